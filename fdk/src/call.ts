@@ -1,0 +1,66 @@
+import type { Readable } from 'node:stream';
+import { join } from './wire/framing';
+import type { HeaderList } from './wire/headers';
+
+/** A call, the same whichever format carried it. */
+export interface Call {
+  id: string;
+  deadline: string;
+  method: string;
+  url: string;
+  headers: HeaderList;
+  /** The trigger's path parameters, as a query string. */
+  params: string;
+  token: string | undefined;
+  body: Buffer | Readable;
+}
+
+export interface Reply {
+  status: number;
+  headers: HeaderList;
+  body: Buffer | string | AsyncIterable<Uint8Array | string>;
+}
+
+/** Answers a call. Throwing tells the agent that the function failed. */
+export type Responder = (call: Call) => Promise<Reply> | Reply;
+
+export interface Failure {
+  errorMessage: string;
+  errorType: string;
+  stackTrace: string[];
+}
+
+/** Logs what a function threw, and describes it for the agent. */
+export function reportFailure(thrown: unknown): Failure {
+  console.error(thrown);
+  if (!(thrown instanceof Error)) {
+    return { errorMessage: describeValue(thrown), errorType: 'Error', stackTrace: [] };
+  }
+  const lines = (thrown.stack ?? '').split('\n').map((line) => line.trim());
+  return {
+    errorMessage: thrown.message.slice(0, 8192),
+    errorType: thrown.name,
+    stackTrace: lines.filter((line) => line.startsWith('at ')).slice(0, 50),
+  };
+}
+
+function describeValue(value: unknown): string {
+  try {
+    return typeof value === 'string' ? value : (JSON.stringify(value) ?? String(value));
+  } catch {
+    return 'a value that is not an Error was thrown';
+  }
+}
+
+export async function collect(body: Reply['body']): Promise<Buffer> {
+  if (typeof body === 'string') return Buffer.from(body);
+  if (Buffer.isBuffer(body)) return body;
+  const chunks: Buffer[] = [];
+  for await (const chunk of body) chunks.push(toBuffer(chunk));
+  return join(chunks);
+}
+
+export function toBuffer(data: Uint8Array | string): Buffer {
+  if (typeof data === 'string') return Buffer.from(data);
+  return Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.byteLength);
+}

@@ -1,0 +1,18 @@
+/** The peer sent bytes that are not a message. The stream cannot be trusted after this. */
+export class FramingError extends Error {
+  override name = 'FramingError';
+}
+
+export function isWhitespace(byte: number | undefined): boolean {
+  return byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
+}
+
+/** Joins chunks, without a copy when there is only one. */
+export function join(chunks: Buffer[]): Buffer {
+  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
+}
+
+/** The start of some unreadable text, quoted for an error message. */
+export function excerpt(text: string): string {
+  return JSON.stringify(text.slice(0, 60));
+}

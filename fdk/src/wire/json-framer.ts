@@ -1,0 +1,56 @@
+import { excerpt, FramingError, isWhitespace, join } from './framing';
+
+const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
+
+/** Finds the end of one JSON object in chunks that may be split anywhere, reading each byte once. */
+export class JsonFramer {
+  readonly #maxBytes: number;
+  readonly #chunks: Buffer[] = [];
+  #size = 0;
+  #depth = 0;
+  #inString = false;
+  #escaped = false;
+  #done = false;
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
+  }
+
+  get done(): boolean {
+    return this.#done;
+  }
+
+  /** Returns how many bytes belong to this object: all of them, unless it ends in this chunk. */
+  push(chunk: Buffer): number {
+    let at = 0;
+    if (this.#depth === 0) {
+      while (isWhitespace(chunk[at])) at++;
+      if (at < chunk.length && chunk[at] !== OPEN) {
+        const text = chunk.toString('utf8', at, at + 60);
+        throw new FramingError(`${excerpt(text)} is not the start of a JSON object`);
+      }
+    }
+    const start = at;
+    while (at < chunk.length && !this.#done) {
+      const byte = chunk[at++];
+      if (this.#escaped) this.#escaped = false;
+      else if (byte === QUOTE) this.#inString = !this.#inString;
+      else if (this.#inString) this.#escaped = byte === BACKSLASH;
+      else if (byte === OPEN) this.#depth++;
+      else if (byte === CLOSE) this.#done = --this.#depth === 0;
+    }
+    this.#size += at;
+    if (this.#size > this.#maxBytes) throw new FramingError(`JSON over ${this.#maxBytes} bytes`);
+    if (at > start) this.#chunks.push(chunk.subarray(start, at));
+    return at;
+  }
+
+  /** The object, once `done`. */
+  value(): Record<string, unknown> {
+    try {
+      return JSON.parse(join(this.#chunks).toString()) as Record<string, unknown>;
+    } catch (error) {
+      throw new FramingError(`invalid JSON: ${(error as Error).message}`);
+    }
+  }
+}
