@@ -1,0 +1,40 @@
+TEST_TOOLS := busybox-static python3 nginx-light postgresql golang-go docker-registry \
+	apache2-utils iproute2 iptables
+BENCH_TOOLS := busybox-static python3 nginx-light wrk
+MODULES := node_modules/.package-lock.json
+# Compiling SQLite is the longest step of a fresh clone, so the others run beside it.
+TOGETHER := --no-print-directory -j3
+
+.PHONY: run test bench soak build lint sqlite tools
+
+run:
+	@$(MAKE) $(TOGETHER) sqlite build
+	@exec scripts/with-docker.sh --optional scripts/run.sh
+
+test:
+	@$(MAKE) $(TOGETHER) tools sqlite lint TOOLS='$(TEST_TOOLS)'
+	exec scripts/with-docker.sh npx jest $(ARGS)
+
+bench:
+	@$(MAKE) $(TOGETHER) tools sqlite build TOOLS='$(BENCH_TOOLS)'
+	FN_URL='$(FN_URL)' exec scripts/with-docker.sh node test/bench/main.js $(ARGS)
+
+soak:
+	@$(MAKE) $(TOGETHER) tools sqlite build TOOLS='$(TEST_TOOLS)'
+	exec scripts/with-docker.sh npx jest --config test/soak/jest.config.js $(ARGS)
+
+build: $(MODULES)
+	npm run build
+
+lint: build
+	npm run lint
+
+sqlite: $(MODULES)
+	@scripts/build-sqlite.sh
+
+tools:
+	@scripts/install-tools.sh $(TOOLS)
+
+# SQLite has the only install script that matters, and its own target.
+$(MODULES): package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
