@@ -1,0 +1,38 @@
+import { HotfnError, messageOf } from './errors';
+import { LIMITS } from './limits';
+
+/** Parses a client's JSON. Depth is bounded because `JSON.stringify` recurses. */
+export function parseJson(bytes: Buffer, what = 'the body'): unknown {
+  if (bytes.length > LIMITS.jsonDepth && nestsTooDeep(bytes)) {
+    throw new HotfnError('invalid', `${what} is nested more than ${LIMITS.jsonDepth} deep`);
+  }
+  try {
+    return JSON.parse(bytes.toString());
+  } catch (error) {
+    // V8 quotes the text around the fault, which may be a secret.
+    const position = /at position \d+/.exec(messageOf(error))?.[0];
+    throw new HotfnError('invalid', `${what} is not valid JSON${position ? ` ${position}` : ''}`);
+  }
+}
+
+/** A payload as people want to read it: the value if it is JSON, and otherwise `undefined`. */
+export function tryJson(bytes: Buffer): unknown {
+  try {
+    return parseJson(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+function nestsTooDeep(bytes: Buffer): boolean {
+  let depth = 0;
+  let inString = false;
+  for (let at = 0; at < bytes.length; at++) {
+    const byte = bytes[at];
+    if (byte === 0x22) inString = !inString;
+    else if (inString) at += byte === 0x5c ? 1 : 0;
+    else if (byte === 0x5d || byte === 0x7d) depth--;
+    else if ((byte === 0x5b || byte === 0x7b) && ++depth > LIMITS.jsonDepth) return true;
+  }
+  return false;
+}
