@@ -12,7 +12,7 @@ const MAX_PATH_BYTES = 107;
 const isGateway = (headers: HeaderList): boolean =>
   findHeader(headers, 'fn-intent') === 'httprequest';
 
-const dialect: Dialect = {
+export const dialect: Dialect = {
   call(method, received, body) {
     const gateway = isGateway(received);
     const headers = gateway ? [] : received;

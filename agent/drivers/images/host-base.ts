@@ -1,0 +1,104 @@
+import { execFile } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import type { TarEntries } from './tar';
+
+export type Interpreter = 'node' | 'python';
+
+/** The distribution's own: the `python3` on PATH is often a version manager's shell script. */
+export const HOST_PYTHON = '/usr/bin/python3';
+
+const BUSYBOXES = ['/bin/busybox', '/usr/bin/busybox'];
+const CERTIFICATES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
+/** glibc opens these at run time, so `ldd` does not name them. */
+const OPENED_BY_LIBC = ['libnss_dns.so.2', 'libnss_files.so.2', 'libresolv.so.2', 'libgcc_s.so.1'];
+const UNUSED_STDLIB =
+  /^(test|idlelib|tkinter|turtledemo|lib2to3|ensurepip|(site|dist)-packages|config-.*|_tkinter.*|.*\.opt-\d\.pyc)$/;
+const PASSWD = 'root:x:0:0::/root:/bin/sh\nfn:x:1000:1000::/tmp:/bin/sh\n';
+/** Raise this when the files of a base change, so that older bases are not reused. */
+const LAYOUT = 1;
+
+const run = promisify(execFile);
+
+/** The name of the base made from this machine's interpreter, or undefined if it has none. */
+export function hostBaseName(interpreter: Interpreter): string | undefined {
+  const path = interpreter === 'node' ? process.execPath : HOST_PYTHON;
+  if (process.platform !== 'linux' || !existsSync(path)) return undefined;
+  const { size, mtimeMs } = statSync(path);
+  const hash = createHash('sha256').update(`${LAYOUT} ${size} ${mtimeMs}`).digest('hex');
+  return `hotfn/base-${interpreter}:${hash.slice(0, 12)}`;
+}
+
+/** A root file system that holds the interpreter, its libraries and, if there is one, busybox. */
+export async function hostBaseFiles(interpreter: Interpreter): Promise<TarEntries> {
+  const files: TarEntries = new Map();
+  files.set('tmp', { folder: 0o1777 });
+  files.set('etc/passwd', { data: Buffer.from(PASSWD) });
+  files.set('etc/group', { data: Buffer.from('root:x:0:\nfn:x:1000:\n') });
+  files.set('etc/nsswitch.conf', { data: Buffer.from('hosts: files dns\n') });
+  const certificates = CERTIFICATES.find((path) => existsSync(path));
+  if (certificates) {
+    files.set('etc/ssl/certs/ca-certificates.crt', { copy: certificates });
+    files.set('usr/lib/ssl/cert.pem', { link: '/etc/ssl/certs/ca-certificates.crt' });
+  }
+
+  const binaries = interpreter === 'node' ? addNode(files) : await addPython(files);
+  for (const library of await librariesOf([...binaries, ...(await addBusybox(files))])) {
+    files.set(library.slice(1), { copy: library });
+  }
+  return files;
+}
+
+function addNode(files: TarEntries): string[] {
+  files.set('usr/local/bin/node', { copy: process.execPath });
+  return [process.execPath];
+}
+
+async function addPython(files: TarEntries): Promise<string[]> {
+  const script = 'import sysconfig; print(sysconfig.get_path("stdlib"))';
+  const { stdout } = await run(HOST_PYTHON, ['-I', '-c', script]);
+  const binaries = [realpathSync(HOST_PYTHON)];
+  files.set('usr/bin/python3', { copy: HOST_PYTHON });
+  files.set('usr/bin/python', { link: 'python3' });
+
+  const addFolder = (folder: string): void => {
+    for (const name of readdirSync(folder)) {
+      if (UNUSED_STDLIB.test(name)) continue;
+      const path = join(folder, name);
+      const stats = statSync(path, { throwIfNoEntry: false });
+      if (stats?.isDirectory()) addFolder(path);
+      else if (stats?.isFile()) {
+        files.set(path.slice(1), { copy: path });
+        if (name.endsWith('.so')) binaries.push(path);
+      }
+    }
+  };
+  addFolder(stdout.trim());
+  return binaries;
+}
+
+async function addBusybox(files: TarEntries): Promise<string[]> {
+  const busybox = BUSYBOXES.find((path) => existsSync(path));
+  if (!busybox) return [];
+  const { stdout } = await run(busybox, ['--list']);
+  for (const applet of stdout.split('\n').filter(Boolean)) {
+    files.set(`bin/${applet}`, { link: 'busybox' });
+  }
+  files.set('bin/busybox', { copy: busybox });
+  files.set('usr/bin/env', { link: '/bin/busybox' });
+  return [busybox];
+}
+
+async function librariesOf(binaries: string[]): Promise<string[]> {
+  // ldd exits 1 when one of its arguments is static, having listed the others.
+  const { stdout } = await run('ldd', binaries).catch((error: Error & { stdout?: string }) => {
+    if (!error.stdout) throw new Error(`ldd cannot list the libraries to copy: ${error.message}`);
+    return { stdout: error.stdout };
+  });
+  const linked = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
+  const libc = linked.find((path) => path.includes('/libc.so'));
+  const opened = libc ? OPENED_BY_LIBC.map((name) => join(dirname(libc), name)) : [];
+  return [...linked, ...opened.filter((path) => existsSync(path))];
+}

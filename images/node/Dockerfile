@@ -1,0 +1,8 @@
+# `hotfn images build node` assembles rootfs/ from the compiled host and builds this.
+ARG BASE=node:20-slim
+FROM ${BASE}
+COPY rootfs/ /
+WORKDIR /function
+ENTRYPOINT []
+# A spare's memory limit is raised after it starts, so Node must not size its heap by the first one.
+CMD ["node", "--max-old-space-size=3072", "/opt/hotfn/images/node/main.js"]

@@ -1,0 +1,1 @@
+"""Serves a Python handler over http-stream, with the standard library alone."""
