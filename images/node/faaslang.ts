@@ -1,7 +1,98 @@
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { type Invocation, VALUE_ERROR_HEADER } from '../../agent/model/faaslang/invocation';
+import { isObject, toHttpValue } from '../../agent/model/faaslang/types';
 import type { Loaded } from '../shared/host';
+import { BadValue, replyWith } from './faaslang-reply';
+import { settle } from './stray-errors';
 
+type Endpoint = (...args: unknown[]) => unknown;
+type Outcome = [value: unknown, headers?: unknown];
+
+/** Serves the files under functions/. Each loads at its first call, so a broken one fails alone. */
 export function serveService(): Loaded {
-  return () => {
-    throw new Error('a FaaSlang service is called through /s/');
+  const { FN_APP_ID: app } = process.env;
+  const requireFile = createRequire(resolve('functions'));
+  const endpoints = new Map<string, Endpoint>();
+
+  function load(pathname: string): Endpoint {
+    try {
+      const exported: unknown = requireFile(resolve(pathname));
+      if (typeof exported !== 'function') throw new Error('it exports no function');
+      endpoints.set(pathname, exported as Endpoint);
+      return exported as Endpoint;
+    } catch (thrown) {
+      const reason = messageOf(thrown).split('\n')[0] ?? '';
+      throw named('FatalError', `${pathname} cannot be loaded: ${reason}`, thrown);
+    }
+  }
+
+  return async (call, body) => {
+    const invocation = parse(body);
+    if (!invocation || invocation.app !== app) {
+      throw named('FatalError', 'a FaaSlang service is called through /s/ or an HTTP trigger');
+    }
+    const endpoint = endpoints.get(invocation.pathname) ?? load(invocation.pathname);
+    const args = argumentsOf(invocation, call.token);
+    const [value, headers] = await run(endpoint, args, invocation.async).catch((thrown) => {
+      throw named('RuntimeError', messageOf(thrown), thrown);
+    });
+    try {
+      return replyWith(invocation.returns, value, headers);
+    } catch (error) {
+      if (!(error instanceof BadValue) || invocation.background) throw error;
+      // A failure has no room for the value, which the caller is owed.
+      const marks = ['Content-Type', 'application/json', VALUE_ERROR_HEADER, error.name];
+      return { status: 502, headers: marks, body: JSON.stringify(error.detail) };
+    }
   };
+}
+
+function parse(body: Buffer): Invocation | null {
+  try {
+    return JSON.parse(body.toString()) as Invocation | null;
+  } catch {
+    return null;
+  }
+}
+
+function argumentsOf(invocation: Invocation, token: string | undefined): unknown[] {
+  const { params, context } = invocation;
+  for (const name of invocation.buffers) {
+    params[name] = Buffer.from(params[name] as string, 'base64');
+  }
+  const args = invocation.signature.map(([name, type]) => {
+    const value = params[name];
+    return type === 'object.http' && isObject(value) ? (params[name] = toHttpValue(value)) : value;
+  });
+  if (context) args.push({ ...context, params, ...(token === undefined ? {} : { token }) });
+  return args;
+}
+
+function run(endpoint: Endpoint, args: unknown[], async: boolean): Promise<Outcome> {
+  return settle<Outcome>((done, fail) => {
+    if (async) Promise.resolve(endpoint(...args)).then((value) => done([value]), fail);
+    else {
+      endpoint(...args, (error: unknown, value: unknown, headers: unknown) => {
+        if (error === null || error === undefined) done([value, headers]);
+        else if (error instanceof Error) fail(error);
+        else fail(`the callback's first argument must be null or an Error: ${messageOf(error)}`);
+      });
+    }
+  });
+}
+
+function messageOf(thrown: unknown): string {
+  if (thrown instanceof Error) return thrown.message;
+  try {
+    return typeof thrown === 'string' ? thrown : (JSON.stringify(thrown) ?? String(thrown));
+  } catch {
+    return 'a value that is not an Error';
+  }
+}
+
+/** The ingress reads the type from the name. The log gets the stack of the function's own error. */
+function named(name: string, message: string, cause?: unknown): Error {
+  const stack = cause instanceof Error ? cause.stack : `${name}: ${message}`;
+  return Object.assign(new Error(message), { name, stack });
 }

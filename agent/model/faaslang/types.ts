@@ -96,6 +96,11 @@ export function reviveBuffer(value: unknown): unknown {
   return Array.isArray(bytes) && bytes.every(isByte) ? Buffer.from(bytes) : value;
 }
 
+/** The reverse of `reviveBuffer`. */
+export function toJsonValue(value: unknown): unknown {
+  return Buffer.isBuffer(value) ? { _base64: value.toString('base64') } : (value ?? null);
+}
+
 /** Fills in the defaults of an `object.http`, or returns what is wrong with it. */
 export function toHttpValue(value: Record<string, unknown>): HttpValue | string {
   const { statusCode = 200, headers = {} } = value;
@@ -126,7 +131,7 @@ export function mismatch(value: unknown, expected: Type, problem?: string): Deta
     message: problem ?? `expected ${expected}, got ${quote(value)}`,
     invalid: true,
     expected: { type: expected },
-    actual: { type, value: value ?? null },
+    actual: { type, value: toJsonValue(value) },
   };
 }
 
