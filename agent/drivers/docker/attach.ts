@@ -1,0 +1,59 @@
+import { type Duplex, Readable } from 'node:stream';
+import type Dockerode from 'dockerode';
+
+const HEADER_BYTES = 8;
+
+/** dockerode's own `attach` sends its options as a body, which can land in the container's stdin. */
+export function attach(docker: Dockerode, id: string, streams: string): Promise<Duplex> {
+  return new Promise((resolve, reject) => {
+    const request = {
+      path: `/containers/${id}/attach?stream=1&${streams}`,
+      method: 'POST',
+      hijack: true,
+      openStdin: true,
+      isStream: true,
+      file: Buffer.alloc(0),
+      statusCodes: { 200: true, 404: 'no such container', 500: 'server error' },
+    };
+    docker.modem.dial(request, (error, socket) => {
+      if (error) reject(error);
+      else resolve((socket as Duplex).on('error', () => {}));
+    });
+  });
+}
+
+/** Splits the engine's frames into stdout and stderr. Either one's backpressure holds both. */
+export function demultiplex(source: Readable): { stdout: Readable; stderr: Readable } {
+  const full = new Set<Readable>();
+  const output = (): Readable =>
+    new Readable({
+      read() {
+        if (full.delete(this) && full.size === 0) source.resume();
+      },
+    });
+  const [stdout, stderr] = [output(), output()];
+  const header = Buffer.alloc(HEADER_BYTES);
+  let [headerSize, remaining] = [0, 0];
+
+  source.on('data', (chunk: Buffer) => {
+    for (let at = 0; at < chunk.length;) {
+      if (remaining === 0) {
+        const copied = chunk.copy(header, headerSize, at);
+        at += copied;
+        headerSize = (headerSize + copied) % HEADER_BYTES;
+        if (headerSize === 0) remaining = header.readUInt32BE(4);
+        continue;
+      }
+      const part = chunk.subarray(at, at + remaining);
+      at += part.length;
+      remaining -= part.length;
+      const stream = header[0] === 1 ? stdout : stderr;
+      if (!stream.push(part)) {
+        full.add(stream);
+        source.pause();
+      }
+    }
+  });
+  source.on('close', () => [stdout, stderr].forEach((stream) => stream.push(null)));
+  return { stdout, stderr };
+}

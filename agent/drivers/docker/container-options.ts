@@ -1,0 +1,66 @@
+import { availableParallelism } from 'node:os';
+import type Dockerode from 'dockerode';
+import { LIMITS, MB } from '../../model/limits';
+import type { Resources, SandboxSpec } from '../driver';
+
+export const AGENT_LABEL = 'hotfn.agent';
+export const SOCKET_MOUNT = '/tmp/iofs';
+
+const CPU_PERIOD_US = 100_000;
+
+export interface Placement {
+  agentId: string;
+  network: string | undefined;
+  /** The socket folder's path on the engine's host. */
+  socketSource: string | undefined;
+}
+
+/** Everything that confines a function is here. */
+export function containerOptions(
+  spec: SandboxSpec,
+  { agentId, network, socketSource }: Placement,
+): Dockerode.ContainerCreateOptions {
+  const stdin = spec.io === 'stdin';
+  const fileBytes = Math.max(1, spec.tmpfs_size) * MB;
+  return {
+    Env: Object.entries(spec.env).map(([name, value]) => `${name}=${value}`),
+    Labels: { [AGENT_LABEL]: agentId, 'hotfn.owner': spec.owner },
+    User: '1000:1000',
+    OpenStdin: stdin,
+    StdinOnce: stdin,
+    Tty: false,
+    Healthcheck: { Test: ['NONE'] },
+    HostConfig: {
+      ...resourceLimits(spec),
+      PidsLimit: LIMITS.pids,
+      // No file can outgrow /tmp, not even in the socket folder, which is on the host's disk.
+      Ulimits: [
+        { Name: 'fsize', Soft: fileBytes + 1, Hard: fileBytes + 1 },
+        { Name: 'core', Soft: 0, Hard: 0 },
+      ],
+      ReadonlyRootfs: true,
+      Tmpfs: { '/tmp': `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m` },
+      CapDrop: ['ALL'],
+      SecurityOpt: ['no-new-privileges'],
+      Init: true,
+      NetworkMode: network,
+      // The agent keeps the log. The engine would also write every stdout reply to disk.
+      LogConfig: { Type: 'none', Config: {} },
+      ...socketMount(socketSource),
+    },
+  };
+}
+
+export function resourceLimits({ memory, cpus }: Resources): Dockerode.HostConfig {
+  const limits = { Memory: memory * MB, MemorySwap: memory * MB };
+  if (!cpus) return limits;
+  const cores = Math.min(parseInt(cpus) / 1000, availableParallelism());
+  return { ...limits, CpuPeriod: CPU_PERIOD_US, CpuQuota: Math.round(cores * CPU_PERIOD_US) };
+}
+
+/** Only `Binds` can relabel for SELinux, and only `Mounts` can take a path with a colon. */
+function socketMount(source: string | undefined): Dockerode.HostConfig {
+  if (source === undefined) return {};
+  if (!source.includes(':')) return { Binds: [`${source}:${SOCKET_MOUNT}:z`] };
+  return { Mounts: [{ Type: 'bind', Source: source, Target: SOCKET_MOUNT }] };
+}

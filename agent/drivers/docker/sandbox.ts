@@ -1,0 +1,68 @@
+import type { Duplex, Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type Dockerode from 'dockerode';
+import type { Exit, Resources, Sandbox } from '../driver';
+import type { SocketFolder } from '../socket-folder';
+import { demultiplex } from './attach';
+import { resourceLimits } from './container-options';
+
+const KILLED = 137;
+
+export interface Parts {
+  container: Dockerode.Container;
+  output: Duplex;
+  stdin: Duplex | undefined;
+  sockets: SocketFolder | undefined;
+  /** Removes the container and its folder. */
+  remove: () => Promise<void>;
+}
+
+export class DockerSandbox implements Sandbox {
+  readonly id: string;
+  readonly stdin: Duplex | undefined;
+  readonly sockets: SocketFolder | undefined;
+  readonly stdout: Readable;
+  readonly stderr: Readable;
+  readonly exited: Promise<Exit>;
+  readonly #parts: Parts;
+  #stopped: Promise<void> | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.id = parts.container.id.slice(0, 12);
+    this.stdin = parts.stdin?.resume();
+    this.sockets = parts.sockets;
+    ({ stdout: this.stdout, stderr: this.stderr } = demultiplex(parts.output));
+    // The init process holds the output open, so its end is the container's, or the engine's.
+    const closed = new Promise((resolve) => {
+      if (parts.output.closed) resolve(undefined);
+      else parts.output.on('end', () => parts.output.destroy()).on('close', resolve);
+    });
+    this.exited = closed.then(() => (this.#stopped ? {} : this.#readExit())).catch(() => ({}));
+  }
+
+  async resize(resources: Resources): Promise<void> {
+    await this.#parts.container.update(resourceLimits(resources));
+  }
+
+  stop(): Promise<void> {
+    this.#parts.output.destroy();
+    this.stdin?.destroy();
+    return (this.#stopped ??= this.#parts.remove());
+  }
+
+  async #readExit(): Promise<Exit> {
+    const { container } = this.#parts;
+    const abortSignal = AbortSignal.timeout(10_000);
+    const { StatusCode: code } = (await container.wait({ abortSignal })) as { StatusCode: number };
+    if (code === 0) return { code };
+    const wasOutOfMemory = (): Promise<boolean> =>
+      container.inspect({ abortSignal }).then(
+        ({ State }) => State.OOMKilled,
+        () => false,
+      );
+    if (await wasOutOfMemory()) return { code, outOfMemory: true };
+    // The engine can learn of the kernel's kill just after it learns of the exit.
+    return { code, outOfMemory: code === KILLED && (await sleep(150).then(wasOutOfMemory)) };
+  }
+}

@@ -1,0 +1,57 @@
+import type { Readable, Writable } from 'node:stream';
+import type { Config, ImagePin } from '../model/entities';
+import type { ProgressEvent } from './docker/progress';
+import type { RuntimeImage } from './images/runtime-images';
+import type { SocketFolder } from './socket-folder';
+
+export interface Resources {
+  memory: number;
+  /** As `100m`. */
+  cpus?: string;
+}
+
+export interface SandboxSpec extends Resources {
+  image: { name: string; pin: ImagePin } | { runtime: RuntimeImage };
+  /** Whose it is: the function's id, or a spare's name. Owners take turns to start. */
+  owner: string;
+  env: Config;
+  tmpfs_size: number;
+  /** With `socket`, the driver sets FN_LISTENER. */
+  io: 'socket' | 'stdin';
+}
+
+export interface Exit {
+  /** Absent when the sandbox vanished, with the engine or by another's hand. */
+  code?: number;
+  outOfMemory?: boolean;
+}
+
+export interface Sandbox {
+  readonly id: string;
+  /** Present with `io: 'stdin'`. Its errors are already handled. */
+  readonly stdin: Writable | undefined;
+  /** Present with `io: 'socket'`. */
+  readonly sockets: SocketFolder | undefined;
+  readonly stdout: Readable;
+  readonly stderr: Readable;
+  /** Settles after the last output, and never rejects. */
+  readonly exited: Promise<Exit>;
+  resize(resources: Resources): Promise<void>;
+  /** Kills it and removes all that it left. May be called again, and never rejects. */
+  stop(): Promise<void>;
+}
+
+/** Every method fails with a HotfnError. */
+export interface Driver {
+  readonly name: string;
+  /** Resolves once the sandbox's process runs. */
+  start(spec: SandboxSpec): Promise<Sandbox>;
+  /** Looks on this machine only. */
+  findImage(name: string): Promise<ImagePin | undefined>;
+  /** Callers that ask for one image at the same time share one pull. */
+  pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin>;
+  /** Says what runs the sandboxes, or fails if that cannot be reached now. */
+  describe(): Promise<string>;
+  /** Removes whatever is left. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,121 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { readFile, rm } from 'node:fs/promises';
+import { constants, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { z } from 'zod';
+import type { ImagePin } from '../../model/entities';
+import { HotfnError, messageOf } from '../../model/errors';
+import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
+import { hostCommand } from '../images/runtime-images';
+import { SocketFolder } from '../socket-folder';
+
+const manifestSchema = z.object({
+  command: z.array(z.string()).min(1),
+  env: z.record(z.string(), z.string()).default({}),
+});
+type Program = z.output<typeof manifestSchema> & { folder?: string };
+
+/** Runs "$@" beside a watcher that kills the process group once the agent's end of fd 3 closes. */
+const DIE_WITH_AGENT = '(read _ <&3; kill -9 0) <&- >&- 2>&- & exec "$@" 3<&-';
+
+/**
+ * Runs functions as plain child processes, with no isolation and no limits. An image is a
+ * `file://` folder whose `.hotfn-image.json` names the command.
+ */
+export class ProcessDriver implements Driver {
+  readonly name = 'process';
+  /** Under the system's temporary folder, because the function must bind a short path. */
+  readonly #root: string;
+
+  constructor(agentId: string) {
+    this.#root = join(tmpdir(), `hotfn-${agentId.slice(-12)}`);
+    rmSync(this.#root, { recursive: true, force: true });
+    mkdirSync(this.#root, { mode: 0o700 });
+  }
+
+  async start(spec: SandboxSpec): Promise<Sandbox> {
+    const { image } = spec;
+    const program: Program =
+      'runtime' in image ? hostCommand(image.runtime) : await readProgram(image.pin.id);
+    const scratch = mkdtempSync(join(this.#root, 'tmp'));
+    const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
+    const child = spawn('/bin/sh', ['-c', DIE_WITH_AGENT, 'sh', ...program.command], {
+      cwd: program.folder ?? scratch,
+      env: {
+        PATH: process.env.PATH,
+        TMPDIR: scratch,
+        ...program.env,
+        ...spec.env,
+        FN_LISTENER: sockets?.listener,
+      },
+      stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
+      detached: true,
+    }) as ChildProcessWithoutNullStreams;
+
+    const kill = (): void => {
+      try {
+        if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
+      } catch {
+        // The whole group is gone already.
+      }
+    };
+    const exited = new Promise<Exit>((resolve) => {
+      child.on('error', () => resolve({})).on('exit', kill);
+      child.on('close', (code, signal) => {
+        resolve({ code: code ?? 128 + constants.signals[signal ?? 'SIGKILL'] });
+      });
+    });
+    child.stdin.on('error', () => {});
+    if (sockets) child.stdin.end();
+
+    let stopped: Promise<void> | undefined;
+    const stop = async (): Promise<void> => {
+      if (child.exitCode === null && child.signalCode === null) kill();
+      for (const stream of child.stdio) stream?.destroy();
+      await exited;
+      await sockets?.remove();
+      await rm(scratch, { recursive: true, force: true }).catch(() => {});
+    };
+    return {
+      id: String(child.pid),
+      stdin: sockets ? undefined : child.stdin,
+      sockets,
+      stdout: child.stdout,
+      stderr: child.stderr,
+      exited,
+      resize: () => Promise.resolve(),
+      stop: () => (stopped ??= stop()),
+    };
+  }
+
+  findImage(name: string): Promise<ImagePin | undefined> {
+    return this.pullImage(name).catch(() => undefined);
+  }
+
+  async pullImage(name: string): Promise<ImagePin> {
+    await readProgram(name);
+    return { id: name };
+  }
+
+  describe(): Promise<string> {
+    return Promise.resolve('child processes, with no isolation');
+  }
+
+  close(): Promise<void> {
+    return rm(this.#root, { recursive: true, force: true });
+  }
+}
+
+async function readProgram(image: string): Promise<Program> {
+  try {
+    if (!image.startsWith('file://')) throw new Error('it runs folders made by `hotfn deploy`');
+    const folder = fileURLToPath(image);
+    const manifest = await readFile(join(folder, '.hotfn-image.json'), 'utf8');
+    return { ...manifestSchema.parse(JSON.parse(manifest)), folder };
+  } catch (error) {
+    const message = `the process driver cannot run ${image}: ${messageOf(error)}`;
+    throw new HotfnError('image_unavailable', message);
+  }
+}

@@ -1,0 +1,125 @@
+import fs from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import { basename, dirname, join } from 'node:path';
+import { HotfnError } from '../model/errors';
+import { formatSize, LIMITS } from '../model/limits';
+
+export const SOCKET_NAME = 'lsnr.sock';
+
+const O_PATH = 0o10000000;
+const CAN_PIN = process.platform === 'linux';
+
+/**
+ * The folder in which a sandbox listens. The sandbox controls its contents, so nothing in it is
+ * trusted: no link is followed out of it, and it may not be used as storage.
+ */
+export class SocketFolder {
+  readonly path: string;
+  /** Runs when the sandbox fills the folder. */
+  onAbuse: (error: HotfnError) => void = () => {};
+  readonly #insidePath: string;
+  readonly #watcher: fs.FSWatcher | undefined;
+  readonly #audit = setInterval(() => this.#checkUsage(), 2000).unref();
+  #onChange: (() => void) | undefined;
+
+  /** `insidePath` is where the sandbox sees the folder, if not at its own path. */
+  constructor(root: string, insidePath?: string) {
+    try {
+      fs.mkdirSync(root, { recursive: true, mode: 0o700 });
+      this.path = fs.mkdtempSync(`${root}/`);
+      fs.chmodSync(this.path, 0o777);
+    } catch (error) {
+      clearInterval(this.#audit);
+      const reason = (error as NodeJS.ErrnoException).code;
+      throw new HotfnError('unavailable', `cannot make a folder for the socket: ${reason}`);
+    }
+    this.#insidePath = insidePath ?? this.path;
+    try {
+      this.#watcher = fs.watch(this.path, { persistent: false }, () => {
+        this.#onChange?.();
+        this.#checkUsage();
+      });
+      this.#watcher.on('error', () => {});
+    } catch {
+      // Events only hasten what polling finds.
+    }
+  }
+
+  get listener(): string {
+    return `unix:${join(this.#insidePath, SOCKET_NAME)}`;
+  }
+
+  /** Resolves at the folder's next change, or after `ms`, since file events can be lost. */
+  changed(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, ms);
+      this.#onChange = () => resolve(clearTimeout(timer));
+    });
+  }
+
+  /** Fails with a system error while nothing listens, and a HotfnError for a planted link. */
+  async connect(): Promise<Socket> {
+    const path = join(this.path, this.#socketName());
+    // The descriptor fixes the file, so a link swapped in after this check leads nowhere. Going
+    // through /proc also lifts the 107-byte limit on the path.
+    const fd = CAN_PIN ? fs.openSync(path, O_PATH | fs.constants.O_NOFOLLOW) : undefined;
+    try {
+      if (!(fd === undefined ? fs.lstatSync(path) : fs.fstatSync(fd)).isSocket()) throw notOurs();
+      return await new Promise((resolve, reject) => {
+        const socket = connect(fd === undefined ? path : `/proc/self/fd/${fd}`);
+        socket.on('error', reject).once('connect', () => resolve(socket));
+      });
+    } finally {
+      if (fd !== undefined) fs.closeSync(fd);
+    }
+  }
+
+  /** Call once the sandbox is dead. */
+  async remove(): Promise<void> {
+    this.#stopWatching();
+    // What a sandbox made unremovable is tried again when the agent next starts.
+    await fs.promises.rm(this.path, { recursive: true, force: true }).catch(() => {});
+  }
+
+  #socketName(): string {
+    const path = join(this.path, SOCKET_NAME);
+    if (!fs.lstatSync(path).isSymbolicLink()) return SOCKET_NAME;
+    const link = fs.readlinkSync(path);
+    if (!['.', this.#insidePath].includes(dirname(link))) throw notOurs();
+    return basename(link);
+  }
+
+  #checkUsage(): void {
+    if (!this.#isOverused()) return;
+    this.#stopWatching();
+    const limit = `${LIMITS.socketFolderEntries} files of ${formatSize(LIMITS.socketFolderBytes)}`;
+    const message = `the function filled its socket folder, which may hold ${limit} in all, and no folder`;
+    this.onAbuse(new HotfnError('crashed', message));
+  }
+
+  #isOverused(): boolean {
+    let folder: fs.Dir | undefined;
+    try {
+      folder = fs.opendirSync(this.path);
+      let [entries, bytes] = [0, 0];
+      for (let entry; (entry = folder.readSync());) {
+        bytes += fs.lstatSync(join(this.path, entry.name), { throwIfNoEntry: false })?.size ?? 0;
+        if (entry.isDirectory() || ++entries > LIMITS.socketFolderEntries) return true;
+      }
+      return bytes > LIMITS.socketFolderBytes;
+    } catch {
+      return false;
+    } finally {
+      folder?.closeSync();
+    }
+  }
+
+  #stopWatching(): void {
+    clearInterval(this.#audit);
+    this.#watcher?.close();
+  }
+}
+
+function notOurs(): HotfnError {
+  return new HotfnError('bad_response', 'FN_LISTENER is not a socket inside its own folder');
+}

@@ -1,0 +1,74 @@
+import { finished } from 'node:stream/promises';
+import { FramingError, join } from '../../fdk/src/wire/framing';
+import { canonicalName, groupHeaders } from '../../fdk/src/wire/headers';
+import type { Sandbox } from '../drivers/driver';
+import type { Dispatch, ReplySink } from '../model/call';
+import type { Config } from '../model/entities';
+import { HotfnError } from '../model/errors';
+import { formatSize, LIMITS } from '../model/limits';
+import { type Channel, ChannelClosed, type Format } from './format';
+
+function environment({ id, deadline, async, serviceToken, request }: Dispatch): Config {
+  const env: Config = {
+    FN_CALL_ID: id,
+    FN_DEADLINE: deadline,
+    FN_METHOD: request.method,
+    FN_REQUEST_URL: request.url,
+    FN_TYPE: async ? 'async' : 'sync',
+  };
+  if (request.route) env.FN_PATH = request.route;
+  if (serviceToken) env.FN_SERVICE_TOKEN = serviceToken;
+  // Always behind a prefix: with a bare name a caller could set LD_PRELOAD.
+  for (const [name, values] of Object.entries(groupHeaders(request.headers, canonicalName))) {
+    env[`FN_HEADER_${name}`] = values.join(', ');
+    env[`FN_HEADER_${name.toUpperCase().replaceAll('-', '_')}`] = values.join(', ');
+  }
+  for (const [name, value] of new URLSearchParams(request.params)) env[`FN_PARAM_${name}`] = value;
+  return env;
+}
+
+/** Holds the output until the exit, because only the exit code says whether it is an answer. */
+class OneCallChannel implements Channel {
+  readonly restMs = 0;
+  readonly #sandbox: Sandbox;
+  #fail: ((error: Error) => void) | undefined;
+
+  constructor(sandbox: Sandbox) {
+    this.#sandbox = sandbox;
+  }
+
+  async exchange({ request }: Dispatch, sink: ReplySink): Promise<void> {
+    const { stdin, stdout, exited } = this.#sandbox;
+    const chunks: Buffer[] = [];
+    let size = 0;
+    await new Promise<void>((resolve, reject) => {
+      this.#fail = reject;
+      stdout.on('data', (chunk: Buffer) => {
+        if ((size += chunk.length) <= LIMITS.bufferedBodyBytes) chunks.push(chunk);
+        else reject(new FramingError(`it is over ${formatSize(LIMITS.bufferedBodyBytes)}`));
+      });
+      Promise.all([exited, finished(stdout)]).then(
+        ([{ code }]) => (code === 0 ? resolve() : reject(new ChannelClosed())),
+        () => reject(new ChannelClosed()),
+      );
+      stdin?.end(request.body);
+    });
+    sink.whole({ status: 200, headers: [] }, join(chunks));
+  }
+
+  close(error: Error): void {
+    this.#fail?.(error);
+  }
+}
+
+export const defaultFormat: Format = {
+  io: 'stdin',
+  buffered: true,
+  check({ params }) {
+    if (params?.includes('%00')) {
+      throw new HotfnError('invalid', 'the default format cannot carry a NUL in a path parameter');
+    }
+  },
+  environment,
+  open: (sandbox) => Promise.resolve(new OneCallChannel(sandbox)),
+};

@@ -1,0 +1,44 @@
+import type { Sandbox } from '../drivers/driver';
+import type { CallRequest, Dispatch, ReplySink } from '../model/call';
+import type { Config } from '../model/entities';
+
+/** How a call crosses into a sandbox, and its reply back. */
+export interface Format {
+  readonly io: 'socket' | 'stdin';
+  /** The request's body must be a Buffer. */
+  readonly buffered?: boolean;
+  /** Refuses a request that this format cannot carry, before it costs a container. */
+  check?(request: CallRequest): void;
+  /** Present when each call has a sandbox of its own, which learns of it from the environment. */
+  environment?(call: Dispatch): Config;
+  /** Resolves when the sandbox can take a call. `isOver` says when to stop waiting for that. */
+  open(sandbox: Sandbox, events: ChannelEvents, isOver: () => boolean): Promise<Channel>;
+}
+
+export interface ChannelEvents {
+  /** The channel can carry no further call, though none has failed. */
+  onSpoiled(reason: string): void;
+}
+
+/** Carries one call at a time. */
+export interface Channel {
+  /**
+   * Rejects with `function_error` if the function failed in good order. After any other rejection
+   * the channel is out of step, and its sandbox must go.
+   */
+  exchange(call: Dispatch, sink: ReplySink): Promise<void>;
+  /** How long to wait after a reply before it is safe to send the next call. */
+  readonly restMs: number;
+  /** Ends the call in flight with `error`, and releases everything. */
+  close(error: Error): void;
+}
+
+/** The sandbox's end of the channel closed. Its exit says why. */
+export class ChannelClosed extends Error {
+  override name = 'ChannelClosed';
+
+  /** `unsent`: the function cannot have seen the call. */
+  constructor(readonly unsent = false) {
+    super('the function closed the connection before it had answered');
+  }
+}

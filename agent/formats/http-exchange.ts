@@ -1,0 +1,189 @@
+import type { Readable, Writable } from 'node:stream';
+import { excerpt, FramingError, join } from '../../fdk/src/wire/framing';
+import { findHeader, type HeaderList } from '../../fdk/src/wire/headers';
+import { type BodyLength, HttpParser, type MessageHandler } from '../../fdk/src/wire/http-parser';
+import { LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
+import type { CallRequest, ReplyHead, ReplySink } from '../model/call';
+import { HotfnError } from '../model/errors';
+import { isBodiless } from '../model/headers';
+import { KB } from '../model/limits';
+import { functionError } from './failure';
+
+/** A reply up to this size is held until whole, so that one cut short is still a clean error. */
+const HELD_BYTES = 64 * KB;
+/** How long a function may go on sending a reply that nobody is left to read. */
+const ABANDONED_MS = 1000;
+
+export interface Wire {
+  input: Writable;
+  output: Readable;
+}
+
+/** Reads a reply's head for the client; `failed` makes its body the account of a failure. */
+export type HeadReader = (status: number, headers: HeaderList) => ReplyHead | 'failed';
+
+/** One HTTP request and its reply, with both bodies streamed under backpressure. */
+export class HttpExchange implements MessageHandler {
+  /** Whether the peer will take another request on this connection. */
+  keepAlive = true;
+  /** Whether any byte of the reply has come. */
+  heard = false;
+  /** Whether the whole request has been written. */
+  sent = false;
+  /** Set when the request is a HEAD. */
+  answersHead = false;
+  readonly #wire: Wire;
+  readonly #sink: ReplySink;
+  readonly #readHead: HeadReader;
+  readonly #settle: (error?: Error) => void;
+  #parser = new HttpParser(this);
+  #status = 0;
+  #head: ReplyHead | 'failed' | undefined;
+  #length: number | undefined;
+  #held: Buffer[] = [];
+  #heldBytes = 0;
+  #stream: Writable | undefined;
+  #cleanups: (() => void)[] | undefined;
+  #over = false;
+
+  constructor(wire: Wire, sink: ReplySink, readHead: HeadReader, settle: (error?: Error) => void) {
+    this.#wire = wire;
+    this.#sink = sink;
+    this.#readHead = readHead;
+    this.#settle = settle;
+  }
+
+  /** `head` is the request line and the headers, without framing. */
+  send(head: string, { body, length }: Pick<CallRequest, 'body' | 'length'>): void {
+    const { input } = this.#wire;
+    if (Buffer.isBuffer(body)) {
+      writeMessage(input, head, body);
+      this.sent = true;
+      return;
+    }
+    if (body.destroyed) return this.fail(uploadCut(body));
+    const chunked = length === undefined;
+    const framing = chunked ? 'Transfer-Encoding: chunked' : `Content-Length: ${length}`;
+    input.write(`${head}${framing}\r\n\r\n`, 'latin1');
+    let remaining = length ?? Infinity;
+    this.#listen(body, 'data', (chunk: Buffer) => {
+      this.sent = (remaining -= chunk.length) === 0;
+      if (!(chunked ? writeChunk(input, chunk) : input.write(chunk))) body.pause();
+    });
+    this.#listen(input, 'drain', () => body.resume());
+    this.#listen(body, 'end', () => {
+      if (chunked) input.write(LAST_CHUNK);
+      this.sent = true;
+    });
+    this.#listen(body, 'close', () => this.sent || this.fail(uploadCut(body)));
+    // What the function left unread is dropped, so that the client can finish and read the reply.
+    this.#cleanups?.push(() => body.resume());
+    body.resume();
+  }
+
+  /** Takes output. Returns what follows the reply, if the reply ends in this chunk. */
+  push(chunk: Buffer): Buffer | undefined {
+    this.heard = true;
+    try {
+      const used = this.#parser.push(chunk);
+      if (!this.#parser.done) return this.#passOn();
+      if (this.#status >= 200) return chunk.subarray(used);
+      // An interim reply, such as 100 Continue.
+      this.#parser = new HttpParser(this);
+      return this.push(chunk.subarray(used));
+    } catch (error) {
+      return this.fail(error as Error);
+    }
+  }
+
+  /** Whether the output's closing ends the reply, rather than cutting it short. */
+  get endsAtClose(): boolean {
+    return this.#parser.endsAtClose;
+  }
+
+  /** Delivers the reply, once it has ended. */
+  finish(): void {
+    const head = this.#head;
+    if (!head || this.#over) return;
+    if (head === 'failed') return this.fail(functionError(join(this.#held)));
+    try {
+      if (this.#stream) this.#stream.end();
+      else this.#sink.whole(head, join(this.#held));
+      this.#close();
+    } catch (error) {
+      this.fail(error as Error);
+    }
+  }
+
+  fail(error: Error): undefined {
+    this.#close(error);
+  }
+
+  onStartLine(line: string): void {
+    const match = /^HTTP\/1\.([01]) ([1-5]\d\d)(?: |$)/.exec(line);
+    if (!match || match[2] === '101') {
+      throw new FramingError(`${excerpt(line)} is not an HTTP status line`);
+    }
+    this.keepAlive = match[1] === '1';
+    this.#status = Number(match[2]);
+  }
+
+  onHeaders(headers: HeaderList, declared: number | 'chunked' | undefined): BodyLength {
+    if (this.#status < 200) return 0;
+    const bodiless = this.answersHead || isBodiless(this.#status);
+    const length = bodiless ? 0 : (declared ?? 'until-close');
+    // Some functions send the body that they declare where HTTP forbids one, and some do not.
+    const unclear = length === 'until-close' || (bodiless && Boolean(declared));
+    if (unclear || findHeader(headers, 'connection') === 'close') this.keepAlive = false;
+    this.#length = typeof length === 'number' ? length : undefined;
+    this.#head = this.#readHead(this.#status, headers);
+    return length;
+  }
+
+  onBody(chunk: Buffer): void {
+    if (this.#stream) {
+      if (!this.#stream.destroyed && !this.#stream.write(chunk)) this.#wire.output.pause();
+    } else if (this.#head !== 'failed' || this.#heldBytes < HELD_BYTES) {
+      this.#held.push(chunk);
+      this.#heldBytes += chunk.length;
+    }
+  }
+
+  /** Starts to stream a reply that is long, or of unknown length, and did not come at once. */
+  #passOn(): undefined {
+    const head = this.#head;
+    if (!head || head === 'failed' || this.#stream || this.#heldBytes === 0) return;
+    if (this.#length !== undefined && this.#length <= HELD_BYTES) return;
+    const stream = (this.#stream = this.#sink.stream(head, this.#length));
+    const resume = (): void => void this.#wire.output.resume();
+    const onGone = (): void => {
+      if (stream.errored instanceof HotfnError) return this.fail(stream.errored);
+      resume();
+      const gone = new HotfnError('cancelled', 'the client went away during the reply');
+      const timer = setTimeout(() => this.fail(gone), ABANDONED_MS);
+      this.#cleanups?.push(() => clearTimeout(timer));
+    };
+    this.#listen(stream, 'drain', resume);
+    this.#cleanups?.push(resume);
+    if (stream.destroyed) onGone();
+    else this.#listen(stream, 'close', onGone);
+    for (const chunk of this.#held.splice(0)) this.onBody(chunk);
+  }
+
+  #listen(emitter: NodeJS.EventEmitter, event: string, listener: (chunk: Buffer) => unknown): void {
+    emitter.on(event, listener);
+    (this.#cleanups ??= []).push(() => emitter.off(event, listener));
+  }
+
+  #close(error?: Error): void {
+    if (this.#over) return;
+    this.#over = true;
+    this.#cleanups?.forEach((cleanup) => cleanup());
+    this.#settle(error);
+  }
+}
+
+function uploadCut(body: Readable): HotfnError {
+  if (body.errored instanceof HotfnError) return body.errored;
+  return new HotfnError('cancelled', 'the client went away during its request');
+}

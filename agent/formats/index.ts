@@ -1,0 +1,13 @@
+import type { FormatName } from '../model/entities';
+import { defaultFormat } from './default';
+import type { Format } from './format';
+import { httpFormat } from './http';
+import { httpStreamFormat } from './http-stream';
+import { jsonFormat } from './json';
+
+export const formats: Record<FormatName, Format> = {
+  'http-stream': httpStreamFormat,
+  default: defaultFormat,
+  json: jsonFormat,
+  http: httpFormat,
+};

@@ -1,0 +1,111 @@
+import type { Socket } from 'node:net';
+import type { SocketFolder } from '../drivers/socket-folder';
+import type { Dispatch, ReplySink } from '../model/call';
+import { KB } from '../model/limits';
+import { type Channel, ChannelClosed } from './format';
+import { type HeadReader, HttpExchange } from './http-exchange';
+
+/** Servers close idle connections after a few seconds. We never race with that. */
+const REUSE_WITHIN_MS = 1000;
+/** A request up to this size goes out in one write. */
+const ONE_WRITE_BYTES = 16 * KB;
+
+export interface Dialect {
+  requestHead(call: Dispatch): string;
+  headReader(call: Dispatch): HeadReader;
+}
+
+/** HTTP/1.1 over one connection at a time to a sandbox's socket. */
+export class SocketChannel implements Channel {
+  readonly restMs = 0;
+  readonly #folder: SocketFolder;
+  readonly #dialect: Dialect;
+  #socket: Socket | undefined;
+  #lastUsed = 0;
+  #exchange: HttpExchange | undefined;
+  #closedBy: Error | undefined;
+
+  constructor(folder: SocketFolder, socket: Socket, dialect: Dialect) {
+    this.#folder = folder;
+    this.#dialect = dialect;
+    this.#adopt(socket);
+  }
+
+  exchange(call: Dispatch, sink: ReplySink): Promise<void> {
+    const socket = this.#socket;
+    if (!socket?.writable || performance.now() - this.#lastUsed > REUSE_WITHIN_MS) {
+      return this.#sendAnew(call, sink);
+    }
+    return new Promise((resolve, reject) => {
+      this.#send(socket, call, sink, (error) => {
+        if (!error) resolve();
+        else if (error instanceof ChannelClosed && error.unsent)
+          resolve(this.#sendAnew(call, sink));
+        else reject(error);
+      });
+    });
+  }
+
+  close(error: Error): void {
+    this.#closedBy = error;
+    this.#exchange?.fail(error);
+    this.#hangUp();
+  }
+
+  async #sendAnew(call: Dispatch, sink: ReplySink): Promise<void> {
+    this.#hangUp();
+    const socket = await this.#folder.connect().catch(() => undefined);
+    if (this.#closedBy || !socket) {
+      socket?.destroy();
+      throw this.#closedBy ?? new ChannelClosed(true);
+    }
+    this.#adopt(socket);
+    await new Promise<void>((resolve, reject) => {
+      this.#send(socket, call, sink, (error) => (error ? reject(error) : resolve()));
+    });
+  }
+
+  #send(socket: Socket, call: Dispatch, sink: ReplySink, settle: (error?: Error) => void): void {
+    const wire = { input: socket, output: socket };
+    const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), (error) => {
+      this.#exchange = undefined;
+      this.#lastUsed = performance.now();
+      if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#hangUp();
+      // A unix socket reports EPIPE or ECONNRESET only if its peer left bytes unread. When the
+      // request was one write, that means it was never served, and may be sent again.
+      const { body } = call.request;
+      const unread = socket.errored && Buffer.isBuffer(body) && body.length <= ONE_WRITE_BYTES;
+      if (error instanceof ChannelClosed && unread && !exchange.heard)
+        settle(new ChannelClosed(true));
+      else settle(error);
+    });
+    this.#exchange = exchange;
+    exchange.send(this.#dialect.requestHead(call), call.request);
+  }
+
+  #adopt(socket: Socket): void {
+    this.#socket = socket;
+    this.#lastUsed = performance.now();
+    socket.on('data', (chunk: Buffer) => {
+      const exchange = this.#exchange;
+      const surplus = exchange ? exchange.push(chunk) : chunk;
+      if (!surplus) return;
+      // Stray bytes belong to this connection, so a new one is clean. Nothing is misdelivered.
+      if (surplus.length > 0) this.#hangUp();
+      exchange?.finish();
+    });
+    socket.on('close', () => {
+      if (this.#socket !== socket) return;
+      this.#socket = undefined;
+      const exchange = this.#exchange;
+      if (exchange?.endsAtClose && !socket.errored) exchange.finish();
+      else exchange?.fail(new ChannelClosed());
+    });
+  }
+
+  #hangUp(): void {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    socket?.destroy();
+  }
+}

@@ -1,0 +1,305 @@
+import { HotfnError } from '../model/errors';
+import { LIMITS } from '../model/limits';
+import { Capacity } from './capacity';
+import { Group, type Instance, type Slot, type Ticket, type Workload } from './group';
+import { backoffMs, blend, startsWanted } from './scaling';
+
+const TICK_MS = 25;
+const SWEEP_MS = 250;
+/** After this long without a waiting call, earlier contention is forgotten. */
+const CALM_MS = 1000;
+
+export interface PoolOptions {
+  memoryMb: number;
+  maxContainers: number;
+  cores: number;
+}
+
+/** How a call left its container: fit for another, unfit, or dead by the function's own fault. */
+export type Verdict = 'reuse' | 'retire' | 'crashed';
+
+/**
+ * Hands out containers, one call to each at a time.
+ *
+ * A slot is born busy or idle, moves between the two, and ends by stopping. It holds its share of
+ * the capacity from before its start until after its stop. A group never has both an idle slot and
+ * a waiting call, and whoever is given a slot must release it exactly once.
+ */
+export class Pool<I extends Instance> {
+  readonly capacity: Capacity<I>;
+  readonly #cores: number;
+  readonly #groups = new Map<string, Group<I>>();
+  /** Groups that may have waiting calls. The ticker runs only while there are some. */
+  readonly #pressed = new Set<Group<I>>();
+  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
+  #ticker: NodeJS.Timeout | undefined;
+  #waitingAtLastTick = 0;
+  #closed = false;
+
+  constructor({ memoryMb, maxContainers, cores }: PoolOptions) {
+    this.capacity = new Capacity(memoryMb, maxContainers);
+    this.#cores = cores;
+  }
+
+  get groups(): Iterable<Readonly<Group<I>>> {
+    return this.#groups.values();
+  }
+
+  /** An idle container, if there is one now. */
+  take(workload: Workload<I>): Slot<I> | undefined {
+    const slot = this.#groups.get(workload.key)?.idle.pop();
+    return slot && this.#occupy(slot, performance.now());
+  }
+
+  acquire(workload: Workload<I>, ticket: Ticket<I>): Promise<Slot<I>> {
+    return new Promise((resolve, reject) => {
+      const slot = this.take(workload);
+      if (slot) return resolve(slot);
+      const group = this.#group(workload);
+      this.#admit(group);
+      const now = performance.now();
+      group.enqueue({ ticket, since: now, resolve, reject });
+      this.#waitingAtLastTick++;
+      this.#pressed.add(group);
+      this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+      if (group.live === 0 || group.waiting === 1 || ticket.start) this.#scale(group, now);
+    });
+  }
+
+  release(slot: Slot<I>, verdict: Verdict): void {
+    const { group } = slot;
+    const now = performance.now();
+    if (verdict === 'crashed') this.#countFailure(group, now);
+    else group.failures = group.noStartBefore = 0;
+    if (verdict !== 'reuse' || slot.ended || this.capacity.mustSurrender(group, now)) {
+      this.#stop(slot);
+      return this.#scale(group, now);
+    }
+    group.serviceMs = blend(group.serviceMs, now - slot.since);
+    slot.cold = false;
+    this.#offer(slot, now);
+  }
+
+  /** Hands an idle container over for good: the caller now accounts for it and stops it. */
+  claim(workload: Workload<I>): I | undefined {
+    const slot = this.take(workload);
+    if (!slot) return undefined;
+    slot.state = 'stopping';
+    slot.group.live--;
+    // Its replacement must not compete with the call that it was taken for.
+    slot.group.noStartBefore = performance.now() + SWEEP_MS / 2;
+    this.capacity.expect(workload.memory);
+    this.capacity.free(workload.memory);
+    return slot.instance;
+  }
+
+  /** Keeps `count` containers even when idle, and takes on the workload's current limits. */
+  keepWarm(workload: Workload<I>, count: number): void {
+    const group = this.#group(workload);
+    group.warm = count;
+    group.draining = false;
+    this.#scale(group, performance.now());
+  }
+
+  /** Stops a workload's containers as they come free. The calls that it has are still served. */
+  drain(key: string): void {
+    const group = this.#groups.get(key);
+    if (!group) return;
+    group.draining = true;
+    group.warm = 0;
+    for (const slot of [...group.idle]) this.#stop(slot);
+  }
+
+  /** Refuses waiting calls, and resolves when every container has been released and stopped. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearInterval(this.#sweeper);
+    for (const [key, group] of this.#groups) {
+      group.dismiss(() => new HotfnError('draining', 'the agent is shutting down'));
+      this.drain(key);
+    }
+    while (this.capacity.containers > 0) await new Promise((done) => setTimeout(done, TICK_MS));
+  }
+
+  #group(workload: Workload<I>): Group<I> {
+    let group = this.#groups.get(workload.key);
+    if (!group) this.#groups.set(workload.key, (group = new Group(workload)));
+    group.workload = workload;
+    return group;
+  }
+
+  #admit({ workload, waiting }: Group<I>): void {
+    if (this.#closed) throw new HotfnError('draining', 'the agent is shutting down');
+    const { totalMb } = this.capacity;
+    if (workload.memory > totalMb) {
+      const message = `the function needs ${workload.memory} MB, and this agent has ${totalMb} MB`;
+      throw new HotfnError('start_failed', message);
+    }
+    // When all queues together are full, a function with a short one is still let in.
+    const full = this.#waitingAtLastTick >= LIMITS.waitingTotal && waiting >= this.#cores;
+    if (full || waiting >= LIMITS.waitingPerFunction) {
+      throw new HotfnError('busy', `too busy: ${waiting} calls already wait for this function`);
+    }
+  }
+
+  #occupy(slot: Slot<I>, now: number): Slot<I> {
+    slot.state = 'busy';
+    slot.since = slot.group.dispatchedAt = now;
+    return slot;
+  }
+
+  /** Gives a free slot to the next waiting call, or else lets it idle. */
+  #offer(slot: Slot<I>, now: number): void {
+    const { group } = slot;
+    if (group.live > group.workload.maxInstances) return this.#stop(slot);
+    for (let waiter; (waiter = group.dequeue());) {
+      if (!waiter.ticket.isGone()) return waiter.resolve(this.#occupy(slot, now));
+      waiter.reject(cancelled());
+    }
+    if (group.draining || this.#closed) return this.#stop(slot);
+    slot.state = 'idle';
+    slot.since = now;
+    slot.cold = false;
+    group.idle.push(slot);
+  }
+
+  #scale(group: Group<I>, now: number): void {
+    const room = Math.min(
+      this.capacity.ceiling(group) - group.size,
+      // A start that is likely to fail is tried alone.
+      (group.failures > 0 ? 1 : 2 * this.#cores) - group.starting,
+    );
+    const allowed = this.#closed || now < group.noStartBefore ? 0 : room;
+    let wanted = Math.min(allowed, Math.max(group.warm - group.size, this.#demanded(group, now)));
+    while (wanted > 0 && this.capacity.reserve(group)) {
+      void this.#start(group);
+      wanted--;
+    }
+    if (wanted <= 0 || group.waiting === 0) this.capacity.satisfy(group);
+    else this.capacity.starve(group, now);
+    while (wanted > 0 && this.capacity.isShort(group)) {
+      const victim = this.capacity.victim(group, this.#groups.values());
+      if (!victim) break;
+      this.#stop(victim);
+    }
+  }
+
+  #demanded(group: Group<I>, now: number): number {
+    const { waiting, live, starting, serviceMs, contendedMs } = group;
+    if (group.singleUse) return waiting;
+    return startsWanted({
+      waiting,
+      live,
+      starting,
+      serviceMs,
+      contendedMs: now - group.contendedAt > CALM_MS ? 0 : contendedMs,
+      sinceDispatchMs: now - group.dispatchedAt,
+      coldStartMs: group.coldStartMs ?? 500,
+      cores: this.#cores,
+    });
+  }
+
+  async #start(group: Group<I>): Promise<void> {
+    const { workload } = group;
+    const owner = group.singleUse ? group.dequeue() : undefined;
+    const began = performance.now();
+    group.starting++;
+    let instance: I;
+    try {
+      instance = await (owner?.ticket.start?.() ?? workload.start());
+    } catch (error) {
+      group.starting--;
+      this.capacity.expect(workload.memory);
+      this.#free(workload.memory);
+      this.#countFailure(group, performance.now());
+      if (owner) owner.reject(error);
+      else if (group.size === 0) group.dismiss(() => error);
+      return;
+    }
+    const now = performance.now();
+    group.starting--;
+    group.live++;
+    // The least, because a start that queued behind others says little of what one costs.
+    group.coldStartMs = Math.max(TICK_MS, Math.min(group.coldStartMs ?? Infinity, now - began));
+    const slot: Slot<I> = { instance, group, state: 'busy', since: now, ended: false, cold: true };
+    void instance.ended.then(() => {
+      slot.ended = true;
+      if (slot.state !== 'idle') return;
+      this.#countFailure(group, performance.now());
+      this.#stop(slot);
+    });
+    if (owner) owner.resolve(slot);
+    else this.#offer(slot, now);
+    this.#scale(group, now);
+  }
+
+  #countFailure(group: Group<I>, now: number): void {
+    group.noStartBefore = now + backoffMs(++group.failures);
+  }
+
+  #stop(slot: Slot<I>): void {
+    const { group } = slot;
+    const { memory } = group.workload;
+    if (slot.state === 'idle') group.idle.splice(group.idle.indexOf(slot), 1);
+    slot.state = 'stopping';
+    group.live--;
+    group.stopping++;
+    this.capacity.expect(memory);
+    void slot.instance.stop().then(() => {
+      group.stopping--;
+      this.#free(memory);
+    });
+  }
+
+  #free(memory: number): void {
+    this.capacity.free(memory);
+    // After the caller has finished its own accounts.
+    queueMicrotask(() => this.#pressed.forEach((group) => this.#scale(group, performance.now())));
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    this.#waitingAtLastTick = 0;
+    for (const group of this.#pressed) {
+      // A first start has limits of its own, and a pull may take minutes.
+      const patient = group.live === 0 && group.starting > 0 && !group.singleUse;
+      group.dismiss(({ ticket, since }) => {
+        if (ticket.isGone()) return cancelled();
+        if (patient || now - Math.max(since, group.readyAt) < LIMITS.waitMs) return undefined;
+        return new HotfnError(
+          'busy',
+          `too busy: no container came free in ${LIMITS.waitMs / 1000} s`,
+        );
+      });
+      if (patient) group.readyAt = now;
+      if (group.waiting === 0) this.#pressed.delete(group);
+      else if (group.live > 0) {
+        group.contendedMs = (now - group.contendedAt > CALM_MS ? 0 : group.contendedMs) + TICK_MS;
+        group.contendedAt = now;
+      }
+      this.#waitingAtLastTick += group.waiting;
+      this.#scale(group, now);
+    }
+    if (this.#pressed.size === 0) this.#ticker = void clearInterval(this.#ticker);
+  }
+
+  #sweep(): void {
+    const now = performance.now();
+    for (const [key, group] of this.#groups) {
+      const { idle, workload } = group;
+      while (idle[0] && group.live > group.warm && now - idle[0].since >= workload.idleMs) {
+        this.#stop(idle[0]);
+      }
+      if (group.size < group.warm) this.#scale(group, now);
+      const isEmpty = group.size + group.stopping + group.waiting + group.warm === 0;
+      // An empty group is kept while it remembers a crash loop.
+      if (isEmpty && now > group.noStartBefore + LIMITS.waitMs * Math.sign(group.failures)) {
+        this.#groups.delete(key);
+      }
+    }
+  }
+}
+
+function cancelled(): HotfnError {
+  return new HotfnError('cancelled', 'the client went away while its call was waiting');
+}

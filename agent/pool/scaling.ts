@@ -1,0 +1,54 @@
+/** What one workload's calls are asking of its containers. Times are in milliseconds. */
+export interface Demand {
+  waiting: number;
+  /** Containers that have started. While calls wait, all of them are busy. */
+  live: number;
+  starting: number;
+  /** The usual duration of a call, once one has finished. */
+  serviceMs: number | undefined;
+  /** How long ago the latest call was handed to a container. */
+  sinceDispatchMs: number;
+  coldStartMs: number;
+  /** For how long calls have had to wait behind other calls, lately. */
+  contendedMs: number;
+  cores: number;
+}
+
+/** Longer than a fresh container's first, uncompiled calls take. */
+const STUCK_MS = 100;
+
+/**
+ * How many more containers to start now.
+ *
+ * A start costs far more than a quick call, and takes the cores that the waiting calls need. So a
+ * container is started only when it would be ready before the backlog is gone, or when calls have
+ * already spent a cold start's time waiting.
+ */
+export function startsWanted(demand: Demand): number {
+  const { waiting, live, starting, sinceDispatchMs, coldStartMs } = demand;
+  if (waiting === 0) return 0;
+  if (live === 0) return starting === 0 ? 1 : 0;
+
+  // When no container has come free for a while, calls take at least that long.
+  const serviceMs = Math.max(
+    demand.serviceMs ?? 0,
+    sinceDispatchMs > STUCK_MS ? sinceDispatchMs : 0,
+  );
+  const backlog = Math.ceil((waiting * serviceMs) / coldStartMs);
+  const wanted = demand.contendedMs > coldStartMs ? Infinity : backlog;
+  // Any call takes some processor time. Calls of a millisecond or less fill every core with one
+  // container each; longer ones may be asleep, and can use more.
+  const useful = Math.round(demand.cores * Math.max(1, serviceMs));
+  return Math.max(0, Math.min(wanted, useful, live + waiting) - live - starting);
+}
+
+/** A moving geometric mean, which one slow call barely moves. */
+export function blend(average: number | undefined, sample: number): number {
+  const value = Math.max(sample, 0.01);
+  return average === undefined ? value : average * (value / average) ** 0.25;
+}
+
+/** How long to hold back a start after this many crashes or failed starts in a row. */
+export function backoffMs(failures: number): number {
+  return failures < 3 ? 0 : Math.min(5000, 100 * 2 ** (failures - 3));
+}
