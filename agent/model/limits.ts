@@ -29,6 +29,8 @@ export const LIMITS = {
   bufferedTotalBytes: 512 * MB,
   eventBytes: 3.5 * MB,
   faaslangBodyBytes: 128 * MB,
+  /** The parameters of one FaaSlang request, declared or not. */
+  faaslangParams: 10_000,
   /** How long a client may send nothing while its headers or a held body are awaited. */
   clientSilenceMs: 60_000,
 

@@ -22,7 +22,7 @@ export function parseDefinition(pathname: string, source: string): Definition {
     charge: doc.charge,
     context: signature.context ? {} : null,
     params: mergeParams(signature, doc),
-    returns: doc.returns,
+    returns: { ...doc.returns },
     pathname,
   };
 

@@ -29,12 +29,6 @@ export interface HttpValue {
   body: Buffer;
 }
 
-const BOOLEANS = new Map([
-  ['t', true],
-  ['true', true],
-  ['f', false],
-  ['false', false],
-]);
 const QUOTED_LENGTH = 200;
 
 export function isObject(value: unknown): value is Record<string, unknown> {
@@ -62,27 +56,6 @@ export function hasType(value: unknown, type: Type): boolean {
       return isObject(value);
     default:
       return typeOf(value) === type;
-  }
-}
-
-/** Converts the text of a query or a form. Text that does not convert is returned as it is. */
-export function fromText(text: string, type: Type): unknown {
-  switch (type) {
-    case 'string':
-    case 'any':
-      return text;
-    case 'boolean':
-      return BOOLEANS.get(text.trim().toLowerCase()) ?? text;
-    case 'number':
-    case 'float':
-    case 'integer':
-      return text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text;
-    default:
-      try {
-        return JSON.parse(text);
-      } catch {
-        return text;
-      }
   }
 }
 
