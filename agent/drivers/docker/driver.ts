@@ -83,8 +83,11 @@ export class DockerDriver implements Driver {
 
   describe(): Promise<string> {
     return this.#withEngine(async (docker) => {
-      const abortSignal = AbortSignal.timeout(5000);
-      const { Version, ApiVersion } = await docker.version({ abortSignal });
+      // Its types leave out the options that it takes.
+      const version = docker.version.bind(docker) as (
+        options: object,
+      ) => Promise<Engine['version']>;
+      const { Version, ApiVersion } = await version({ abortSignal: AbortSignal.timeout(5000) });
       return `Docker ${Version}, API ${ApiVersion}`;
     });
   }

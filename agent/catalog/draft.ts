@@ -1,0 +1,57 @@
+import type { Change, Entities } from '../model/entities';
+import { newId } from '../model/ids';
+import type { Commit } from '../store/entities';
+import type { View } from './view';
+
+/** The largest values that this agent accepts for a function. */
+export interface Maxima {
+  memory: number;
+  timeout: number;
+  idle_timeout: number;
+}
+
+/** Gives the id for a new entity. The same label gives the same id, so a rule can be rehearsed. */
+export type IdSource = (label: string) => string;
+
+export function idSource(): IdSource {
+  const ids = new Map<string, string>();
+  return (label) => ids.get(label) ?? (ids.set(label, newId()).get(label) as string);
+}
+
+/** The changes that a rule makes. The view does not show them until they are committed. */
+export class Draft {
+  readonly now = new Date().toISOString();
+  readonly #changes = new Map<string, Change>();
+  addCode: Commit['addCode'];
+  readonly dropCode: NonNullable<Commit['dropCode']> = [];
+
+  constructor(
+    readonly view: View,
+    readonly maxima: Maxima,
+    readonly idFor: IdSource = idSource(),
+  ) {}
+
+  get changes(): Change[] {
+    return [...this.#changes.values()];
+  }
+
+  /** The fields with which every entity begins. */
+  fresh(label: string): { id: string; created_at: string; updated_at: string } {
+    return { id: this.idFor(label), created_at: this.now, updated_at: this.now };
+  }
+
+  put<Kind extends keyof Entities>(kind: Kind, entity: Entities[Kind]): Entities[Kind] {
+    const doc = { ...entity, updated_at: this.now };
+    this.#changes.set(doc.id, { kind, id: doc.id, doc } as Change);
+    return doc;
+  }
+
+  remove(kind: keyof Entities, { id }: { id: string }): void {
+    this.#changes.set(id, { kind, id });
+  }
+
+  /** Whether the draft has replaced or removed this stored entity. */
+  touches({ id }: { id: string }): boolean {
+    return this.#changes.has(id);
+  }
+}

@@ -1,0 +1,105 @@
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHash,
+  createHmac,
+  hkdfSync,
+  randomBytes,
+  timingSafeEqual,
+} from 'node:crypto';
+import type { Secret } from '../model/entities';
+import { HotfnError } from '../model/errors';
+
+const INVOKE_PREFIX = 'hotfn_i_';
+const SERVICE_PREFIX = 'hotfn_s_';
+const ISSUED_TOKEN = /hotfn_[is]_[\w.-]+/g;
+const [IV_BYTES, TAG_BYTES] = [12, 16];
+/** A shorter secret would blot out ordinary text, and be guessed from the blots. */
+const SHORTEST_REDACTED = 4;
+
+export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
+
+export function newInvokeToken(): string {
+  return INVOKE_PREFIX + randomBytes(24).toString('base64url');
+}
+
+/** The agent's secret material, and all that is done with it. */
+export class Keys {
+  readonly #sealing: Buffer;
+  readonly #signing: Buffer;
+  readonly #adminToken: string | undefined;
+
+  constructor(secretsKey: string, adminToken: string | undefined) {
+    const derive = (use: string): Buffer =>
+      Buffer.from(hkdfSync('sha256', secretsKey, '', use, 32));
+    this.#sealing = derive('hotfn secrets');
+    this.#signing = derive('hotfn service tokens');
+    this.#adminToken = adminToken;
+  }
+
+  get hasAdminToken(): boolean {
+    return this.#adminToken !== undefined;
+  }
+
+  isAdmin(token: string): boolean {
+    return this.#adminToken !== undefined && isSame(token, this.#adminToken);
+  }
+
+  /** Whether a function must not see this token, valid or not. */
+  isOurs(token: string): boolean {
+    return (
+      token.startsWith(INVOKE_PREFIX) || token.startsWith(SERVICE_PREFIX) || this.isAdmin(token)
+    );
+  }
+
+  /** Signed and not stored, so every agent with the same key accepts it. */
+  serviceToken(appId: string, expires: number): string {
+    const claim = `${appId}.${Math.ceil(expires)}`;
+    const signature = createHmac('sha256', this.#signing).update(claim).digest('base64url');
+    return `${SERVICE_PREFIX}${claim}.${signature}`;
+  }
+
+  isServiceToken(token: string, appId: string, now: number): boolean {
+    const expires = Number(token.split('.')[1]);
+    return expires > now && isSame(token, this.serviceToken(appId, expires));
+  }
+
+  /** AES-256-GCM, bound to the app and the name so that it cannot be moved to another. */
+  seal(appId: string, name: string, value: string): string {
+    const iv = randomBytes(IV_BYTES);
+    const cipher = createCipheriv('aes-256-gcm', this.#sealing, iv);
+    cipher.setAAD(Buffer.from(`${appId}/${name}`));
+    const parts = [iv, cipher.update(value), cipher.final(), cipher.getAuthTag()];
+    return Buffer.concat(parts).toString('base64');
+  }
+
+  unseal({ app_id, name, sealed }: Secret): string {
+    const bytes = Buffer.from(sealed, 'base64');
+    try {
+      const cipher = createDecipheriv('aes-256-gcm', this.#sealing, bytes.subarray(0, IV_BYTES));
+      cipher.setAAD(Buffer.from(`${app_id}/${name}`)).setAuthTag(bytes.subarray(-TAG_BYTES));
+      const value = cipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES));
+      return Buffer.concat([value, cipher.final()]).toString();
+    } catch {
+      const message = `the secret ${name} was stored under another --secrets-key; restore that key, or set the secret again`;
+      throw new HotfnError('start_failed', message);
+    }
+  }
+
+  /** Hides our tokens and these values: whole, as JSON would escape them, and line by line. */
+  redactor(values: string[]): (text: string) => string {
+    const hidden = [...values, this.#adminToken ?? '']
+      .flatMap((value) => [value, JSON.stringify(value).slice(1, -1), ...value.split(/\r?\n/)])
+      .filter((value) => value.length >= SHORTEST_REDACTED);
+    const longestFirst = [...new Set(hidden)].sort((a, b) => b.length - a.length);
+    return (text) =>
+      longestFirst.reduce(
+        (rest, value) => rest.replaceAll(value, '[redacted]'),
+        text.replace(ISSUED_TOKEN, '[redacted]'),
+      );
+  }
+}
+
+function isSame(a: string, b: string): boolean {
+  return timingSafeEqual(Buffer.from(hashOf(a)), Buffer.from(hashOf(b)));
+}

@@ -1,0 +1,60 @@
+import type { z } from 'zod';
+import { type App, DEFAULT_SPEC, type ImagePin, type Trigger } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import type { AppKeys, deploySchema, TriggerKeys } from '../../model/schemas';
+import type { Draft } from '../draft';
+import { sourceKey } from '../view';
+import { createApp, updateApp } from './apps';
+import { newFn, type Saved, saveFn } from './fns';
+import { declare, omit, undeclare } from './merge';
+import { newTrigger, saveTrigger } from './triggers';
+
+// A deploy makes an entity match its file: what the file no longer declares goes back to its
+// default, and what was only ever set by hand stays.
+
+export interface Deployed extends Saved {
+  triggers: Trigger[];
+}
+
+/** `keys` is empty when there is no app.yaml, which then has no say. */
+export function deployApp(draft: Draft, name: string, keys: AppKeys, create: boolean): App {
+  const { view } = draft;
+  const isNew = create && !view.apps.find('', name);
+  const app = isNew ? createApp(draft, name, {}) : view.appNamed(name);
+  if (Object.keys(keys).length === 0) return app;
+  const cleared = omit(undeclare(app), app.declared?.keys);
+  return updateApp(draft, { ...cleared, declared: declare(keys) }, keys);
+}
+
+export function deployFn(
+  draft: Draft,
+  app: App,
+  name: string,
+  { triggers, ...keys }: z.output<typeof deploySchema>,
+  pin: ImagePin,
+): Deployed {
+  const { view } = draft;
+  const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
+  const dropped = stored.declared?.keys;
+  const spec = omit(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
+  const cleared = { ...omit(undeclare(stored), dropped), declared: declare(keys) };
+  const saved = saveFn(draft, cleared, keys, { spec, pin });
+  return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
+}
+
+function deployTriggers(draft: Draft, { fn }: Saved, wanted: TriggerKeys[]): Trigger[] {
+  const stored = draft.view.triggers.within(fn.id);
+  const names = new Set(wanted.map(({ name }) => name));
+  // All are taken out first, so that two triggers may swap their sources.
+  const byHand = stored.filter(({ declared, name }) => !declared && !names.has(name));
+  for (const trigger of stored) if (!byHand.includes(trigger)) draft.remove('trigger', trigger);
+
+  const saved = wanted.map((keys) => {
+    const old = draft.view.triggers.find(fn.id, keys.name) ?? newTrigger(draft, fn, keys);
+    return saveTrigger(draft, { ...undeclare(old), declared: declare(keys) }, keys);
+  });
+  if (names.size < wanted.length || new Set(saved.map(sourceKey)).size < wanted.length) {
+    throw new HotfnError('invalid', 'triggers: two have the same name, or match the same paths');
+  }
+  return [...saved, ...byHand];
+}

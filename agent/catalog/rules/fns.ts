@@ -1,0 +1,97 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  type App,
+  DEFAULT_SETTINGS,
+  type Fn,
+  type ImagePin,
+  type Revision,
+  type Spec,
+} from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { LIMITS } from '../../model/limits';
+import type { FnKeys } from '../../model/schemas';
+import type { Draft } from '../draft';
+import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
+import { checkSpec, mergeSettings, mergeSpec } from './specs';
+
+/** What a function runs. Without a pin, its image is looked up at its first start. */
+export interface Runs {
+  spec: Spec;
+  pin?: ImagePin;
+}
+
+export interface Saved {
+  fn: Fn;
+  revision: Revision;
+}
+
+/** A function that is yet to be saved with its first revision. */
+export function newFn(draft: Draft, app: App, name: string): Fn {
+  if (draft.view.fns.find(app.id, name)) {
+    throw new HotfnError('conflict', 'Fn with specified name already exists');
+  }
+  const blank = { config: {}, annotations: {}, tags: {}, revision_id: '', generation: 0 };
+  return { ...draft.fresh('fn'), app_id: app.id, name, ...DEFAULT_SETTINGS, ...blank };
+}
+
+/** Applies `keys` to a function, and makes a revision if that changes what it runs. */
+export function saveFn(draft: Draft, fn: Fn, keys: FnKeys, runs: Runs): Saved {
+  const spec = mergeSpec(runs.spec, keys);
+  const current = draft.view.revisions.get(fn.revision_id);
+  const isSame =
+    current && isDeepStrictEqual(current.spec, spec) && current.pin?.id === runs.pin?.id;
+  if (!isSame) checkSpec(draft, fn.app_id, spec);
+  const revision = isSame ? current : addRevision(draft, fn, { spec, pin: runs.pin });
+  const saved = draft.put('fn', {
+    ...mergeSettings(fn, keys),
+    config: mergeConfig(fn.config, keys.config),
+    annotations: mergeAnnotations(fn.annotations, keys.annotations),
+    revision_id: revision.id,
+    generation: fn.generation + 1,
+  });
+  return { fn: saved, revision };
+}
+
+function addRevision(draft: Draft, fn: Fn, runs: Runs): Revision {
+  const older = draft.view.revisions.within(fn.id).sort((a, b) => b.number - a.number);
+  const number = (older[0]?.number ?? 0) + 1;
+  const revision = draft.put('revision', {
+    ...draft.fresh('revision'),
+    fn_id: fn.id,
+    number,
+    ...runs,
+  });
+  const tagged = new Set(Object.values(fn.tags));
+  const stale = older.filter((one) => !tagged.has(one.number)).slice(LIMITS.revisions - 1);
+  removeRevisions(draft, stale, [revision, ...older.filter((one) => !stale.includes(one))]);
+  return revision;
+}
+
+function removeRevisions(draft: Draft, stale: Revision[], kept: Revision[]): void {
+  for (const revision of stale) {
+    draft.remove('revision', revision);
+    const hash = revision.spec.source?.code_hash;
+    if (hash && !kept.some(({ spec }) => spec.source?.code_hash === hash)) {
+      draft.dropCode.push({ fn_id: revision.fn_id, hash });
+    }
+  }
+}
+
+export function deleteFn(draft: Draft, fn: Fn): void {
+  for (const trigger of draft.view.triggers.within(fn.id)) draft.remove('trigger', trigger);
+  removeRevisions(draft, draft.view.revisions.within(fn.id), []);
+  draft.remove('fn', fn);
+}
+
+export function setTag(draft: Draft, fn: Fn, tag: string, { number }: Revision): Fn {
+  if (!Object.hasOwn(fn.tags, tag)) {
+    ensureRoom(Object.keys(fn.tags).length, LIMITS.tagsPerFunction, 'tags on a function');
+  }
+  return draft.put('fn', { ...fn, tags: { ...fn.tags, [tag]: number } });
+}
+
+/** Fixes the image of a revision that was made before its image existed. The first pin stays. */
+export function pinRevision(draft: Draft, id: string, pin: ImagePin): void {
+  const revision = draft.view.revisions.get(id);
+  if (revision && !revision.pin) draft.put('revision', { ...revision, pin });
+}

@@ -1,0 +1,64 @@
+import type { Annotations, Config, Declared } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { formatSize, LIMITS } from '../../model/limits';
+
+export interface Maps {
+  config?: Config;
+  annotations?: Annotations;
+}
+
+/** Given keys replace stored ones, and a key given with an empty value is removed. */
+function merge<Value>(stored: Record<string, Value>, given: Record<string, Value> = {}) {
+  const emptied = Object.keys(given).filter((key) => given[key] === '' || given[key] === null);
+  return omit({ ...stored, ...given }, emptied);
+}
+
+export function mergeConfig(stored: Config, given: Config | undefined): Config {
+  const config = merge(stored, given);
+  if (Buffer.byteLength(JSON.stringify(config)) > LIMITS.configBytes) {
+    throw new HotfnError(
+      'invalid',
+      `config: must be at most ${formatSize(LIMITS.configBytes)} in all`,
+    );
+  }
+  return config;
+}
+
+export function mergeAnnotations(stored: Annotations, given: Annotations | undefined): Annotations {
+  const annotations = merge(stored, given);
+  // These are worked out for each request, and come back from clients that read, edit and write.
+  delete annotations['fnproject.io/fn/invokeEndpoint'];
+  delete annotations['fnproject.io/trigger/httpEndpoint'];
+  if (Object.keys(annotations).length > LIMITS.annotationKeys) {
+    throw new HotfnError('invalid', `annotations: must have at most ${LIMITS.annotationKeys} keys`);
+  }
+  return annotations;
+}
+
+/** Notes which keys a deployed file has. */
+export function declare({ config, annotations, ...keys }: Maps): Declared {
+  return {
+    keys: Object.keys(keys),
+    config: Object.keys(config ?? {}),
+    annotations: Object.keys(annotations ?? {}),
+  };
+}
+
+/** Removes from an entity's maps what its last file declared. What was set by hand stays. */
+export function undeclare<Entity extends Maps & { declared?: Declared }>(entity: Entity): Entity {
+  const { config, annotations, declared } = entity;
+  return {
+    ...entity,
+    ...(config && { config: omit(config, declared?.config) }),
+    annotations: omit(annotations ?? {}, declared?.annotations),
+  };
+}
+
+export function omit<Fields extends object>(fields: Fields, keys: string[] = []): Fields {
+  const dropped = new Set(keys);
+  return Object.fromEntries(Object.entries(fields).filter(([key]) => !dropped.has(key))) as Fields;
+}
+
+export function ensureRoom(count: number, limit: number, what: string): void {
+  if (count >= limit) throw new HotfnError('invalid', `there may be at most ${limit} ${what}`);
+}

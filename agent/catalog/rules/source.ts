@@ -1,0 +1,43 @@
+import type { z } from 'zod';
+import { DEFAULT_SPEC, type Fn, SOURCE_APP, type Spec } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import type { sourceFnSchema } from '../../model/schemas';
+import type { Draft } from '../draft';
+import { hashOf } from '../keys';
+import { createApp } from './apps';
+import { newFn, type Saved, saveFn } from './fns';
+
+type SourceKeys = z.output<typeof sourceFnSchema>;
+
+const DEFAULT_MEMORY = 256;
+
+export function createSourceFn(draft: Draft, keys: SourceKeys): Saved {
+  const app = draft.view.apps.find('', SOURCE_APP) ?? createApp(draft, SOURCE_APP, {});
+  const source = { runtime: keys.runtime, code_hash: '' };
+  const spec = { ...DEFAULT_SPEC, memory: DEFAULT_MEMORY, source };
+  return save(draft, newFn(draft, app, keys.name), spec, keys);
+}
+
+export function updateSourceFn(draft: Draft, fn: Fn, keys: Partial<SourceKeys>): Saved {
+  const { spec } = draft.view.revisionOf(fn);
+  if (
+    (keys.name ?? fn.name) !== fn.name ||
+    (keys.runtime && keys.runtime !== spec.source?.runtime)
+  ) {
+    throw new HotfnError('invalid', 'the name and the runtime of a function cannot be changed');
+  }
+  return save(draft, fn, spec, keys);
+}
+
+function save(draft: Draft, fn: Fn, spec: Spec, keys: Partial<SourceKeys>): Saved {
+  const { code, handler, description, memory_mb, timeout_sec, env_vars } = keys;
+  if (code !== undefined && spec.source) {
+    draft.addCode = { fn_id: fn.id, hash: hashOf(code), code };
+    spec = { ...spec, source: { ...spec.source, code_hash: draft.addCode.hash } };
+  }
+  // Here a zero means the default, and the variables are replaced whole, empty ones included.
+  const memory = memory_mb === 0 ? DEFAULT_MEMORY : memory_mb;
+  const timeout = timeout_sec === 0 ? DEFAULT_SPEC.timeout : timeout_sec;
+  const replaced = { ...fn, config: env_vars ?? fn.config };
+  return saveFn(draft, replaced, { handler, description, memory, timeout }, { spec });
+}

@@ -1,0 +1,156 @@
+import {
+  type App,
+  type Change,
+  type Config,
+  type Fn,
+  LATEST_TAG,
+  type Revision,
+  type Secret,
+  type Target,
+  type Token,
+  type Trigger,
+} from '../model/entities';
+import { found, HotfnError } from '../model/errors';
+import { pathShape } from '../model/sources';
+import { hashOf, type Keys } from './keys';
+import { type Match, PathRouter } from './path-router';
+import { Index, Table } from './table';
+
+/** What is worked out from one app's entities, and thrown away when any of them changes. */
+interface Derived {
+  router?: PathRouter;
+  targets: Map<Revision, Target>;
+}
+
+/** The whole catalog in memory. Calls read only this; its entities are never modified in place. */
+export class View {
+  /** By app, and by the paths that a trigger matches. */
+  readonly sources = new Index<Trigger>((trigger) => [trigger.app_id, sourceKey(trigger)]);
+  readonly apps = new Table<App>((app) => ['', app.name]);
+  readonly fns = new Table<Fn>((fn) => [fn.app_id, fn.name]);
+  readonly revisions = new Table<Revision>((one) => [one.fn_id, String(one.number)]);
+  readonly triggers = new Table<Trigger>((trigger) => [trigger.fn_id, trigger.name], this.sources);
+  readonly secrets = new Table<Secret>((secret) => [secret.app_id, secret.name]);
+  readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
+  readonly #derived = new Map<string, Derived>();
+
+  constructor(readonly keys: Keys) {}
+
+  apply(changes: Change[], complete = false): void {
+    if (complete) {
+      const { apps, fns, revisions, triggers, secrets, tokens } = this;
+      for (const table of [apps, fns, revisions, triggers, secrets, tokens]) {
+        for (const { id } of table.all()) table.set(id, undefined);
+      }
+      this.#derived.clear();
+    }
+    for (const { kind, id, doc } of changes) {
+      const table = this[`${kind}s`] as Table<NonNullable<Change['doc']>>;
+      const entity = table.set(id, doc) ?? doc;
+      if (!entity) continue;
+      const owner = 'number' in entity ? this.fns.get(entity.fn_id) : entity;
+      if (owner) this.#derived.delete('app_id' in owner ? owner.app_id : owner.id);
+    }
+  }
+
+  app(id: string): App {
+    return found(this.apps.get(id), 'App');
+  }
+
+  appNamed(name: string): App {
+    return found(this.apps.find('', name), 'App');
+  }
+
+  fn(id: string): Fn {
+    return found(this.fns.get(id), 'Fn');
+  }
+
+  trigger(id: string): Trigger {
+    return found(this.triggers.get(id), 'Trigger');
+  }
+
+  /** The revision that a tag names, or without one the newest. */
+  revisionOf(fn: Fn, tag?: string): Revision {
+    if (!tag || tag === LATEST_TAG) return found(this.revisions.get(fn.revision_id), 'Revision');
+    const number = Object.hasOwn(fn.tags, tag) ? fn.tags[tag] : undefined;
+    return found(this.revisions.find(fn.id, String(number)), 'Tag');
+  }
+
+  match(app: App, path: string): Match | undefined {
+    const derived = this.#derivedFor(app.id);
+    return (derived.router ??= new PathRouter(this.sources.within(app.id))).match(path);
+  }
+
+  target(fn: Fn, tag?: string): Target {
+    const revision = this.revisionOf(fn, tag);
+    const { targets } = this.#derivedFor(fn.app_id);
+    let target = targets.get(revision);
+    if (!target) {
+      target = this.assemble(fn, revision, this.triggers.within(fn.id));
+      targets.set(revision, target);
+    }
+    return target;
+  }
+
+  /** Makes a target from entities that need not be stored yet. */
+  assemble(fn: Fn, revision: Revision, triggers: Trigger[]): Target {
+    const app = this.app(fn.app_id);
+    const secrets = (revision.spec.secrets ?? []).map((name): [string, string] => {
+      const secret = this.secrets.find(app.id, name);
+      if (secret) return [name, this.keys.unseal(secret)];
+      throw new HotfnError('start_failed', `the app ${app.name} has no secret ${name}`);
+    });
+    const env = {
+      ...app.config,
+      ...fn.config,
+      ...Object.fromEntries(secrets),
+      ...platformVariables(app, fn, revision, triggers),
+    };
+    const key = hashOf(JSON.stringify([env, app.syslog_url]));
+    return { app, fn, revision, env, key, redact: this.keys.redactor(secrets.map(([, v]) => v)) };
+  }
+
+  /** Whether a bearer token may call the app's private functions. */
+  admits(token: string, appId: string): boolean {
+    return (
+      this.keys.isAdmin(token) ||
+      this.tokens.find(appId, hashOf(token)) !== undefined ||
+      this.keys.isServiceToken(token, appId, Date.now())
+    );
+  }
+
+  #derivedFor(appId: string): Derived {
+    let derived = this.#derived.get(appId);
+    if (!derived) this.#derived.set(appId, (derived = { targets: new Map() }));
+    return derived;
+  }
+}
+
+export function sourceKey({ id, type, source }: Trigger): string {
+  return type === 'http' ? pathShape(source) : id;
+}
+
+function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigger[]): Config {
+  const { spec } = revision;
+  const variables: Config = {
+    FN_APP_ID: app.id,
+    FN_APP_NAME: app.name,
+    FN_FN_ID: fn.id,
+    FN_FN_NAME: fn.name,
+    FN_NAME: fn.name,
+    FN_REVISION_ID: revision.id,
+    FN_FORMAT: spec.format,
+    FN_INTEGRATION: spec.integration,
+    FN_TYPE: fn.type,
+    FN_MEMORY: String(spec.memory),
+    FN_TMPSIZE: String(spec.tmpfs_size),
+  };
+  if (spec.cpus) variables.FN_CPUS = spec.cpus;
+  if (spec.handler && !spec.source) variables.FN_HANDLER = spec.handler;
+  // With http-stream a change of triggers is no reason to restart the containers.
+  const routes =
+    spec.format === 'http-stream' ? [] : triggers.filter(({ type }) => type === 'http');
+  const path = spec.path ?? routes.sort((a, b) => (a.id < b.id ? -1 : 1))[0]?.source;
+  if (path) variables.FN_PATH = path;
+  return variables;
+}

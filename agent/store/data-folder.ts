@@ -1,0 +1,55 @@
+import { randomBytes } from 'node:crypto';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
+import { HotfnError, messageOf } from '../model/errors';
+import { newId } from '../model/ids';
+
+/** The folder that one agent, and only one at a time, keeps its identity and its files in. */
+export class DataFolder {
+  readonly path: string;
+  readonly agentId: string;
+  readonly #lock: Sqlite.Database;
+
+  constructor(path: string) {
+    try {
+      mkdirSync(path, { recursive: true, mode: 0o700 });
+      this.path = realpathSync(path);
+      // Node has no file locks, but SQLite does, and the system releases them when a process dies.
+      this.#lock = new Sqlite(join(this.path, 'lock'), { timeout: 0 });
+      this.#lock.pragma('journal_mode = MEMORY');
+      this.#lock.exec('begin exclusive');
+      this.agentId = this.#readOrMake('agent-id', newId);
+    } catch (error) {
+      if ((error as { code?: string }).code === 'SQLITE_BUSY') {
+        throw new HotfnError('conflict', `another agent is using the data folder ${path}`);
+      }
+      throw new HotfnError('invalid', `cannot use the data folder ${path}: ${messageOf(error)}`);
+    }
+  }
+
+  /** The key that seals secrets when none is given. */
+  secretsKey(): string {
+    return this.#readOrMake('secrets.key', () => randomBytes(32).toString('hex'));
+  }
+
+  release(): void {
+    this.#lock.close();
+  }
+
+  #readOrMake(name: string, make: () => string): string {
+    const file = join(this.path, name);
+    if (!existsSync(file)) {
+      writeFileSync(`${file}.new`, `${make()}\n`, { mode: 0o600, flush: true });
+      renameSync(`${file}.new`, file);
+    }
+    return readFileSync(file, 'utf8').trim();
+  }
+}

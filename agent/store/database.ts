@@ -1,0 +1,70 @@
+import { type Dialect, Kysely } from 'kysely';
+import { HotfnError, messageOf } from '../model/errors';
+import { type DialectName, migrate } from './migrations';
+import { sqliteDialect } from './sqlite/dialect';
+import type { Tables } from './tables';
+
+export type Db = Kysely<Tables>;
+
+/** SQLite or PostgreSQL, migrated. Whatever goes wrong in it is reported as `unavailable`. */
+export class Database {
+  readonly #db: Db;
+
+  private constructor(
+    dialect: Dialect,
+    readonly dialectName: DialectName,
+  ) {
+    this.#db = new Kysely({ dialect });
+  }
+
+  /** `url` is `postgres://…`, `sqlite://PATH`, or Fn's `sqlite3://PATH`. */
+  static async open(url: string): Promise<Database> {
+    const [, scheme, path = ''] = /^(\w+):\/\/(.*)$/s.exec(url) ?? [];
+    let database: Database;
+    if (scheme === 'sqlite' || scheme === 'sqlite3') {
+      database = new Database(sqliteDialect(path), 'sqlite');
+    } else if (scheme === 'postgres' || scheme === 'postgresql') {
+      const { postgresDialect } = await import('./postgres.js');
+      database = new Database(postgresDialect(url), 'postgres');
+    } else {
+      throw new HotfnError(
+        'invalid',
+        'the database’s URL must start with postgres:// or sqlite://',
+      );
+    }
+    try {
+      await migrate(database.#db, database.dialectName);
+    } catch (error) {
+      await database.close();
+      throw new HotfnError('unavailable', `cannot open the database: ${messageOf(error)}`);
+    }
+    return database;
+  }
+
+  /** Whether other agents may be using it too. */
+  get shared(): boolean {
+    return this.dialectName === 'postgres';
+  }
+
+  async run<T>(query: (db: Db) => Promise<T>): Promise<T> {
+    try {
+      return await query(this.#db);
+    } catch (cause) {
+      if (cause instanceof HotfnError) throw cause;
+      throw new HotfnError('unavailable', `the database failed: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  transaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
+    return this.run((db) => db.transaction().execute(queries));
+  }
+
+  close(): Promise<void> {
+    return this.#db.destroy();
+  }
+}
+
+/** Splits rows into statements that stay under both databases' limits on parameters. */
+export function* inChunks<T>(rows: readonly T[], size = 1000): Generator<T[]> {
+  for (let at = 0; at < rows.length; at += size) yield rows.slice(at, at + size);
+}

@@ -1,0 +1,71 @@
+import { type Kysely, type Migration, Migrator, sql } from 'kysely';
+import { messageOf } from '../model/errors';
+
+export type DialectName = 'sqlite' | 'postgres';
+
+/** Append only: a released migration never changes. Each runs in a transaction. */
+const MIGRATIONS: Record<string, (types: Types) => string[]> = {
+  '0001-initial': ({ id, bytes, serial, clustered }) => [
+    `create table catalog_version (version bigint not null)`,
+    `insert into catalog_version values (0)`,
+    `create table entities (
+       kind text not null, id ${id} not null, version bigint not null, doc text,
+       primary key (kind, id))`,
+    `create index entities_by_version on entities (version)`,
+    `create index entities_removed on entities (version) where doc is null`,
+    `create table source_code (
+       fn_id ${id} not null, hash text not null, code ${bytes} not null,
+       primary key (fn_id, hash))`,
+    `create table call_records (
+       id ${id} primary key, fn_id ${id} not null, lane integer not null, status text not null,
+       doc text not null) ${clustered}`,
+    `create index call_records_by_fn on call_records (fn_id, id, lane)`,
+    `create table call_payloads (
+       call_id ${id} not null references call_records (id) on delete cascade, part text not null,
+       size bigint not null, head text not null, body ${bytes} not null,
+       primary key (call_id, part))`,
+    `create table call_queue (
+       call_id ${id} primary key, fn_id ${id} not null, size bigint not null,
+       due_at bigint not null, holder text) ${clustered}`,
+    `create index call_queue_by_fn on call_queue (fn_id, due_at, call_id, size)`,
+    `create table schedule_ticks (trigger_id ${id} primary key, last_tick bigint not null)`,
+    `create table log_lines (
+       seq ${serial}, fn_id ${id} not null, call_id ${id}, time bigint not null,
+       stream text not null, line text not null)`,
+    `create index log_lines_by_fn on log_lines (fn_id, seq)`,
+    `create index log_lines_by_call on log_lines (call_id, seq)`,
+  ],
+};
+
+type Types = (typeof TYPES)[DialectName];
+
+const TYPES = {
+  sqlite: {
+    id: 'text',
+    bytes: 'blob',
+    serial: 'integer primary key autoincrement',
+    clustered: 'without rowid',
+  },
+  postgres: {
+    id: 'text collate "C"',
+    bytes: 'bytea',
+    serial: 'bigint generated always as identity primary key',
+    clustered: '',
+  },
+};
+
+export async function migrate<T>(db: Kysely<T>, dialect: DialectName): Promise<void> {
+  const migrations: Record<string, Migration> = {};
+  for (const [name, statements] of Object.entries(MIGRATIONS)) {
+    migrations[name] = {
+      async up(tx) {
+        for (const statement of statements(TYPES[dialect])) await sql.raw(statement).execute(tx);
+      },
+    };
+  }
+  const provider = { getMigrations: () => Promise.resolve(migrations) };
+  const { error } = await new Migrator({ db, provider }).migrateToLatest();
+  if (!error) return;
+  const isNewer = messageOf(error).includes('previously executed migration');
+  throw new Error(isNewer ? 'it was written by a newer hotfn' : messageOf(error), { cause: error });
+}

@@ -1,0 +1,185 @@
+import type { CallRecord, Reply } from '../model/call';
+import { type Database, type Db, inChunks } from './database';
+import { loadPayloads, type Payloads, saveCalls } from './records';
+
+export interface QueuedCall {
+  record: CallRecord;
+  input: NonNullable<Payloads['input']>;
+}
+
+export interface NewCall extends QueuedCall {
+  /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
+  tick?: { trigger_id: string; time: number };
+}
+
+/** What became of a claimed call. */
+export interface Progress {
+  record: CallRecord;
+  /** When to try again; with a `pending` record. */
+  retryAt?: number;
+  output?: Reply;
+  /** The next call of its chain. */
+  next?: QueuedCall;
+}
+
+export interface Backlog {
+  fn_id: string;
+  calls: number;
+  bytes: number;
+  largest: number;
+  due_at: number;
+}
+
+/**
+ * The durable queue. A claim is a lease: it moves the call's due time into the future, so a call
+ * whose holder dies simply falls due again. Only the holder can settle a call.
+ */
+export class QueueStore {
+  readonly #database: Database;
+  readonly #holder: string;
+
+  constructor(database: Database, holder: string) {
+    this.#database = database;
+    this.#holder = holder;
+  }
+
+  enqueue(calls: NewCall[]): Promise<void> {
+    return this.#database.transaction(async (db) => {
+      const fresh: NewCall[] = [];
+      for (const call of calls) if (!call.tick || (await winsTick(db, call.tick))) fresh.push(call);
+      await insert(db, fresh);
+    });
+  }
+
+  claim(fnId: string, count: number, now: number, leaseMs: number): Promise<QueuedCall[]> {
+    return this.#database.transaction(async (db) => {
+      const due = await db
+        .selectFrom('call_queue')
+        .select('call_id')
+        .where('fn_id', '=', fnId)
+        .where('due_at', '<=', now)
+        .orderBy('due_at')
+        .orderBy('call_id')
+        .limit(count)
+        .$if(this.#database.shared, (query) => query.forUpdate().skipLocked())
+        .execute();
+      const ids = due.map(({ call_id }) => call_id);
+      if (ids.length === 0) return [];
+      await db
+        .updateTable('call_queue')
+        .set({ due_at: now + leaseMs, holder: this.#holder })
+        .where('call_id', 'in', ids)
+        .execute();
+      const payloads = await loadPayloads(db, ids, Number.MAX_SAFE_INTEGER);
+      const rows = await db
+        .selectFrom('call_records')
+        .select(['id', 'doc'])
+        .where('id', 'in', ids)
+        .orderBy('id')
+        .execute();
+      return rows.map(({ id, doc }) => ({
+        record: JSON.parse(doc) as CallRecord,
+        input: payloads.get(id)?.input as QueuedCall['input'],
+      }));
+    });
+  }
+
+  /** Extends the leases that this agent still holds. */
+  async renew(ids: string[], until: number): Promise<void> {
+    for (const chunk of inChunks(ids)) {
+      await this.#database.run((db) =>
+        this.#held(db).set({ due_at: until }).where('call_id', 'in', chunk).execute(),
+      );
+    }
+  }
+
+  /** Gives up every lease, as when an agent starts again after a crash. */
+  async releaseAll(): Promise<void> {
+    await this.#database.run((db) => this.#held(db).set({ due_at: 0, holder: null }).execute());
+  }
+
+  /** Records progress on calls that this agent still holds; each call at most once. */
+  report(reports: Progress[]): Promise<void> {
+    return this.#database.transaction(async (db) => {
+      const held = await db
+        .selectFrom('call_queue')
+        .select('call_id')
+        .where('holder', '=', this.#holder)
+        .where(
+          'call_id',
+          'in',
+          reports.map(({ record }) => record.id),
+        )
+        .$if(this.#database.shared, (query) => query.forUpdate())
+        .execute();
+      const ours = new Set(held.map(({ call_id }) => call_id));
+      const accepted = reports.filter(({ record }) => ours.has(record.id));
+      const finished: string[] = [];
+      for (const { record, retryAt } of accepted) {
+        if (retryAt !== undefined) {
+          const postponed = this.#held(db).set({ due_at: retryAt, holder: null });
+          await postponed.where('call_id', '=', record.id).execute();
+        } else if (record.status !== 'running') finished.push(record.id);
+      }
+      if (finished.length > 0)
+        await db.deleteFrom('call_queue').where('call_id', 'in', finished).execute();
+      await saveCalls(db, accepted);
+      await insert(
+        db,
+        accepted.flatMap(({ next }) => next ?? []),
+      );
+    });
+  }
+
+  backlogs(): Promise<Backlog[]> {
+    return this.#database.run((db) =>
+      db
+        .selectFrom('call_queue')
+        .groupBy('fn_id')
+        .select(({ fn }) => [
+          'fn_id',
+          fn.countAll<number>().as('calls'),
+          fn.sum<number>('size').as('bytes'),
+          fn.max('size').as('largest'),
+          fn.min('due_at').as('due_at'),
+        ])
+        .execute(),
+    );
+  }
+
+  #held(db: Db) {
+    return db.updateTable('call_queue').where('holder', '=', this.#holder);
+  }
+}
+
+async function insert(db: Db, calls: QueuedCall[]): Promise<void> {
+  await saveCalls(db, calls);
+  for (const chunk of inChunks(calls)) {
+    const rows = chunk.map(({ record, input }) => ({
+      call_id: record.id,
+      fn_id: record.fn_id,
+      size: input.body.length,
+      due_at: record.created_at,
+      holder: null,
+    }));
+    await db.insertInto('call_queue').values(rows).execute();
+  }
+}
+
+async function winsTick(
+  db: Db,
+  { trigger_id, time }: NonNullable<NewCall['tick']>,
+): Promise<boolean> {
+  const won = await db
+    .insertInto('schedule_ticks')
+    .values({ trigger_id, last_tick: time })
+    .onConflict((conflict) =>
+      conflict
+        .column('trigger_id')
+        .doUpdateSet({ last_tick: time })
+        .where('schedule_ticks.last_tick', '<', time),
+    )
+    .returning('trigger_id')
+    .execute();
+  return won.length > 0;
+}

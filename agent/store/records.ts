@@ -1,0 +1,135 @@
+import { toBuffer } from '../../fdk/src/call';
+import type { CallRecord, CallStatus, Envelope, Reply } from '../model/call';
+import { type Database, type Db, inChunks } from './database';
+import { LANE, type Tables } from './tables';
+
+export interface Payloads {
+  input?: Envelope & { body: Buffer };
+  output?: Reply;
+}
+
+export interface StoredCall extends Payloads {
+  record: CallRecord;
+}
+
+export interface CallFilter {
+  status?: CallStatus;
+  /** Ids to stay strictly between. */
+  before?: string;
+  after?: string;
+  offset?: number;
+  limit: number;
+}
+
+export class RecordStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** Safe to repeat after a failure. */
+  add(calls: StoredCall[]): Promise<void> {
+    return this.#database.transaction((db) => saveCalls(db, calls));
+  }
+
+  async get(id: string): Promise<CallRecord | undefined> {
+    const row = await this.#database.run((db) =>
+      db.selectFrom('call_records').select('doc').where('id', '=', id).executeTakeFirst(),
+    );
+    return row && (JSON.parse(row.doc) as CallRecord);
+  }
+
+  /** Newest first. */
+  async list(fnId: string, filter: CallFilter): Promise<CallRecord[]> {
+    const { status, before, after, offset = 0, limit } = filter;
+    const rows = await this.#database.run((db) => {
+      let query = db.selectFrom('call_records').select('doc').where('fn_id', '=', fnId);
+      if (status) query = query.where('status', '=', status);
+      if (before) query = query.where('id', '<', before);
+      if (after) query = query.where('id', '>', after);
+      return query.orderBy('id', 'desc').limit(limit).offset(offset).execute();
+    });
+    return rows.map(({ doc }) => JSON.parse(doc) as CallRecord);
+  }
+
+  async count(fnId: string): Promise<number> {
+    const { total } = await this.#database.run((db) =>
+      db
+        .selectFrom('call_records')
+        .select(db.fn.countAll<number>().as('total'))
+        .where('fn_id', '=', fnId)
+        .executeTakeFirstOrThrow(),
+    );
+    return total;
+  }
+
+  /** The inputs and results of these calls, leaving out any over `maxBytes`. */
+  payloads(ids: string[], maxBytes: number): Promise<Map<string, Payloads>> {
+    return this.#database.run((db) => loadPayloads(db, ids, maxBytes));
+  }
+}
+
+/** Writes new records and replaces old ones. A payload, once written, stays. */
+export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
+  const payloads: Tables['call_payloads'][] = [];
+  const records = calls.map(({ record, input, output }) => {
+    if (input) payloads.push(payloadRow(record.id, 'input', input));
+    if (output) payloads.push(payloadRow(record.id, 'output', output));
+    const { id, fn_id, status } = record;
+    return { id, fn_id, lane: laneOf(record), status, doc: JSON.stringify(record) };
+  });
+  for (const rows of inChunks(records)) {
+    await db
+      .insertInto('call_records')
+      .values(rows)
+      .onConflict((conflict) =>
+        conflict.column('id').doUpdateSet((row) => ({
+          lane: row.ref('excluded.lane'),
+          status: row.ref('excluded.status'),
+          doc: row.ref('excluded.doc'),
+        })),
+      )
+      .execute();
+  }
+  for (const rows of inChunks(payloads)) {
+    await db
+      .insertInto('call_payloads')
+      .values(rows)
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+  }
+}
+
+export async function loadPayloads(
+  db: Db,
+  ids: string[],
+  maxBytes: number,
+): Promise<Map<string, Payloads>> {
+  const found = new Map<string, Payloads>();
+  if (ids.length === 0) return found;
+  const rows = await db
+    .selectFrom('call_payloads')
+    .selectAll()
+    .where('call_id', 'in', ids)
+    .where('size', '<=', maxBytes)
+    .execute();
+  for (const { call_id, part, head, body } of rows) {
+    const payload = { ...(JSON.parse(head) as object), body: toBuffer(body) };
+    found.set(call_id, { ...found.get(call_id), [part]: payload });
+  }
+  return found;
+}
+
+function payloadRow(
+  call_id: string,
+  part: 'input' | 'output',
+  { body, ...head }: { body: Buffer },
+): Tables['call_payloads'] {
+  return { call_id, part, size: body.length, head: JSON.stringify(head), body };
+}
+
+function laneOf({ async, status }: CallRecord): number {
+  if (!async) return LANE.synchronous;
+  return status === 'pending' || status === 'running' ? LANE.queued : LANE.finished;
+}

@@ -1,0 +1,52 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import Sqlite from 'better-sqlite3';
+
+// SQLite blocks its thread while it writes and syncs, so it has one of its own.
+
+export interface Query {
+  sql: string;
+  parameters: readonly unknown[];
+}
+
+export type Answer = { rows: unknown[]; changes?: number } | { error: string };
+
+/** Longer statements insert many rows, and seldom come in the same size twice. */
+const CACHED_SQL_LENGTH = 600;
+const CACHED_STATEMENTS = 200;
+
+const statements = new Map<string, Sqlite.Statement>();
+let db: Sqlite.Database | undefined;
+
+function open(): Sqlite.Database {
+  const opened = new Sqlite(workerData as string);
+  opened.pragma('journal_mode = WAL');
+  // An accepted call must survive a power cut, and not only a crash.
+  opened.pragma('synchronous = FULL');
+  opened.pragma('foreign_keys = ON');
+  opened.pragma('cache_size = -4000');
+  opened.pragma('journal_size_limit = 67108864');
+  return opened;
+}
+
+function run({ sql, parameters }: Query): Answer {
+  db ??= open();
+  // A full disk has already ended the transaction, and its error is the one to report.
+  if (sql === 'rollback' && !db.inTransaction) return { rows: [] };
+  const statement = statements.get(sql) ?? db.prepare(sql);
+  if (statements.size >= CACHED_STATEMENTS) statements.clear();
+  if (sql.length <= CACHED_SQL_LENGTH) statements.set(sql, statement);
+  if (statement.reader) return { rows: statement.all(parameters) };
+  return { rows: [], changes: statement.run(parameters).changes };
+}
+
+parentPort?.on('message', (query: Query | 'close') => {
+  if (query === 'close') {
+    db?.close();
+    return parentPort?.close();
+  }
+  try {
+    parentPort?.postMessage(run(query));
+  } catch (error) {
+    parentPort?.postMessage({ error: (error as Error).message } satisfies Answer);
+  }
+});

@@ -1,0 +1,30 @@
+import { Database } from './database';
+import { EntityStore } from './entities';
+import { LogStore } from './logs';
+import { QueueStore } from './queue';
+import { RecordStore } from './records';
+import { RetentionStore } from './retention';
+
+export interface Store {
+  /** Whether other agents may be using it too. */
+  readonly shared: boolean;
+  readonly entities: EntityStore;
+  readonly records: RecordStore;
+  readonly queue: QueueStore;
+  readonly logs: LogStore;
+  readonly retention: RetentionStore;
+  close(): Promise<void>;
+}
+
+export async function openStore(url: string, agentId: string): Promise<Store> {
+  const database = await Database.open(url);
+  return {
+    shared: database.shared,
+    entities: new EntityStore(database),
+    records: new RecordStore(database),
+    queue: new QueueStore(database, agentId),
+    logs: new LogStore(database),
+    retention: new RetentionStore(database),
+    close: () => database.close(),
+  };
+}

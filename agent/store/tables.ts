@@ -1,0 +1,33 @@
+import type { Generated } from 'kysely';
+import type { CallStatus, LogLine } from '../model/call';
+import type { Entities } from '../model/entities';
+
+/** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
+export const LANE = { synchronous: 0, finished: 1, queued: 2 } as const;
+
+/** Times are milliseconds since the epoch, and each `doc` and `head` is JSON. */
+export interface Tables {
+  /** One row. A change locks it, so versions are committed in order. */
+  catalog_version: { version: number };
+  /** A row without a `doc` tells other agents of a removal. */
+  entities: { kind: keyof Entities; id: string; version: number; doc: string | null };
+  source_code: { fn_id: string; hash: string; code: Uint8Array };
+  call_records: { id: string; fn_id: string; lane: number; status: CallStatus; doc: string };
+  call_payloads: {
+    call_id: string;
+    part: 'input' | 'output';
+    size: number;
+    head: string;
+    body: Uint8Array;
+  };
+  /** While an agent holds a call, `due_at` is the end of its lease. */
+  call_queue: {
+    call_id: string;
+    fn_id: string;
+    size: number;
+    due_at: number;
+    holder: string | null;
+  };
+  schedule_ticks: { trigger_id: string; last_tick: number };
+  log_lines: LogLine & { seq: Generated<number> };
+}
