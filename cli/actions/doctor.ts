@@ -1,0 +1,113 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { connectEngine } from '../../agent/drivers/docker/engine';
+import { Api, ApiError } from '../api/client';
+import type { System } from '../api/types';
+import { messageOf } from '../errors';
+import { type OutputOptions, print, printJson } from '../output';
+
+interface Finding {
+  check: string;
+  status: 'ok' | 'warn' | 'FAIL';
+  detail: string;
+  fix?: string;
+}
+
+const GET_ENGINE =
+  'Install Docker (https://docs.docker.com/engine/install/) and start it, or point DOCKER_HOST ' +
+  'at an engine. To try hotfn without one: hotfn start --driver process';
+const JOIN_GROUP = 'Add your user to the docker group and log in again, or use rootless Docker.';
+const SHARE_SOCKETS =
+  'The agent and its containers must share a folder of unix sockets. Docker Desktop, and any ' +
+  'engine in a virtual machine or on another host, cannot do that with a folder of this machine: ' +
+  'run the agent in a container, as docs/cluster.md shows.';
+
+export async function doctor(options: OutputOptions): Promise<void> {
+  const [engine, client, agent] = await Promise.all([checkEngine(), checkClient(), checkAgent()]);
+  const findings = [engine, client, ...agent.findings];
+  if (agent.driver === 'process') {
+    // Deploying to such an agent builds no image.
+    for (const finding of [engine, client]) if (finding.fix) finding.status = 'warn';
+  }
+  if (findings.some(({ status }) => status === 'FAIL')) process.exitCode = 1;
+  if (options.output === 'json') {
+    return printJson(
+      findings.map((finding) => ({ ...finding, status: finding.status.toLowerCase() })),
+    );
+  }
+  for (const { check, status, detail, fix } of findings) {
+    print(`${status.padEnd(4)}  ${check}: ${detail.replaceAll('\n', '\n      ')}`);
+    if (fix) print(`      Fix: ${fix}`);
+  }
+}
+
+const ok = (check: string, detail: string): Finding => ({ check, status: 'ok', detail });
+const failed = (check: string, detail: string, fix: string): Finding => ({
+  check,
+  status: 'FAIL',
+  detail,
+  fix,
+});
+
+function engineFailure(check: string, cause: string): Finding {
+  return failed(check, cause, /EACCES|permission denied/i.test(cause) ? JOIN_GROUP : GET_ENGINE);
+}
+
+async function checkEngine(): Promise<Finding> {
+  try {
+    const { version, host } = await connectEngine();
+    return ok('engine', `${version.Version} (API ${version.ApiVersion}) at ${host}`);
+  } catch (error) {
+    return engineFailure('engine', messageOf(error));
+  }
+}
+
+async function checkClient(): Promise<Finding> {
+  try {
+    return ok('docker client', (await promisify(execFile)('docker', ['--version'])).stdout.trim());
+  } catch {
+    const fix = 'Install it (with Podman, podman-docker): builds and pushes go through it.';
+    return failed('docker client', 'not found on PATH', fix);
+  }
+}
+
+async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
+  const api = new Api();
+  let system: System;
+  try {
+    system = await api.get<System>('/v2/system');
+  } catch (error) {
+    const detail = messageOf(error).split('\n')[0]!;
+    const finding =
+      error instanceof ApiError && [401, 403].includes(error.status)
+        ? failed('token', detail, 'Set HOTFN_TOKEN to the token that the agent was started with.')
+        : failed('agent', detail, 'Run `hotfn start`, or point HOTFN_API_URL at a hotfn agent.');
+    return { findings: [finding] };
+  }
+
+  const { version, driver, engine_error, used_mb, capacity_mb } = system;
+  const load = `${used_mb} of ${capacity_mb} MB in use`;
+  const findings = [ok('agent', `${version} at ${api.base}, ${driver} driver, ${load}`)];
+  if (driver === 'process') {
+    const fix = 'For anything but trying hotfn, start the agent with Docker.';
+    findings.push({
+      check: 'isolation',
+      status: 'warn',
+      detail: 'functions run as plain processes',
+      fix,
+    });
+  }
+  findings.push(
+    engine_error ? engineFailure("agent's engine", engine_error) : await roundTrip(api),
+  );
+  return { findings, driver };
+}
+
+async function roundTrip(api: Api): Promise<Finding> {
+  try {
+    const { duration_ms } = await api.post<{ duration_ms: number }>('/v2/system/check');
+    return ok('round trip', `a function started and answered in ${Math.round(duration_ms)} ms`);
+  } catch (error) {
+    return failed('round trip', messageOf(error), SHARE_SOCKETS);
+  }
+}

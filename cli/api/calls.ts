@@ -1,0 +1,59 @@
+import type { IncomingMessage } from 'node:http';
+import { type Api, parseJson, route } from './client';
+import type { CallRecord, Fn } from './types';
+
+export interface CallOptions {
+  tag?: string;
+  async?: boolean;
+}
+
+export interface Destination {
+  url: URL;
+  /** Whether the call carries our token, which a function that needs none should never see. */
+  authorise: boolean;
+}
+
+/** An event function is called raw: its handler gets the data, not an HTTP event around it. */
+export function destinationOf(api: Api, fn: Fn, { tag, async }: CallOptions = {}): Destination {
+  const url =
+    fn.integration === 'event'
+      ? api.url(route`/f/${fn.id}`, { integration: async ? 'async' : 'raw', tag })
+      : api.url(route`/invoke/${fn.id}`, { tag });
+  // A tag may name a revision that is private although the newest is not.
+  return { url, authorise: fn.private === true || tag !== undefined };
+}
+
+export function sendCall(
+  api: Api,
+  { url, authorise }: Destination,
+  call: { body: Buffer | string; contentType: string; async?: boolean },
+): Promise<IncomingMessage> {
+  const headers = {
+    ...(authorise && api.credentials),
+    ...(call.async && { 'fn-invoke-type': 'detached' }),
+    'content-type': call.contentType,
+  };
+  return api.send('POST', url, headers, call.body);
+}
+
+export function callIdOf({ headers }: IncomingMessage): string | undefined {
+  return headers['fn-call-id']?.toString();
+}
+
+/** The cause in an error body of any ingress; undefined if the body is the function's own. */
+export function causeOf(body: Buffer): string | undefined {
+  const parsed = parseJson(body.toString()) as Record<string, unknown> | null | undefined;
+  const nested = parsed?.error as { message?: unknown } | null | undefined;
+  return [parsed?.message, parsed?.errorMessage, nested?.message].find(
+    (text): text is string => typeof text === 'string',
+  );
+}
+
+export function findCall(api: Api, id: string): Promise<CallRecord> {
+  return api.get<CallRecord>(route`/v2/calls/${id}`);
+}
+
+export async function callLog(api: Api, fnId: string, callId: string): Promise<string[]> {
+  const { log } = await api.get<{ log: string }>(route`/v2/fns/${fnId}/calls/${callId}/log`);
+  return log === '' ? [] : log.replace(/\n$/, '').split('\n');
+}

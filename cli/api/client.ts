@@ -1,0 +1,159 @@
+import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import { CliError, quoteLog } from '../errors';
+import type { Page } from './types';
+
+type Query = Record<string, string | number | undefined>;
+
+interface ErrorBody {
+  message?: string;
+  code?: string;
+  exit_code?: number;
+  log?: string[];
+}
+
+const PAGE_SIZE = 100;
+
+/** The agent answered, and refused or failed. */
+export class ApiError extends CliError {
+  constructor(
+    readonly status: number,
+    { message, exit_code, log }: ErrorBody,
+  ) {
+    const lines = [message ?? `the agent answered with status ${status}`];
+    if (status === 401) lines.push("Set HOTFN_TOKEN to the agent's token.");
+    if (typeof exit_code === 'number') lines.push(`Exit code: ${exit_code}`);
+    if (log?.length) lines.push('Its last output:', quoteLog(log));
+    super(lines.join('\n'));
+  }
+}
+
+/** A tag for paths, which keeps each value inside its own segment. */
+export function route(parts: TemplateStringsArray, ...values: string[]): string {
+  const segments = values.map((value) => {
+    if (/^\.{0,2}$/.test(value)) throw new CliError(`"${value}" is not a name or an id`);
+    return encodeURIComponent(value);
+  });
+  return String.raw({ raw: parts }, ...segments);
+}
+
+export async function readBody(response: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  try {
+    for await (const chunk of response) chunks.push(chunk as Buffer);
+  } catch {
+    throw new CliError('the connection closed before the answer was complete');
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Gives undefined for text that is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+export function parseHttpUrl(text: string, what: string): URL {
+  const full = text.includes('://') ? text : `http://${text}`;
+  if (/^https?:/i.test(full) && URL.canParse(full)) return new URL(full);
+  throw new CliError(`${what} must be an http or https URL, not "${text}"`);
+}
+
+/** The agent, as the environment names it. */
+export class Api {
+  readonly base: string;
+  readonly #token: string | undefined;
+
+  constructor(env = process.env) {
+    const address = env.HOTFN_API_URL || env.FN_API_URL || 'http://127.0.0.1:8080';
+    const url = parseHttpUrl(address.trim(), env.HOTFN_API_URL ? 'HOTFN_API_URL' : 'FN_API_URL');
+    // `fn` accepts an address that ends in the API's version.
+    this.base = url.origin + url.pathname.replace(/(\/v[12])?\/*$/, '');
+    this.#token = (env.HOTFN_TOKEN || env.FN_TOKEN)?.trim();
+  }
+
+  get credentials(): OutgoingHttpHeaders {
+    return this.#token ? { authorization: `Bearer ${this.#token}` } : {};
+  }
+
+  url(path: string, query: Query = {}): URL {
+    const url = new URL(this.base + path);
+    for (const [name, value] of Object.entries(query)) {
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    }
+    return url;
+  }
+
+  /** Sets no time limit: the agent bounds calls, pulls and starts, and some are long. */
+  async send(
+    method: string,
+    url: URL,
+    headers: OutgoingHttpHeaders,
+    body?: Buffer | string,
+  ): Promise<IncomingMessage> {
+    const { request } = process.getBuiltinModule(
+      url.protocol === 'https:' ? 'node:https' : 'node:http',
+    ) as typeof import('node:http');
+    return new Promise((resolve, reject) => {
+      request(url, { method, headers, agent: false }, resolve)
+        .on('error', (error: NodeJS.ErrnoException) => {
+          const problem =
+            error.code === 'ECONNRESET' || error.code === 'EPIPE'
+              ? `the agent at ${url.origin} closed the connection without answering`
+              : `cannot reach the agent at ${url.origin} (${error.message || error.code}).\n` +
+                'Start one with `hotfn start`, or point HOTFN_API_URL at yours.';
+          reject(new CliError(problem));
+        })
+        .end(body);
+    });
+  }
+
+  /** Makes a management request and gives its response, unread, if it succeeded. */
+  async open(method: string, url: URL, body?: object): Promise<IncomingMessage> {
+    const headers = { ...this.credentials, ...(body && { 'content-type': 'application/json' }) };
+    const response = await this.send(method, url, headers, body && JSON.stringify(body));
+    const status = response.statusCode ?? 0;
+    if (status < 300) return response;
+    throw new ApiError(status, parseJson((await readBody(response)).toString()) ?? {});
+  }
+
+  get<Result>(path: string, query?: Query): Promise<Result> {
+    return this.#json('GET', this.url(path, query));
+  }
+
+  post<Result>(path: string, body: object = {}): Promise<Result> {
+    return this.#json('POST', this.url(path), body);
+  }
+
+  put<Result>(path: string, body: object): Promise<Result> {
+    return this.#json('PUT', this.url(path), body);
+  }
+
+  delete(path: string): Promise<void> {
+    return this.#json('DELETE', this.url(path));
+  }
+
+  /** Follows cursors until the list ends or has `limit` items. */
+  async list<Item>(path: string, query: Query = {}, limit = Infinity): Promise<Page<Item>> {
+    const items: Item[] = [];
+    let cursor = query.cursor?.toString();
+    do {
+      const per_page = Math.min(PAGE_SIZE, limit - items.length);
+      const page = await this.get<Page<Item>>(path, { ...query, cursor, per_page });
+      items.push(...page.items);
+      cursor = page.next_cursor || undefined;
+    } while (cursor && items.length < limit);
+    return { items, next_cursor: cursor };
+  }
+
+  async #json<Result>(method: string, url: URL, body?: object): Promise<Result> {
+    const text = (await readBody(await this.open(method, url, body))).toString();
+    const result = parseJson(text);
+    if (result === undefined && (text !== '' || method === 'GET')) {
+      throw new CliError(`${this.base} does not answer like an agent. Check HOTFN_API_URL.`);
+    }
+    return result as Result;
+  }
+}

@@ -1,0 +1,70 @@
+// The parts of the management API's bodies that the CLI reads. `--output json` prints them whole.
+
+export type Config = Record<string, string>;
+
+export interface Resource {
+  id: string;
+  name: string;
+  annotations?: Record<string, unknown>;
+}
+
+export interface App extends Resource {
+  config?: Config;
+}
+
+export interface Fn extends Resource {
+  app_id: string;
+  image: string;
+  config?: Config;
+  integration?: string;
+  private?: boolean;
+  revision: number;
+  tags?: Record<string, number>;
+}
+
+export interface Trigger extends Resource {
+  fn_id: string;
+  type: string;
+  source: string;
+}
+
+export interface Revision {
+  number: number;
+  image: string;
+  created_at: string;
+  tags: string[];
+}
+
+export interface CallRecord {
+  id: string;
+  function_id: string;
+  status: string;
+  trigger_type: string;
+  revision: number;
+  cold_start: boolean;
+  duration_ms?: number;
+  created_at: string;
+  error?: string;
+}
+
+export interface System {
+  version: string;
+  driver: string;
+  engine?: string;
+  engine_error?: string;
+  capacity_mb: number;
+  used_mb: number;
+  containers: number;
+}
+
+export interface Page<Item> {
+  items: Item[];
+  next_cursor?: string;
+}
+
+export function endpointOf({ annotations }: Resource): string | undefined {
+  const endpoint =
+    annotations?.['fnproject.io/trigger/httpEndpoint'] ??
+    annotations?.['fnproject.io/fn/invokeEndpoint'];
+  return typeof endpoint === 'string' ? endpoint : undefined;
+}

@@ -1,0 +1,71 @@
+import { createHash, type Hash } from 'node:crypto';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { hostCommand } from '../../agent/drivers/images/runtime-images';
+import { CliError } from '../errors';
+import type { FuncFile } from '../project/func-file';
+import { copyFunction, dependenciesOf, installOnHost } from './dependencies';
+import { planBuild } from './plan';
+
+/**
+ * Makes what the process driver runs in place of an image, and gives its URL. The folder is named
+ * by its content, so that a revision keeps its code when the original is edited.
+ */
+export async function buildFolder(fn: FuncFile): Promise<string> {
+  const plan = planBuild(fn);
+  if (plan.kind !== 'own') {
+    throw new CliError(
+      `${fn.name} needs Docker, and the agent uses the process driver. That driver runs only the ` +
+        'runtimes node, python and exec, with no Dockerfile, build_image or run_image.',
+    );
+  }
+  const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'hotfn/functions');
+  mkdirSync(cache, { recursive: true });
+  const copy = mkdtempSync(join(cache, '.new-'));
+  try {
+    copyFunction(fn.dir, copy);
+    const dependencies = dependenciesOf(fn.dir, plan.runtime);
+    dependencies?.prepare?.(copy);
+    if (dependencies) await installOnHost(copy, dependencies);
+
+    const host = hostCommand(plan.runtime);
+    const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
+    const manifest = { command: command ?? host.command, env: host.env };
+    writeFileSync(join(copy, '.hotfn-image.json'), JSON.stringify(manifest));
+
+    const folder = join(cache, hashTree(createHash('sha256'), copy).digest('hex').slice(0, 32));
+    try {
+      renameSync(copy, folder);
+    } catch (error) {
+      if (!existsSync(folder)) throw error;
+    }
+    return pathToFileURL(folder).href;
+  } finally {
+    rmSync(copy, { recursive: true, force: true });
+  }
+}
+
+function hashTree(hash: Hash, dir: string): Hash {
+  for (const name of readdirSync(dir).sort()) {
+    const path = join(dir, name);
+    const stats = lstatSync(path);
+    hash.update(`${name}\0${stats.mode}\0`);
+    if (stats.isDirectory()) hashTree(hash, path).update('/');
+    else if (stats.isSymbolicLink()) hash.update(`${readlinkSync(path)}\0`);
+    else hash.update(`${stats.size}\0`).update(readFileSync(path));
+  }
+  return hash;
+}

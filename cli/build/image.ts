@@ -1,0 +1,117 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { connectEngine, type Engine } from '../../agent/drivers/docker/engine';
+import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../agent/drivers/images/runtime-images';
+import { CliError, messageOf } from '../errors';
+import { say } from '../output';
+import type { FuncFile } from '../project/func-file';
+import { copyFunction, type Dependencies, dependenciesOf, installOnHost } from './dependencies';
+import { COPY, instruction } from './dockerfile';
+import { fnDockerfile } from './fn-recipes';
+import { type OwnPlan, planBuild } from './plan';
+import { run } from './run';
+
+// The `docker` client builds and pushes, because it alone has BuildKit and the credential helpers.
+
+export interface ImageOptions {
+  cache?: boolean;
+  buildArg?: string[];
+}
+
+interface Build {
+  context: string;
+  /** Absent when the context has its own. */
+  dockerfile?: string[];
+}
+
+export async function findEngine(): Promise<Engine> {
+  try {
+    return await connectEngine();
+  } catch (error) {
+    throw new CliError(`${messageOf(error)}\n\`hotfn doctor\` says how to get an engine.`);
+  }
+}
+
+export async function buildImage(
+  fn: FuncFile,
+  image: string,
+  options: ImageOptions,
+): Promise<void> {
+  const engine = await findEngine();
+  const scratch = mkdtempSync(join(tmpdir(), 'hotfn-build-'));
+  try {
+    const { context, dockerfile } = await prepare(engine, fn, join(scratch, 'context'));
+    const args = ['build', '--force-rm', '--tag', image];
+    if (options.cache === false) args.push('--no-cache');
+    for (const value of options.buildArg ?? []) args.push(`--build-arg=${value}`);
+    if (dockerfile) {
+      writeFileSync(join(scratch, 'Dockerfile'), `${dockerfile.join('\n')}\n`);
+      args.push('--file', join(scratch, 'Dockerfile'));
+    }
+    say(`Building ${image}`);
+    await docker(engine, [...args, resolve(context)], `building ${image} failed`);
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+export async function pushImage(image: string): Promise<void> {
+  say(`Pushing ${image}`);
+  const engine = await findEngine();
+  try {
+    await docker(engine, ['push', image], `pushing ${image} failed`);
+  } catch (error) {
+    throw new CliError(
+      `${messageOf(error)}.\nA registry that wants a password needs \`docker login\`.`,
+    );
+  }
+}
+
+function docker({ host }: Engine, args: string[], failure: string): Promise<void> {
+  // We find rootless and Podman sockets that the client would not.
+  const env = host.startsWith('unix://') ? { DOCKER_HOST: host } : {};
+  return run('docker', args, { env, failure });
+}
+
+async function prepare(engine: Engine, fn: FuncFile, copy: string): Promise<Build> {
+  const plan = planBuild(fn);
+  if (plan.kind === 'own') return onOwnImage(engine, fn.dir, plan, copy);
+  if (plan.kind === 'fn') {
+    return { context: fn.dir, dockerfile: fnDockerfile(fn, plan.language, plan.version) };
+  }
+  // No registry has our runtime images, so those that the Dockerfile names are made first.
+  const text = readFileSync(join(fn.dir, 'Dockerfile'), 'utf8');
+  for (const runtime of RUNTIME_IMAGES) {
+    if (new RegExp(`^[^#\\n]*[\\s="]hotfn/${runtime}\\b`, 'm').test(text)) {
+      await ensureRuntimeImage(engine.docker, runtime, { onProgress: say });
+    }
+  }
+  return { context: fn.dir };
+}
+
+async function onOwnImage(
+  engine: Engine,
+  dir: string,
+  plan: OwnPlan,
+  copy: string,
+): Promise<Build> {
+  const dependencies = dependenciesOf(dir, plan.runtime);
+  const base = await ensureRuntimeImage(engine.docker, plan.runtime, { onProgress: say });
+  if (!dependencies) return { context: dir, dockerfile: ownDockerfile(base.name, plan) };
+
+  copyFunction(dir, copy);
+  dependencies.prepare?.(copy);
+  if (base.hostBase) await installOnHost(copy, dependencies);
+  const inImage = base.hostBase ? undefined : dependencies;
+  return { context: copy, dockerfile: ownDockerfile(base.name, plan, inImage) };
+}
+
+export function ownDockerfile(base: string, plan: OwnPlan, dependencies?: Dependencies): string[] {
+  const code = `${COPY} . ./`;
+  const install = instruction('RUN', dependencies?.command);
+  const steps = dependencies?.manifests
+    ? [`${COPY} ${dependencies.manifests} ./`, ...install, code]
+    : [code, ...install];
+  return [`FROM ${base}`, ...steps, ...instruction('ENTRYPOINT', plan.entrypoint)];
+}

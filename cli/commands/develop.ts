@@ -1,0 +1,119 @@
+import { type Command, Option } from 'commander';
+import type { BuildOptions, BumpOptions, PushOptions } from '../actions/build';
+import type { DeployOptions } from '../actions/deploy';
+import type { InitOptions } from '../actions/init';
+import type { TestOptions } from '../actions/test';
+import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
+import { outputOption, verboseOption } from './options';
+
+// These commands work on a function's folder. What they need is slow to load, so each loads it
+// only when it runs.
+
+function inFolder<Options>(
+  command: Command,
+  action: (dir: string, options: Options) => Promise<void>,
+): Command {
+  return command
+    .argument('[dir]', "the function's folder", '.')
+    .option('-w, --working-dir <dir>', 'run as if started in this folder')
+    .addOption(verboseOption())
+    .action(async (dir: string, options: Options & { workingDir?: string }) => {
+      if (options.workingDir !== undefined) {
+        (await import('../project/locate.js')).requireFolder(options.workingDir);
+        process.chdir(options.workingDir);
+      }
+      await action(dir, options);
+    });
+}
+
+function registryOption(): Option {
+  return new Option('--registry <registry>', 'where images go, such as ghcr.io/you').env(
+    'FN_REGISTRY',
+  );
+}
+
+function withBuildOptions(command: Command): Command {
+  return command
+    .option('--no-cache', 'build every layer anew')
+    .option(
+      '--build-arg <key=value>',
+      'pass to the Dockerfile; repeatable',
+      (value, earlier?: string[]) => [...(earlier ?? []), value],
+    );
+}
+
+export function register(program: Command): void {
+  const init = program
+    .command('init')
+    .alias('in')
+    .description('Write a working function into a folder')
+    .option(
+      '--runtime <runtime>',
+      "node, python, docker or faaslang (default: by the folder's files)",
+    )
+    .addOption(new Option('--trigger <type>', 'give it a trigger at /NAME').choices(['http']))
+    .option('--name <name>', "the function's name (default: the folder's)")
+    .option('--version <version>', 'its first version', '0.0.1')
+    .option('--entrypoint <command>', 'what its container runs')
+    .option('--cmd <arguments>', 'arguments for the entrypoint')
+    .option('--force', 'replace an existing func.yml; code is never replaced');
+  inFolder<InitOptions & FnSettings>(withFnSettings(init), async (dir, options) =>
+    (await import('../actions/init.js')).init(dir, options, fnSettingsOf(options)),
+  );
+
+  const deploy = program
+    .command('deploy')
+    .alias('dp')
+    .description('Build a function, push it, register it and check that it starts')
+    .option('--app <app>', 'the app to deploy to (default: the name in app.yaml)')
+    .option('--create-app', 'create the app if it does not exist')
+    .option('--local', 'push nothing: the agent uses the same Docker engine')
+    .addOption(new Option('--skip-push').hideHelp().implies({ local: true }))
+    .option('--no-bump', 'leave the version in func.yml as it is')
+    .option('--all', 'deploy every function under the folder')
+    .addOption(registryOption())
+    .addOption(outputOption());
+  inFolder<DeployOptions>(withBuildOptions(deploy), async (dir, options) =>
+    (await import('../actions/deploy.js')).deploy(dir, options),
+  );
+
+  const build = program
+    .command('build')
+    .alias('bu')
+    .description("Build a function's image")
+    .addOption(registryOption())
+    .addOption(outputOption());
+  inFolder<BuildOptions>(withBuildOptions(build), async (dir, options) =>
+    (await import('../actions/build.js')).build(dir, options),
+  );
+
+  const push = program
+    .command('push')
+    .alias('p')
+    .description("Push a function's image to a registry")
+    .addOption(registryOption())
+    .addOption(outputOption());
+  inFolder<PushOptions>(push, async (dir, options) =>
+    (await import('../actions/build.js')).push(dir, options),
+  );
+
+  const bump = program
+    .command('bump')
+    .alias('bm')
+    .description('Raise the version in func.yml')
+    .addOption(new Option('--major', '1.2.3 becomes 2.0.0').conflicts('minor'))
+    .option('--minor', '1.2.3 becomes 1.3.0')
+    .addOption(outputOption());
+  inFolder<BumpOptions>(bump, async (dir, options) =>
+    (await import('../actions/build.js')).bump(dir, options),
+  );
+
+  const test = program
+    .command('test')
+    .description('Run the tests in func.yml or test.json, in a temporary app')
+    .option('--remote <app>', 'test the function already deployed in this app')
+    .addOption(outputOption());
+  inFolder<TestOptions>(withBuildOptions(test), async (dir, options) =>
+    (await import('../actions/test.js')).test(dir, options),
+  );
+}

@@ -1,0 +1,44 @@
+import type { Command } from 'commander';
+import type { ImagesOptions } from '../actions/images';
+import { Api } from '../api/client';
+import { type OutputOptions, printResult } from '../output';
+import { outputOption } from './options';
+
+export function register(program: Command): void {
+  program
+    .command('doctor')
+    .description('Check Docker, the agent and a round trip through a container')
+    .addOption(outputOption())
+    .action(async (options: OutputOptions) =>
+      (await import('../actions/doctor.js')).doctor(options),
+    );
+
+  program
+    .command('images')
+    .description('Build the runtime images')
+    .command('build')
+    .description('Build runtime images anew; a missing one is otherwise built on first need')
+    .argument('[runtime...]', 'node, python, exec or wasm (default: all)')
+    .option('--from-host', "make the base from this machine's programs, and pull nothing")
+    .addOption(outputOption())
+    .action(async (runtimes: string[], options: ImagesOptions) =>
+      (await import('../actions/images.js')).buildImages(runtimes, options),
+    );
+
+  program
+    .command('version')
+    .description("Print the CLI's version and the agent's")
+    .addOption(outputOption())
+    .action(async (options: OutputOptions) => {
+      const client = program.version();
+      const agent = await new Api().get<{ version: string }>('/version').then(
+        ({ version }) => version,
+        () => null,
+      );
+      printResult(
+        options,
+        { client, agent },
+        `Client: ${client}\nAgent:  ${agent ?? 'not reachable'}`,
+      );
+    });
+}

@@ -1,0 +1,16 @@
+#!/usr/bin/env node
+import { describeError } from './errors';
+import { createProgram } from './program';
+
+// A reader such as `head` may leave early, which is not a failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') process.exit();
+  throw error;
+});
+
+createProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    process.stderr.write(`hotfn: ${describeError(error)}\n`);
+    process.exitCode = 1;
+  });

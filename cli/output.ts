@@ -1,0 +1,49 @@
+// Data goes to stdout and everything else to stderr, so that any command can be piped.
+
+export interface OutputOptions {
+  output?: 'json' | 'text';
+}
+
+type Cell = string | number | boolean | null | undefined;
+
+/** How to fill each column of a table, by heading. */
+export type Columns<Row> = Record<string, (row: Row) => Cell>;
+
+export function print(line: string): void {
+  process.stdout.write(`${line}\n`);
+}
+
+export function printJson(value: unknown): void {
+  print(JSON.stringify(value, null, 2));
+}
+
+export function say(line: string): void {
+  process.stderr.write(`${line}\n`);
+}
+
+export function printResult(options: OutputOptions, value: unknown, text: string): void {
+  if (options.output === 'json') printJson(value);
+  else print(text);
+}
+
+export function printTable<Row>(options: OutputOptions, rows: Row[], columns: Columns<Row>): void {
+  if (options.output === 'json') return printJson(rows);
+  const headings = Object.keys(columns);
+  const lines = [
+    headings,
+    ...rows.map((row) =>
+      Object.values(columns).map((cell) => String(cell(row) ?? '').replace(/\p{Cc}+/gu, ' ')),
+    ),
+  ];
+  const widths = headings.map((_, column) =>
+    lines.reduce((width, line) => Math.max(width, line[column]!.length), 0),
+  );
+  for (const line of lines) {
+    const padded = line.map((cell, column) => cell.padEnd(widths[column]!));
+    print(padded.join('  ').trimEnd());
+  }
+}
+
+export function warn(line: string): void {
+  say(`warning: ${line}`);
+}

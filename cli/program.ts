@@ -1,0 +1,62 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import * as apps from './commands/apps';
+import * as calls from './commands/calls';
+import * as config from './commands/config';
+import * as develop from './commands/develop';
+import * as faaslang from './commands/faaslang';
+import * as functions from './commands/functions';
+import * as invoke from './commands/invoke';
+import * as logs from './commands/logs';
+import { verboseOption } from './commands/options';
+import * as proxy from './commands/proxy';
+import * as revisions from './commands/revisions';
+import * as secrets from './commands/secrets';
+import * as start from './commands/start';
+import * as system from './commands/system';
+import * as tokens from './commands/tokens';
+import * as triggers from './commands/triggers';
+import { addVerbs } from './commands/verbs';
+
+const FOOTER = `
+A first function, with \`hotfn start\` running in another terminal:
+  hotfn init --runtime node --trigger http hello
+  hotfn deploy --app demo --create-app --local hello
+  hotfn invoke demo hello -d '{"name":"you"}'
+
+Environment:
+  HOTFN_API_URL, FN_API_URL  the agent (default: http://127.0.0.1:8080)
+  HOTFN_TOKEN, FN_TOKEN      its token
+  FN_REGISTRY                where deploy pushes images`;
+
+/** Every run loads all of commands/, so a file there imports anything heavy inside its action. */
+export function createProgram(): Command {
+  const manifest = readFileSync(require.resolve('hotfn/package.json'), 'utf8');
+  const program = new Command('hotfn')
+    .description('Run functions in hot Docker containers on your own machines')
+    .version((JSON.parse(manifest) as { version: string }).version)
+    .addOption(verboseOption())
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help for usage.')
+    .configureHelp({
+      subcommandTerm: (command) => [command.name(), ...command.aliases().slice(0, 1)].join(', '),
+    })
+    .addHelpText('after', FOOTER);
+
+  program.commandsGroup('Write and deploy:');
+  develop.register(program);
+  faaslang.register(program);
+
+  program.commandsGroup('Call and watch:');
+  for (const command of [invoke, logs, calls]) command.register(program);
+
+  program.commandsGroup('Manage:');
+  const verbs = addVerbs(program);
+  for (const object of [apps, functions, triggers, config]) object.register(verbs);
+  revisions.register(program, verbs);
+  for (const command of [secrets, tokens]) command.register(program);
+
+  program.commandsGroup('Operate:');
+  for (const command of [start, proxy, system]) command.register(program);
+  return program.helpCommand(true);
+}

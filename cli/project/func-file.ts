@@ -1,0 +1,98 @@
+import { existsSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import type { z } from 'zod';
+import { fnName } from '../../agent/model/schemas';
+import { CliError } from '../errors';
+import {
+  FUNC_FILE_SHAPE,
+  funcFileSchema,
+  TEST_FILE_SHAPE,
+  type TestCase,
+  testFileSchema,
+} from './func-keys';
+import { findFiles, requireFolder } from './locate';
+import { readShaped } from './shapes';
+import { type KeyPath, Source } from './source';
+
+type Keys = z.output<typeof funcFileSchema>;
+
+/** A func.yml, with the defaults that depend on its folder and its age filled in. */
+export interface FuncFile extends Keys {
+  dir: string;
+  source: Source;
+  name: string;
+  /** The image's name before any registry and tag. In 2018, `name` could hold its owner too. */
+  repository: string;
+  format: NonNullable<Keys['format']>;
+  /** The file names no format, and is of the time when that meant `default`. */
+  assumedDefaultFormat: boolean;
+}
+
+interface LoadOptions {
+  /** For a file that has no `name`; by default, its folder's. */
+  defaultName?: string;
+  warn?: (line: string) => void;
+}
+
+export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
+  requireFolder(dir);
+  const [path, shadowed] = findFiles(dir, 'func');
+  if (!path) throw new CliError(`${resolve(dir)} has no func.yml. \`hotfn init\` writes one.`);
+  const { defaultName = basename(resolve(dir)), warn = () => {} } = options;
+  if (shadowed) warn(`${shadowed} is ignored, because ${path} comes first`);
+
+  const source = new Source(path);
+  const { signing_details, ...keys } = readShaped(source, FUNC_FILE_SHAPE, funcFileSchema, warn);
+  if (signing_details && Object.values(signing_details).some(Boolean)) {
+    warn(source.describe(['signing_details'], 'ignored: hotfn does not sign images'));
+  }
+
+  const repository = keys.name || defaultName;
+  const name = repository.slice(repository.lastIndexOf('/') + 1);
+  const problem = fnName.safeParse(name).error?.issues[0]?.message;
+  if (problem) {
+    const origin = keys.name ? '' : `is absent, and the folder's name, "${name}", `;
+    throw new CliError(source.describe(['name'], origin + problem));
+  }
+
+  const old = (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
+  const fn: FuncFile = {
+    ...keys,
+    dir,
+    source,
+    name,
+    repository,
+    format: keys.format ?? (old ? 'default' : 'http-stream'),
+    assumedDefaultFormat: old && keys.format === undefined,
+  };
+  if (old && fn.triggers.length === 0) fn.path ??= `/${basename(resolve(dir))}`;
+  checkTriggers(fn);
+  return { ...fn, triggers: withRoute(fn) };
+}
+
+export function fileError(fn: FuncFile, keys: KeyPath, message: string): CliError {
+  return new CliError(fn.source.describe(keys, message));
+}
+
+function checkTriggers(fn: FuncFile): void {
+  for (const [index, { name }] of fn.triggers.entries()) {
+    if (fn.triggers.findIndex((other) => other.name === name) < index) {
+      throw fileError(fn, ['triggers', index, 'name'], `an earlier trigger is also named ${name}`);
+    }
+  }
+}
+
+/** A route of 2018 is served by an HTTP trigger. */
+function withRoute({ name, path, triggers }: FuncFile): Keys['triggers'] {
+  if (!path || triggers.some(({ source }) => source === path)) return triggers;
+  let free = name.replace(/[^\w-]/g, '-');
+  while (triggers.some((trigger) => trigger.name === free)) free += '-path';
+  return [...triggers, { name: free, type: 'http', source: path }];
+}
+
+/** A test.json beside the file wins over its `tests`. */
+export function loadTests(fn: FuncFile, warn: (line: string) => void): TestCase[] {
+  const path = join(fn.dir, 'test.json');
+  if (!existsSync(path)) return fn.tests;
+  return readShaped(new Source(path), TEST_FILE_SHAPE, testFileSchema, warn).tests;
+}

@@ -1,0 +1,67 @@
+import { type Document, isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
+import { CliError, messageOf } from '../errors';
+import { readTextFile, type TextFile } from './text-file';
+
+export type KeyPath = readonly PropertyKey[];
+
+/** A YAML or JSON file that can say on which line a key stands. */
+export class Source {
+  readonly file: TextFile;
+  readonly document: Document.Parsed;
+  /** The values as YAML types them. */
+  readonly typed: unknown;
+  /** The same tree with each scalar as it was written, in which `1.10` is not 1.1, nor `007` 7. */
+  readonly written: unknown;
+  /** Has the offsets of the file's own text. */
+  readonly #text: string;
+
+  constructor(readonly path: string) {
+    this.file = readTextFile(path);
+    this.#text = this.file.text.replace(/\r(?!\n)/g, '\n');
+    const options = { merge: true, prettyErrors: false, logLevel: 'error' } as const;
+    this.document = parseDocument(this.#text, options);
+    const [error] = this.document.errors;
+    if (error) {
+      const message =
+        error.code === 'MULTIPLE_DOCS' ? 'only one document is allowed' : error.message;
+      const key =
+        error.code === 'DUPLICATE_KEY' ? /^[^:\n]*: ?/.exec(this.#text.slice(error.pos[0])) : null;
+      throw new CliError(`${this.#place(error.pos[0])}: ${key?.[0] ?? ''}${message}`);
+    }
+    try {
+      this.typed = this.document.toJS();
+      this.written = parseDocument(this.#text, { ...options, schema: 'failsafe' }).toJS();
+      // An alias inside its own anchor makes a cycle, which no later step could survive.
+      JSON.stringify(this.typed);
+    } catch (cause) {
+      throw new CliError(`${path}: ${messageOf(cause).split('\n')[0]}`);
+    }
+  }
+
+  /** `file:line: key: message`. A key that is absent gets the line of what should hold it. */
+  describe(keys: KeyPath, message: string): string {
+    const key = keys.map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`));
+    const label = key.length === 0 ? '' : `${key.join('').replace(/^\./, '')}: `;
+    return `${this.#place(this.#offsetOf(keys))}: ${label}${message}`;
+  }
+
+  #place(offset: number): string {
+    return `${this.path}:${this.#text.slice(0, offset).split('\n').length}`;
+  }
+
+  #offsetOf(keys: KeyPath): number {
+    let node: unknown = this.document.contents;
+    let offset = 0;
+    for (const key of keys) {
+      if (isAlias(node)) node = node.resolve(this.document);
+      const pair = isMap(node)
+        ? node.items.find((item) => isScalar(item.key) && item.key.source === key)
+        : undefined;
+      const start: unknown = isSeq(node) ? node.items[key as number] : pair?.key;
+      if (!isNode(start)) break;
+      offset = start.range?.[0] ?? offset;
+      node = pair ? pair.value : start;
+    }
+    return offset;
+  }
+}
