@@ -1,8 +1,25 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
+import {
+  type Document,
+  type ErrorCode,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  parseDocument,
+  type YAMLError,
+} from 'yaml';
 import { CliError, messageOf } from '../errors';
 import { readTextFile, type TextFile } from './text-file';
 
 export type KeyPath = readonly PropertyKey[];
+
+const PLAIN_MESSAGES: Partial<Record<ErrorCode, string>> = {
+  BLOCK_AS_IMPLICIT_KEY:
+    'check the indentation here and below, and put text that holds ": " in quotes',
+  MULTILINE_IMPLICIT_KEY: 'expected "key: value", with an ordinary space after the colon',
+  MULTIPLE_DOCS: 'only one document is allowed',
+};
 
 /** A YAML or JSON file that can say on which line a key stands. */
 export class Source {
@@ -21,13 +38,7 @@ export class Source {
     const options = { merge: true, prettyErrors: false, logLevel: 'error' } as const;
     this.document = parseDocument(this.#text, options);
     const [error] = this.document.errors;
-    if (error) {
-      const message =
-        error.code === 'MULTIPLE_DOCS' ? 'only one document is allowed' : error.message;
-      const key =
-        error.code === 'DUPLICATE_KEY' ? /^[^:\n]*: ?/.exec(this.#text.slice(error.pos[0])) : null;
-      throw new CliError(`${this.#place(error.pos[0])}: ${key?.[0] ?? ''}${message}`);
-    }
+    if (error) throw new CliError(`${this.#place(error.pos[0])}: ${this.#explain(error)}`);
     try {
       this.typed = this.document.toJS();
       this.written = parseDocument(this.#text, { ...options, schema: 'failsafe' }).toJS();
@@ -43,6 +54,14 @@ export class Source {
     const key = keys.map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`));
     const label = key.length === 0 ? '' : `${key.join('').replace(/^\./, '')}: `;
     return `${this.#place(this.#offsetOf(keys))}: ${label}${message}`;
+  }
+
+  #explain({ code, message, pos: [offset] }: YAMLError): string {
+    const rest = this.#text.slice(offset);
+    if (code === 'DUPLICATE_KEY') return `${/^[^:\n]*/.exec(rest)?.[0]}: is given twice`;
+    // A cron expression often starts with a sign that YAML keeps for itself.
+    if (/^[*@]/.test(rest)) return `text that starts with ${rest[0]} must be in quotes`;
+    return PLAIN_MESSAGES[code] ?? message;
   }
 
   #place(offset: number): string {

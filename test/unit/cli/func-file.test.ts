@@ -96,7 +96,9 @@ describe('a mistake is reported with its file, line and key', () => {
     ['config:\n  A=1', '2: config: must be lines of "key: value"'],
     ['config:\n\u00a0\u00a0A: 1', '3: \u00a0\u00a0A: has a space'],
     ['config:\n\tA: 1', '3: Tabs are not allowed'],
-    ['memory: 1\nmemory: 2', '3: memory: Map keys must be unique'],
+    ['memory: 1\nmemory: 2', '3: memory: is given twice'],
+    ['memory 1\ntimeout: 2', '2: expected "key: value"'],
+    ['description: * * * * *', '2: text that starts with * must be in quotes'],
     ['triggers:\n  name: a', '2: triggers: must be a list'],
     ['triggers:\n- name: a\n  type: http', '3: triggers[0].source: is required'],
     [
