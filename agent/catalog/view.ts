@@ -6,6 +6,7 @@ import {
   LATEST_TAG,
   type Revision,
   type Secret,
+  SOURCE_APP,
   type Target,
   type Token,
   type Trigger,
@@ -63,6 +64,13 @@ export class View {
 
   fn(id: string): Fn {
     return found(this.fns.get(id), 'Fn');
+  }
+
+  /** A function made from source code. */
+  sourceFn(idOrName: string): Fn {
+    const fn =
+      this.fns.get(idOrName) ?? this.fns.find(this.apps.find('', SOURCE_APP)?.id ?? '', idOrName);
+    return found(fn && this.revisionOf(fn).spec.source ? fn : undefined, 'function');
   }
 
   trigger(id: string): Trigger {

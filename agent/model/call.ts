@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
 import type { HeaderList } from '../../fdk/src/wire/headers';
+import type { Target } from './entities';
 import type { ErrorCode } from './errors';
 
 export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain';
@@ -84,6 +85,11 @@ export interface CallRecord {
   status_code?: number;
   error?: string;
   error_code?: ErrorCode;
+  exit_code?: number;
+  /** The last output of a container that failed to start for it. */
+  start_log?: string[];
+  /** How often its container was killed from outside, which does not count against `retries`. */
+  interruptions?: number;
   /** The call whose outcome this one received, or which it runs again. */
   parent_id?: string;
 }
@@ -101,6 +107,30 @@ export interface LogLine {
   time: number;
   stream: 'stdout' | 'stderr' | 'agent';
   line: string;
+}
+
+export function newRecord(
+  id: string,
+  { fn, revision }: Pick<Target, 'fn' | 'revision'>,
+  trigger: TriggerType,
+  async: boolean,
+): CallRecord {
+  return {
+    id,
+    fn_id: fn.id,
+    fn_name: fn.name,
+    revision: revision.number,
+    trigger_type: trigger,
+    async,
+    status: 'pending',
+    cold_start: false,
+    duration_ms: 0,
+    retry_count: 0,
+    created_at: Date.now(),
+    started_at: undefined,
+    completed_at: undefined,
+    status_code: undefined,
+  };
 }
 
 export function billedTime(durationMs: number): number {

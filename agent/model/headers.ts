@@ -49,3 +49,10 @@ export function endToEnd(headers: HeaderList): HeaderList {
 export function isBodiless(status: number): boolean {
   return status === 204 || status === 304;
 }
+
+/** Marks a refusal that came before the function saw the call, so that it is safe to send elsewhere. */
+export const NOT_RUN_HEADER = 'Fn-Not-Run';
+
+export function bearerToken(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
+}

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { HotfnError, messageOf } from './errors';
 import { LIMITS } from './limits';
 
@@ -15,13 +16,20 @@ export function parseJson(bytes: Buffer, what = 'the body'): unknown {
   }
 }
 
-/** A payload as people want to read it: the value if it is JSON, and otherwise `undefined`. */
+/** The value, or `undefined` if the bytes are not JSON. */
 export function tryJson(bytes: Buffer): unknown {
   try {
     return parseJson(bytes);
   } catch {
     return undefined;
   }
+}
+
+/** A body as a field of a JSON document: its value, or its text, or under `<name>_base64` its bytes. */
+export function presentBody(name: string, body: Buffer): Record<string, unknown> {
+  if (!isUtf8(body)) return { [`${name}_base64`]: body.toString('base64') };
+  const value = tryJson(body);
+  return { [name]: value === undefined ? body.toString() : value };
 }
 
 function nestsTooDeep(bytes: Buffer): boolean {

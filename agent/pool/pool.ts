@@ -15,8 +15,11 @@ export interface PoolOptions {
   cores: number;
 }
 
-/** How a call left its container: fit for another, unfit, or dead by the function's own fault. */
-export type Verdict = 'reuse' | 'retire' | 'crashed';
+/**
+ * How its holder left a container: fit for another call, unfit, dead by the function's own fault,
+ * or untouched, which tells nothing of how long calls take.
+ */
+export type Verdict = 'reuse' | 'retire' | 'crashed' | 'unused';
 
 /**
  * Hands out containers, one call to each at a time.
@@ -71,11 +74,12 @@ export class Pool<I extends Instance> {
     const now = performance.now();
     if (verdict === 'crashed') this.#countFailure(group, now);
     else group.failures = group.noStartBefore = 0;
-    if (verdict !== 'reuse' || slot.ended || this.capacity.mustSurrender(group, now)) {
+    const isFit = (verdict === 'reuse' || verdict === 'unused') && !slot.ended;
+    if (!isFit || this.capacity.mustSurrender(group, now)) {
       this.#stop(slot);
       return this.#scale(group, now);
     }
-    group.serviceMs = blend(group.serviceMs, now - slot.since);
+    if (verdict === 'reuse') group.serviceMs = blend(group.serviceMs, now - slot.since);
     slot.cold = false;
     this.#offer(slot, now);
   }
@@ -96,7 +100,7 @@ export class Pool<I extends Instance> {
   /** Keeps `count` containers even when idle, and takes on the workload's current limits. */
   keepWarm(workload: Workload<I>, count: number): void {
     const group = this.#group(workload);
-    group.warm = count;
+    group.warm = this.#closed ? 0 : count;
     group.draining = false;
     this.#scale(group, performance.now());
   }

@@ -1,5 +1,6 @@
 import { chmodSync, rmSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:net';
+import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import type { Call, Responder } from '../call';
 import { markCallsInLog } from '../logs';
@@ -80,10 +81,10 @@ export function serveHttpStream(respond: Responder): void {
     },
   );
   process.on('exit', removeFiles);
-  for (const signal of ['SIGTERM', 'SIGINT']) {
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
     process.on(signal, () => {
       // A function with a listener of its own exits when it is ready to.
-      if (process.listenerCount(signal) === 1) process.exit(0);
+      if (process.listenerCount(signal) === 1) process.exit(128 + constants.signals[signal]);
     });
   }
   markCallsInLog(process.stdout);

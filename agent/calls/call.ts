@@ -1,0 +1,43 @@
+import { type CallRecord, type CallRequest, newRecord, type TriggerType } from '../model/call';
+import type { Target } from '../model/entities';
+import type { HotfnError } from '../model/errors';
+
+/** Whoever waits for a call's answer. */
+export interface Caller {
+  /** The call's id. */
+  readonly id: string;
+  isGone(): boolean;
+}
+
+/** One attempt to run a request on a target. The runner fills in its record. */
+export interface Call {
+  readonly caller: Caller;
+  readonly target: Target;
+  readonly request: CallRequest;
+  readonly record: CallRecord;
+}
+
+export function newCall(
+  caller: Caller,
+  target: Target,
+  trigger: TriggerType,
+  request: CallRequest,
+): Call {
+  return { caller, target, request, record: newRecord(caller.id, target, trigger, false) };
+}
+
+/** Ends a record: by the error if there was one, and otherwise by the status of the reply. */
+export function conclude(record: CallRecord, error?: HotfnError): void {
+  record.completed_at = Date.now();
+  if (!error && (record.status_code ?? 0) < 500) return void (record.status = 'success');
+  const { code = 'function_error', details = {} } = error ?? {};
+  const { failure, exitCode, log } = details;
+  record.status = code === 'timeout' || code === 'cancelled' ? code : 'failed';
+  record.error_code = code;
+  record.exit_code = exitCode;
+  record.start_log = log;
+  record.error =
+    failure && code === 'function_error'
+      ? `${failure.errorType}: ${failure.errorMessage}`
+      : (error?.message ?? `the function answered with status ${record.status_code}`);
+}

@@ -1,0 +1,138 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { FramingError } from '../../../fdk/src/wire/framing';
+import type { Exit, Sandbox } from '../../drivers/driver';
+import { type Channel, ChannelClosed, type Format } from '../../formats/format';
+import type { Dispatch, ReplySink } from '../../model/call';
+import { HotfnError } from '../../model/errors';
+import type { Instance } from '../../pool/group';
+import type { ContainerLog } from '../logs/container-log';
+import { exitError } from './exits';
+
+/** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
+const EXIT_WAIT_MS = 3000;
+
+/** A sandbox, its channel and its log. It turns whatever goes wrong in them into a HotfnError. */
+export class Container implements Instance {
+  readonly ended: Promise<void>;
+  /** The memory limit, for error messages. */
+  memory: number;
+  #channel: Channel | undefined;
+  #end: () => void = () => {};
+  #usable = true;
+  #exit: Exit | undefined;
+  #abortedBy: HotfnError | undefined;
+  #deadline: { timer: NodeJS.Timeout; seconds: number } | undefined;
+  #busy = false;
+
+  constructor(
+    readonly sandbox: Sandbox,
+    readonly log: ContainerLog,
+    memory: number,
+  ) {
+    this.memory = memory;
+    this.ended = new Promise((resolve) => (this.#end = resolve));
+    log.follow('stderr', sandbox.stderr);
+    if (sandbox.sockets) {
+      log.follow('stdout', sandbox.stdout);
+      sandbox.sockets.onAbuse = (error) => {
+        log.note(error.message);
+        this.abort(error);
+      };
+    }
+    void sandbox.exited.then((exit) => {
+      this.#exit = exit;
+      this.#spoil();
+    });
+  }
+
+  /** Whether it can take another call. */
+  get usable(): boolean {
+    return this.#usable;
+  }
+
+  /** How long to leave it alone after a call. */
+  get restMs(): number {
+    return Math.max(this.#channel?.restMs ?? 0, this.log.restMs);
+  }
+
+  /** Waits until it can take a call. */
+  async open(format: Format, seconds: number): Promise<void> {
+    const deadline = performance.now() + seconds * 1000;
+    const onSpoiled = (reason: string): void => {
+      if (this.#usable) this.log.note(`the container is replaced, because ${reason}`);
+      this.#spoil();
+    };
+    try {
+      const isOver = (): boolean => !this.#usable || performance.now() > deadline;
+      this.#channel = await format.open(this.sandbox, { onSpoiled }, isOver);
+    } catch (error) {
+      if (!(error instanceof ChannelClosed)) throw error;
+      const message = `the function did not listen on FN_LISTENER within ${seconds} s (init_timeout)`;
+      const late = (): HotfnError =>
+        new HotfnError('start_timeout', message, { log: this.log.tail });
+      throw this.#abortedBy ?? (this.#exit ? await this.explainExit(this.#exit, true) : late());
+    }
+  }
+
+  /** Runs one call. The clock starts here, and one timer serves all calls. */
+  async run(call: Dispatch, sink: ReplySink, seconds: number): Promise<void> {
+    if (this.#deadline?.seconds === seconds) this.#deadline.timer.refresh();
+    else this.#setDeadline(seconds);
+    this.#busy = true;
+    try {
+      if (!this.#channel) throw new TypeError('the container is not open');
+      await this.#channel.exchange(call, sink);
+      this.#busy = false;
+    } catch (error) {
+      this.#busy = false;
+      throw await this.#explain(error);
+    }
+  }
+
+  /** Fails the call in flight, if there is one, and makes the container unusable. */
+  abort(error: HotfnError): void {
+    this.#abortedBy ??= error;
+    this.#spoil();
+    this.#channel?.close(error);
+  }
+
+  stop(): Promise<void> {
+    clearTimeout(this.#deadline?.timer);
+    this.abort(new HotfnError('unavailable', 'the container was stopped'));
+    return this.sandbox.stop();
+  }
+
+  async explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
+    // The last output is still on its way through the streams.
+    await nextTurn();
+    return exitError(exit, { memory: this.memory, log: this.log.tail, starting });
+  }
+
+  #setDeadline(seconds: number): void {
+    clearTimeout(this.#deadline?.timer);
+    const message = `the function did not finish within its timeout of ${seconds} s`;
+    const expire = (): void => void (this.#busy && this.abort(new HotfnError('timeout', message)));
+    this.#deadline = { seconds, timer: setTimeout(expire, seconds * 1000) };
+  }
+
+  async #explain(error: unknown): Promise<HotfnError> {
+    if (error instanceof HotfnError && error.code === 'function_error') return error;
+    this.#spoil();
+    if (error instanceof FramingError) {
+      return new HotfnError('bad_response', `the function’s reply is malformed: ${error.message}`);
+    }
+    if (!(error instanceof ChannelClosed)) return HotfnError.from(error);
+    if (error.unsent)
+      return new HotfnError('crashed', 'the function stopped listening', { unsent: true });
+    const exit = await Promise.race([
+      this.sandbox.exited,
+      sleep(EXIT_WAIT_MS, undefined, { ref: false }),
+    ]);
+    return exit ? this.explainExit(exit, false) : new HotfnError('crashed', error.message);
+  }
+
+  #spoil(): void {
+    this.#usable = false;
+    this.#end();
+  }
+}

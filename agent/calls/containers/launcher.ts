@@ -1,0 +1,191 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Catalog } from '../../catalog/catalog';
+import { pinRevision } from '../../catalog/rules/fns';
+import type { Driver, SandboxSpec } from '../../drivers/driver';
+import type { RuntimeImage } from '../../drivers/images/runtime-images';
+import { checkCode } from '../../drivers/images/source-code';
+import { formats } from '../../formats';
+import {
+  type Config,
+  DEFAULT_SPEC,
+  type Revision,
+  type SourceRuntime,
+  type Spec,
+  type Target,
+} from '../../model/entities';
+import { found, HotfnError } from '../../model/errors';
+import type { Workload } from '../../pool/group';
+import type { Pool } from '../../pool/pool';
+import { ContainerLog, MARKER } from '../logs/container-log';
+import type { LogBook } from '../logs/log-book';
+import { Container } from './container';
+import { loadCode } from './load-code';
+
+export const HOSTS: Record<SourceRuntime, RuntimeImage> = {
+  'python3.11': 'python',
+  nodejs20: 'node',
+  'go1.24': 'exec',
+  wasm: 'wasm',
+};
+
+/** A source function's default, so that most claims need no resizing. */
+const SPARE_MEMORY = 256;
+/** After this many calls have printed, a revision's new containers are asked to mark each call. */
+const CHATTY_CALLS = 3;
+/** A program on stdin gives no sign of being ready, so a check only sees that it stays up. */
+const STAYS_UP_MS = 600;
+
+/** Turns targets into workloads for the pool, and starts their containers. */
+export class Launcher {
+  readonly #driver: Driver;
+  readonly #pool: Pool<Container>;
+  readonly #catalog: Catalog;
+  readonly #book: LogBook;
+  readonly #workloads = new WeakMap<Target, Workload<Container>>();
+  readonly #containers = new Set<Container>();
+  readonly #chatty = new WeakSet<Revision>();
+
+  constructor(driver: Driver, pool: Pool<Container>, catalog: Catalog, book: LogBook) {
+    this.#driver = driver;
+    this.#pool = pool;
+    this.#catalog = catalog;
+    this.#book = book;
+  }
+
+  workload(target: Target): Workload<Container> {
+    let workload = this.#workloads.get(target);
+    if (!workload) {
+      const { fn, revision, key } = target;
+      workload = {
+        key,
+        owner: fn.id,
+        memory: revision.spec.memory,
+        idleMs: revision.spec.idle_timeout * 1000,
+        maxInstances: fn.max_instances ?? Infinity,
+        start: () => this.start(target),
+      };
+      this.#workloads.set(target, workload);
+    }
+    return workload;
+  }
+
+  /** Runtime containers that have started and hold no code. */
+  spare(runtime: RuntimeImage): Workload<Container> {
+    const key = `spare-${runtime}`;
+    const start = (): Promise<Container> =>
+      this.#startBlank(runtime, key, { ...DEFAULT_SPEC, memory: SPARE_MEMORY, init_timeout: 30 });
+    return {
+      key,
+      owner: key,
+      memory: SPARE_MEMORY,
+      idleMs: 0,
+      maxInstances: Infinity,
+      spare: true,
+      start,
+    };
+  }
+
+  /** `callEnv` is for a format that has a container for each call. */
+  async start(target: Target, callEnv?: Config): Promise<Container> {
+    const { fn, revision } = target;
+    const { spec } = revision;
+    if (spec.source) return this.#startFromSource(target, spec.source);
+    const env = { ...target.env, ...callEnv };
+    // Fn's FDKs then print a marker for every call, which is too dear for a quiet function.
+    if (this.#isChatty(revision))
+      Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
+    return this.#launch(spec, { image: await this.#imageOf(revision), owner: fn.id, env }, target);
+  }
+
+  /** Fails as a call's start would. The container stays for the target's first call. */
+  async check(target: Target): Promise<void> {
+    const format = formats[target.revision.spec.format];
+    if (format.environment) return;
+    const workload = this.workload(target);
+    const slot =
+      this.#pool.take(workload) ?? (await this.#pool.acquire(workload, { isGone: () => false }));
+    const container = slot.instance;
+    const mustWatch = format.io === 'stdin' && slot.cold;
+    const exit = mustWatch
+      ? await Promise.race([container.sandbox.exited, sleep(STAYS_UP_MS)])
+      : undefined;
+    const error = exit && (await container.explainExit(exit, true));
+    this.#pool.release(slot, error ? 'retire' : 'unused');
+    if (error) throw error;
+  }
+
+  /** Fails every call in flight. */
+  abortAll(error: HotfnError): void {
+    for (const container of this.#containers) container.abort(error);
+  }
+
+  #isChatty(revision: Revision): boolean {
+    for (const { log } of this.#containers) {
+      if (log.target?.revision === revision && log.unmarkedCalls >= CHATTY_CALLS)
+        this.#chatty.add(revision);
+    }
+    return this.#chatty.has(revision);
+  }
+
+  async #imageOf({ id, spec, pin }: Revision): Promise<SandboxSpec['image']> {
+    const name = found(spec.image, 'Image');
+    if (pin) return { name, pin };
+    const resolved = (await this.#driver.findImage(name)) ?? (await this.#driver.pullImage(name));
+    // The call does not wait for the database. If this fails, the next start pins it.
+    this.#catalog.change((draft) => pinRevision(draft, id, resolved)).catch(() => {});
+    return { name, pin: resolved };
+  }
+
+  async #startFromSource(target: Target, { runtime, code_hash }: NonNullable<Spec['source']>) {
+    const { fn, revision } = target;
+    const { spec } = revision;
+    const code = checkCode(runtime, found(await this.#catalog.code(fn.id, code_hash), 'Code'));
+    // The size of /tmp cannot be changed once a container has started.
+    const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size;
+    for (;;) {
+      const spare = fits ? this.#pool.claim(this.spare(HOSTS[runtime])) : undefined;
+      const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
+      try {
+        const mustResize = spare && (spec.memory !== SPARE_MEMORY || spec.cpus);
+        await Promise.all([
+          loadCode(container, target, code),
+          mustResize && spare.sandbox.resize(spec),
+        ]);
+        return container;
+      } catch (error) {
+        await container.stop();
+        // A spare that died unnoticed, or cannot be resized, is no fault of the function's.
+        const isSparesFault = !(error instanceof HotfnError) || error.details.unsent;
+        if (!spare || !isSparesFault) throw error;
+      }
+    }
+  }
+
+  #startBlank(runtime: RuntimeImage, owner: string, spec: Spec): Promise<Container> {
+    return this.#launch(spec, { image: { runtime }, owner, env: {} });
+  }
+
+  async #launch(
+    spec: Spec,
+    { image, owner, env }: Pick<SandboxSpec, 'image' | 'owner' | 'env'>,
+    target?: Target,
+  ): Promise<Container> {
+    const { memory, cpus, tmpfs_size } = spec;
+    const format = formats[spec.format];
+    const sandbox = await this.#driver.start({
+      ...{ image, owner, memory, cpus, tmpfs_size, io: format.io },
+      env: { ...env, FN_CALL_MARKER: MARKER },
+    });
+    const container = new Container(sandbox, new ContainerLog(this.#book), memory);
+    container.log.target = target;
+    this.#containers.add(container);
+    void container.ended.then(() => this.#containers.delete(container));
+    try {
+      await container.open(format, spec.init_timeout);
+      return container;
+    } catch (error) {
+      await container.stop();
+      throw error;
+    }
+  }
+}

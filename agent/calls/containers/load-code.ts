@@ -1,0 +1,40 @@
+import type { Target } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { KB } from '../../model/limits';
+import { Collector } from '../collector';
+import type { Container } from './container';
+
+/** The `Fn-Intent` of the one request that gives a blank runtime its function. */
+export const LOAD_INTENT = 'load';
+
+/** Makes a blank runtime container the target's, for the rest of its life. */
+export async function loadCode(container: Container, target: Target, code: Buffer): Promise<void> {
+  const { handler, init_timeout, memory } = target.revision.spec;
+  container.log.target = target;
+  container.memory = memory;
+  const settings = Buffer.from(`${JSON.stringify({ handler, env: target.env })}\n`);
+  const body = Buffer.concat([settings, code]);
+  const request = {
+    gateway: false,
+    method: 'POST',
+    url: '',
+    headers: ['Fn-Intent', LOAD_INTENT],
+    body,
+  };
+  const deadline = new Date(Date.now() + init_timeout * 1000).toISOString();
+  try {
+    const call = { id: '', request, deadline, async: false, serviceToken: undefined };
+    await container.run(call, new Collector(64 * KB), init_timeout);
+  } catch (thrown) {
+    const { code: cause, message, details } = HotfnError.from(thrown);
+    const { failure } = details;
+    const withLog = { ...details, log: container.log.tail };
+    if (cause === 'timeout') {
+      const late = `the code did not finish loading within ${init_timeout} s (init_timeout)`;
+      throw new HotfnError('start_timeout', late, withLog);
+    }
+    if (cause !== 'function_error' && cause !== 'crashed') throw thrown;
+    const reason = failure ? `${failure.errorType}: ${failure.errorMessage}` : message;
+    throw new HotfnError('start_failed', `the code failed to load: ${reason}`, withLog);
+  }
+}

@@ -1,0 +1,119 @@
+import { randomBytes } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import type { LogLine } from '../../model/call';
+import type { Target } from '../../model/entities';
+import { isId } from '../../model/ids';
+import { formatSize, LIMITS } from '../../model/limits';
+import type { LogBook } from './log-book';
+
+/** A line `MARKER=<call id>` says whose the following lines are. No function prints it by chance. */
+export const MARKER = `call-${randomBytes(6).toString('hex')}`;
+
+const TAIL_LINES = 20;
+const TAIL_LINE_LENGTH = 500;
+/** What a line costs besides its text, so that a flood of short ones is bounded too. */
+const LINE_OVERHEAD = 100;
+/** A flood is read in pauses, which slows the function down and not the agent. */
+const FLOOD_PAUSE_MS = 10;
+/** A line is cut only past this, so that a secret across the cut is still seen whole. */
+const HELD_LENGTH = LIMITS.logLineBytes + LIMITS.variableBytes;
+
+// Output takes a longer way than the reply does. Without markers a line goes to the latest call,
+// so a container that prints rests briefly, to let a call's lines arrive before the next begins.
+const FIRST_CALLS = 3;
+const REST_MS = 4;
+const STILL_PRINTING_MS = 1000;
+
+/** Splits a container's output into lines, and gives each to its call. */
+export class ContainerLog {
+  /** Set when the container is given a function. A spare's output is only kept in the tail. */
+  target: Target | undefined;
+  /** How many calls have printed without a marker. */
+  unmarkedCalls = 0;
+  readonly #book: LogBook;
+  readonly #tail: string[] = [];
+  #call: string | undefined;
+  #calls = 0;
+  #lastUnmarked: { call: string; time: number } | undefined;
+  #hasMarkers = false;
+  #allowance = LIMITS.logBurstBytes;
+  #refilledAt = Date.now();
+  #warnedAt = 0;
+
+  constructor(book: LogBook) {
+    this.#book = book;
+  }
+
+  get tail(): string[] {
+    return [...this.#tail];
+  }
+
+  get restMs(): number {
+    if (this.#hasMarkers) return 0;
+    if (this.#calls <= FIRST_CALLS) return REST_MS;
+    const last = this.#lastUnmarked;
+    return last && Date.now() - last.time < STILL_PRINTING_MS ? REST_MS : 0;
+  }
+
+  enter(callId: string): void {
+    this.#call = callId;
+    this.#calls++;
+  }
+
+  /** Adds a line of the agent's own. */
+  note(text: string): void {
+    if (this.target) this.#book.write(this.target, this.#call, 'agent', this.target.redact(text));
+  }
+
+  follow(name: LogLine['stream'], stream: Readable): void {
+    let partial = '';
+    let marked: string | undefined;
+    const take = (line: string): void => {
+      const id = line.startsWith(MARKER) ? line.slice(MARKER.length + 1).trim() : '';
+      if (isId(id)) [marked, this.#hasMarkers] = [id, true];
+      else if (line !== '') this.#write(name, marked, line);
+    };
+    stream.setEncoding('utf8').on('error', () => {});
+    stream.on('close', () => take(partial));
+    stream.on('data', (text: string) => {
+      if (!this.#hasAllowance()) {
+        partial = '';
+        stream.pause();
+        return void setTimeout(() => stream.resume(), FLOOD_PAUSE_MS);
+      }
+      const lines = text.split('\n');
+      lines[0] = partial.length < HELD_LENGTH ? partial + lines[0] : partial;
+      partial = lines.pop() ?? '';
+      for (const line of lines) if (this.#allowance > 0) take(line.replace(/\r$/, ''));
+      this.#hasAllowance();
+    });
+  }
+
+  #write(stream: LogLine['stream'], marked: string | undefined, text: string): void {
+    const redacted = this.target?.redact(text) ?? text;
+    const isLong = redacted.length > LIMITS.logLineBytes;
+    const line = isLong ? `${redacted.slice(0, LIMITS.logLineBytes)}…` : redacted;
+    this.#allowance -= text.length + LINE_OVERHEAD;
+    if (this.#tail.push(line.slice(0, TAIL_LINE_LENGTH)) > TAIL_LINES) this.#tail.shift();
+    const call = marked ?? this.#call;
+    if (!marked && call) {
+      if (call !== this.#lastUnmarked?.call) this.unmarkedCalls++;
+      this.#lastUnmarked = { call, time: Date.now() };
+    }
+    if (this.target) this.#book.write(this.target, call, stream, line);
+  }
+
+  #hasAllowance(): boolean {
+    const now = Date.now();
+    if (this.#allowance <= 0 && now - this.#warnedAt > 10_000) {
+      this.#warnedAt = now;
+      this.note(`output over ${formatSize(LIMITS.logBytesPerSecond)} a second is being dropped`);
+    }
+    // In whole seconds: a trickle would let a flood through line by line, and never pause it.
+    const seconds = Math.floor((now - this.#refilledAt) / 1000);
+    this.#refilledAt += seconds * 1000;
+    const earned = seconds * LIMITS.logBytesPerSecond;
+    this.#allowance = Math.min(LIMITS.logBurstBytes, this.#allowance + earned);
+    return this.#allowance > 0;
+  }
+}

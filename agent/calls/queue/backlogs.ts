@@ -1,0 +1,80 @@
+import { KB, MB } from '../../model/limits';
+import type { Backlog } from '../../store/queue';
+
+// Claimed calls are in memory, and their leases keep them from other agents. So a function claims
+// only a window of its backlog: enough to keep its containers busy, and to make the pool add more.
+const LEAST_WINDOW = 8;
+const LARGEST_WINDOW = 512;
+const WINDOW_BYTES = 64 * MB;
+const TOTAL_CALLS = 4096;
+const TOTAL_BYTES = 256 * MB;
+const SMALL_BYTES = 64 * KB;
+
+/** What this agent knows of one function's queue. */
+export interface Lane extends Backlog {
+  /** Calls that this agent has claimed and not settled. */
+  held: number;
+  /** Of those, the ones that were in a container at the last look. */
+  running: number;
+  /** Calls settled lately; it halves at each look. */
+  pace: number;
+  claiming: boolean;
+}
+
+/** The size of each function's queue: from the store now and then, and kept current in between. */
+export class Backlogs {
+  readonly lanes = new Map<string, Lane>();
+  bytes = 0;
+  #held = 0;
+  #heldBytes = 0;
+
+  lane(fn_id: string): Lane {
+    let lane = this.lanes.get(fn_id);
+    if (!lane) {
+      const empty = { calls: 0, bytes: 0, largest: 0, due_at: Infinity };
+      lane = { fn_id, ...empty, held: 0, running: 0, pace: 0, claiming: false };
+      this.lanes.set(fn_id, lane);
+    }
+    return lane;
+  }
+
+  /** Counts a call in or, with a `sign` of -1, out. */
+  count(lane: Lane, size: number, sign: 1 | -1): void {
+    lane.calls += sign;
+    lane.bytes += sign * size;
+    lane.largest = Math.max(lane.largest, size);
+    this.bytes += sign * size;
+  }
+
+  hold(lane: Lane, size: number, sign: 1 | -1): void {
+    lane.held += sign;
+    this.#held += sign;
+    this.#heldBytes += sign * size;
+  }
+
+  update(stored: Backlog[]): void {
+    const listed = new Set(stored.map(({ fn_id }) => fn_id));
+    for (const lane of this.lanes.values()) {
+      if (listed.has(lane.fn_id)) continue;
+      lane.calls = lane.bytes = 0;
+      if (lane.held === 0 && !lane.claiming && lane.due_at === Infinity)
+        this.lanes.delete(lane.fn_id);
+    }
+    for (const backlog of stored) {
+      const lane = this.lane(backlog.fn_id);
+      Object.assign(lane, backlog, { due_at: Math.min(lane.due_at, backlog.due_at) });
+    }
+    this.bytes = stored.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** How many more of a function's calls to claim. One that holds none may always claim one. */
+  room({ held, running, pace, largest }: Lane): number {
+    const isCrowded = this.#held >= TOTAL_CALLS;
+    if (this.#heldBytes >= TOTAL_BYTES && largest > SMALL_BYTES) return 0;
+    const byBytes = Math.max(2, Math.floor(WINDOW_BYTES / (largest + 1)));
+    const byUse = Math.min(LARGEST_WINDOW, LEAST_WINDOW + 2 * running + Math.floor(pace / 4));
+    const window = isCrowded ? 1 : Math.min(byBytes, byUse);
+    // A claim is a commit, so it waits until it is worth one.
+    return window - held >= window / 4 ? window - held : 0;
+  }
+}

@@ -1,0 +1,91 @@
+import { findHeader } from '../../../fdk/src/wire/headers';
+import type { View } from '../../catalog/view';
+import type { Reply } from '../../model/call';
+import type { Target } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { LIMITS } from '../../model/limits';
+import type { Progress, QueuedCall } from '../../store/queue';
+import { conclude } from '../call';
+import { Collector } from '../collector';
+import type { LogBook } from '../logs/log-book';
+import { type Records, redactReply } from '../records';
+import type { Runner } from '../runner';
+import { followUp, retryOf } from './outcome';
+
+/** Makes one attempt at a claimed call, and decides what follows from it. */
+export class Delivery {
+  constructor(
+    private readonly view: View,
+    private readonly runner: Runner,
+    private readonly records: Records,
+    private readonly logs: LogBook,
+  ) {}
+
+  /** Never rejects. The call's record is filled in as the attempt goes. */
+  async deliver(call: QueuedCall, isStopping: () => boolean): Promise<Progress> {
+    const { record, input } = call;
+    Object.assign(record, BLANK_ATTEMPT);
+    const fn = this.view.fns.get(record.fn_id);
+    if (!fn) return refuse(call, new HotfnError('cancelled', 'its function was deleted'));
+    if (input.depth > LIMITS.chainDepth) {
+      const message = `not run: a chain stops after ${LIMITS.chainDepth} links; is on_success or on_failure a cycle?`;
+      return refuse(call, new HotfnError('chain_too_deep', message));
+    }
+
+    let target: Target | undefined;
+    let output: Reply | undefined;
+    let error: HotfnError | undefined;
+    try {
+      target = this.view.target(fn, input.tag);
+      record.revision = target.revision.number;
+      const collector = new Collector(LIMITS.queuedBodyBytes);
+      const caller = { id: record.id, isGone: isStopping };
+      await this.runner.attempt({ caller, target, request: input, record }, collector);
+      output = collector.reply;
+      // A direct invocation is always a 200, and carries the function's own status in a header.
+      record.status_code = Number(findHeader(output.headers, 'fn-http-status')) || output.status;
+    } catch (thrown) {
+      error = HotfnError.from(thrown);
+    }
+    conclude(record, error);
+    if (target && record.started_at) this.records.count(target, record);
+    const retry = retryOf(record, error, fn.retries);
+    if (retry || !target) return retry ?? { record };
+    return {
+      record,
+      output: output && redactReply(output, target),
+      next: this.#next(target, call, output),
+    };
+  }
+
+  #next(target: Target, call: QueuedCall, output: Reply | undefined): QueuedCall | undefined {
+    const key = call.record.status === 'success' ? 'on_success' : 'on_failure';
+    const name = target.fn[key];
+    if (!name) return undefined;
+    const next = this.view.fns.find(target.app.id, name);
+    if (next) return followUp(this.view, next, call, output);
+    this.logs.write(
+      target,
+      call.record.id,
+      'agent',
+      `${key} names ${name}, which this app does not have`,
+    );
+    return undefined;
+  }
+}
+
+const BLANK_ATTEMPT = {
+  cold_start: false,
+  duration_ms: 0,
+  started_at: undefined,
+  status_code: undefined,
+  error: undefined,
+  error_code: undefined,
+  exit_code: undefined,
+  start_log: undefined,
+};
+
+function refuse({ record }: QueuedCall, error: HotfnError): Progress {
+  conclude(record, error);
+  return { record };
+}

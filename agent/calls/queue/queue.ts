@@ -1,0 +1,67 @@
+import { formats } from '../../formats';
+import { newRecord, type RequestHead, type TriggerType } from '../../model/call';
+import type { Target } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { formatSize, LIMITS } from '../../model/limits';
+import type { NewCall, QueueStore } from '../../store/queue';
+import type { Backlogs } from './backlogs';
+import { GroupCommit } from './group-commit';
+import type { QueueWorker } from './worker';
+
+export interface Submission {
+  id: string;
+  target: Pick<Target, 'fn' | 'revision'>;
+  trigger: TriggerType;
+  request: RequestHead & { body: Buffer };
+  /** The call runs whichever revision this tag names when its turn comes; without one, the newest. */
+  tag?: string;
+  /** The failed call that this one runs again. */
+  parentId?: string;
+  tick?: NewCall['tick'];
+}
+
+/** The way into the durable queue. */
+export class Queue {
+  readonly #commits: GroupCommit<NewCall>;
+
+  constructor(
+    store: QueueStore,
+    private readonly backlogs: Backlogs,
+    private readonly worker: QueueWorker,
+    /** The most calls queued for one function. */
+    private readonly maxCalls: number,
+  ) {
+    this.#commits = new GroupCommit((calls) => store.enqueue(calls));
+  }
+
+  /** Resolves once the call is on disk. From then on it runs at least once. */
+  async submit({ id, target, trigger, request, tag, parentId, tick }: Submission): Promise<void> {
+    const { backlogs } = this;
+    const size = request.body.length;
+    const lane = backlogs.lane(target.fn.id);
+    formats[target.revision.spec.format].check?.(request);
+    if (size > LIMITS.queuedBodyBytes) {
+      throw new HotfnError(
+        'too_large',
+        `an asynchronous call may be at most ${formatSize(LIMITS.queuedBodyBytes)}`,
+      );
+    }
+    // A function may take half of the bytes that the others leave, so none can lock them out.
+    const share = (LIMITS.queuedTotalBytes - backlogs.bytes + lane.bytes) / 2;
+    if (lane.calls >= this.maxCalls || lane.bytes + size > share) {
+      throw new HotfnError('queue_full', `the function’s queue is full, with ${lane.calls} calls`);
+    }
+    const record = { ...newRecord(id, target, trigger, true), parent_id: parentId };
+    backlogs.count(lane, size, 1);
+    try {
+      await this.#commits.add({ record, input: { ...request, tag, depth: 0 }, tick });
+    } catch (error) {
+      backlogs.count(lane, size, -1);
+      throw error;
+    }
+    // The survey may have dropped an empty lane during the commit.
+    const current = backlogs.lane(target.fn.id);
+    current.largest = Math.max(current.largest, size);
+    this.worker.wake(current, 0);
+  }
+}

@@ -1,0 +1,93 @@
+import { isUtf8 } from 'node:buffer';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'winston';
+import type { CallRecord, Reply } from '../model/call';
+import type { Target } from '../model/entities';
+import { found } from '../model/errors';
+import { isId } from '../model/ids';
+import type { CallFilter, Payloads, StoredCall } from '../store/records';
+import type { Store } from '../store/store';
+import type { Metrics } from './metrics';
+import { WriteBehind } from './write-behind';
+
+/** Long enough for another agent to have written its batch. */
+const OTHER_AGENTS_MS = 300;
+
+/** The records of calls. Each read first writes out what is pending, so none is missed. */
+export class Records {
+  /** The functions that have new records since retention last looked. */
+  readonly written = new Set<string>();
+  readonly #store: Store;
+  readonly #metrics: Metrics;
+  readonly #pending: WriteBehind<StoredCall>;
+  readonly #enabled: boolean;
+
+  constructor(store: Store, metrics: Metrics, log: Logger, enabled: boolean) {
+    this.#store = store;
+    this.#metrics = metrics;
+    this.#enabled = enabled;
+    this.#pending = new WriteBehind('call records', (calls) => store.records.add(calls), log);
+  }
+
+  get dropped(): number {
+    return this.#pending.dropped;
+  }
+
+  /** Takes a finished synchronous call. */
+  add(target: Target, call: StoredCall): void {
+    const { record, input, output } = call;
+    this.count(target, record);
+    if (!this.#enabled) return;
+    // Only the body is of use later, and the headers may hold the caller's credentials.
+    if (input)
+      call = {
+        record,
+        input: { ...input, headers: [] },
+        output: output && redactReply(output, target),
+      };
+    this.#pending.add(call, (input?.body.length ?? 0) + (output?.body.length ?? 0));
+  }
+
+  /** Accounts for a finished attempt, whoever stores its record. */
+  count(target: Target, record: CallRecord): void {
+    this.#metrics.observe(target, record);
+    this.written.add(record.fn_id);
+  }
+
+  async get(id: string): Promise<CallRecord> {
+    const { records, shared } = this.#store;
+    await this.flush();
+    let record = isId(id) ? await records.get(id) : undefined;
+    if (!record && shared && isId(id))
+      record = await sleep(OTHER_AGENTS_MS).then(() => records.get(id));
+    return found(record, 'Call');
+  }
+
+  async list(fnId: string, filter: CallFilter): Promise<CallRecord[]> {
+    await this.flush();
+    return this.#store.records.list(fnId, filter);
+  }
+
+  total(fnId: string): Promise<number> {
+    return this.#store.records.count(fnId);
+  }
+
+  payloads(
+    records: CallRecord[],
+    maxBytes = Number.MAX_SAFE_INTEGER,
+  ): Promise<Map<string, Payloads>> {
+    return this.#store.records.payloads(
+      records.map(({ id }) => id),
+      maxBytes,
+    );
+  }
+
+  flush(): Promise<void> {
+    return this.#pending.flush();
+  }
+}
+
+/** A reply as it may be stored. */
+export function redactReply({ status, body }: Reply, { redact }: Target): Reply {
+  return { status, headers: [], body: isUtf8(body) ? Buffer.from(redact(body.toString())) : body };
+}

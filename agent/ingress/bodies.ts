@@ -1,0 +1,88 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type Readable, Transform } from 'node:stream';
+import { join } from '../../fdk/src/wire/framing';
+import { HotfnError } from '../model/errors';
+import { formatSize, KB, LIMITS } from '../model/limits';
+
+/** A body up to this size is read before its call takes a container, and is free of the budget. */
+export const SMALL_BODY_BYTES = 64 * KB;
+
+const EMPTY = Buffer.alloc(0);
+
+/** The body's size, or `undefined` for a chunked one. */
+export function declaredLength({ headers }: IncomingMessage): number | undefined {
+  return headers['transfer-encoding'] ? undefined : Number(headers['content-length'] ?? 0);
+}
+
+/** Reads and streams request bodies, and bounds the memory that held bodies take together. */
+export class Bodies {
+  #held = 0;
+
+  constructor(private readonly maxRequestBytes: number) {}
+
+  read(req: IncomingMessage, res: ServerResponse, limit: number): Promise<Buffer> {
+    const maxBytes = Math.min(limit, this.maxRequestBytes);
+    const length = declaredLength(req);
+    if (length === 0) return Promise.resolve(EMPTY);
+    return new Promise((resolve, reject) => {
+      if (length !== undefined && length > maxBytes) throw tooLarge(maxBytes);
+      const chunks: Buffer[] = [];
+      let size = 0;
+      let charge: ((bytes: number) => boolean) | undefined;
+      const finish = (error?: HotfnError): void => {
+        clearTimeout(silence);
+        req.off('data', onData).off('end', finish).off('close', onClose);
+        if (error) reject(error);
+        else resolve(join(chunks));
+      };
+      const onData = (chunk: Buffer): void => {
+        chunks.push(chunk);
+        if ((size += chunk.length) > maxBytes) return finish(tooLarge(maxBytes));
+        if (size > SMALL_BODY_BYTES && !(charge ??= this.account(res))(chunk.length)) {
+          return finish(new HotfnError('busy', 'too busy: too many large bodies are in memory'));
+        }
+        if (size === length) finish();
+        else silence.refresh();
+      };
+      const onClose = (): void =>
+        finish(new HotfnError('cancelled', 'the request’s body stopped short'));
+      const silence = setTimeout(onClose, LIMITS.clientSilenceMs);
+      req.on('data', onData).on('end', finish).on('close', onClose);
+    });
+  }
+
+  stream(req: IncomingMessage): Readable {
+    const { maxRequestBytes } = this;
+    const length = declaredLength(req);
+    if (length !== undefined && length > maxRequestBytes) throw tooLarge(maxRequestBytes);
+    if (length !== undefined) return req;
+    let size = 0;
+    const counted = new Transform({
+      transform: (chunk: Buffer, _encoding, done) =>
+        done((size += chunk.length) > maxRequestBytes ? tooLarge(maxRequestBytes) : null, chunk),
+    });
+    req.on('close', () => req.complete || counted.destroy());
+    // Whoever reads the stream finds its error there.
+    return req.pipe(counted.on('error', () => {}));
+  }
+
+  /** Returns a function that takes bytes from the budget, if it has them, until `res` closes. */
+  account(res: ServerResponse): (bytes: number) => boolean {
+    let taken = 0;
+    res.once('close', () => (this.#held -= taken));
+    return (bytes) => {
+      if (res.closed) return true;
+      if (this.#held + bytes > LIMITS.bufferedTotalBytes) return false;
+      this.#held += bytes;
+      taken += bytes;
+      return true;
+    };
+  }
+}
+
+function tooLarge(maxBytes: number): HotfnError {
+  return new HotfnError(
+    'too_large',
+    `the request’s body is over the limit of ${formatSize(maxBytes)}`,
+  );
+}

@@ -1,0 +1,126 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Writable } from 'node:stream';
+import type { HeaderList } from '../../fdk/src/wire/headers';
+import type { Caller } from '../calls/call';
+import { formats } from '../formats';
+import type { CallRequest, ReplyHead, ReplySink, RequestHead } from '../model/call';
+import type { Target } from '../model/entities';
+import { HotfnError } from '../model/errors';
+import { endToEnd, isBodiless } from '../model/headers';
+import { newId } from '../model/ids';
+import { KB, LIMITS } from '../model/limits';
+import { type Bodies, declaredLength, SMALL_BODY_BYTES } from './bodies';
+import type { Proxies } from './forwarded';
+
+/** Node sends a string in the same write as the headers, and a Buffer in a second one. */
+const ONE_WRITE_BYTES = 4 * KB;
+
+/** A client's request on a call route, and the means to answer it. It is also the plainest sink. */
+export class Incoming implements Caller, ReplySink {
+  /** The call's id. Every response carries it as `Fn-Call-Id`. */
+  readonly id = newId();
+  /** As the client wrote it, without the `?`. */
+  readonly query: string;
+  /** End-to-end headers only, so without Content-Length. The router removes a token of ours. */
+  headers: HeaderList;
+  /** Added to whatever response is sent. */
+  readonly extraHeaders: HeaderList = ['Fn-Call-Id', this.id];
+  /** As the client wrote it: the path below the function, or below the app for a trigger. */
+  path = '';
+  /** The source of the trigger that matched, if one did. */
+  route: string | undefined;
+  /** That trigger's path parameters, as a query string. */
+  params: string | undefined;
+  /** The tag that the caller asked for, on the routes that take one. */
+  tag: string | undefined;
+  readonly #bodies: Bodies;
+  readonly #proxies: Proxies;
+
+  constructor(
+    readonly req: IncomingMessage,
+    readonly res: ServerResponse,
+    query: string,
+    bodies: Bodies,
+    proxies: Proxies,
+  ) {
+    this.query = query;
+    this.headers = endToEnd(req.rawHeaders);
+    this.#bodies = bodies;
+    this.#proxies = proxies;
+  }
+
+  get method(): string {
+    return this.req.method ?? 'GET';
+  }
+
+  /** The scheme and host that the client used, by a trusted proxy's word if there is one. */
+  get origin(): string {
+    return this.#proxies.origin(this.req);
+  }
+
+  get clientAddress(): string {
+    return this.#proxies.clientAddress(this.req);
+  }
+
+  isGone(): boolean {
+    return this.req.socket.destroyed;
+  }
+
+  /** The whole body. One over `maxBytes` is `too_large`. */
+  body(maxBytes: number): Promise<Buffer> {
+    return this.#bodies.read(this.req, this.res, maxBytes);
+  }
+
+  /** This request, with a body that has been read or made. */
+  withBody<Body extends CallRequest['body']>(
+    gateway: boolean,
+    body: Body,
+  ): RequestHead & { body: Body } {
+    const { method, headers, route, params } = this;
+    return { gateway, method, url: this.origin + this.req.url, headers, route, params, body };
+  }
+
+  /** This request as it is. A small body is read first, so that a slow client holds no container. */
+  async passOn(gateway: boolean, { revision }: Target): Promise<CallRequest> {
+    const length = declaredLength(this.req);
+    if ((length ?? Infinity) <= SMALL_BODY_BYTES || formats[revision.spec.format].buffered) {
+      return this.withBody(gateway, await this.body(LIMITS.bufferedBodyBytes));
+    }
+    return { ...this.withBody(gateway, this.#bodies.stream(this.req)), length };
+  }
+
+  /** Sends a whole response. The headers must be valid, and hold no framing. */
+  whole({ status, headers }: ReplyHead, body: Buffer): void {
+    const { res } = this;
+    if (body.length > SMALL_BODY_BYTES) {
+      if (!this.#bodies.account(res)(body.length)) {
+        throw new HotfnError(
+          'unavailable',
+          'the function ran, but too many large bodies are in memory to send its reply',
+        );
+      }
+      res.setTimeout(LIMITS.clientSilenceMs);
+    }
+    this.#writeHead(status, headers, body.length);
+    if (body.length <= ONE_WRITE_BYTES) res.end(body.toString('latin1'), 'latin1');
+    else res.end(body);
+  }
+
+  stream({ status, headers }: ReplyHead, length: number | undefined): Writable {
+    this.#writeHead(status, headers, length);
+    return this.res;
+  }
+
+  sendJson(status: number, value: unknown, headers: HeaderList = []): void {
+    const body = Buffer.from(JSON.stringify(value));
+    this.whole({ status, headers: ['Content-Type', 'application/json', ...headers] }, body);
+  }
+
+  #writeHead(status: number, headers: HeaderList, length: number | undefined): void {
+    const all = headers.concat(this.extraHeaders);
+    // A function that answers a HEAD sends no body, which says nothing of a GET's length.
+    const isUnknown = length === undefined || (length === 0 && this.req.method === 'HEAD');
+    if (!isUnknown && !isBodiless(status)) all.push('Content-Length', String(length));
+    this.res.writeHead(status, all);
+  }
+}

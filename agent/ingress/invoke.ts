@@ -1,0 +1,20 @@
+import { newCall } from '../calls/call';
+import { LOAD_INTENT } from '../calls/containers/load-code';
+import { HotfnError } from '../model/errors';
+import type { Ingress } from './ingress';
+import { detach, failAsFn, isDetached } from './trigger';
+
+/** `POST /invoke/{fn id}`: headers cross both ways as they are. */
+export const invokeIngress: Ingress = {
+  async handle(incoming, target, services) {
+    if (incoming.method !== 'POST')
+      throw new HotfnError('method_not_allowed', 'Method not allowed');
+    if (incoming.req.headers['fn-intent']?.includes(LOAD_INTENT)) {
+      throw new HotfnError('invalid', `Fn-Intent: ${LOAD_INTENT} is the agent’s alone to send`);
+    }
+    if (isDetached(incoming)) return detach(incoming, target, services, 'invoke');
+    const call = newCall(incoming, target, 'invoke', await incoming.passOn(false, target));
+    await services.runner.run(call, incoming);
+  },
+  fail: failAsFn,
+};

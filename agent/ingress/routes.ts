@@ -1,0 +1,99 @@
+import { decode } from '../catalog/path-router';
+import type { View } from '../catalog/view';
+import type { Fn, Integration } from '../model/entities';
+import { found } from '../model/errors';
+import { eventIngress } from './event';
+import { faaslangIngress } from './faaslang/ingress';
+import type { Incoming } from './incoming';
+import type { Ingress } from './ingress';
+import { invokeIngress } from './invoke';
+import { sourceIngress } from './source';
+import { routeIngress, triggerIngress } from './trigger';
+
+export interface Route {
+  /** Matches the path. Its groups go to `locate`, still escaped. */
+  pattern: RegExp;
+  /** Finds the function, and notes on `incoming` what the rest of the URL says. */
+  locate(view: View, incoming: Incoming, first: string, rest: string): Fn;
+  ingress: Ingress;
+  /** Other ingresses, for functions that want HTTP shown to them in their own way. */
+  integrations?: Partial<Record<Integration, Ingress>>;
+}
+
+// A FaaSlang service relies on its parameters having been checked, so no route goes around that.
+const SERVICES = { faaslang: faaslangIngress };
+const INTEGRATED = { ...SERVICES, event: eventIngress };
+
+/** Every route that makes a call. The rest are management. */
+export const ROUTES: Route[] = [
+  {
+    pattern: /^\/t\/([^/]*)(.*)/s,
+    locate: byTrigger,
+    ingress: triggerIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    pattern: /^\/invoke\/([^/]*)\/?()$/,
+    locate: byId,
+    ingress: invokeIngress,
+    integrations: SERVICES,
+  },
+  {
+    pattern: /^\/r\/([^/]*)(.*)/s,
+    locate: byTrigger,
+    ingress: routeIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    pattern: /^\/f\/([^/]*)(.*)/s,
+    locate: byIdOrNames,
+    ingress: eventIngress,
+    integrations: SERVICES,
+  },
+  { pattern: /^\/s\/([^/]*)(.*)/s, locate: byServiceNames, ingress: faaslangIngress },
+  {
+    pattern: /^\/api\/v1\/functions\/([^/]+)(\/invoke|\/async)\/?$/,
+    locate: bySourceName,
+    ingress: sourceIngress,
+  },
+];
+
+function byTrigger(view: View, incoming: Incoming, app: string, path: string): Fn {
+  const { trigger, params } = found(view.match(view.appNamed(decode(app)), path || '/'), 'Trigger');
+  incoming.path = path;
+  incoming.route = trigger.source;
+  incoming.params = params;
+  return view.fn(trigger.fn_id);
+}
+
+function byId(view: View, incoming: Incoming, id: string, path: string): Fn {
+  incoming.path = path;
+  incoming.tag = tagOf(incoming);
+  return view.fn(id);
+}
+
+function byNames(view: View, incoming: Incoming, app: string, rest: string): Fn {
+  const [, name = '', path = ''] = /^\/([^/]*)(.*)/s.exec(rest) ?? [];
+  incoming.path = path;
+  return found(view.fns.find(view.apps.find('', decode(app))?.id ?? '', decode(name)), 'Fn');
+}
+
+function byIdOrNames(view: View, incoming: Incoming, first: string, rest: string): Fn {
+  if (view.fns.get(first)) return byId(view, incoming, first, rest);
+  incoming.tag = tagOf(incoming);
+  return byNames(view, incoming, first, rest);
+}
+
+function byServiceNames(view: View, incoming: Incoming, app: string, rest: string): Fn {
+  const fn = byNames(view, incoming, app, rest);
+  return found(view.revisionOf(fn).spec.integration === 'faaslang' ? fn : undefined, 'Service');
+}
+
+function bySourceName(view: View, incoming: Incoming, idOrName: string, path: string): Fn {
+  incoming.path = path;
+  return view.sourceFn(decode(idOrName));
+}
+
+function tagOf({ query }: Incoming): string | undefined {
+  return query.includes('tag=') ? (new URLSearchParams(query).get('tag') ?? undefined) : undefined;
+}

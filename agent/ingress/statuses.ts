@@ -1,0 +1,28 @@
+import type { ErrorCode } from '../model/errors';
+
+/** Fn's statuses. An ingress whose specification differs starts from these. */
+export const FN_STATUS: Record<ErrorCode, number> = {
+  invalid: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  conflict: 409,
+  too_large: 413,
+  cancelled: 408,
+  busy: 503,
+  queue_full: 503,
+  draining: 503,
+  unavailable: 503,
+  internal: 500,
+  image_unavailable: 502,
+  pull_timeout: 504,
+  start_failed: 502,
+  start_timeout: 504,
+  timeout: 504,
+  out_of_memory: 502,
+  crashed: 502,
+  function_error: 502,
+  bad_response: 502,
+  chain_too_deep: 508,
+};

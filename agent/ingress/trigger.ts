@@ -1,0 +1,86 @@
+import { findHeader, type HeaderList, toHeaderValue } from '../../fdk/src/wire/headers';
+import { newCall } from '../calls/call';
+import type { ReplyHead, ReplySink, TriggerType } from '../model/call';
+import type { Target } from '../model/entities';
+import type { HotfnError } from '../model/errors';
+import { endToEnd } from '../model/headers';
+import { LIMITS } from '../model/limits';
+import type { Incoming } from './incoming';
+import type { Ingress, Services } from './ingress';
+import { FN_STATUS } from './statuses';
+
+/** `/t/{app}/{source}`: the function sees the client's request, and shapes the response. */
+export const triggerIngress: Ingress = {
+  handle: (incoming, target, services) => serveHttp(incoming, target, services),
+  fail: failAsFn,
+};
+
+/** `/r/{app}/{path}`: the same triggers, as Fn served them in 2018. */
+export const routeIngress: Ingress = {
+  handle(incoming, target, services) {
+    incoming.extraHeaders.push('FN_CALL_ID', incoming.id);
+    return serveHttp(incoming, target, services, 'application/json');
+  },
+  fail(incoming, { code, message }) {
+    incoming.sendJson(FN_STATUS[code], { error: { message, code, call_id: incoming.id } });
+  },
+};
+
+export function failAsFn(incoming: Incoming, { code, message }: HotfnError): void {
+  incoming.sendJson(FN_STATUS[code], { message, code, call_id: incoming.id });
+}
+
+/** Commits the request to the queue as it is, and answers 202. */
+export async function detach(
+  incoming: Incoming,
+  target: Target,
+  { queue }: Services,
+  trigger: TriggerType,
+): Promise<void> {
+  const { id, tag } = incoming;
+  const request = incoming.withBody(
+    trigger === 'http',
+    await incoming.body(LIMITS.queuedBodyBytes),
+  );
+  await queue.submit({ id, target, trigger, request, tag });
+  incoming.sendJson(202, { call_id: id });
+}
+
+export function isDetached({ req }: Incoming): boolean {
+  return req.headers['fn-invoke-type'] === 'detached';
+}
+
+async function serveHttp(
+  incoming: Incoming,
+  target: Target,
+  services: Services,
+  defaultType?: string,
+): Promise<void> {
+  const { fn } = target;
+  if (fn.type === 'async' || isDetached(incoming))
+    return detach(incoming, target, services, 'http');
+  const call = newCall(incoming, target, 'http', await incoming.passOn(true, target));
+  await services.runner.run(
+    call,
+    fn.headers || defaultType ? amending(incoming, fn.headers, defaultType) : incoming,
+  );
+}
+
+/** Adds a function's `headers`, and a Content-Type, where its reply has none of the same name. */
+function amending(
+  sink: ReplySink,
+  added: Record<string, string[]> = {},
+  defaultType?: string,
+): ReplySink {
+  const amend = ({ status, headers }: ReplyHead): ReplyHead => {
+    const extra: HeaderList = Object.entries(added)
+      .filter(([name]) => findHeader(headers, name.toLowerCase()) === undefined)
+      .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
+    const fallback = defaultType ? ['Content-Type', defaultType] : [];
+    return { status, headers: endToEnd([...fallback, ...extra, ...headers]) };
+  };
+  return {
+    whole: (head, body) => sink.whole(amend(head), body),
+    stream: (head, length) => sink.stream(amend(head), length),
+  };
+}
