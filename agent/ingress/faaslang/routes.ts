@@ -2,13 +2,6 @@ import { type Definition, NOT_FOUND } from '../../model/faaslang/definition';
 
 const indexes = new WeakMap<Definition[], Map<string, Definition>>();
 
-/** Splits a path below a service. The suffix is `:bg`, before or after a trailing slash. */
-export function parsePath(path: string): { alias: string; background: boolean } {
-  const suffix = /(:|%3a)bg(=[^/]*)?\/?$/i.exec(path);
-  const alias = (suffix ? path.slice(0, suffix.index) : path).replace(/^\/|\/$/g, '');
-  return { alias, background: suffix !== null };
-}
-
 /** The function of that name, or else the nearest `__notfound__`. */
 export function findDefinition(definitions: Definition[], alias: string): Definition | undefined {
   let index = indexes.get(definitions);

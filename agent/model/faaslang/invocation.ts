@@ -9,7 +9,7 @@ export const VALUE_ERROR_HEADER = 'X-Faaslang';
 export interface Invocation {
   /**
    * The app's id, which callers do not know. The runtime wants it as proof that the ingress wrote
-   * this body, since /invoke would carry anyone's past the checks.
+   * this body, since a schedule or another function's outcome arrives without passing through it.
    */
   app: string;
   pathname: string;

@@ -1,0 +1,102 @@
+import { findHeader } from '../../fdk/src/wire/headers';
+import { newCall } from '../calls/call';
+import type { Reply, RequestHead } from '../model/call';
+import { type ErrorCode, HotfnError } from '../model/errors';
+import { formatSize, LIMITS } from '../model/limits';
+import { toEvent } from './event-request';
+import { fromEventResponse, MalformedResponse } from './event-response';
+import type { Incoming } from './incoming';
+import type { Ingress } from './ingress';
+import { FN_STATUS } from './statuses';
+import { isDetached } from './trigger';
+
+type Request = RequestHead & { body: Buffer };
+
+const STATUS: Record<ErrorCode, number> = {
+  ...FN_STATUS,
+  unauthorized: 403,
+  cancelled: 400,
+  busy: 429,
+  queue_full: 429,
+};
+
+/** `/f/…`, and the triggers of functions with `integration: event`. */
+export const eventIngress: Ingress = {
+  async handle(incoming, target, { runner, queue }) {
+    const query = new URLSearchParams(incoming.query);
+    const integration = query.get('integration');
+    const raw = integration === 'raw' || integration === 'async';
+    // A trigger's query is otherwise the function's own business.
+    if (!raw && integration !== null && incoming.route === undefined) {
+      throw new HotfnError('invalid', 'integration must be raw or async');
+    }
+    const body = await incoming.body(LIMITS.eventBytes);
+    const request = raw ? rawRequest(incoming, body) : eventRequest(incoming, query, body);
+
+    if (integration === 'async' || target.fn.type === 'async' || isDetached(incoming)) {
+      const { id, tag } = incoming;
+      await queue.submit({ id, target, trigger: 'http', request, tag });
+      return incoming.sendJson(202, { call_id: id });
+    }
+    const call = newCall(incoming, target, 'http', request);
+    const reply = await runner.collect(call, {
+      maxBytes: LIMITS.eventBytes,
+      read(result) {
+        const response = raw ? rawReply(result) : fromEventResponse(result.body);
+        call.record.status_code = response.status;
+        return response;
+      },
+    });
+    incoming.whole(reply, reply.body);
+  },
+
+  fail(incoming, error) {
+    const status = STATUS[error.code];
+    const isFunctions = status === 502 || status === 504;
+    incoming.sendJson(status, describe(error), isFunctions ? ['X-Function-Error', 'true'] : []);
+  },
+};
+
+function eventRequest(incoming: Incoming, query: URLSearchParams, body: Buffer): Request {
+  const { id, method, path, params, req } = incoming;
+  const { rawHeaders: headers } = req;
+  const [address, port] = [incoming.clientAddress, req.socket.remotePort ?? 0];
+  const event = toEvent(
+    { id, method, path, query, headers, params, address, port, body },
+    new Date(),
+  );
+  const json = Buffer.from(JSON.stringify(event));
+  if (json.length > LIMITS.eventBytes) {
+    const limit = formatSize(LIMITS.eventBytes);
+    throw new HotfnError('too_large', `the request, as an event, is over the limit of ${limit}`);
+  }
+  return direct(incoming, 'event', 'application/json', json);
+}
+
+function rawRequest(incoming: Incoming, body: Buffer): Request {
+  return direct(incoming, 'raw', incoming.req.headers['content-type'], body);
+}
+
+/** The function sees none of the client's headers. The intent tells our runtimes what the body is. */
+function direct(
+  incoming: Incoming,
+  intent: string,
+  type: string | undefined,
+  body: Buffer,
+): Request {
+  const headers = type ? ['Fn-Intent', intent, 'Content-Type', type] : ['Fn-Intent', intent];
+  return { ...incoming.withBody(false, body), method: 'POST', headers };
+}
+
+function rawReply({ headers, body }: Reply): Reply {
+  const type = findHeader(headers, 'content-type');
+  return { status: 200, headers: type ? ['Content-Type', type] : [], body };
+}
+
+function describe(error: HotfnError): object {
+  const { code, message: errorMessage, details } = error;
+  if (error instanceof MalformedResponse) {
+    return { errorMessage, errorType: 'ProxyIntegrationError', payload: error.payload.toString() };
+  }
+  return details.failure ?? { errorMessage, errorType: code };
+}

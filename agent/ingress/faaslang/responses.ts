@@ -1,0 +1,75 @@
+import { canonicalName, eachHeader } from '../../../fdk/src/wire/headers';
+import type { Reply } from '../../model/call';
+import { HotfnError } from '../../model/errors';
+import type { Definition } from '../../model/faaslang/definition';
+import { toJsonValue } from '../../model/faaslang/types';
+import type { Incoming } from '../incoming';
+import { FN_STATUS } from '../statuses';
+
+const STATUS = { ParameterError: 400, RuntimeError: 403, FatalError: 500, ValueError: 502 };
+
+/** The two errors that have `details`. */
+export class DetailedError extends HotfnError {
+  constructor(
+    readonly type: 'ParameterError' | 'ValueError',
+    readonly faults: Record<string, unknown>,
+  ) {
+    // The message is for the call's record. The specification fixes the one that clients see.
+    const { message = '' } = Object(faults.returns) as { message?: string };
+    super(type === 'ValueError' ? 'bad_response' : 'invalid', `${type}: ${message}`);
+  }
+}
+
+/** Sends any response of a service, with the headers that all of them carry. */
+export function send(incoming: Incoming, { status, headers: own, body }: Reply): void {
+  const headers: string[] = [];
+  const names = new Set<string>();
+  const add = (name: string, value: string): void => {
+    names.add(name);
+    headers.push(name, value);
+  };
+  const addDefault = (name: string, value: string): void => {
+    if (!names.has(name)) add(name, value);
+  };
+  eachHeader(own, (written, value) => {
+    const name = canonicalName(written);
+    if (name !== 'X-Faaslang') add(name, value);
+  });
+  add('X-Faaslang', 'true');
+  const exposed = `${[...names].join(', ')}, Fn-Call-Id`;
+  const requested = incoming.req.headers['access-control-request-headers'];
+  addDefault('Access-Control-Allow-Origin', '*');
+  addDefault('Access-Control-Allow-Headers', requested ?? '');
+  addDefault('Access-Control-Expose-Headers', exposed);
+  incoming.whole({ status, headers }, body);
+}
+
+export function jsonReply(status: number, value: unknown): Reply {
+  const body = Buffer.from(JSON.stringify(value));
+  return { status, headers: ['Content-Type', 'application/json'], body };
+}
+
+/** The answer to a background call. */
+export function acceptance({ name, bg }: Definition, values: Map<string, unknown>): Reply {
+  if (bg.mode === 'params') {
+    const wanted = bg.value.split(/\s+/).filter(Boolean);
+    const shown = [...values].filter(([key]) => wanted.length === 0 || wanted.includes(key));
+    return jsonReply(202, Object.fromEntries(shown.map(([key, one]) => [key, toJsonValue(one)])));
+  }
+  const text = bg.mode === 'info' ? `Queued ${name || 'the call'} to run in the background` : '';
+  const headers = ['Content-Type', 'text/plain; charset=utf-8'];
+  return { status: 202, headers, body: Buffer.from(text) };
+}
+
+export function errorReply(error: HotfnError): Reply {
+  if (error instanceof DetailedError) {
+    const { type, faults: details } = error;
+    return jsonReply(STATUS[type], { error: { type, message: type, details } });
+  }
+  const { code, details } = error;
+  const message = details.failure?.errorMessage ?? error.message;
+  const status = code === 'busy' || code === 'queue_full' ? 429 : FN_STATUS[code];
+  if (status < 500) return jsonReply(status, { error: { type: 'ClientError', message } });
+  const type = details.failure?.errorType === 'RuntimeError' ? 'RuntimeError' : 'FatalError';
+  return jsonReply(STATUS[type], { error: { type, message } });
+}
