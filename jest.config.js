@@ -1,8 +1,19 @@
-module.exports = {
-  roots: ['<rootDir>/test/unit', '<rootDir>/test/e2e'],
+const common = {
   testMatch: ['**/*.test.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
-  testTimeout: 90_000,
+};
+
+module.exports = {
+  projects: [
+    { ...common, displayName: 'unit', roots: ['<rootDir>/test/unit'] },
+    {
+      ...common,
+      displayName: 'e2e',
+      roots: ['<rootDir>/test/e2e'],
+      globalSetup: '<rootDir>/test/support/build-images.js',
+    },
+  ],
+  testTimeout: 120_000,
   // End-to-end tests mostly wait for the engine.
   maxWorkers: 3,
 };

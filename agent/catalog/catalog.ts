@@ -1,11 +1,8 @@
-import type { Logger } from 'winston';
-import { HotfnError, messageOf } from '../model/errors';
+import { HotfnError } from '../model/errors';
 import type { Delta, EntityStore } from '../store/entities';
 import { Draft, type IdSource, type Maxima } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
-
-const POLL_MS = 200;
 
 /** A rule reads the view, and records what should change. It does no I/O. */
 export type Rule<Result> = (draft: Draft) => Result;
@@ -21,8 +18,6 @@ export class Catalog {
   readonly #listeners: (() => void)[] = [];
   #version = 0;
   #turn: Promise<unknown> = Promise.resolve();
-  #poller: NodeJS.Timeout | undefined;
-  #closed = false;
 
   constructor(store: EntityStore, keys: Keys, maxima: Maxima) {
     this.view = new View(keys);
@@ -30,22 +25,9 @@ export class Catalog {
     this.#maxima = maxima;
   }
 
-  /** Reads what has changed in the store. */
+  /** Reads what has changed in the store. Agents poll, which needs no recovery after a lost connection. */
   async refresh(): Promise<void> {
     this.#apply(await this.#store.since(this.#version));
-  }
-
-  /** Refreshes a few times a second. Polling needs no recovery after a lost connection. */
-  follow(log: Logger): void {
-    let wasReachable = true;
-    const poll = async (): Promise<void> => {
-      const failure = await this.refresh().then(() => undefined, messageOf);
-      if (failure && wasReachable) log.warn(`${failure}; calls go on with the functions last seen`);
-      if (!failure && !wasReachable) log.info('the database is back');
-      wasReachable = !failure;
-      if (!this.#closed) this.#poller = setTimeout(() => void poll(), POLL_MS);
-    };
-    void poll();
   }
 
   /** Resolves once the change is committed and routing shows it. */
@@ -74,17 +56,12 @@ export class Catalog {
     return rule(new Draft(this.view, this.#maxima, ids));
   }
 
-  code(fnId: string, hash: string): Promise<string | undefined> {
-    return this.#store.code(fnId, hash);
+  code(fnId: string, hash: string, maxBytes?: number): Promise<string | undefined> {
+    return this.#store.code(fnId, hash, maxBytes);
   }
 
   onChange(listener: () => void): void {
     this.#listeners.push(listener);
-  }
-
-  close(): void {
-    this.#closed = true;
-    clearTimeout(this.#poller);
   }
 
   #apply({ version, changes, complete }: Delta): void {

@@ -26,10 +26,15 @@ export function tryJson(bytes: Buffer): unknown {
 }
 
 /** A body as a field of a JSON document: its value, or its text, or under `<name>_base64` its bytes. */
-export function presentBody(name: string, body: Buffer): Record<string, unknown> {
+export function presentBody(
+  name: string,
+  body: Buffer,
+  redact = (text: string): string => text,
+): object {
   if (!isUtf8(body)) return { [`${name}_base64`]: body.toString('base64') };
-  const value = tryJson(body);
-  return { [name]: value === undefined ? body.toString() : value };
+  const text = redact(body.toString());
+  const value = tryJson(Buffer.from(text));
+  return { [name]: value === undefined ? text : value };
 }
 
 function nestsTooDeep(bytes: Buffer): boolean {

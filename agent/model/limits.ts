@@ -22,6 +22,7 @@ export const LIMITS = {
   managementBodyBytes: 8 * MB,
   jsonDepth: 256,
 
+  connections: 20_000,
   requestHeadBytes: 64 * KB,
   /** A body that has to be held whole: the json and default formats, and /api/v1. */
   bufferedBodyBytes: 64 * MB,

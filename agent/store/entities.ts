@@ -51,13 +51,15 @@ export class EntityStore {
     });
   }
 
-  async code(fnId: string, hash: string): Promise<string | undefined> {
+  /** `undefined` if there is none, or it is longer than `maxBytes`. */
+  async code(fnId: string, hash: string, maxBytes = 2 ** 31 - 1): Promise<string | undefined> {
     const row = await this.#database.run((db) =>
       db
         .selectFrom('source_code')
         .select('code')
         .where('fn_id', '=', fnId)
         .where('hash', '=', hash)
+        .where(({ fn }) => fn<number>('length', ['code']), '<=', maxBytes)
         .executeTakeFirst(),
     );
     return row && toBuffer(row.code).toString();

@@ -25,7 +25,10 @@ export class Fleet {
     this.#pool = pool;
     this.#launcher = launcher;
     this.#spares = spares;
-    catalog.onChange(() => this.#reconcileSoon());
+  }
+
+  start(): void {
+    this.#catalog.onChange(() => this.#reconcileSoon());
     this.#reconcile();
   }
 

@@ -114,6 +114,19 @@ export class Launcher {
     if (error) throw error;
   }
 
+  /** Starts a container, has it answer a request over its socket, and stops it. */
+  async roundTrip(): Promise<void> {
+    const spec = { ...DEFAULT_SPEC, handler: 'check' };
+    const start = (): Promise<Container> => this.#startBlank('node', 'check', spec);
+    const workload = { ...this.spare('node'), key: 'check', owner: 'check', spare: false };
+    const slot = await this.#pool.acquire(workload, { isGone: () => false, start });
+    try {
+      await loadCode(slot.instance, spec, {}, Buffer.from('exports.check = () => {};'));
+    } finally {
+      this.#pool.release(slot, 'retire');
+    }
+  }
+
   /** Fails every call in flight. */
   abortAll(error: HotfnError): void {
     for (const container of this.#containers) container.abort(error);
@@ -145,10 +158,11 @@ export class Launcher {
     for (;;) {
       const spare = fits ? this.#pool.claim(this.spare(HOSTS[runtime])) : undefined;
       const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
+      container.log.target = target;
       try {
         const mustResize = spare && (spec.memory !== SPARE_MEMORY || spec.cpus);
         await Promise.all([
-          loadCode(container, target, code),
+          loadCode(container, spec, target.env, code),
           mustResize && spare.sandbox.resize(spec),
         ]);
         return container;

@@ -1,4 +1,4 @@
-import type { Target } from '../../model/entities';
+import type { Config, Spec } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { KB } from '../../model/limits';
 import { Collector } from '../collector';
@@ -7,12 +7,16 @@ import type { Container } from './container';
 /** The `Fn-Intent` of the one request that gives a blank runtime its function. */
 export const LOAD_INTENT = 'load';
 
-/** Makes a blank runtime container the target's, for the rest of its life. */
-export async function loadCode(container: Container, target: Target, code: Buffer): Promise<void> {
-  const { handler, init_timeout, memory } = target.revision.spec;
-  container.log.target = target;
+/** Gives a blank runtime container the code that it serves for the rest of its life. */
+export async function loadCode(
+  container: Container,
+  spec: Spec,
+  env: Config,
+  code: Buffer,
+): Promise<void> {
+  const { handler, init_timeout, memory } = spec;
   container.memory = memory;
-  const settings = Buffer.from(`${JSON.stringify({ handler, env: target.env })}\n`);
+  const settings = Buffer.from(`${JSON.stringify({ handler, env })}\n`);
   const body = Buffer.concat([settings, code]);
   const request = {
     gateway: false,

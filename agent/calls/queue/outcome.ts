@@ -1,4 +1,3 @@
-import { findHeader, toHeaderValue } from '../../../fdk/src/wire/headers';
 import type { View } from '../../catalog/view';
 import { type CallRecord, newRecord, type Reply } from '../../model/call';
 import type { Fn } from '../../model/entities';
@@ -48,37 +47,31 @@ export function followUp(
   { record, input }: QueuedCall,
   output: Reply | undefined,
 ): QueuedCall {
-  const { id, fn_name, status, error, error_code, retry_count } = record;
-  const headers = [
-    'Fn-Parent-Call-Id',
-    id,
-    'Fn-Parent-Function',
-    toHeaderValue(fn_name),
-    'Fn-Parent-Status',
-    status,
-  ];
-  let body: Buffer;
-  if (status === 'success' && output) {
-    const type = findHeader(output.headers, 'content-type');
-    if (type) headers.push('Content-Type', type);
-    body = output.body;
-  } else {
-    headers.push('Content-Type', 'application/json');
-    const account = {
+  const { id, fn_id, fn_name, status, error, error_code, retry_count } = record;
+  // Only a failure quotes the input. With the output too, a cycle would double it at each link.
+  const isQuoted = status !== 'success' && input.body.length <= MAX_QUOTED_BYTES;
+  const outcome = {
+    ...{
       call_id: id,
-      function: fn_name,
+      function_id: fn_id,
+      function_name: fn_name,
       status,
+      retry_count,
       error,
       error_code,
-      attempts: retry_count + 1,
-    };
-    // Each link would otherwise quote the last, and a cycle's input could grow without end.
-    const quoted = input.body.length <= MAX_QUOTED_BYTES ? presentBody('input', input.body) : {};
-    body = Buffer.from(JSON.stringify({ ...account, ...quoted }));
-  }
+    },
+    ...(isQuoted && presentBody('input', input.body)),
+    ...(output && presentBody('output', output.body)),
+  };
   const first = newRecord(newId(), { fn: next, revision: view.revisionOf(next) }, 'chain', true);
+  const request = {
+    gateway: false,
+    method: 'POST',
+    url: '',
+    headers: ['Content-Type', 'application/json'],
+  };
   return {
     record: { ...first, parent_id: id },
-    input: { gateway: false, method: 'POST', url: '', headers, body, depth: input.depth + 1 },
+    input: { ...request, body: Buffer.from(JSON.stringify(outcome)), depth: input.depth + 1 },
   };
 }

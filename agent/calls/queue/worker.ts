@@ -39,6 +39,10 @@ export class QueueWorker {
     this.#reports = new GroupCommit((reports) => store.report(latest(reports)));
   }
 
+  get isIdle(): boolean {
+    return this.#tasks.size === 0;
+  }
+
   async start(log: Logger): Promise<void> {
     const { store, backlogs } = this;
     const chores = { signal: this.#stopped.signal, log };

@@ -1,0 +1,68 @@
+import type { Request, Response } from 'express';
+import type { z } from 'zod';
+import type { Fleet } from '../calls/containers/fleet';
+import type { Container } from '../calls/containers/container';
+import type { Launcher } from '../calls/containers/launcher';
+import type { LogBook } from '../calls/logs/log-book';
+import type { Metrics } from '../calls/metrics';
+import type { Queue } from '../calls/queue/queue';
+import type { Records } from '../calls/records';
+import type { Catalog } from '../catalog/catalog';
+import type { View } from '../catalog/view';
+import type { Driver } from '../drivers/driver';
+import type { Proxies } from '../ingress/forwarded';
+import type { Pool } from '../pool/pool';
+import type { Readiness } from './readiness';
+
+/** The parts of the agent that management works with. */
+export interface Parts {
+  catalog: Catalog;
+  view: View;
+  driver: Driver;
+  pool: Pool<Container>;
+  launcher: Launcher;
+  fleet: Fleet;
+  queue: Queue;
+  records: Records;
+  logs: LogBook;
+  metrics: Metrics;
+  proxies: Proxies;
+  readiness: Readiness;
+}
+
+type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
+  ? Name | ParamsOf<Rest>
+  : never;
+
+export interface Context<Path = string, Body = unknown, Query = unknown> extends Parts {
+  params: Record<ParamsOf<Path>, string>;
+  body: Body;
+  query: Query;
+  /** What precedes the path in the URL that the client used. */
+  origin: string;
+  req: Request;
+  res: Response;
+}
+
+/** One route, described once for Express and for the OpenAPI document. */
+export interface Endpoint<Path = string, Body = unknown, Query = unknown> {
+  method: 'get' | 'post' | 'put' | 'delete';
+  /** With parameters as `{name}`. */
+  path: Path;
+  summary: string;
+  body?: z.ZodType<Body>;
+  query?: z.ZodType<Query>;
+  /** The status of success: 200, or for a DELETE 204. */
+  status?: number;
+  /** Needs no token. */
+  open?: true;
+  maxBodyBytes?: number;
+  /** Returns the JSON to send, unless it has answered by itself. */
+  handle(context: Context<Path, Body, Query>): unknown;
+}
+
+export function endpoint<const Path extends string, Body, Query>(
+  spec: Endpoint<Path, Body, Query>,
+): Endpoint {
+  return spec;
+}

@@ -1,0 +1,30 @@
+import type { IncomingMessage } from 'node:http';
+import type { Keys } from '../catalog/keys';
+import { HotfnError } from '../model/errors';
+import { bearerToken } from '../model/headers';
+
+const FOREIGN_HEADER = /^(origin|forwarded|via|x-real-ip|x-forwarded-.*)$/;
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}
+
+/**
+ * Management needs the admin token. Where there is none, it is for programs on this machine: not
+ * for a web page, even one whose name resolves to loopback, and not for a proxy's clients.
+ */
+export function requireAdmin({ headers }: IncomingMessage, keys: Keys): void {
+  if (keys.hasAdminToken) {
+    if (keys.isAdmin(bearerToken(headers.authorization) ?? '')) return;
+    throw new HotfnError(
+      'unauthorized',
+      'management needs the admin token, as `Authorization: Bearer`',
+    );
+  }
+  const isLocal = isLoopback((headers.host ?? '').replace(/:\d+$/, ''));
+  const foreign = isLocal ? Object.keys(headers).find((name) => FOREIGN_HEADER.test(name)) : 'host';
+  if (foreign) {
+    const message = `the ${foreign} header shows that this request is not local; start the agent with --token to allow that`;
+    throw new HotfnError('forbidden', message);
+  }
+}

@@ -1,0 +1,24 @@
+import { z } from 'zod';
+import { HotfnError } from '../model/errors';
+
+const assigned = z.literal('', 'is set by the server').optional();
+
+/** What a client may not supply when it creates something. */
+export const serverFields = { id: assigned };
+
+/** What a client may send back unchanged when it updates something. */
+export const identityFields = {
+  id: z.string().optional(),
+  name: z.string().optional(),
+};
+
+export function checkIdentity(
+  stored: { id: string; name: string },
+  given: { id?: string; name?: string },
+): void {
+  if (given.id && given.id !== stored.id) {
+    throw new HotfnError('invalid', 'id: differs from the id in the path');
+  }
+  if (given.name && given.name !== stored.name)
+    throw new HotfnError('conflict', 'name: cannot be changed');
+}

@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { type Draft, idSource } from '../../catalog/draft';
+import { deployApp, type Deployed, deployFn } from '../../catalog/rules/deploy';
+import { HotfnError } from '../../model/errors';
+import { MB } from '../../model/limits';
+import { appKeys, appName, deploySchema, fnName, parse } from '../../model/schemas';
+import { endpoint } from '../endpoint';
+import { presentApp, presentFn, presentTrigger } from '../present';
+
+export const deployEndpoints = [
+  endpoint({
+    method: 'put',
+    path: '/v2/deploy/apps/{app}',
+    summary: 'Make an app match its app.yaml',
+    body: appKeys.extend({ create: z.boolean().default(false) }),
+    handle({ catalog, params, body: { create, ...keys } }) {
+      const { app } = parse(z.object({ app: appName }), params);
+      return catalog.change((draft) => presentApp(deployApp(draft, app, keys, create)));
+    },
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/deploy/apps/{app}/fns/{fn}',
+    summary:
+      'Make a function and its triggers match their func.yml, once a container of it has started',
+    body: deploySchema,
+    async handle(context) {
+      const { catalog, view, driver, fleet, params, body } = context;
+      const { fn: name } = parse(z.object({ fn: fnName }), params);
+      const app = view.appNamed(params.app);
+      const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
+      // The rehearsal and the change use the same ids, so the container that was checked serves.
+      const ids = idSource();
+      const rule = (draft: Draft): Deployed => deployFn(draft, view.app(app.id), name, body, pin);
+      const planned = catalog.rehearse(rule, ids);
+      const target = view.assemble(planned.fn, planned.revision, planned.triggers);
+      const { fn, triggers } = await fleet.afterStart(target, () => catalog.change(rule, ids));
+      return {
+        fn: presentFn(context, fn),
+        triggers: triggers.map((one) => presentTrigger(context, one)),
+      };
+    },
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/images/pull',
+    summary: 'Pull an image unless it was only built here, and report progress as lines of JSON',
+    body: deploySchema.pick({ image: true }),
+    async handle({ driver, body: { image }, res }) {
+      const send = (event: object): void => void res.write(`${JSON.stringify(event)}\n`);
+      const local = await driver.findImage(image);
+      res.type('application/x-ndjson');
+      try {
+        if (!local || local.digest) {
+          await driver.pullImage(image, ({ status, id, progress }) => {
+            if (res.writableLength < 1 * MB) send({ status, id, progress });
+          });
+        }
+        send({ done: true });
+      } catch (error) {
+        send({ error: HotfnError.from(error).message });
+      }
+      res.end();
+    },
+  }),
+];

@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
+import { deleteFn, newFn, saveFn } from '../../catalog/rules/fns';
+import type { Driver } from '../../drivers/driver';
+import { DEFAULT_SPEC, type ImagePin } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
+import { fnKeys, fnName } from '../../model/schemas';
+import { endpoint } from '../endpoint';
+import { checkIdentity, identityFields, serverFields } from '../identity';
+import { pageByName, pageQuery } from '../paging';
+import { presentFn } from '../present';
+
+/** How long an update waits for a registry. The pull then goes on, and the first start joins it. */
+const REFRESH_MS = 10_000;
+
+/**
+ * What an image's name means now, if that can be learnt quickly. The image need not exist yet.
+ * When this machine has nothing newer than `current`, the news may be in its registry.
+ */
+async function pinFor(
+  driver: Driver,
+  name: string,
+  current?: ImagePin,
+): Promise<ImagePin | undefined> {
+  const local = await driver.findImage(name).catch(() => undefined);
+  if (local && (!local.digest || local.id !== current?.id)) return local;
+  const pulled = driver.pullImage(name).catch(() => local);
+  return local && Promise.race([pulled, sleep(REFRESH_MS, undefined, { ref: false })]);
+}
+
+export const fnEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/v2/fns',
+    summary: 'List an app’s functions, or those of any app that have one name',
+    query: pageQuery.extend({ app_id: z.string().optional(), name: z.string().optional() }),
+    handle(context) {
+      const { view, query } = context;
+      if (!query.app_id && !query.name) throw new HotfnError('invalid', 'app_id: is required');
+      const fns = query.app_id ? view.fns.within(query.app_id) : [...view.fns.all()];
+      return pageByName(fns, query, (fn) => presentFn(context, fn));
+    },
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/fns',
+    summary: 'Create a function',
+    body: fnKeys.extend({ ...serverFields, name: fnName, app_id: z.string().min(1) }),
+    async handle(context) {
+      const { catalog, view, driver, body } = context;
+      const pin = body.image ? await pinFor(driver, body.image) : undefined;
+      const { fn } = await catalog.change((draft) =>
+        saveFn(draft, newFn(draft, view.app(body.app_id), body.name), body, {
+          spec: DEFAULT_SPEC,
+          pin,
+        }),
+      );
+      return presentFn(context, fn);
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/v2/fns/{id}',
+    summary: 'Get a function',
+    handle: (context) => presentFn(context, context.view.fn(context.params.id)),
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/fns/{id}',
+    summary: 'Update a function; an empty value removes its key',
+    body: fnKeys.extend(identityFields),
+    async handle(context) {
+      const { catalog, view, driver, params, body } = context;
+      const before = view.revisionOf(view.fn(params.id));
+      const fresh = body.image ? { pin: await pinFor(driver, body.image, before.pin) } : {};
+      const { fn } = await catalog.change((draft) => {
+        const stored = view.fn(params.id);
+        checkIdentity(stored, body);
+        return saveFn(draft, stored, body, { ...view.revisionOf(stored), ...fresh });
+      });
+      return presentFn(context, fn);
+    },
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/v2/fns/{id}',
+    summary: 'Delete a function and its triggers',
+    handle: ({ catalog, view, params }) =>
+      catalog.change((draft) => deleteFn(draft, view.fn(params.id))),
+  }),
+];

@@ -1,0 +1,72 @@
+import { messageOf } from '../../model/errors';
+import { FN_VERSION, VERSION } from '../../model/version';
+import { endpoint } from '../endpoint';
+
+export const operationEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/',
+    summary: 'Answer as Fn does to a ping',
+    open: true,
+    handle: () => ({ hello: 'world', goto: '/openapi.json' }),
+  }),
+  endpoint({
+    method: 'get',
+    path: '/version',
+    summary: 'Give the version of Fn’s API that is served, and hotfn’s own',
+    open: true,
+    handle: () => ({ version: FN_VERSION, hotfn: VERSION }),
+  }),
+  endpoint({
+    method: 'get',
+    path: '/healthz',
+    summary: 'Answer 200 while the agent runs',
+    open: true,
+    handle: () => ({ status: 'ok' }),
+  }),
+  endpoint({
+    method: 'get',
+    path: '/readyz',
+    summary: 'Answer 200 while the agent can take calls, and 503 when it drains or has no engine',
+    open: true,
+    async handle({ readiness, res }) {
+      const message = await readiness.problem();
+      if (message) res.status(503);
+      return message ? { status: 'unavailable', message } : { status: 'ok' };
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/metrics',
+    summary: 'Give metrics in Prometheus’s text format',
+    async handle({ metrics, res }) {
+      res.setHeader('Content-Type', metrics.contentType).end(await metrics.render());
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/v2/system',
+    summary: 'Describe the driver, its engine and the capacity',
+    handle: async ({ driver, pool: { capacity } }) => ({
+      version: VERSION,
+      driver: driver.name,
+      ...(await driver.describe().then(
+        (engine) => ({ engine }),
+        (error: unknown) => ({ engine_error: messageOf(error) }),
+      )),
+      capacity_mb: capacity.totalMb,
+      used_mb: capacity.usedMb,
+      containers: capacity.containers,
+    }),
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/system/check',
+    summary: 'Make a round trip through a new container',
+    async handle({ launcher }) {
+      const began = Date.now();
+      await launcher.roundTrip();
+      return { duration_ms: Date.now() - began };
+    },
+  }),
+];

@@ -1,0 +1,81 @@
+import { z } from 'zod';
+import { type Draft, idSource } from '../../catalog/draft';
+import { type Saved, saveFn, setTag } from '../../catalog/rules/fns';
+import { omit } from '../../catalog/rules/merge';
+import type { View } from '../../catalog/view';
+import type { Fn, Revision } from '../../model/entities';
+import { found } from '../../model/errors';
+import { parse, tagName } from '../../model/schemas';
+import { endpoint } from '../endpoint';
+import { presentFn, presentRevision } from '../present';
+
+const revisionNumber = z.int().positive().optional();
+
+function numbered(view: View, fn: Fn, number: number): Revision {
+  return found(view.revisions.find(fn.id, String(number)), `Revision ${number}`);
+}
+
+export const revisionEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/v2/fns/{id}/revisions',
+    summary: 'List a function’s revisions, newest first',
+    handle({ view, params }) {
+      const fn = view.fn(params.id);
+      const revisions = view.revisions.within(fn.id).sort((a, b) => b.number - a.number);
+      return { items: revisions.map((revision) => presentRevision(fn, revision)) };
+    },
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/fns/{id}/tags/{tag}',
+    summary: 'Point a tag at a revision, by default the newest',
+    body: z.object({ revision: revisionNumber }),
+    async handle(context) {
+      const { catalog, view, params, body } = context;
+      const { tag } = parse(z.object({ tag: tagName }), params);
+      const tagged = await catalog.change((draft) => {
+        const fn = view.fn(params.id);
+        return setTag(
+          draft,
+          fn,
+          tag,
+          body.revision ? numbered(view, fn, body.revision) : view.revisionOf(fn),
+        );
+      });
+      return presentFn(context, tagged);
+    },
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/v2/fns/{id}/tags/{tag}',
+    summary: 'Remove a tag',
+    handle: ({ catalog, view, params: { id, tag } }) =>
+      catalog.change((draft) => {
+        const fn = view.fn(id);
+        found(Object.hasOwn(fn.tags, tag) || undefined, 'Tag');
+        draft.put('fn', { ...fn, tags: omit(fn.tags, [tag]) });
+      }),
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/fns/{id}/rollback',
+    summary: 'Make a copy of an earlier revision, by default the one before, the newest',
+    body: z.object({ revision: revisionNumber, tag: z.string().optional() }),
+    async handle(context) {
+      const { catalog, view, fleet, params, body } = context;
+      const current = view.fn(params.id);
+      const { number } = view.revisionOf(current, body.tag);
+      const wanted =
+        body.revision ??
+        (body.tag ? number : found(number - 1 || undefined, 'An earlier revision'));
+      const { spec, pin } = numbered(view, current, wanted);
+      const ids = idSource();
+      const rule = (draft: Draft): Saved => saveFn(draft, view.fn(params.id), {}, { spec, pin });
+      const planned = catalog.rehearse(rule, ids);
+      const target = view.assemble(planned.fn, planned.revision, view.triggers.within(params.id));
+      const { fn } = await fleet.afterStart(target, () => catalog.change(rule, ids));
+      return presentFn(context, fn);
+    },
+  }),
+];

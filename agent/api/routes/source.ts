@@ -1,0 +1,125 @@
+import { z } from 'zod';
+import { deleteFn } from '../../catalog/rules/fns';
+import { createSourceFn, updateSourceFn } from '../../catalog/rules/source';
+import { checkCode } from '../../drivers/images/source-code';
+import { type Fn, SOURCE_APP, type SourceRuntime } from '../../model/entities';
+import { found, HotfnError } from '../../model/errors';
+import { formatSize, KB, LIMITS } from '../../model/limits';
+import { sourceFnSchema } from '../../model/schemas';
+import { endpoint, type Parts } from '../endpoint';
+import { pageSize } from '../paging';
+import { presentCalls, presentWhole } from './calls';
+
+/** A list leaves out longer code. The single function has it. */
+const LISTED_CODE_BYTES = 512 * KB;
+/** Room for JSON's escapes. */
+const maxBodyBytes = 2 * LIMITS.codeBytes;
+
+const windowQuery = z.object({
+  offset: z.coerce.number().int().min(0).catch(0),
+  limit: pageSize(20),
+});
+
+function check(runtime: SourceRuntime, code: string): void {
+  if (Buffer.byteLength(code) > LIMITS.codeBytes) {
+    throw new HotfnError('too_large', `code: must be at most ${formatSize(LIMITS.codeBytes)}`);
+  }
+  checkCode(runtime, code);
+}
+
+async function present({ view, catalog }: Parts, fn: Fn, maxCodeBytes?: number): Promise<object> {
+  const { id, name, description, config, generation, created_at, updated_at } = fn;
+  const { source, handler, memory, timeout } = view.revisionOf(fn).spec;
+  return {
+    ...{ id, name, description, ...source, handler },
+    code: await catalog.code(id, source?.code_hash ?? '', maxCodeBytes),
+    memory_mb: memory,
+    timeout_sec: timeout,
+    env_vars: config,
+    status: 'active',
+    version: generation,
+    ...{ created_at, updated_at },
+  };
+}
+
+export const sourceEndpoints = [
+  endpoint({
+    method: 'post',
+    path: '/api/v1/functions',
+    summary: 'Create a function from source code',
+    body: sourceFnSchema,
+    status: 201,
+    maxBodyBytes,
+    async handle(context) {
+      const { catalog, body } = context;
+      check(body.runtime, body.code);
+      return present(context, (await catalog.change((draft) => createSourceFn(draft, body))).fn);
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/api/v1/functions',
+    summary: 'List the functions made from source code, newest first',
+    query: windowQuery,
+    async handle(context) {
+      const { view, query } = context;
+      const all = view.fns
+        .within(view.apps.find('', SOURCE_APP)?.id ?? '')
+        .filter((fn) => view.revisionOf(fn).spec.source)
+        .sort((a, b) => (a.id < b.id ? 1 : -1));
+      const page = all.slice(query.offset, query.offset + query.limit);
+      const functions = await Promise.all(
+        page.map((fn) => present(context, fn, LISTED_CODE_BYTES)),
+      );
+      return { functions, total: all.length, ...query };
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/api/v1/functions/{id}',
+    summary: 'Get a function by its id or name',
+    handle: (context) => present(context, context.view.sourceFn(context.params.id)),
+  }),
+  endpoint({
+    method: 'put',
+    path: '/api/v1/functions/{id}',
+    summary: 'Update a function; env_vars is replaced whole',
+    body: sourceFnSchema.partial(),
+    maxBodyBytes,
+    async handle(context) {
+      const { catalog, view, params, body } = context;
+      const before = view.sourceFn(params.id);
+      if (body.code)
+        check(found(view.revisionOf(before).spec.source, 'function').runtime, body.code);
+      const { fn } = await catalog.change((draft) =>
+        updateSourceFn(draft, view.sourceFn(before.id), body),
+      );
+      return present(context, fn);
+    },
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/api/v1/functions/{id}',
+    summary: 'Delete a function',
+    handle: ({ catalog, view, params }) =>
+      catalog.change((draft) => deleteFn(draft, view.sourceFn(params.id))),
+  }),
+  endpoint({
+    method: 'get',
+    path: '/api/v1/functions/{id}/invocations',
+    summary: 'List a function’s calls, newest first',
+    query: windowQuery,
+    async handle(context) {
+      const { view, records, params, query } = context;
+      const { id } = view.sourceFn(params.id);
+      const invocations = await presentCalls(context, await records.list(id, query));
+      return { invocations, total: await records.total(id), ...query };
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/api/v1/invocations/{id}',
+    summary: 'Get a call’s record',
+    handle: async (context) => presentWhole(context, await context.records.get(context.params.id)),
+  }),
+];

@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
+import { HotfnError } from '../../model/errors';
+import { parse, triggerKeys, triggerSchema } from '../../model/schemas';
+import { endpoint } from '../endpoint';
+import { checkIdentity, identityFields, serverFields } from '../identity';
+import { pageByName, pageQuery } from '../paging';
+import { presentTrigger } from '../present';
+
+const parentId = z.string().min(1);
+
+export const triggerEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/v2/triggers',
+    summary: 'List an app’s triggers',
+    query: pageQuery.extend({
+      app_id: parentId,
+      fn_id: z.string().optional(),
+      name: z.string().optional(),
+    }),
+    handle(context) {
+      const { view, query } = context;
+      const triggers = view.sources
+        .within(query.app_id)
+        .filter(({ fn_id }) => fn_id === (query.fn_id || fn_id));
+      return pageByName(triggers, query, (trigger) => presentTrigger(context, trigger));
+    },
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/triggers',
+    summary: 'Create a trigger',
+    body: triggerKeys.extend({ ...serverFields, app_id: parentId, fn_id: parentId }),
+    async handle(context) {
+      const { catalog, view, body } = context;
+      const keys = parse(triggerSchema, body);
+      const trigger = await catalog.change((draft) => {
+        const [app, fn] = [view.app(body.app_id), view.fn(body.fn_id)];
+        if (fn.app_id !== app.id)
+          throw new HotfnError('invalid', 'fn_id: is a function of another app');
+        return saveTrigger(draft, newTrigger(draft, fn, keys), keys);
+      });
+      return presentTrigger(context, trigger);
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/v2/triggers/{id}',
+    summary: 'Get a trigger',
+    handle: (context) => presentTrigger(context, context.view.trigger(context.params.id)),
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/triggers/{id}',
+    summary: 'Update a trigger; an empty annotation removes its key',
+    body: triggerKeys
+      .pick({ timezone: true, annotations: true })
+      .extend({ ...identityFields, type: z.string(), source: z.string(), fn_id: z.string() })
+      .partial(),
+    async handle(context) {
+      const { catalog, view, params, body } = context;
+      const trigger = await catalog.change((draft) => {
+        const stored = view.trigger(params.id);
+        checkIdentity(stored, { id: body.id });
+        const fn = view.fn(body.fn_id || stored.fn_id);
+        if (fn.app_id !== stored.app_id)
+          throw new HotfnError('invalid', 'fn_id: is a function of another app');
+        const keys = parse(triggerSchema, {
+          name: body.name || stored.name,
+          type: body.type || stored.type,
+          source: body.source || stored.source,
+          timezone: body.timezone ?? stored.timezone,
+          annotations: body.annotations,
+        });
+        return saveTrigger(draft, { ...stored, fn_id: fn.id }, keys);
+      });
+      return presentTrigger(context, trigger);
+    },
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/v2/triggers/{id}',
+    summary: 'Delete a trigger',
+    handle: ({ catalog, view, params }) =>
+      catalog.change((draft) => draft.remove('trigger', view.trigger(params.id))),
+  }),
+];

@@ -1,0 +1,65 @@
+import { once } from 'node:events';
+import type { Server, ServerOptions } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HotfnError, messageOf } from './model/errors';
+import { LIMITS } from './model/limits';
+
+/** No default of Node's may cut a call short: a call's only deadline is its function's timeout. */
+export const SERVER_OPTIONS: ServerOptions = {
+  requestTimeout: 0,
+  headersTimeout: LIMITS.clientSilenceMs,
+  // Longer than proxies keep an idle connection, so that it is they who close it.
+  keepAliveTimeout: 120_000,
+  maxHeaderSize: LIMITS.requestHeadBytes,
+};
+
+/** A listening server that can wait for its last responses to leave. */
+export class Listener {
+  readonly #server: Server;
+  readonly #sockets = new Set<Socket>();
+
+  constructor(server: Server) {
+    this.#server = server;
+    server.maxConnections = LIMITS.connections;
+    server.on('connection', (socket: Socket) => {
+      this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
+    });
+  }
+
+  /** Resolves with `host:port`. */
+  async listen(host: string, port: number): Promise<string> {
+    try {
+      await once(this.#server.listen({ host, port, backlog: 4096 }), 'listening');
+    } catch (error) {
+      throw new HotfnError('unavailable', `cannot listen on ${host}:${port}: ${messageOf(error)}`);
+    }
+    // Failing to accept one connection, as when descriptors run out, must not end the process.
+    this.#server.on('error', () => {});
+    return `${host.includes(':') ? `[${host}]` : host}:${(this.#server.address() as AddressInfo).port}`;
+  }
+
+  async close(signal: AbortSignal): Promise<void> {
+    await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), signal);
+    this.#server.close().closeAllConnections();
+  }
+}
+
+export async function until(condition: () => boolean, signal: AbortSignal): Promise<void> {
+  while (!condition() && !signal.aborted) await sleep(20);
+}
+
+/** Resolves at the first SIGTERM or SIGINT, with a signal that fires `graceMs` later or at the second. */
+export function shutdownRequested(graceMs: number): Promise<AbortSignal> {
+  const patience = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  return new Promise((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) {
+      process.on(signal, () => {
+        if (timer) patience.abort();
+        timer ??= setTimeout(() => patience.abort(), graceMs).unref();
+        resolve(patience.signal);
+      });
+    }
+  });
+}

@@ -1,0 +1,38 @@
+import { inspect } from 'node:util';
+import { createLogger, format, type Logger, transports } from 'winston';
+
+export interface LogSettings {
+  logLevel: string;
+  logFormat: 'text' | 'json';
+}
+
+/** Functions' output passes through here, and must not drive the operator's terminal. */
+const printable = (text: string): string =>
+  text.replace(
+    /[^\P{Cc}\t\n]/gu,
+    (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
+
+const withStack = format((entry) =>
+  entry.error ? { ...entry, error: inspect(entry.error, { depth: 0 }) } : entry,
+);
+
+const asText = format.printf(({ timestamp, level, message, ...fields }) => {
+  const pairs = Object.entries(fields).filter(([, value]) => value !== undefined);
+  const details = pairs.map(([name, value]) => ` ${name}=${String(value)}`).join('');
+  return printable(`${String(timestamp)} ${level} ${String(message)}${details}`);
+});
+
+/** Writes to stderr, and carries on if that is closed or its disk is full. */
+export function createLog({ logLevel, logFormat }: LogSettings): Logger {
+  process.stderr.on('error', () => {});
+  return createLogger({
+    level: logLevel,
+    format: format.combine(
+      format.timestamp(),
+      withStack(),
+      logFormat === 'json' ? format.json() : asText,
+    ),
+    transports: [new transports.Stream({ stream: process.stderr })],
+  });
+}

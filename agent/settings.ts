@@ -1,0 +1,84 @@
+import { readFileSync } from 'node:fs';
+import { homedir, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { isLoopback } from './api/guard';
+import type { LogSettings } from './log';
+import { HotfnError, messageOf } from './model/errors';
+import { MB } from './model/limits';
+
+/** The flags of `hotfn start`, which describes each. */
+export interface Flags extends LogSettings {
+  port: number;
+  host: string;
+  dataDir?: string;
+  db?: string;
+  dbPasswordFile?: string;
+  driver: 'docker' | 'process';
+  token?: string;
+  tokenFile?: string;
+  secretsKey?: string;
+  secretsKeyFile?: string;
+  trustedProxies: string[];
+  network?: string;
+  socketDir?: string;
+  capacity?: number;
+  maxContainers: number;
+  spares: number;
+  maxMemory: number;
+  maxTimeout: number;
+  maxIdleTimeout: number;
+  maxRequestSize: number;
+  maxQueued: number;
+  keepRecords: number;
+  keepDays: number;
+  drainTimeout: number;
+}
+
+export type Settings = Flags & { dataDir: string; capacity: number };
+
+const SHORTEST_KEY = 16;
+
+/** Reads the files that flags name, fills in what depends on the machine, and refuses what is unsafe. */
+export function resolveSettings(flags: Flags): Settings {
+  const token = flags.token || readSecret(flags.tokenFile);
+  const secretsKey = flags.secretsKey || readSecret(flags.secretsKeyFile);
+  if (!token && !isLoopback(flags.host)) {
+    refuse(
+      `listening on ${flags.host} needs --token: anyone who can manage the agent can run code on this machine`,
+    );
+  }
+  if (token && !/^[!-~]+$/.test(token)) refuse('--token must be ASCII without spaces');
+  if (secretsKey && secretsKey.length < SHORTEST_KEY) {
+    refuse(`--secrets-key must have at least ${SHORTEST_KEY} characters`);
+  }
+  const dataHome = process.env.XDG_DATA_HOME || join(homedir(), '.local', 'share');
+  return {
+    ...flags,
+    token,
+    secretsKey,
+    db: withPassword(flags.db, readSecret(flags.dbPasswordFile)),
+    dataDir: flags.dataDir || join(dataHome, 'hotfn'),
+    capacity: flags.capacity ?? Math.floor((0.8 * totalmem()) / MB),
+  };
+}
+
+function refuse(message: string): never {
+  throw new HotfnError('invalid', message);
+}
+
+function readSecret(file: string | undefined): string | undefined {
+  if (!file) return undefined;
+  let text: string;
+  try {
+    text = readFileSync(file, 'utf8').trim();
+  } catch (error) {
+    refuse(`cannot read ${file}: ${messageOf(error)}`);
+  }
+  return text || refuse(`${file} is empty`);
+}
+
+function withPassword(db: string | undefined, password: string | undefined): string | undefined {
+  if (!password) return db;
+  if (!db || !URL.canParse(db)) refuse('--db-password-file needs --db with a postgres:// URL');
+  return Object.assign(new URL(db), { password: encodeURIComponent(password) }).href;
+}

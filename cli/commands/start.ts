@@ -1,0 +1,59 @@
+import type { Command } from 'commander';
+import type { Flags } from '../../agent/settings';
+import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
+
+export function register(program: Command): void {
+  const options = [
+    ...serverOptions(),
+    flag('--data-dir <folder>', 'where the agent keeps its files (default: ~/.local/share/hotfn)'),
+    flag('--db <url>', 'postgres://… or sqlite://PATH (default: SQLite in the data folder)'),
+    flag('--db-password-file <file>', 'read the password for --db from a file'),
+    flag('--driver <driver>', 'what runs functions; process has no isolation')
+      .choices(['docker', 'process'])
+      .default('docker'),
+    flag('--token <token>', 'the admin token; needed off loopback'),
+    flag('--token-file <file>', 'read the admin token from a file'),
+    flag('--secrets-key <key>', 'encrypts secrets (default: a key in the data folder)'),
+    flag('--secrets-key-file <file>', 'read that key from a file'),
+    flag('--network <name>', 'Docker network for functions, or none (default: the engine’s)'),
+    flag('--socket-dir <folder>', 'where functions’ sockets go (default: in the data folder)'),
+    numberFlag(
+      '--capacity <MB>',
+      'memory for all containers (default: 80% of the machine’s)',
+      6,
+      2 ** 31,
+    ),
+    numberFlag('--max-containers <count>', 'the most containers at once', 1).default(256),
+    numberFlag(
+      '--spares <count>',
+      'started containers kept for each runtime of source code in use',
+      0,
+      100,
+    ).default(1),
+    numberFlag('--max-memory <MB>', 'the largest memory of a function', 6).default(8192),
+    numberFlag('--max-timeout <seconds>', 'the largest timeout of a function', 1).default(300),
+    numberFlag('--max-idle-timeout <seconds>', 'the largest idle_timeout of a function', 1).default(
+      3600,
+    ),
+    numberFlag('--max-request-size <MB>', 'the largest body of a call', 1).default(4096),
+    numberFlag(
+      '--max-queued <count>',
+      'the most asynchronous calls queued for a function',
+      1,
+      2 ** 31,
+    ).default(100_000),
+    numberFlag('--keep-records <count>', 'call records kept for each function', 0, 2 ** 31).default(
+      100_000,
+    ),
+    numberFlag('--keep-days <days>', 'how long records and logs are kept', 1).default(7),
+  ];
+  const command = program
+    .command('start')
+    .description('Run the agent')
+    .addHelpText('after', '\nDOCKER_HOST, FN_PORT and FN_DB_URL are honoured too.')
+    .action(async (flags: Flags) => {
+      const { runAgent } = await import('../../agent/main.js');
+      await exitAfter(runAgent(flags));
+    });
+  options.forEach((option) => command.addOption(option));
+}

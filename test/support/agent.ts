@@ -1,0 +1,169 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { copyProbe, PROBE_IMAGE, ROOT } from './build-images';
+import { eventually, type Options, request } from './http';
+import { Daemon, docker, HOTFN, run, type RunOptions, tempDir } from './processes';
+
+export { PROBE_IMAGE, ROOT };
+
+export interface AgentOptions {
+  /** Further flags for `hotfn start`. Functions have no network unless one is named here. */
+  args?: string[];
+  env?: Record<string, string | undefined>;
+  dataDir?: string;
+  token?: string;
+  driver?: 'docker' | 'process';
+}
+
+/** Starts `hotfn start` on a free port. It is stopped when the test file ends. */
+export async function startAgent(options: AgentOptions = {}) {
+  const agent = new TestAgent({ ...options, dataDir: options.dataDir ?? tempDir() });
+  return agent.start();
+}
+
+let serial = 0;
+
+export class TestAgent {
+  url = '';
+  daemon!: Daemon;
+  readonly options: AgentOptions & { dataDir: string };
+  #probeFolder: string | undefined;
+
+  constructor(options: AgentOptions & { dataDir: string }) {
+    this.options = options;
+  }
+
+  /** Starts it, or after a stop starts it again on the same port and folder. */
+  async start() {
+    const { args = [], env, dataDir, token, driver = 'docker' } = this.options;
+    const port = this.url ? new URL(this.url).port : '0';
+    const flags = ['--port', port, '--data-dir', dataDir, '--driver', driver, '--network', 'none'];
+    if (token) flags.push('--token', token);
+    this.daemon = new Daemon('node', [HOTFN, 'start', ...flags, ...args], { env });
+    [, this.url] = await this.daemon.waitFor(/listening on (http:\/\/[\d.:]+)/);
+    return this;
+  }
+
+  get log() {
+    return this.daemon.log;
+  }
+
+  stop(signal?: NodeJS.Signals) {
+    return this.daemon.stop(signal);
+  }
+
+  /** A request as an anonymous caller would make it. */
+  call(path: string, options?: Options) {
+    return request(this.url + path, options);
+  }
+
+  /** A request with the admin token, if there is one. */
+  api(method: string, path: string, body?: unknown) {
+    const { token } = this.options;
+    return this.call(path, {
+      method,
+      body,
+      headers: token ? { Authorization: `Bearer ${token}` } : {},
+    });
+  }
+
+  /** A management request that must succeed. Returns its JSON. */
+  async ok(method: string, path: string, body?: unknown) {
+    const { status, text, json } = await this.api(method, path, body);
+    if (status >= 300) throw new Error(`${method} ${path} answered ${status}: ${text}`);
+    return json;
+  }
+
+  /** Runs `hotfn` against this agent. */
+  cli(args: string[], options: RunOptions = {}) {
+    const env = { HOTFN_API_URL: this.url, HOTFN_TOKEN: this.options.token, ...options.env };
+    return run('node', [HOTFN, ...args], { ...options, env });
+  }
+
+  app(name = 'test') {
+    return this.ok('PUT', `/v2/deploy/apps/${name}`, { create: true });
+  }
+
+  /**
+   * Registers a function, by default the probe (test/fixtures/probe), with a trigger at `path`.
+   * No container starts until it is called.
+   */
+  async fn(keys: Record<string, unknown> = {}, appName = 'test') {
+    const app_id = (await this.app(appName)).id;
+    const name = `fn${process.pid}-${++serial}`;
+    const fn = await this.ok('POST', '/v2/fns', {
+      app_id,
+      name,
+      image: this.probeImage(),
+      ...keys,
+    });
+    const source = `/${fn.name}`;
+    await this.ok('POST', '/v2/triggers', {
+      app_id,
+      fn_id: fn.id,
+      name: 'main',
+      type: 'http',
+      source,
+    });
+    const path = `/t/${appName}${source}`;
+    return {
+      ...fn,
+      path,
+      call: (options?: Options) => this.call(path, options),
+      /** Has the probe do one of its behaviours. */
+      do: (behaviour: string, arg: unknown = '', options?: Options) => {
+        const text = typeof arg === 'object' ? JSON.stringify(arg) : String(arg);
+        return this.call(path, { ...options, headers: { 'X-Do': behaviour, 'X-Arg': text } });
+      },
+      /** Queues a call, and returns its id. */
+      detach: async (body: unknown = '', headers = {}) => {
+        const options = { body, headers: { 'Fn-Invoke-Type': 'detached', ...headers } };
+        const { status, text, json } = await this.call(`/invoke/${fn.id}`, options);
+        if (status !== 202) throw new Error(`the call was refused with ${status}: ${text}`);
+        return json.call_id as string;
+      },
+    };
+  }
+
+  probeImage() {
+    if (this.options.driver !== 'process') return PROBE_IMAGE;
+    if (!this.#probeFolder) {
+      copyProbe((this.#probeFolder = tempDir()));
+      const { env } = require(join(ROOT, 'dist/agent/drivers/images/runtime-images')).hostCommand(
+        'node',
+      );
+      const manifest = { command: [process.execPath, 'main.js'], env: { ...env, PROBE: 'fdk' } };
+      writeFileSync(join(this.#probeFolder, '.hotfn-image.json'), JSON.stringify(manifest));
+    }
+    return pathToFileURL(this.#probeFolder).href;
+  }
+
+  /** The record of a call, once it has finished. */
+  finished(callId: string) {
+    return eventually(async () => {
+      const record = await this.ok('GET', `/v2/calls/${callId}`);
+      expect(['pending', 'running']).not.toContain(record.status);
+      return record;
+    });
+  }
+
+  /** The ids of its containers on the engine: all, or those started for one function's id. */
+  async containers(owner?: string) {
+    const id = readFileSync(join(this.options.dataDir, 'agent-id'), 'utf8').trim();
+    const filters = [`hotfn.agent=${id}`, ...(owner ? [`hotfn.owner=${owner}`] : [])];
+    const host = this.options.env?.DOCKER_HOST;
+    const args = ['ps', '--all', '--quiet', ...filters.map((label) => `--filter=label=${label}`)];
+    return (await docker(...(host ? ['--host', host] : []), ...args)).split('\n').filter(Boolean);
+  }
+
+  /** The sum of a metric's series whose labels include `labels`, such as `fn="hello"`. */
+  async metric(name: string, ...labels: string[]) {
+    const lines = (await this.api('GET', '/metrics')).text.split('\n');
+    return lines
+      .filter((line) => line.split(/[{ ]/)[0] === name && labels.every((one) => line.includes(one)))
+      .reduce((sum, line) => sum + Number(line.split(' ').at(-1)), 0);
+  }
+}
+
+export type TestFn = Awaited<ReturnType<TestAgent['fn']>>;

@@ -1,0 +1,36 @@
+// Builds the runtime images and the probe image once, before the tests that share them.
+const { execFileSync } = require('node:child_process');
+const { cpSync, mkdtempSync, rmSync } = require('node:fs');
+const { tmpdir } = require('node:os');
+const { join } = require('node:path');
+
+const ROOT = join(__dirname, '../..');
+const PROBE_IMAGE = 'hotfn-test/probe';
+
+/** Lays out the probe function, with both versions of Fn's FDK, in `folder`. */
+function copyProbe(folder) {
+  cpSync(join(ROOT, 'test/fixtures/probe'), folder, { recursive: true });
+  for (const version of ['13', '76']) {
+    cpSync(join(ROOT, 'test/fixtures/fn-function.js'), join(folder, `fn-${version}/func.js`));
+    const fdk = join(folder, `fn-${version}/node_modules/@fnproject/fdk`);
+    cpSync(join(ROOT, `node_modules/fn-fdk-${version}`), fdk, { recursive: true });
+  }
+}
+
+/** Tags an image whose command is the probe, or with `probe` one of its programs. */
+function buildProbe(tag, probe = 'fdk') {
+  const folder = mkdtempSync(join(tmpdir(), 'hotfn-probe-'));
+  try {
+    copyProbe(folder);
+    const args = ['build', '--quiet', '--tag', tag, '--build-arg', `PROBE=${probe}`, folder];
+    execFileSync('docker', args, { stdio: 'pipe' });
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+module.exports = function buildImages() {
+  execFileSync('node', [join(ROOT, 'dist/cli/main.js'), 'images', 'build'], { stdio: 'pipe' });
+  buildProbe(PROBE_IMAGE);
+};
+Object.assign(module.exports, { ROOT, PROBE_IMAGE, copyProbe, buildProbe });
