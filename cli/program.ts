@@ -38,9 +38,7 @@ export function createProgram(): Command {
     .addOption(verboseOption())
     .enablePositionalOptions()
     .showHelpAfterError('Add --help for usage.')
-    .configureHelp({
-      subcommandTerm: (command) => [command.name(), ...command.aliases().slice(0, 1)].join(', '),
-    })
+    .configureHelp({ subcommandTerm: nameWithAbbreviation })
     .addHelpText('after', FOOTER);
 
   program.commandsGroup('Write and deploy:');
@@ -59,4 +57,10 @@ export function createProgram(): Command {
   program.commandsGroup('Operate:');
   for (const command of [start, proxy, system]) command.register(program);
   return program.helpCommand(true);
+}
+
+function nameWithAbbreviation(command: Command): string {
+  const [shortest] = command.aliases().toSorted((a, b) => a.length - b.length);
+  const name = command.name();
+  return shortest && shortest.length < name.length ? `${name}, ${shortest}` : name;
 }

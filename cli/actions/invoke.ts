@@ -58,8 +58,10 @@ export async function invoke(
   if (status < 400) return;
   const cause = causeOf(body);
   if (cause === undefined && options.output !== 'json') await copyToStdout([body]);
-  const lines = [`the call failed with status ${status}${cause ? `: ${cause}` : ''}`];
-  if (callId) lines.push(`Call ID: ${callId}`, ...(await explain(api, callId)));
+  const { error = cause, log = [] } = callId ? await investigate(api, callId) : {};
+  const lines = [`the call failed with status ${status}${error ? `: ${error}` : ''}`];
+  if (callId) lines.push(`Call ID: ${callId}`);
+  if (log.length > 0) lines.push('Its last output:', quoteLog(log.slice(-LOG_LINES)));
   throw new CliError(lines.join('\n'));
 }
 
@@ -133,12 +135,12 @@ function describe(response: IncomingMessage, body: Buffer): object {
   };
 }
 
-/** Callers are never sent a function's log, so it is fetched as its manager, where that is allowed. */
-async function explain(api: Api, callId: string): Promise<string[]> {
+/** Callers are not told what a function threw or printed, so this asks as its manager, if it may. */
+async function investigate(api: Api, callId: string): Promise<{ error?: string; log?: string[] }> {
   try {
-    const log = await callLog(api, (await findCall(api, callId)).function_id, callId);
-    return log.length === 0 ? [] : ['Its last output:', quoteLog(log.slice(-LOG_LINES))];
+    const { error, function_id } = await findCall(api, callId);
+    return { error, log: await callLog(api, function_id, callId) };
   } catch {
-    return [];
+    return {};
   }
 }

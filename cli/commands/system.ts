@@ -31,8 +31,8 @@ export function register(program: Command): void {
     .addOption(outputOption())
     .action(async (options: OutputOptions) => {
       const client = program.version();
-      const agent = await new Api().get<{ version: string }>('/version').then(
-        ({ version }) => version,
+      const agent = await new Api().get<{ hotfn?: string }>('/version').then(
+        ({ hotfn }) => hotfn ?? null,
         () => null,
       );
       printResult(

@@ -1,0 +1,80 @@
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { startAgent } from '../support/agent';
+import { eventually, freePort } from '../support/http';
+import { atEnd, docker, output, run, tempDir } from '../support/processes';
+
+const [USER, PASSWORD] = ['ada', 'pass:wörd'];
+
+/**
+ * Debian's registry, in a container on the engine's own loopback: the one address that an engine
+ * reaches from any network namespace, and trusts without TLS.
+ */
+async function startRegistry(): Promise<string> {
+  const [root, address] = [tempDir(), `127.0.0.1:${await freePort()}`];
+  const binary = await output('sh', ['-c', 'command -v docker-registry']);
+  for (const path of [binary, ...((await run('ldd', [binary])).stdout.match(/\/\S+/g) ?? [])]) {
+    mkdirSync(join(root, dirname(path)), { recursive: true });
+    copyFileSync(path, join(root, path));
+  }
+  const config = {
+    version: '0.1',
+    storage: { filesystem: { rootdirectory: '/data' } },
+    http: { addr: address },
+    auth: { htpasswd: { realm: 'test', path: '/passwords' } },
+  };
+  writeFileSync(join(root, 'config.yml'), JSON.stringify(config));
+  writeFileSync(join(root, 'passwords'), await output('htpasswd', ['-Bbn', USER, PASSWORD]));
+
+  const image = await importFolder(root);
+  const id = await docker(
+    'run',
+    '--detach',
+    '--network=host',
+    image,
+    binary,
+    'serve',
+    '/config.yml',
+  );
+  atEnd(() => docker('rm', '--force', id));
+  return address;
+}
+
+async function importFolder(root: string): Promise<string> {
+  const image = await output('sh', ['-c', 'tar -c -C "$0" . | docker import -', root]);
+  atEnd(() => run('docker', ['rmi', image]));
+  return image;
+}
+
+test('an unmodified Docker config pushes to and pulls from host:port/a/b/c', async () => {
+  const address = await startRegistry();
+  const image = `${address}/a/b/c:0.0.1`;
+  atEnd(() => run('docker', ['rmi', '--force', image]));
+  // A config of its own has no contexts, so the engine is named outright.
+  const DOCKER_HOST = await docker('context', 'inspect', '--format={{.Endpoints.docker.Host}}');
+  const anonymous = { DOCKER_HOST, DOCKER_CONFIG: tempDir(), FN_REGISTRY: `${address}/a/b` };
+  const env = { ...anonymous, DOCKER_CONFIG: tempDir() };
+  const login = ['login', '--username', USER, '--password-stdin', address];
+  await eventually(() => output('docker', login, { env, input: PASSWORD }));
+  const [agent, stranger] = await Promise.all([
+    startAgent({ env }),
+    startAgent({ env: anonymous }),
+  ]);
+
+  // The smallest image that answers, because pushing compresses all of it.
+  const cwd = tempDir();
+  copyFileSync(await output('sh', ['-c', 'command -v busybox']), join(cwd, 'busybox'));
+  writeFileSync(join(cwd, 'Dockerfile'), 'FROM scratch\nCOPY busybox /\nCMD ["/busybox", "rev"]\n');
+  writeFileSync(join(cwd, 'func.yml'), 'name: c\nversion: 0.0.1\nformat: default\n');
+  const deploy = ['deploy', '--app', 'demo', '--create-app', '--no-bump'];
+  const failure = (pattern: RegExp) => ({ code: 1, stderr: expect.stringMatching(pattern) });
+
+  expect(await agent.cli(['build'], { cwd, env })).toMatchObject({ stdout: `Built ${image}\n` });
+  expect(await agent.cli(['push'], { cwd, env: anonymous })).toMatchObject(failure(/docker login/));
+  expect(await stranger.cli(deploy, { cwd, env })).toMatchObject(failure(/could not pull.*auth/));
+  expect(await agent.cli(deploy, { cwd, env })).toMatchObject({ code: 0 });
+
+  // With the engine's copy gone, only a pull can serve the call.
+  await docker('rmi', '--force', image);
+  expect(await agent.cli(['invoke', 'c', '-d', 'abc\n'])).toMatchObject({ stdout: 'cba\n' });
+});
