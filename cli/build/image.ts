@@ -1,7 +1,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { connectEngine, type Engine } from '../../agent/drivers/docker/engine';
+import type { Engine } from '../../agent/drivers/docker/engine';
 import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../agent/drivers/images/runtime-images';
 import { CliError, messageOf } from '../errors';
 import { say } from '../output';
@@ -26,6 +26,8 @@ interface Build {
 }
 
 export async function findEngine(): Promise<Engine> {
+  // dockerode takes longer to load than a bump, or a deploy to the process driver, takes to run.
+  const { connectEngine } = await import('../../agent/drivers/docker/engine.js');
   try {
     return await connectEngine();
   } catch (error) {
