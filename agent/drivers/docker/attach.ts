@@ -4,10 +4,11 @@ import type Dockerode from 'dockerode';
 const HEADER_BYTES = 8;
 
 /** dockerode's own `attach` sends its options as a body, which can land in the container's stdin. */
-export function attach(docker: Dockerode, id: string, streams: string): Promise<Duplex> {
+export function attach(docker: Dockerode, id: string, streams: object): Promise<Duplex> {
   return new Promise((resolve, reject) => {
     const request = {
-      path: `/containers/${id}/attach?stream=1&${streams}`,
+      path: `/containers/${id}/attach?`,
+      options: { stream: true, ...streams },
       method: 'POST',
       hijack: true,
       openStdin: true,

@@ -146,8 +146,8 @@ export class DockerDriver implements Driver {
       // stdin has a connection of its own: a write to a function that has exited fails, and would
       // take the output that is still unread with it.
       const [output, stdin] = await Promise.all([
-        attach(docker, container.id, 'stdout=1&stderr=1'),
-        sockets ? undefined : attach(docker, container.id, 'stdin=1'),
+        attach(docker, container.id, { stdout: true, stderr: true }),
+        sockets ? undefined : attach(docker, container.id, { stdin: true }),
       ]);
       const sandbox = new DockerSandbox({ container, output, stdin, sockets, remove });
       await container.start({ abortSignal }).catch(async (error: unknown) => {

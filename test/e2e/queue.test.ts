@@ -1,0 +1,231 @@
+import { startAgent, type TestAgent, type TestFn } from '../support/agent';
+import { eventually, sleep } from '../support/http';
+
+let agent: TestAgent;
+beforeAll(async () => void (agent = await startAgent({ args: ['--max-queued', '300'] })));
+
+async function allCalls(on: TestAgent, fn: TestFn) {
+  const calls = [];
+  for (let cursor = ''; ;) {
+    const page = await on.ok('GET', `/v2/fns/${fn.id}/calls?per_page=100&cursor=${cursor}`);
+    calls.push(...page.items);
+    if (!(cursor = page.next_cursor)) return calls;
+  }
+}
+
+describe('records', () => {
+  test('a call’s record can be read as soon as it has answered', async () => {
+    const fn = await agent.fn();
+    const ids = [];
+    for (const cold_start of [true, false]) {
+      const id = (await fn.call({ body: 'private' })).headers['fn-call-id'];
+      ids.unshift(id);
+      expect(await agent.ok('GET', `/v2/fns/${fn.id}/calls/${id}`)).toEqual({
+        ...{ id, function_id: fn.id, function_name: fn.name, revision: 1, trigger_type: 'http' },
+        ...{ async: false, status: 'success', status_code: 200, cold_start, retry_count: 0 },
+        duration_ms: expect.any(Number),
+        billed_time_ms: expect.any(Number),
+        created_at: expect.stringMatching(/Z$/),
+        started_at: expect.stringMatching(/Z$/),
+        completed_at: expect.stringMatching(/Z$/),
+      });
+    }
+    await fn.do('throw');
+    const { items } = await agent.ok('GET', `/v2/fns/${fn.id}/calls?status=success`);
+    expect(items.map(({ id }) => id)).toEqual(ids);
+    const [failed] = (await agent.ok('GET', `/v2/fns/${fn.id}/calls?status=failed`)).items;
+    expect(failed).toMatchObject({
+      error: 'RangeError: out of range',
+      error_code: 'function_error',
+    });
+  });
+
+  test('each call has its own log lines, however many run at once', async () => {
+    const fn = await agent.fn();
+    await Promise.all(Array.from({ length: 200 }, (_, n) => fn.do('log', n)));
+    await eventually(async () => {
+      const { items } = await agent.ok('GET', `/v2/fns/${fn.id}/logs?tail=1000`);
+      expect(items.filter(({ line, call_id }) => line.endsWith(call_id))).toHaveLength(400);
+    });
+  });
+
+  test('so does a call on Fn’s FDK', async () => {
+    const fn = await agent.fn({ config: { PROBE: 'fn-76' } });
+    const id = (await fn.call({ body: { log: true } })).headers['fn-call-id'];
+    await eventually(async () => {
+      expect((await agent.ok('GET', `/v2/fns/${fn.id}/calls/${id}/log`)).log).toBe(
+        `log of ${id}\n`,
+      );
+    });
+  });
+});
+
+describe('asynchronous calls', () => {
+  test('show as running, and keep their input and result', async () => {
+    const fn = await agent.fn();
+    const id = await fn.detach({ n: 1 }, { 'X-Do': 'sleep', 'X-Arg': '2500' });
+    await eventually(async () =>
+      expect((await agent.ok('GET', `/v2/calls/${id}`)).status).toBe('running'),
+    );
+    expect(await agent.finished(id)).toMatchObject({
+      status: 'success',
+      input: { n: 1 },
+      output: { instance: expect.any(String) },
+    });
+    const binary = await agent.finished(await fn.detach(Buffer.from([255, 0]), { 'X-Do': 'echo' }));
+    expect(binary).toMatchObject({ input_base64: '/wA=', output_base64: '/wA=' });
+  });
+
+  test('are retried under the same id', async () => {
+    const fn = await agent.fn({ retries: 2, max_instances: 1, config: { DO: 'flaky' } });
+    const [mended, hopeless] = [
+      await fn.detach('', { 'X-Arg': '2' }),
+      await fn.detach('', { 'X-Arg': '9' }),
+    ];
+    const record = await agent.finished(mended);
+    expect(record).toMatchObject({
+      status: 'success',
+      retry_count: 2,
+      output: { callId: mended, attempts: 3 },
+    });
+    expect(record).not.toHaveProperty('error');
+    expect(await agent.finished(hopeless)).toMatchObject({
+      status: 'failed',
+      retry_count: 2,
+      error: 'Error: not yet',
+    });
+  });
+
+  test('can be run again once they have failed', async () => {
+    const fn = await agent.fn({ config: { DO: 'throw' } });
+    const { id } = await agent.finished(await fn.detach('again'));
+    await agent.ok('PUT', `/v2/fns/${fn.id}`, { config: { DO: 'echo' } });
+    const { call_id } = await agent.ok('POST', `/v2/fns/${fn.id}/calls/${id}/retry`);
+    expect(await agent.finished(call_id)).toMatchObject({
+      status: 'success',
+      output: 'again',
+      parent_id: id,
+    });
+    expect((await agent.api('POST', `/v2/fns/${fn.id}/calls/${call_id}/retry`)).status).toBe(409);
+  });
+
+  test('a full queue refuses, starves nobody, and is cancelled with its function', async () => {
+    const [fn, other] = [await agent.fn({ max_instances: 1 }), await agent.fn()];
+    const headers = { 'Fn-Invoke-Type': 'detached', 'X-Do': 'sleep', 'X-Arg': '1000' };
+    const submit = () => agent.call(`/invoke/${fn.id}`, { headers, body: '' });
+    const answers = await Promise.all(Array.from({ length: 400 }, submit));
+    const refused = answers.filter(({ status }) => status !== 202);
+    expect(refused.length).toBeGreaterThan(50);
+    expect(refused[0]).toMatchObject({
+      status: 503,
+      headers: { 'retry-after': '1' },
+      json: { code: 'queue_full' },
+    });
+
+    expect((await fn.call()).status).toBe(200);
+    expect((await agent.finished(await other.detach())).status).toBe('success');
+    expect(await agent.metric('hotfn_queue_depth', `fn="${fn.name}"`)).toBeGreaterThan(200);
+    const last = answers
+      .flatMap(({ status, json }) => (status === 202 ? json.call_id : []))
+      .sort()
+      .at(-1);
+    await agent.ok('DELETE', `/v2/fns/${fn.id}`);
+    expect(await agent.finished(last)).toMatchObject({
+      status: 'cancelled',
+      error: 'its function was deleted',
+    });
+  });
+
+  test('1,000 accepted calls complete although the agent is killed three times', async () => {
+    const victim = await startAgent();
+    const fn = await victim.fn({ max_instances: 2, config: { DO: 'sleep', ARG: '10' } });
+    const accepted = [];
+    for (let round = 0; round < 4; round++) {
+      accepted.push(...(await Promise.all(Array.from({ length: 250 }, () => fn.detach()))));
+      if (round === 3) break;
+      // The first kill comes right after a 202, and the others while calls run.
+      if (round > 0)
+        await eventually(async () =>
+          expect(await victim.metric('hotfn_calls_total')).toBeGreaterThan(20),
+        );
+      await victim.stop('SIGKILL');
+      await victim.start();
+    }
+    await eventually(async () => {
+      const done = (await allCalls(victim, fn)).filter(({ status }) => status === 'success');
+      expect(done.map(({ id }) => id).sort()).toEqual(accepted.sort());
+    });
+    await victim.stop();
+    expect(await victim.containers()).toEqual([]);
+  });
+});
+
+describe('chains', () => {
+  test('hand the outcome to on_success or on_failure', async () => {
+    const [good, bad] = [
+      await agent.fn({ config: { DO: 'echo' } }),
+      await agent.fn({ config: { DO: 'echo' } }),
+    ];
+    const fn = await agent.fn({ on_success: good.name, on_failure: bad.name });
+    const succeeded = await fn.detach({ n: 1 }, { 'X-Do': 'echo' });
+    const failed = await fn.detach({ n: 2 }, { 'X-Do': 'throw' });
+    const received = (by: TestFn) =>
+      eventually(async () => agent.finished((await allCalls(agent, by))[0].id));
+    expect(await received(good)).toMatchObject({
+      trigger_type: 'chain',
+      parent_id: succeeded,
+      output: { call_id: succeeded, function_name: fn.name, status: 'success', output: { n: 1 } },
+    });
+    expect((await received(bad)).output).toMatchObject({
+      call_id: failed,
+      status: 'failed',
+      error: 'RangeError: out of range',
+      input: { n: 2 },
+    });
+  });
+
+  test('a cycle stops, with a record that says why', async () => {
+    const fn = await agent.fn({
+      name: 'cycle',
+      on_success: 'cycle',
+      on_failure: 'cycle',
+      config: { DO: 'echo' },
+    });
+    await fn.detach('round');
+    await eventually(async () =>
+      expect((await allCalls(agent, fn))[0].error_code).toBe('chain_too_deep'),
+    );
+    expect(await allCalls(agent, fn)).toHaveLength(34);
+  });
+});
+
+test('a schedule fires once a tick, from zero containers and across restarts', async () => {
+  const scheduler = await startAgent();
+  const fn = await scheduler.fn();
+  const trigger = {
+    app_id: fn.app_id,
+    fn_id: fn.id,
+    name: 'tick',
+    type: 'cron',
+    source: '* * * * * *',
+  };
+  const { id } = await scheduler.ok('POST', '/v2/triggers', {
+    ...trigger,
+    timezone: 'Asia/Kolkata',
+  });
+  for (const count of [2, 4]) {
+    await eventually(async () =>
+      expect((await allCalls(scheduler, fn)).length).toBeGreaterThanOrEqual(count),
+    );
+    await scheduler.stop('SIGKILL');
+    await scheduler.start();
+  }
+  await scheduler.ok('DELETE', `/v2/triggers/${id}`);
+  await sleep(300);
+  const calls = await Promise.all(
+    (await allCalls(scheduler, fn)).map((call) => scheduler.finished(call.id)),
+  );
+  const ticks = calls.map(({ output }) => output.headers['fn-cron-time'][0]);
+  expect(new Set(ticks).size).toBe(ticks.length);
+  expect(calls[0]).toMatchObject({ trigger_type: 'cron', status: 'success' });
+});
