@@ -57,7 +57,9 @@ export function fromEventResponse(payload: Buffer): Reply {
   const headers: HeaderList = [];
   let typed = false;
   const add = (name: string, given: unknown): void => {
-    if (typeof given === 'object') throw malformed();
+    if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'boolean') {
+      throw malformed();
+    }
     const [lower, value] = [name.toLowerCase(), toHeaderValue(String(given))];
     if (FORBIDDEN.has(lower)) throw malformed(`the header ${name} is not allowed`);
     if (!isValidHeader(name, value)) {

@@ -61,7 +61,7 @@ export function replyWith(type: Type, result: unknown, extra: unknown): Reply {
   const headers: string[] = [];
   for (const [name, values] of named) {
     if (RESERVED.test(name) || values === undefined || values === null) continue;
-    for (const one of [values].flat()) {
+    for (const one of [values].flat() as (string | number)[]) {
       const text = toHeaderValue(String(one));
       if (!isValidHeader(name, text)) {
         throw bad(`the header ${JSON.stringify(name)} has a character that HTTP forbids`);

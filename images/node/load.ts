@@ -37,7 +37,16 @@ export function compileHandler(code: string, name: string): Handler {
   const module = new Module(filename) as Module & { _compile(code: string, file: string): void };
   module.filename = filename;
   module.paths = ['/node_modules'];
-  module._compile(code, filename);
+  try {
+    module._compile(code, filename);
+  } catch (error) {
+    // Only the stack says where a syntax error is, and a caller is shown only the message.
+    if (error instanceof SyntaxError) {
+      const line = /^[^\n]*function\.js:(\d+)\n/.exec(error.stack ?? '')?.[1];
+      if (line) error.message += ` (function.js, line ${line})`;
+    }
+    throw error;
+  }
   return pick(module.exports as Exports, name.slice(name.lastIndexOf('.') + 1), 'the code');
 }
 

@@ -4,8 +4,8 @@ import { type Loaded, runHost } from '../shared/host';
 
 interface Exports {
   memory: { buffer: ArrayBuffer };
-  alloc(size: number): number;
-  handle(pointer: number, length: number): unknown;
+  alloc: (size: number) => number;
+  handle: (pointer: number, length: number) => unknown;
 }
 
 // TypeScript describes WebAssembly only among the browser's types.

@@ -111,8 +111,7 @@ export function mismatch(value: unknown, expected: Type, problem?: string): Deta
 function quote(value: unknown): string {
   if (Buffer.isBuffer(value)) return `a buffer of ${value.length} bytes`;
   if (value === null || value === undefined) return String(value);
-  const text = typeof value === 'object' || typeof value === 'string' ? JSON.stringify(value) : '';
-  const shown = text || String(value);
+  const shown = typeof value === 'number' ? String(value) : (JSON.stringify(value) ?? '');
   const cut = shown.length > QUOTED_LENGTH ? `${shown.slice(0, QUOTED_LENGTH)}…` : shown;
   return `${typeOf(value)} ${cut}`;
 }
