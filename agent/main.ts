@@ -17,7 +17,7 @@ import { Queue } from './calls/queue/queue';
 import { Schedules } from './calls/queue/schedules';
 import { QueueWorker } from './calls/queue/worker';
 import { Records } from './calls/records';
-import { repeat } from './calls/repeat';
+import { repeat } from './repeat';
 import { Retention } from './calls/retention';
 import { Runner } from './calls/runner';
 import { Catalog } from './catalog/catalog';

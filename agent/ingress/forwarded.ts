@@ -34,7 +34,8 @@ export class Proxies {
   origin(req: IncomingMessage): string {
     const { host } = req.headers;
     const direct = host && HOST.test(host) ? host : `localhost:${req.socket.localPort}`;
-    if (!this.#isFromProxy(req.socket)) return `http://${direct}`;
+    const own = 'encrypted' in req.socket ? 'https' : 'http';
+    if (!this.#isFromProxy(req.socket)) return `${own}://${direct}`;
     // The nearest proxy's word is the last.
     const forwarded = (name: string, pattern: RegExp): string | undefined =>
       pattern.exec(
@@ -43,7 +44,7 @@ export class Proxies {
           .at(-1)
           ?.trim() ?? '',
       )?.[0];
-    const scheme = forwarded('proto', /^https?$/) ?? 'http';
+    const scheme = forwarded('proto', /^https?$/) ?? own;
     const name = forwarded('host', HOST) ?? direct;
     const port = forwarded('port', /^\d{1,5}$/);
     const needsPort = port && !/:\d+$/.test(name) && port !== (scheme === 'https' ? '443' : '80');

@@ -1,5 +1,6 @@
 import { decode } from '../catalog/path-router';
 import type { View } from '../catalog/view';
+import { CALL_PATHS } from '../model/call-paths';
 import type { Fn, Integration } from '../model/entities';
 import { found } from '../model/errors';
 import { eventIngress } from './event';
@@ -27,35 +28,16 @@ const INTEGRATED = { ...SERVICES, event: eventIngress };
 /** Every route that makes a call. The rest are management. */
 export const ROUTES: Route[] = [
   {
-    pattern: /^\/t\/([^/]*)(.*)/s,
+    pattern: CALL_PATHS.trigger,
     locate: byTrigger,
     ingress: triggerIngress,
     integrations: INTEGRATED,
   },
-  {
-    pattern: /^\/invoke\/([^/]*)\/?()$/,
-    locate: byId,
-    ingress: invokeIngress,
-    integrations: SERVICES,
-  },
-  {
-    pattern: /^\/r\/([^/]*)(.*)/s,
-    locate: byTrigger,
-    ingress: routeIngress,
-    integrations: INTEGRATED,
-  },
-  {
-    pattern: /^\/f\/([^/]*)(.*)/s,
-    locate: byIdOrNames,
-    ingress: eventIngress,
-    integrations: SERVICES,
-  },
-  { pattern: /^\/s\/([^/]*)(.*)/s, locate: byServiceNames, ingress: faaslangIngress },
-  {
-    pattern: /^\/api\/v1\/functions\/([^/]+)(\/invoke|\/async)\/?$/,
-    locate: bySourceName,
-    ingress: sourceIngress,
-  },
+  { pattern: CALL_PATHS.invoke, locate: byId, ingress: invokeIngress, integrations: SERVICES },
+  { pattern: CALL_PATHS.route, locate: byTrigger, ingress: routeIngress, integrations: INTEGRATED },
+  { pattern: CALL_PATHS.event, locate: byIdOrNames, ingress: eventIngress, integrations: SERVICES },
+  { pattern: CALL_PATHS.service, locate: byServiceNames, ingress: faaslangIngress },
+  { pattern: CALL_PATHS.source, locate: bySourceName, ingress: sourceIngress },
 ];
 
 function byTrigger(view: View, incoming: Incoming, app: string, path: string): Fn {

@@ -15,6 +15,7 @@ export const FN_STATUS: Record<ErrorCode, number> = {
   draining: 503,
   unavailable: 503,
   internal: 500,
+  agent_lost: 502,
   image_unavailable: 502,
   pull_timeout: 504,
   start_failed: 502,

@@ -17,6 +17,7 @@ export type ErrorCode =
   | 'draining'
   | 'unavailable'
   | 'internal'
+  | 'agent_lost'
   // The function's.
   | 'image_unavailable'
   | 'pull_timeout'

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import type { Catalog } from '../../catalog/catalog';
 import type { Progress, QueuedCall, QueueStore } from '../../store/queue';
-import { repeat } from '../repeat';
+import { repeat } from '../../repeat';
 import type { Backlogs, Lane } from './backlogs';
 import type { Delivery } from './delivery';
 import { GroupCommit } from './group-commit';

@@ -1,4 +1,4 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
@@ -52,7 +52,7 @@ export class ProcessDriver implements Driver {
       },
       stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
       detached: true,
-    }) as ChildProcessWithoutNullStreams;
+    });
 
     const kill = (): void => {
       try {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
-import { messageOf } from '../model/errors';
+import { messageOf } from './model/errors';
 
 /** Runs a chore now and after each pause, until `signal`. A run of failures is logged once. */
 export async function repeat(

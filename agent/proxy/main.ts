@@ -1,0 +1,109 @@
+import { readFileSync } from 'node:fs';
+import {
+  createServer,
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import { repeat } from '../repeat';
+import { Bodies } from '../ingress/bodies';
+import { Proxies } from '../ingress/forwarded';
+import { FN_STATUS } from '../ingress/statuses';
+import { Listener, SERVER_OPTIONS, shutdownRequested, until } from '../listener';
+import { createLog, type LogSettings } from '../log';
+import { HotfnError, messageOf } from '../model/errors';
+import { affinityOf } from './balancer';
+import { Forwarder } from './forwarder';
+import { Members } from './members';
+
+/** The flags of `hotfn proxy`, which describes each. */
+export interface ProxyFlags extends LogSettings {
+  port: number;
+  host: string;
+  trustedProxies: string[];
+  drainTimeout: number;
+  agents: string[];
+  dns: string[];
+  spillAt: number;
+  exposeManagement?: boolean;
+  tlsCert?: string;
+  tlsKey?: string;
+}
+
+const CHECK_MS = 400;
+const DISCOVER_MS = 1000;
+
+/** Serves until a signal, and then lets the requests in flight finish. */
+export async function runProxy(flags: ProxyFlags): Promise<void> {
+  const shutdown = shutdownRequested(flags.drainTimeout * 1000);
+  const log = createLog(flags);
+  const members = new Members(flags.agents, flags.dns, log);
+  const forwarder = new Forwarder(
+    members,
+    new Bodies(Infinity),
+    new Proxies(flags.trustedProxies),
+    flags.spillAt,
+  );
+  const running = new AbortController();
+  let inFlight = 0;
+
+  const serve = async (req: IncomingMessage, res: ServerResponse): Promise<void> => {
+    const [path = ''] = (req.url ?? '').split('?', 1);
+    if (path === '/healthz') return send(res, 200, { status: 'ok' });
+    if (running.signal.aborted) throw new HotfnError('draining', 'the proxy is shutting down');
+    if (path === '/readyz' && members.ready.length === 0)
+      throw new HotfnError('busy', 'no agent is ready');
+    if (path === '/readyz') return send(res, 200, { status: 'ok', agents: members.ready.length });
+    const key = affinityOf(path) ?? (flags.exposeManagement ? 'management' : undefined);
+    if (key === undefined)
+      throw new HotfnError('not_found', 'Path not found; this proxy serves only calls');
+    await forwarder.forward(req, res, key);
+  };
+  const listener = new Listener(
+    serverFor(flags, (req, res) => {
+      inFlight++;
+      void serve(req, res)
+        .catch((thrown: unknown) => {
+          const { code, message, details } = HotfnError.from(thrown);
+          if (code === 'internal') log.error('a request failed', { error: details.cause });
+          if (res.headersSent) res.destroy();
+          else send(res, FN_STATUS[code], { message, code });
+        })
+        .then(() => inFlight--);
+    }),
+  );
+
+  await members.discover();
+  await members.check();
+  const address = await listener.listen(flags.host, flags.port);
+  const chores = { signal: running.signal, log };
+  void repeat('find agents', DISCOVER_MS, chores, () => members.discover());
+  // Not awaited: a silent agent must not delay the checks of the others.
+  void repeat('check agents', CHECK_MS, chores, () => void members.check());
+  log.info(`hotfn proxy is listening on ${flags.tlsCert ? 'https' : 'http'}://${address}`);
+
+  const outOfPatience = await shutdown;
+  running.abort();
+  await until(() => inFlight === 0, outOfPatience);
+  await listener.close(outOfPatience);
+}
+
+function serverFor({ tlsCert, tlsKey }: ProxyFlags, handler: RequestListener): Server {
+  if (!tlsCert && !tlsKey) return createServer(SERVER_OPTIONS, handler);
+  if (!tlsCert || !tlsKey) throw new HotfnError('invalid', '--tls-cert and --tls-key go together');
+  try {
+    return createTlsServer(
+      { ...SERVER_OPTIONS, cert: readFileSync(tlsCert), key: readFileSync(tlsKey) },
+      handler,
+    );
+  } catch (error) {
+    throw new HotfnError('invalid', `cannot use the certificate and its key: ${messageOf(error)}`);
+  }
+}
+
+function send(res: ServerResponse, status: number, body: object): void {
+  if (status === 503) res.setHeader('Retry-After', '1');
+  res.writeHead(status, { 'Content-Type': 'application/json' }).end(JSON.stringify(body));
+}

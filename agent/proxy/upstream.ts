@@ -1,0 +1,57 @@
+import { Agent, type ClientRequest, get } from 'node:http';
+
+const CHECK_TIMEOUT_MS = 2000;
+/** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
+const SILENT_CHECKS = 4;
+
+/**
+ * A connection pool that shows each request to its owner as it is made. http-proxy's own event
+ * comes only once there is a socket, which is too late to change the request and may be never.
+ */
+export class Connections extends Agent {
+  onRequest: (request: ClientRequest) => void = () => {};
+
+  addRequest(request: ClientRequest, ...rest: unknown[]): void {
+    this.onRequest(request);
+    (Agent.prototype as Connections).addRequest.call(this, request, ...rest);
+  }
+}
+
+/** One agent, as the proxy sees it. */
+export class Upstream {
+  ready = false;
+  inFlight = 0;
+  readonly address: { host: string; hostname: string; port: string };
+  // Agents keep an idle connection for longer, so they never close one just as it is reused.
+  readonly connections = new Connections({ keepAlive: true, timeout: 60_000 });
+  #checking: Promise<void> | undefined;
+  #silent = 0;
+
+  constructor(readonly url: string) {
+    const { hostname, port } = new URL(url);
+    const host = hostname.replace(/^\[|\]$/g, '');
+    this.address = { host, hostname: host, port: port || '80' };
+  }
+
+  /** Asks whether it is ready, unless the last question is still open. */
+  check(): Promise<void> {
+    return (this.#checking ??= this.#status().then((status) => {
+      this.#checking = undefined;
+      this.#silent = status === 'silent' ? this.#silent + 1 : 0;
+      // One slow answer is more likely load than death.
+      if (this.#silent !== 1) this.ready = status === 200;
+      if (this.#silent >= SILENT_CHECKS) this.connections.destroy();
+    }));
+  }
+
+  #status(): Promise<number | 'refused' | 'silent' | undefined> {
+    const signal = AbortSignal.timeout(CHECK_TIMEOUT_MS);
+    return new Promise((resolve) => {
+      get(`${this.url}/readyz`, { agent: false, signal }, (response) => {
+        resolve(response.resume().on('error', () => {}).statusCode);
+      }).on('error', (error: NodeJS.ErrnoException) => {
+        resolve(error.code === 'ECONNREFUSED' ? 'refused' : 'silent');
+      });
+    });
+  }
+}

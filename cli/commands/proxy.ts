@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import type { ProxyFlags } from '../../agent/proxy/main';
+import { exitAfter, flag, listFlag, numberFlag, serverOptions } from './server-options';
+
+export function register(program: Command): void {
+  const options = [
+    listFlag('--agents <urls>', 'the agents, as http://host:port'),
+    listFlag(
+      '--dns <name:port>',
+      'a name whose every address is an agent, such as tasks.agent:8080',
+    ),
+    ...serverOptions(),
+    numberFlag(
+      '--spill-at <calls>',
+      'calls in flight on an agent before its functions spread',
+      1,
+    ).default(16),
+    flag('--expose-management', 'also forward management, which still needs the admin token'),
+    flag('--tls-cert <file>', 'serve HTTPS with this certificate chain, in PEM'),
+    flag('--tls-key <file>', 'its private key'),
+  ];
+  const command = program
+    .command('proxy')
+    .description('Run the reverse proxy in front of several agents')
+    .action(async (flags: ProxyFlags) => {
+      // To commander any value of the variable is a yes, even `false`.
+      if (command.getOptionValueSource('exposeManagement') === 'env') {
+        flags.exposeManagement = /^(1|true|yes)$/i.test(process.env.HOTFN_EXPOSE_MANAGEMENT ?? '');
+      }
+      const { runProxy } = await import('../../agent/proxy/main.js');
+      await exitAfter(runProxy(flags));
+    });
+  options.forEach((option) => command.addOption(option));
+}

@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Usage: build-agent-image.sh [TAG]
+# Builds images/agent. With HOTFN_OFFLINE=1 it uses this machine's Node and this checkout's build.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+tag=${1:-hotfn/agent}
+
+if [[ ${HOTFN_OFFLINE:-} != 1 ]]; then
+  exec docker build --tag "$tag" --file images/agent/Dockerfile .
+fi
+
+node dist/cli/main.js images build node
+{
+  printf '%s\n' package.json LICENSE dist fdk/package.json fdk/dist images
+  npm ls --omit=dev --all --parseable | sed -n "s|^$PWD/||p"
+} | tar --create --files-from - --hard-dereference \
+  --exclude 'better-sqlite3/deps' --exclude 'better-sqlite3/build/Release/obj*' --exclude '*.a' |
+  docker build --tag "$tag" --file images/agent/Dockerfile \
+    --build-arg BASE=hotfn/node:latest --build-arg BUILD_BASE=hotfn/node:latest -
