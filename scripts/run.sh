@@ -40,9 +40,10 @@ until answers readyz; do
 done
 
 "${hotfn[@]}" deploy --app demo --create-app --local --no-bump examples/hello
-echo
-"${hotfn[@]}" invoke demo hello --data '{"name":"hotfn"}'
+answer=$("${hotfn[@]}" invoke demo hello --data '{"name":"hotfn"}')
 cat <<END
+
+The function answered: $answer
 
 The agent is serving; Ctrl-C stops it. Call the function with:
 

@@ -8,9 +8,9 @@ import { COPY, instruction } from './dockerfile';
 interface Project {
   /** The version in `runtime`, such as the 17 of `java17`. */
   version: string | undefined;
-  has(file: string): boolean;
+  has: (file: string) => boolean;
   /** The first group of a pattern in one of the project's files. */
-  find(file: string, pattern: RegExp): string | undefined;
+  find: (file: string, pattern: RegExp) => string | undefined;
 }
 
 interface Recipe {

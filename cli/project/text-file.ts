@@ -5,7 +5,7 @@ import { CliError } from '../errors';
 export interface TextFile {
   text: string;
   /** Gives the bytes of other text in this file's encoding, with its byte-order mark. */
-  encode(text: string): Buffer;
+  encode: (text: string) => Buffer;
 }
 
 const BOM = '\uFEFF';
