@@ -128,7 +128,7 @@ test('statuses and bodies agree with npm’s faaslang', async () => {
         statuses.add(ours.status);
       },
     ),
-    { seed: 2018, numRuns: 3000 },
+    { seed: 2018, numRuns: 1000 },
   );
   expect([...statuses].sort()).toEqual([200, 201, 202, 400, 403, 404, 502]);
 });

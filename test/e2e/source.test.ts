@@ -25,7 +25,8 @@ async function go(source) {
   const cwd = writeFolder({ 'main.go': source });
   const env = { CGO_ENABLED: '0', GOOS: 'linux', GOPATH: tempDir() };
   await output('go', ['build', '-o', 'handler', 'main.go'], { cwd, env });
-  return readFileSync(join(cwd, 'handler'), 'base64');
+  // In lines, as the base64 command writes it.
+  return readFileSync(join(cwd, 'handler'), 'base64').replace(/.{1,76}/g, '$&\n');
 }
 
 function post(runtime, code, keys = {}) {

@@ -29,11 +29,16 @@ function invalid(problem: string): HotfnError {
 
 /** Node's decoder skips what it cannot read. Line breaks are allowed, as `base64` writes them. */
 function decodeBase64(code: string): Buffer {
-  const text = code.replace(/[\r\n]+/g, '');
-  const padding = text.endsWith('==') ? 2 : text.endsWith('=') ? 1 : 0;
-  const digits = text.slice(0, text.length - padding);
-  const complete = padding ? text.length % 4 === 0 : text.length % 4 !== 1;
-  if (!complete || /[^A-Za-z0-9+/]/.test(digits)) throw invalid('is not valid base64');
+  const stop = code.search(/[^A-Za-z0-9+/\r\n]/);
+  const digits = stop === -1 ? code : code.slice(0, stop);
+  const padding = /^(=?=?)[\r\n]*$/.exec(code.slice(digits.length))?.[1];
+  // The line breaks are counted, as removing them takes several times longer.
+  let count = digits.length;
+  for (const mark of '\r\n') {
+    for (let at = digits.indexOf(mark); at !== -1; at = digits.indexOf(mark, at + 1)) count--;
+  }
+  const complete = padding ? (count + padding.length) % 4 === 0 : count % 4 !== 1;
+  if (padding === undefined || !complete) throw invalid('is not valid base64');
   return Buffer.from(digits, 'base64');
 }
 

@@ -71,5 +71,6 @@ export function errorReply(error: HotfnError): Reply {
   const status = code === 'busy' || code === 'queue_full' ? 429 : FN_STATUS[code];
   if (status < 500) return jsonReply(status, { error: { type: 'ClientError', message } });
   const type = details.failure?.errorType === 'RuntimeError' ? 'RuntimeError' : 'FatalError';
-  return jsonReply(STATUS[type], { error: { type, message } });
+  // A 503 is what tells the proxy to try another agent.
+  return jsonReply(code === 'draining' ? 503 : STATUS[type], { error: { type, message } });
 }
