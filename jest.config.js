@@ -1,6 +1,7 @@
 const common = {
   testMatch: ['**/*.test.ts'],
-  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
+  // The build too, where tests load it: jest cannot run its dynamic imports as they are.
+  transform: { '\\.ts$|/dist/agent/.*\\.js$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
 };
 
 module.exports = {

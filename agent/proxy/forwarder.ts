@@ -46,6 +46,9 @@ export class Forwarder {
     const isSmall = (length ?? Infinity) <= SMALL_BODY_BYTES;
     const body = isSmall ? await this.bodies.read(req, res, SMALL_BODY_BYTES) : undefined;
 
+    // Given `Expect`, http-proxy would send its own version of the head before `restore` could run.
+    req.headers = {};
+
     for (let untried = this.members.ready; !req.socket.destroyed;) {
       const upstream = choose(untried, key, this.spillAt);
       if (!upstream) throw new HotfnError('busy', 'no agent is ready');

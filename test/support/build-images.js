@@ -29,8 +29,15 @@ function buildProbe(tag, probe = 'fdk') {
   }
 }
 
-module.exports = function buildImages() {
-  execFileSync('node', [join(ROOT, 'dist/cli/main.js'), 'images', 'build'], { stdio: 'pipe' });
+module.exports = async function buildImages() {
+  const { docker } = await require('../../dist/agent/drivers/docker/engine').connectEngine();
+  const {
+    RUNTIME_IMAGES,
+    ensureRuntimeImage,
+  } = require('../../dist/agent/drivers/images/runtime-images');
+  await Promise.all(RUNTIME_IMAGES.map((runtime) => ensureRuntimeImage(docker, runtime)));
+  // Reading these slows every start of Node, and no test needs them.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   buildProbe(PROBE_IMAGE);
 };
 Object.assign(module.exports, { ROOT, PROBE_IMAGE, copyProbe, buildProbe });

@@ -56,6 +56,7 @@ export function tempDir() {
 export class Daemon {
   /** Its latest output. */
   log = '';
+  stopSignal: NodeJS.Signals = 'SIGTERM';
   readonly child: ChildProcess;
   readonly exited: Promise<number | null>;
 
@@ -79,7 +80,7 @@ export class Daemon {
     }
   }
 
-  stop(signal: NodeJS.Signals = 'SIGTERM') {
+  stop(signal = this.stopSignal) {
     this.child.kill(signal);
     return this.exited;
   }

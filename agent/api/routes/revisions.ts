@@ -4,7 +4,7 @@ import { type Saved, saveFn, setTag } from '../../catalog/rules/fns';
 import { omit } from '../../catalog/rules/merge';
 import type { View } from '../../catalog/view';
 import type { Fn, Revision } from '../../model/entities';
-import { found } from '../../model/errors';
+import { found, HotfnError } from '../../model/errors';
 import { parse, tagName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentFn, presentRevision } from '../present';
@@ -66,9 +66,8 @@ export const revisionEndpoints = [
       const { catalog, view, fleet, params, body } = context;
       const current = view.fn(params.id);
       const { number } = view.revisionOf(current, body.tag);
-      const wanted =
-        body.revision ??
-        (body.tag ? number : found(number - 1 || undefined, 'An earlier revision'));
+      const wanted = body.revision ?? (body.tag ? number : number - 1);
+      if (wanted === 0) throw new HotfnError('conflict', 'the function has no earlier revision');
       const { spec, pin } = numbered(view, current, wanted);
       const ids = idSource();
       const rule = (draft: Draft): Saved => saveFn(draft, view.fn(params.id), {}, { spec, pin });

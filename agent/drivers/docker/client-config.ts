@@ -72,16 +72,21 @@ export async function credentialsFor(image: string): Promise<Credentials | undef
 function askHelper(helper: string, registry: string): Promise<Credentials | undefined> {
   return new Promise((resolve, reject) => {
     const program = `docker-credential-${helper}`;
-    const child = execFile(program, ['get'], { timeout: 30_000 }, (error, output) => {
-      if (error) return resolve(undefined);
-      try {
-        const { Username, Secret } = JSON.parse(output) as { Username: string; Secret: string };
-        if (Username === '<token>') resolve({ identitytoken: Secret });
-        else resolve({ username: Username, password: Secret });
-      } catch {
-        reject(new Error(`${program} did not answer with JSON`));
-      }
-    });
+    const child = execFile(
+      program,
+      ['get'],
+      { timeout: 30_000, env: process.env },
+      (error, output) => {
+        if (error) return resolve(undefined);
+        try {
+          const { Username, Secret } = JSON.parse(output) as { Username: string; Secret: string };
+          if (Username === '<token>') resolve({ identitytoken: Secret });
+          else resolve({ username: Username, password: Secret });
+        } catch {
+          reject(new Error(`${program} did not answer with JSON`));
+        }
+      },
+    );
     child.stdin?.on('error', () => {}).end(registry);
   });
 }

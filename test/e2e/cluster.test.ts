@@ -1,0 +1,245 @@
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { request as open } from 'node:http';
+import { get } from 'node:https';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
+import { startAgent, type TestAgent, type TestFn } from '../support/agent';
+import { eventually, request, sleep, underLoad } from '../support/http';
+import { startPostgres } from '../support/postgres';
+import { Daemon, HOTFN, output, tempDir } from '../support/processes';
+
+const token = 'cluster-admin-token';
+let postgres: Awaited<ReturnType<typeof startPostgres>>;
+let a: TestAgent, b: TestAgent;
+let proxy: string;
+let fn: TestFn;
+
+async function startProxy(...args: string[]) {
+  const daemon = new Daemon('node', [HOTFN, 'proxy', '--port', '0', ...args]);
+  return (await daemon.waitFor(/listening on (\S+)/))[1];
+}
+
+const agentsReady = (count: number) =>
+  eventually(async () => expect((await request(`${proxy}/readyz`)).json.agents).toBe(count));
+const seenByBoth = (path: string) =>
+  eventually(async () => {
+    for (const agent of [a, b]) expect((await agent.call(path)).status).toBe(200);
+  });
+
+beforeAll(async () => {
+  postgres = await startPostgres();
+  const args = [
+    '--db',
+    postgres.url,
+    '--secrets-key',
+    'the key of this cluster',
+    '--trusted-proxies',
+    '127.0.0.1',
+  ];
+  [a, b] = await Promise.all([startAgent({ args, token }), startAgent({ args, token })]);
+  proxy = await startProxy('--agents', `${a.url},${b.url}`, '--spill-at', '4');
+  fn = await a.fn({ max_instances: 2, idle_timeout: 300 });
+  await seenByBoth(fn.path);
+});
+
+describe('the proxy', () => {
+  test('keeps a function on one agent while the load is light', async () => {
+    const instances = new Set();
+    for (let n = 0; n < 20; n++) instances.add((await request(proxy + fn.path)).json.instance);
+    expect(instances.size).toBe(1);
+  });
+
+  test('passes the path and repeated headers as they are, and says who called', async () => {
+    await a.ok('POST', '/v2/triggers', {
+      app_id: fn.app_id,
+      fn_id: fn.id,
+      name: 'any',
+      type: 'http',
+      source: '/any/*',
+    });
+    await seenByBoth('/t/test/any');
+    const path = '/t/test/any//a\\b/../c?q="1"';
+    const headers = [
+      'X-Many',
+      'a',
+      'X-Many',
+      'b',
+      'X-Forwarded-For',
+      '6.6.6.6',
+      'X-Forwarded-Host',
+      'forged',
+    ];
+    expect((await request(proxy + path, { headers })).json).toMatchObject({
+      url: proxy + path,
+      headers: {
+        'x-many': ['a', 'b'],
+        'x-forwarded-for': ['127.0.0.1'],
+        'x-forwarded-proto': ['http'],
+      },
+    });
+  });
+
+  test('streams a large body, chunked or not, whatever the method', async () => {
+    const data = randomBytes(5 << 20);
+    for (const [method, body, more] of [
+      ['POST', data, { Expect: '100-continue' }],
+      ['DELETE', Readable.from([data]), { 'Transfer-Encoding': 'chunked' }],
+    ] as const) {
+      const answer = await request(proxy + fn.path, {
+        method,
+        body,
+        headers: { 'X-Do': 'echo', ...more },
+      });
+      expect(answer.body.equals(data)).toBe(true);
+    }
+  });
+
+  test('lets go of the agent when a client leaves in mid-reply', async () => {
+    const req = open(proxy + fn.path, { headers: { 'X-Do': 'send', 'X-Arg': 'Infinity' } }).end();
+    const [res] = await once(req, 'response');
+    req.destroy();
+    expect((await a.finished(res.headers['fn-call-id'])).status).toBe('cancelled');
+  });
+
+  test('exposes management only when asked, finds agents by name, and terminates TLS', async () => {
+    const headers = { Authorization: `Bearer ${token}` };
+    for (const path of ['/v2/apps', '/metrics', '/api/v1/functions'])
+      expect((await request(proxy + path, { headers })).status).toBe(404);
+
+    const [key, cert] = ['key', 'cert'].map((name) => join(tempDir(), name));
+    const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
+    await output('openssl', [
+      'req',
+      '-x509',
+      '-newkey',
+      'rsa:2048',
+      '-nodes',
+      '-keyout',
+      key,
+      '-out',
+      cert,
+      ...subject,
+    ]);
+    const secure = await startProxy(
+      '--dns',
+      `localhost:${new URL(a.url).port}`,
+      '--expose-management',
+      '--tls-cert',
+      cert,
+      '--tls-key',
+      key,
+    );
+    const [res] = await once(
+      get(`${secure}/v2/fns/${fn.id}`, { headers, ca: readFileSync(cert) }),
+      'response',
+    );
+    expect((await json(res)).annotations).toEqual({
+      'fnproject.io/fn/invokeEndpoint': `${secure}/invoke/${fn.id}`,
+    });
+  });
+});
+
+test('records, logs, secrets and service tokens are the same through any agent', async () => {
+  const id = (await fn.do('log', 'shared')).headers['fn-call-id'];
+  expect((await b.finished(id)).status).toBe('success');
+  await eventually(async () =>
+    expect((await b.ok('GET', `/v2/fns/${fn.id}/calls/${id}/log`)).log).toContain('out shared'),
+  );
+
+  await a.ok('PUT', `/v2/apps/${fn.app_id}/secrets/API_KEY`, { value: 'from-a' });
+  const guarded = await b.fn({ secrets: ['API_KEY'], service_account: true, private: true });
+  const { env, token: issued } = (await b.api('GET', guarded.path)).json;
+  expect(env.API_KEY).toBe('from-a');
+  await eventually(async () =>
+    expect(
+      (await a.call(guarded.path, { headers: { Authorization: `Bearer ${issued}` } })).status,
+    ).toBe(200),
+  );
+});
+
+test('a tick fires once in the cluster', async () => {
+  const ticker = await a.fn();
+  const { id } = await a.ok('POST', '/v2/triggers', {
+    app_id: fn.app_id,
+    fn_id: ticker.id,
+    name: 'tick',
+    type: 'cron',
+    source: '* * * * * *',
+  });
+  const calls = async () => (await b.ok('GET', `/v2/fns/${ticker.id}/calls`)).items;
+  await eventually(async () => expect((await calls()).length).toBeGreaterThanOrEqual(4));
+  await a.ok('DELETE', `/v2/triggers/${id}`);
+  const records = await Promise.all((await calls()).map((call) => a.finished(call.id)));
+  const ticks = records.map(({ output }) => output.headers['fn-cron-time'][0]);
+  expect(new Set(ticks).size).toBe(ticks.length);
+});
+
+test('hot calls go on while the database is down, and changes flow again once it is back', async () => {
+  await seenByBoth(fn.path);
+  await postgres.stop();
+  const during = await Promise.all([a, b].map((agent) => agent.call(fn.path)));
+  expect(during.map(({ status }) => status)).toEqual([200, 200]);
+  await expect(fn.detach()).rejects.toThrow(/503.*the database failed/);
+  await postgres.start();
+  for (const { headers } of during)
+    expect((await a.finished(headers['fn-call-id'])).status).toBe('success');
+
+  await postgres.query(
+    'select pg_terminate_backend(pid) from pg_stat_activity where pid <> pg_backend_pid()',
+  );
+  const trigger = {
+    app_id: fn.app_id,
+    fn_id: fn.id,
+    name: 'later',
+    type: 'http',
+    source: '/later',
+  };
+  await eventually(() => a.ok('POST', '/v2/triggers', trigger));
+  await seenByBoth('/t/test/later');
+});
+
+test('draining an agent under load fails no call', async () => {
+  const load = underLoad(16, () =>
+    request(proxy + fn.path, { headers: { 'X-Do': 'sleep', 'X-Arg': '5' } }),
+  );
+  await load.progress(200);
+  expect(await a.stop()).toBe(0);
+  await load.progress(200);
+  expect((await load.stop()).filter(({ status }) => status !== 200)).toEqual([]);
+  expect(await a.containers()).toEqual([]);
+  await a.start();
+  await agentsReady(2);
+});
+
+test('killing an agent fails only the calls in flight on it, and loses no accepted call', async () => {
+  const headers = { 'X-Do': 'sleep', 'X-Arg': '10' };
+  await seenByBoth(fn.path);
+  const load = underLoad(16, () => request(proxy + fn.path, { headers }));
+  const accepted = [];
+  const submitter = underLoad(1, async () => {
+    const answer = await request(`${proxy}/invoke/${fn.id}`, {
+      body: '',
+      headers: { ...headers, 'Fn-Invoke-Type': 'detached' },
+    });
+    if (answer.status === 202) accepted.push(answer.json.call_id);
+    await sleep(20);
+  });
+  await load.progress(200);
+  accepted.push(...(await Promise.all(Array.from({ length: 50 }, () => fn.detach('', headers)))));
+  await a.stop('SIGKILL');
+  await load.progress(200);
+  await submitter.stop();
+
+  const failed = (await load.stop()).filter(({ status }) => status !== 200);
+  expect(failed.length).toBeGreaterThan(0);
+  expect(failed.length).toBeLessThanOrEqual(16);
+  expect(new Set(failed.map(({ status, json }) => `${status} ${json?.code}`))).toEqual(
+    new Set(['502 agent_lost']),
+  );
+  for (const id of accepted) expect((await b.finished(id)).status).toBe('success');
+  // It removes what it left behind.
+  await a.start();
+});

@@ -1,0 +1,91 @@
+import { once } from 'node:events';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { createLogger } from 'winston';
+import { newId } from '../../agent/model/ids';
+import { startAgent } from '../support/agent';
+import { copyProbe, PROBE_IMAGE } from '../support/build-images';
+import { eventually } from '../support/http';
+import { atEnd, tempDir } from '../support/processes';
+
+// From the build, where the drivers find the runtime images' files.
+const { DockerDriver } = require('../../dist/agent/drivers/docker/driver');
+const { ProcessDriver } = require('../../dist/agent/drivers/process/driver');
+
+describe.each(['docker', 'process'])('the %s driver', (kind) => {
+  let driver, image;
+
+  beforeAll(async () => {
+    const folder = tempDir();
+    copyProbe(folder);
+    writeFileSync(
+      join(folder, '.hotfn-image.json'),
+      JSON.stringify({ command: [process.execPath, 'main.js'] }),
+    );
+    const options = {
+      agentId: newId(),
+      socketRoot: tempDir(),
+      network: 'none',
+      log: createLogger({ silent: true }),
+    };
+    driver = kind === 'docker' ? new DockerDriver(options) : new ProcessDriver(options.agentId);
+    atEnd(() => driver.close());
+    const name = kind === 'docker' ? PROBE_IMAGE : `file://${folder}`;
+    image = { name, pin: await driver.findImage(name) };
+  });
+
+  const start = (io: string, env: object) =>
+    driver.start({ image, owner: 'test', memory: 128, tmpfs_size: 8, io, env });
+
+  test('reports the exit code after the last output', async () => {
+    const sandbox = await start('stdin', { START: 'exit' });
+    const outputs = await Promise.all([text(sandbox.stdout), text(sandbox.stderr)]);
+    expect(outputs).toEqual(['', expect.stringContaining('left-pad')]);
+    expect((await sandbox.exited).code).toBe(3);
+    await sandbox.stop();
+  });
+
+  test('connects stdin, with nothing in it but what is written, and passes on its end', async () => {
+    const sandbox = await start('stdin', { PROBE: 'rogue', FN_FORMAT: 'json' });
+    sandbox.stderr.resume();
+    sandbox.stdin.end('{"body":"verbatim é"}');
+    expect([await text(sandbox.stdout), (await sandbox.exited).code]).toEqual(['é', 0]);
+    await sandbox.stop();
+  });
+
+  test('gives a socket, and stopping leaves nothing', async () => {
+    const sandbox = await start('socket', { PROBE: 'raw' });
+    const socket = await eventually(() => sandbox.sockets.connect());
+    socket.write('\r\n\r\n{"send":"pong"}');
+    expect(String(await once(socket, 'data'))).toBe('pong');
+    await Promise.all([
+      sandbox.stop(),
+      sandbox.stop(),
+      sandbox.exited,
+      once(socket.resume(), 'close'),
+    ]);
+    expect(existsSync(sandbox.sockets.path)).toBe(false);
+  });
+
+  test('says that a missing image is missing', async () => {
+    expect(await driver.findImage('127.0.0.1:1/missing')).toBeUndefined();
+    await expect(driver.pullImage('127.0.0.1:1/missing')).rejects.toMatchObject({
+      code: 'image_unavailable',
+    });
+    const gone = { name: 'gone', pin: { id: `sha256:${'0'.repeat(64)}` } };
+    await expect(
+      driver.start({ image: gone, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env: {} }),
+    ).rejects.toMatchObject({ code: 'image_unavailable' });
+  });
+});
+
+test('the process driver warns, and its functions die with a killed agent', async () => {
+  const agent = await startAgent({ driver: 'process' });
+  expect(agent.log).toContain('no isolation');
+  const [pid] = (await (await agent.fn()).do('read', '/proc/self/stat')).text.split(' ');
+  expect(existsSync(`/proc/${pid}/cwd`)).toBe(true);
+  await agent.stop('SIGKILL');
+  await eventually(() => expect(existsSync(`/proc/${pid}/cwd`)).toBe(false));
+  await agent.start();
+});

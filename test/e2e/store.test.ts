@@ -1,0 +1,206 @@
+import { join } from 'node:path';
+import { firstIdAt, newId } from '../../agent/model/ids';
+import { startPostgres } from '../support/postgres';
+import { atEnd, tempDir } from '../support/processes';
+
+// From the build, because SQLite's worker thread needs a JavaScript file.
+const { openStore } = require('../../dist/agent/store/store');
+
+const recordOf = (fn_id: string, fields = {}) => ({
+  ...{ id: newId(), fn_id, fn_name: 'f', revision: 1, trigger_type: 'invoke', async: false },
+  ...{
+    status: 'success',
+    cold_start: false,
+    duration_ms: 1,
+    retry_count: 0,
+    created_at: 1000,
+    ...fields,
+  },
+});
+const queued = (fn_id: string, fields = {}, body = Buffer.from([0, 255])) => ({
+  record: recordOf(fn_id, { async: true, status: 'pending', ...fields }),
+  input: { gateway: false, method: 'POST', url: '', headers: ['A', 'é'], depth: 0, body },
+});
+const done = ({ record }, more = {}) => ({ record: { ...record, status: 'success' }, ...more });
+const idsOf = (calls) => calls.map((call) => (call.record ?? call).id);
+
+describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
+  let [url, a, b] = ['', undefined, undefined];
+  const open = async (agentId: string) => {
+    const store = await openStore(url, agentId);
+    atEnd(() => store.close());
+    return store;
+  };
+
+  beforeAll(async () => {
+    url =
+      kind === 'SQLite' ? `sqlite://${join(tempDir(), 'test.db')}` : (await startPostgres()).url;
+    // Agents that share a server may all find it empty at once.
+    if (kind === 'PostgreSQL') [a, b] = await Promise.all([open('a'), open('b')]);
+    else [a, b] = [await open('a'), await open('b')];
+  });
+
+  test('a commit sees what it had missed, and a reader each change and removal', async () => {
+    const app = { kind: 'app', id: newId(), doc: { name: 'nul \0 and 😀' } };
+    const first = await a.entities.commit(0, () => ({ changes: [app] }));
+    let missed;
+    const second = await b.entities.commit(
+      0,
+      (delta) => ((missed = delta), { changes: [{ kind: 'app', id: app.id }] }),
+    );
+    expect(missed).toEqual({ version: first, changes: [app], complete: true });
+    expect(await a.entities.since(first)).toEqual({
+      version: second,
+      changes: [{ kind: 'app', id: app.id }],
+      complete: false,
+    });
+  });
+
+  test('commits at the same time get versions of their own, and a refused one leaves nothing', async () => {
+    const add = (store) =>
+      store.entities.commit(0, () => ({ changes: [{ kind: 'fn', id: newId(), doc: {} }] }));
+    const versions = await Promise.all([a, b, a, b, a, b].map(add));
+    expect(new Set(versions).size).toBe(6);
+    await expect(
+      a.entities.commit(0, () => {
+        throw new Error('no');
+      }),
+    ).rejects.toThrow('no');
+    expect(await add(b)).toBe(Math.max(...versions) + 1);
+  });
+
+  test('code is kept whole until it is dropped', async () => {
+    const code = { fn_id: newId(), hash: 'h', code: 'print("\0é")' };
+    await a.entities.commit(0, () => ({ changes: [], addCode: code }));
+    expect([
+      await b.entities.code(code.fn_id, 'h'),
+      await b.entities.code(code.fn_id, 'h', 5),
+    ]).toEqual([code.code, undefined]);
+    await a.entities.commit(0, () => ({ changes: [], dropCode: [code] }));
+    expect(await b.entities.code(code.fn_id, 'h')).toBeUndefined();
+  });
+
+  test('records are listed newest first, filtered and paged, and may be added twice', async () => {
+    const fn = newId();
+    const calls = Array.from({ length: 2500 }, (_, n) => ({
+      record: recordOf(fn, { status: n % 2 ? 'failed' : 'success', error: '\0\ud800' }),
+    }));
+    await a.records.add(calls);
+    await a.records.add(calls.slice(0, 5));
+    const newest = idsOf(calls).reverse();
+    expect(await b.records.count(fn)).toBe(2500);
+    expect(await b.records.get(newest[0])).toEqual(calls.at(-1).record);
+    expect(idsOf(await b.records.list(fn, { limit: 2, offset: 1 }))).toEqual(newest.slice(1, 3));
+    expect(
+      idsOf(await b.records.list(fn, { limit: 2, before: newest[1], status: 'success' })),
+    ).toEqual([newest[3], newest[5]]);
+  });
+
+  test('a call has one holder at a time, and only that one can settle it', async () => {
+    const fn = newId();
+    const calls = Array.from({ length: 20 }, () => queued(fn));
+    await a.queue.enqueue(calls);
+    const claims = await Promise.all([a, b].map((store) => store.queue.claim(fn, 12, 1000, 500)));
+    expect(claims.flat().sort((x, y) => (x.record.id < y.record.id ? -1 : 1))).toEqual(calls);
+
+    const [kept, ...lapsed] = claims[0];
+    await a.queue.renew([kept.record.id], 9000);
+    await b.queue.report(claims[1].map((call) => done(call)));
+    expect(await b.queue.claim(fn, 20, 1499, 500)).toEqual([]);
+    expect(await b.queue.claim(fn, 20, 1500, 500)).toEqual(lapsed);
+    await a.queue.report([done(lapsed[0], { next: queued(fn) })]);
+    expect((await a.records.get(lapsed[0].record.id)).status).toBe('pending');
+    expect(await a.queue.backlogs()).toContainEqual({
+      fn_id: fn,
+      calls: claims[0].length,
+      bytes: 2 * claims[0].length,
+      largest: 2,
+      due_at: 2000,
+    });
+    await a.queue.releaseAll();
+    expect(await b.queue.claim(fn, 20, 1500, 500)).toEqual([kept]);
+  });
+
+  test('a retry waits for its time, and a result and its follow-up are stored together', async () => {
+    const [call, next] = [queued(newId()), queued(newId())];
+    const claim = (of, now: number) => a.queue.claim(of.record.fn_id, 5, now, 100);
+    await a.queue.enqueue([call]);
+    await claim(call, 1000);
+    await a.queue.report([{ record: { ...call.record, retry_count: 1 }, retryAt: 5000 }]);
+    expect(await claim(call, 4999)).toEqual([]);
+    expect((await claim(call, 5000))[0].record.retry_count).toBe(1);
+    const output = { status: 200, headers: [], body: Buffer.from('result') };
+    await a.queue.report([done(call, { output, next })]);
+    expect([await claim(call, 9999), await claim(next, 9999)]).toEqual([[], [next]]);
+    expect((await b.records.payloads([call.record.id], 100)).get(call.record.id)).toEqual({
+      input: call.input,
+      output,
+    });
+  });
+
+  test('a tick is enqueued once, whoever tries', async () => {
+    const [fn, trigger_id] = [newId(), newId()];
+    const fire = (store, time: number) =>
+      store.queue.enqueue([{ ...queued(fn), tick: { trigger_id, time } }]);
+    await Promise.all([fire(a, 2000), fire(b, 2000)]);
+    await Promise.all([fire(a, 1000), fire(b, 3000)]);
+    expect(await a.records.count(fn)).toBe(2);
+  });
+
+  test('log lines are read as a tail, by call, and from a position, and are bounded', async () => {
+    const [fn_id, call_id] = [newId(), newId()];
+    await a.logs.append(
+      [1, 2, 3, 4].map((n) => ({
+        fn_id,
+        call_id: n % 2 ? call_id : null,
+        time: Date.now(),
+        stream: 'stderr',
+        line: `é${n}`,
+      })),
+    );
+    const read = async (filter) =>
+      (await b.logs.read(fn_id, filter)).map(({ line }) => line).join();
+    const [{ seq }] = await b.logs.read(fn_id, { limit: 3 });
+    expect([
+      await read({ limit: 2 }),
+      await read({ limit: 9, callId: call_id }),
+      await read({ limit: 1, after: seq }),
+    ]).toEqual(['é3,é4', 'é1,é3', 'é3']);
+    await a.retention.trimLog(fn_id, 1);
+    expect(await read({ limit: 9 })).toBe('é4');
+    await a.retention.removeBefore(Date.now() + 1000);
+    expect(await read({ limit: 9 })).toBe('');
+  });
+
+  test('retention goes by count, size and age, and never removes a pending call', async () => {
+    const fn = newId();
+    const pending = queued(fn, { id: firstIdAt(5) }, Buffer.alloc(500));
+    const results = [1, 2, 3].map(() => queued(fn, { status: 'success' }, Buffer.alloc(100)));
+    const hot = Array.from({ length: 2100 }, () => ({ record: recordOf(fn) }));
+    const left = async () => idsOf(await a.records.list(fn, { limit: 100 })).reverse();
+    await a.queue.enqueue([pending]);
+    await a.records.add([...results, ...hot]);
+
+    await a.retention.trimRecords(fn, 2);
+    expect(await left()).toEqual(idsOf([pending, ...results.slice(1), ...hot.slice(-2)]));
+    await a.retention.trimPayloads(150);
+    expect(await left()).toEqual(idsOf([pending, results[2], ...hot.slice(-2)]));
+    await a.retention.removeBefore(Date.now() + 1000);
+    expect(await left()).toEqual(idsOf([pending]));
+    expect([...(await a.records.payloads(idsOf([pending, ...results]), 999)).keys()]).toEqual(
+      idsOf([pending]),
+    );
+  });
+});
+
+test('a database from a newer version, or of an unknown kind, is refused', async () => {
+  const path = join(tempDir(), 'future.db');
+  await (await openStore(`sqlite3://${path}`, 'a')).close();
+  new (require('better-sqlite3'))(path)
+    .exec("insert into kysely_migration values ('9999-future', '9999')")
+    .close();
+  await expect(openStore(`sqlite://${path}`, 'a')).rejects.toThrow('written by a newer hotfn');
+  await expect(openStore('mysql://db', 'a')).rejects.toThrow(
+    'must start with postgres:// or sqlite://',
+  );
+});
