@@ -1,10 +1,17 @@
 import { z } from 'zod';
 import { HotfnError } from '../model/errors';
+import { annotationsSchema } from '../model/schemas';
 
-const assigned = z.literal('', 'is set by the server').optional();
-
-/** What a client may not supply when it creates something. */
-export const serverFields = { id: assigned };
+/** The further rules for a client that creates something. */
+export const creationFields = {
+  id: z.literal('', 'is set by the server').optional(),
+  annotations: annotationsSchema
+    .refine(
+      (given) => Object.values(given).every((value) => value !== '' && value !== null),
+      'must have no empty value',
+    )
+    .optional(),
+};
 
 /** What a client may send back unchanged when it updates something. */
 export const identityFields = {

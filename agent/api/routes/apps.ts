@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { createApp, deleteApp, updateApp } from '../../catalog/rules/apps';
 import { appKeys, appName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
-import { checkIdentity, identityFields, serverFields } from '../identity';
+import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentApp } from '../present';
 
@@ -18,7 +18,7 @@ export const appEndpoints = [
     method: 'post',
     path: '/v2/apps',
     summary: 'Create an app',
-    body: appKeys.extend({ ...serverFields, name: appName }),
+    body: appKeys.extend({ ...creationFields, name: appName }),
     handle: ({ catalog, body }) =>
       catalog.change((draft) => presentApp(createApp(draft, body.name, body))),
   }),

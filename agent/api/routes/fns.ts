@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { deleteFn, newFn, saveFn } from '../../catalog/rules/fns';
+import { declareConfig } from '../../catalog/rules/merge';
 import type { Driver } from '../../drivers/driver';
 import { DEFAULT_SPEC, type ImagePin } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { fnKeys, fnName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
-import { checkIdentity, identityFields, serverFields } from '../identity';
+import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentFn } from '../present';
 
@@ -45,12 +46,12 @@ export const fnEndpoints = [
     method: 'post',
     path: '/v2/fns',
     summary: 'Create a function',
-    body: fnKeys.extend({ ...serverFields, name: fnName, app_id: z.string().min(1) }),
+    body: fnKeys.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
     async handle(context) {
       const { catalog, view, driver, body } = context;
       const pin = body.image ? await pinFor(driver, body.image) : undefined;
       const { fn } = await catalog.change((draft) =>
-        saveFn(draft, newFn(draft, view.app(body.app_id), body.name), body, {
+        saveFn(draft, ...declareConfig(newFn(draft, view.app(body.app_id), body.name), body), {
           spec: DEFAULT_SPEC,
           pin,
         }),

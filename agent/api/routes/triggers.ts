@@ -3,7 +3,7 @@ import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
 import { HotfnError } from '../../model/errors';
 import { parse, triggerKeys, triggerSchema } from '../../model/schemas';
 import { endpoint } from '../endpoint';
-import { checkIdentity, identityFields, serverFields } from '../identity';
+import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentTrigger } from '../present';
 
@@ -31,7 +31,7 @@ export const triggerEndpoints = [
     method: 'post',
     path: '/v2/triggers',
     summary: 'Create a trigger',
-    body: triggerKeys.extend({ ...serverFields, app_id: parentId, fn_id: parentId }),
+    body: triggerKeys.extend({ ...creationFields, app_id: parentId, fn_id: parentId }),
     async handle(context) {
       const { catalog, view, body } = context;
       const keys = parse(triggerSchema, body);

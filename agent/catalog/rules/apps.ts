@@ -5,11 +5,12 @@ import type { AppKeys } from '../../model/schemas';
 import type { Draft } from '../draft';
 import { hashOf } from '../keys';
 import { deleteFn } from './fns';
-import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
+import { declareConfig, ensureRoom, mergeAnnotations, mergeConfig } from './merge';
 
 export function createApp(draft: Draft, name: string, keys: AppKeys): App {
   if (draft.view.apps.find('', name)) throw new HotfnError('conflict', 'App already exists');
-  return updateApp(draft, { ...draft.fresh('app'), name, config: {}, annotations: {} }, keys);
+  const app: App = { ...draft.fresh('app'), name, config: {}, annotations: {} };
+  return updateApp(draft, ...declareConfig(app, keys));
 }
 
 export function updateApp(draft: Draft, app: App, keys: AppKeys): App {

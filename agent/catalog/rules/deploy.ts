@@ -6,7 +6,7 @@ import type { Draft } from '../draft';
 import { sourceKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
-import { declare, omit, undeclare } from './merge';
+import { declare, declareConfig, omit, undeclare } from './merge';
 import { newTrigger, saveTrigger } from './triggers';
 
 // A deploy makes an entity match its file: what the file no longer declares goes back to its
@@ -23,7 +23,7 @@ export function deployApp(draft: Draft, name: string, keys: AppKeys, create: boo
   const app = isNew ? createApp(draft, name, {}) : view.appNamed(name);
   if (Object.keys(keys).length === 0) return app;
   const cleared = omit(undeclare(app), app.declared?.keys);
-  return updateApp(draft, { ...cleared, declared: declare(keys) }, keys);
+  return updateApp(draft, ...declareConfig({ ...cleared, declared: declare(keys) }, keys));
 }
 
 export function deployFn(
@@ -38,7 +38,7 @@ export function deployFn(
   const dropped = stored.declared?.keys;
   const spec = omit(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
   const cleared = { ...omit(undeclare(stored), dropped), declared: declare(keys) };
-  const saved = saveFn(draft, cleared, keys, { spec, pin });
+  const saved = saveFn(draft, ...declareConfig(cleared, keys), { spec, pin });
   return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
 }
 

@@ -24,6 +24,17 @@ export function mergeConfig(stored: Config, given: Config | undefined): Config {
   return config;
 }
 
+/**
+ * Moves the given config onto the entity, for a creation or a deploy. There an empty value is a
+ * value, where in an update it removes its key.
+ */
+export function declareConfig<Entity extends { config: Config }, Keys extends Maps>(
+  entity: Entity,
+  keys: Keys,
+): [Entity, Keys] {
+  return [{ ...entity, config: { ...entity.config, ...keys.config } }, omit(keys, ['config'])];
+}
+
 export function mergeAnnotations(stored: Annotations, given: Annotations | undefined): Annotations {
   const annotations = merge(stored, given);
   // These are worked out for each request, and come back from clients that read, edit and write.
