@@ -1,0 +1,62 @@
+// Calls to containers that are already running.
+const { compare, report } = require('./measure');
+const { startNginx, startProxy } = require('./servers');
+
+const onEach = (servers, keys) => Promise.all(servers.map((server) => server.fn(keys)));
+const named = (name, side) => ({ ...side, name });
+
+async function atOneAndSixteen(title, sides, method) {
+  for (const connections of [1, 16]) {
+    report(`${title}, ${connections} connection(s)`, await compare(sides, method, { connections }));
+  }
+}
+
+exports.hot = async ({ method, start, peers, network }) => {
+  const sides = [...(await onEach([await start(), ...peers])), await startNginx(network)];
+  await atOneAndSixteen('Hot calls', sides, method);
+};
+
+exports.echo = async ({ method, start, peers }) => {
+  const sides = await onEach([await start(), ...peers], { config: { MODE: 'echo' }, memory: 256 });
+  report(
+    '1 MB echo, 4 connections',
+    await compare(sides, method, { connections: 4, body: 1 << 20, holds: 'x' }),
+  );
+};
+
+exports.sleep = async ({ method, start, peers }) => {
+  const sides = await onEach([await start(), ...peers], {
+    config: { MODE: 'sleep' },
+    idle_timeout: 90,
+  });
+  const options = { connections: 64, warmUp: 40 };
+  report(
+    'A function that sleeps 100 ms, 64 connections (ideal: 640)',
+    await compare(sides, method, options),
+  );
+};
+
+exports.fdk = async ({ method, start }) => {
+  const agent = await start();
+  const ours = named('our FDK', await agent.fn({ config: { PROBE: 'hello' } }));
+  await atOneAndSixteen('FDKs on hotfn', [ours, named('Fn’s FDK', await agent.fn())], method);
+};
+
+exports.records = async ({ method, start }) => {
+  const [kept, none] = await onEach([await start(), await start('--keep-records', '0')]);
+  await atOneAndSixteen(
+    'Call records',
+    [named('with records', kept), named('without', none)],
+    method,
+  );
+};
+
+exports.proxy = async ({ method, start }) => {
+  const agent = await start();
+  const direct = named('direct', await agent.fn());
+  const proxied = {
+    name: 'through the proxy',
+    url: direct.url.replace(agent.url, await startProxy(agent)),
+  };
+  await atOneAndSixteen('The proxy', [proxied, direct], method);
+};

@@ -1,0 +1,50 @@
+// Usage: main.js [--rounds N] [--seconds N] [--network NAME] [SECTION...]
+// FN_URL names a running Fn server on the same engine to compare with. docs/performance.md has the method.
+const { cpus, totalmem } = require('node:os');
+const { parseArgs } = require('node:util');
+const buildImages = require('../support/build-images');
+const { cleanUp, connectFn, startAgent } = require('./servers');
+
+const SECTIONS = {
+  ...require('./hot'),
+  ...require('./cold'),
+  ...require('./paths'),
+  ...require('./scale'),
+};
+
+async function main() {
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: {
+      rounds: { type: 'string', default: '5' },
+      seconds: { type: 'string', default: '3' },
+      network: { type: 'string' },
+    },
+  });
+  const unknown = positionals.find((name) => !Object.hasOwn(SECTIONS, name));
+  if (unknown) throw new Error(`${unknown} is not one of: ${Object.keys(SECTIONS).join(' ')}`);
+  const method = { rounds: Number(values.rounds), seconds: Number(values.seconds) };
+  const network = values.network ? ['--network', values.network] : [];
+
+  await buildImages();
+  console.log(
+    `${cpus().length} cores (${cpus()[0].model}), ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
+  );
+  console.log(`Medians of ${method.rounds} interleaved rounds, with the least and the most.`);
+  for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
+    const start = (...args) => startAgent(...network, ...args);
+    const peers = process.env.FN_URL ? [connectFn(process.env.FN_URL)] : [];
+    await SECTIONS[name]({ method, start, peers, network });
+    await cleanUp();
+  }
+}
+
+for (const signal of ['SIGINT', 'SIGTERM']) {
+  process.once(signal, () => cleanUp().finally(() => process.exit(130)));
+}
+main()
+  .catch((error) => {
+    console.error(error);
+    process.exitCode = 1;
+  })
+  .finally(cleanUp);

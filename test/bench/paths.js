@@ -1,0 +1,103 @@
+// The other ingresses and formats, and the queue.
+const { cpSync } = require('node:fs');
+const { join } = require('node:path');
+const { ROOT } = require('../support/build-images');
+const { compare, interleave, load, report } = require('./measure');
+const { HOTFN, run, tempDir, until } = require('./servers');
+
+exports.paths = async ({ method, start }) => {
+  const agent = await start();
+  const hello = (format) => agent.fn({ format, idle_timeout: 600, config: { PROBE: 'hello' } });
+  const source = async (name, runtime, code) => {
+    const { id } = await agent.api('POST', '/api/v1/functions', {
+      name,
+      runtime,
+      code,
+      handler: 'h',
+    });
+    await agent.api('PUT', `/v2/fns/${id}`, { idle_timeout: 600 });
+    return id;
+  };
+  const stream = await hello('http-stream');
+  const event = await source(
+    'event',
+    'nodejs20',
+    'exports.h = (e) => ({ body: `Hello ${JSON.parse(e.body).name}` })',
+  );
+  await source('node', 'nodejs20', 'exports.h = (e) => `Hello ${e.name}`');
+  await source('python', 'python3.11', 'def h(e):\n    return "Hello " + e["name"]\n');
+  const folder = join(tempDir(), 'service');
+  cpSync(join(ROOT, 'examples/faaslang'), folder, { recursive: true });
+  const deploy = [
+    'deploy',
+    '--app',
+    'bench',
+    '--create-app',
+    '--local',
+    '--no-bump',
+    '--output',
+    'json',
+    folder,
+  ];
+  await run('env', `HOTFN_API_URL=${agent.url}`, 'node', HOTFN, ...deploy);
+  const [service] = (
+    await agent.api(
+      'GET',
+      `/v2/fns?app_id=${(await agent.api('GET', '/v2/apps?name=bench')).items[0].id}`,
+    )
+  ).items;
+  await agent.api('PUT', `/v2/fns/${service.id}`, { idle_timeout: 600 });
+
+  const sides = [
+    { name: '/t, http-stream', url: stream.url },
+    { name: '/t, json', url: (await hello('json')).url },
+    { name: '/t, http', url: (await hello('http')).url },
+    { name: '/r', url: stream.url.replace('/t/', '/r/') },
+    { name: '/invoke', url: `${agent.url}/invoke/${stream.id}` },
+    { name: '/f', url: `${agent.url}/f/${event}` },
+    { name: '/s', url: `${agent.url}/s/bench/${service.name}/`, options: { holds: 'ello a' } },
+    { name: '/api/v1, Node', url: `${agent.url}/api/v1/functions/node/invoke` },
+    { name: '/api/v1, Python', url: `${agent.url}/api/v1/functions/python/invoke` },
+  ];
+  for (const connections of [1, 16]) {
+    const results = await compare(
+      sides,
+      { ...method, rounds: Math.min(3, method.rounds) },
+      { connections, warmUp: 2 },
+    );
+    report(`Each ingress and hot format, ${connections} connection(s)`, results, undefined, false);
+  }
+};
+
+exports.queue = async ({ method, start }) => {
+  const agent = await start();
+  const { id } = await agent.fn();
+  const unfinished = (status) =>
+    agent.api('GET', `/v2/fns/${id}/calls?status=${status}&per_page=1`);
+  const isEmpty = async () =>
+    !/^hotfn_queue_depth\{.*\} [1-9]/m.test(await (await fetch(`${agent.url}/metrics`)).text());
+  const measure = async ({ connections }) => {
+    const began = performance.now();
+    const options = {
+      connections,
+      seconds: method.seconds,
+      status: 202,
+      holds: 'call_id',
+      header: ['Fn-Invoke-Type', 'detached'],
+    };
+    const { calls, rate, errors } = await load(`${agent.url}/invoke/${id}`, options);
+    await until(isEmpty, 'the queue to empty');
+    const completed = (calls * 1000) / (performance.now() - began);
+    return { rate, completed, errors: errors + (await unfinished('failed')).items.length };
+  };
+  const sides = [1, 16].map((connections) => ({
+    name: `${connections} connection(s)`,
+    connections,
+  }));
+  await measure(sides[1]);
+  const columns = {
+    rate: 'accepted/s',
+    completed: 'completed/s, from the first 202 to an empty queue',
+  };
+  report('Asynchronous calls', await interleave(sides, method.rounds, measure), columns, false);
+};
