@@ -33,6 +33,7 @@ import { createLog } from './log';
 import { HotfnError } from './model/errors';
 import { MB } from './model/limits';
 import { Pool } from './pool/pool';
+import { watchSaturation } from './pool/saturation';
 import { type Flags, resolveSettings, type Settings } from './settings';
 import { DataFolder } from './store/data-folder';
 import { openStore } from './store/store';
@@ -65,7 +66,12 @@ export async function runAgent(flags: Flags): Promise<void> {
 
   const driver = createDriver(settings, folder, log);
   const { capacity: memoryMb, maxContainers } = settings;
-  const pool = new Pool<Container>({ memoryMb, maxContainers, cores: availableParallelism() });
+  const pool = new Pool<Container>({
+    memoryMb,
+    maxContainers,
+    cores: availableParallelism(),
+    isSaturated: watchSaturation(),
+  });
   const metrics = new Metrics(view);
   const logs = new LogBook(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);

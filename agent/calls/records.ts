@@ -11,7 +11,7 @@ import type { Metrics } from './metrics';
 import { WriteBehind } from './write-behind';
 
 /** Long enough for another agent to have written its batch. */
-const OTHER_AGENTS_MS = 300;
+const OTHER_AGENTS_MS = 400;
 
 /** The records of calls. Each read first writes out what is pending, so none is missed. */
 export class Records {

@@ -2,7 +2,7 @@ import type { Logger } from 'winston';
 import { messageOf } from '../model/errors';
 import { LIMITS } from '../model/limits';
 
-const INTERVAL_MS = 100;
+const INTERVAL_MS = 200;
 const RETRY_MS = 1000;
 const BATCH = 1000;
 

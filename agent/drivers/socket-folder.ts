@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { connect, type Socket } from 'node:net';
+import { connect, type OnReadOpts, type Socket } from 'node:net';
 import { basename, dirname, join } from 'node:path';
 import { HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
@@ -58,7 +58,7 @@ export class SocketFolder {
   }
 
   /** Fails with a system error while nothing listens, and a HotfnError for a planted link. */
-  async connect(): Promise<Socket> {
+  async connect(onread?: OnReadOpts): Promise<Socket> {
     const path = join(this.path, this.#socketName());
     // The descriptor fixes the file, so a link swapped in after this check leads nowhere. Going
     // through /proc also lifts the 107-byte limit on the path.
@@ -66,7 +66,7 @@ export class SocketFolder {
     try {
       if (!(fd === undefined ? fs.lstatSync(path) : fs.fstatSync(fd)).isSocket()) throw notOurs();
       return await new Promise((resolve, reject) => {
-        const socket = connect(fd === undefined ? path : `/proc/self/fd/${fd}`);
+        const socket = connect({ path: fd === undefined ? path : `/proc/self/fd/${fd}`, onread });
         socket.on('error', reject).once('connect', () => resolve(socket));
       });
     } finally {

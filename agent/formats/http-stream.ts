@@ -71,12 +71,15 @@ export const httpStreamFormat: Format = {
   io: 'socket',
 
   async open({ sockets }, _events, isOver) {
-    while (sockets && !isOver()) {
+    if (!sockets) throw new TypeError('the sandbox has no socket folder');
+    const channel = new SocketChannel(sockets, {
+      requestHead,
+      headReader: (call) => (call.request.gateway ? readGateway : readDirect),
+    });
+    while (!isOver()) {
       try {
-        return new SocketChannel(sockets, await sockets.connect(), {
-          requestHead,
-          headReader: (call) => (call.request.gateway ? readGateway : readDirect),
-        });
+        await channel.connect();
+        return channel;
       } catch (error) {
         if (error instanceof HotfnError) throw new HotfnError('start_failed', error.message);
         // A socket that exists is about to listen, and no file event will say when.

@@ -10,6 +10,12 @@ const REUSE_WITHIN_MS = 1000;
 /** A request up to this size goes out in one write. */
 const ONE_WRITE_BYTES = 16 * KB;
 
+/**
+ * Every channel reads into this, and copies out what came. Node would allocate 64 KB for each read,
+ * however short the reply, and read a long one in many more steps.
+ */
+const READ_BUFFER = Buffer.allocUnsafeSlow(256 * KB);
+
 export interface Dialect {
   requestHead(call: Dispatch): string;
   headReader(call: Dispatch): HeadReader;
@@ -25,10 +31,28 @@ export class SocketChannel implements Channel {
   #exchange: HttpExchange | undefined;
   #closedBy: Error | undefined;
 
-  constructor(folder: SocketFolder, socket: Socket, dialect: Dialect) {
+  constructor(folder: SocketFolder, dialect: Dialect) {
     this.#folder = folder;
     this.#dialect = dialect;
-    this.#adopt(socket);
+  }
+
+  /** Replaces the connection. Fails as the folder's `connect` does. */
+  async connect(): Promise<Socket> {
+    this.#hangUp();
+    const callback = (size: number): boolean => (
+      this.#read(Buffer.from(READ_BUFFER.subarray(0, size))),
+      true
+    );
+    const socket = await this.#folder.connect({ buffer: READ_BUFFER, callback });
+    this.#socket = socket;
+    this.#lastUsed = performance.now();
+    return socket.on('close', () => {
+      if (this.#socket !== socket) return;
+      this.#socket = undefined;
+      const exchange = this.#exchange;
+      if (exchange?.endsAtClose && !socket.errored) exchange.finish();
+      else exchange?.fail(new ChannelClosed());
+    });
   }
 
   exchange(call: Dispatch, sink: ReplySink): Promise<void> {
@@ -53,13 +77,11 @@ export class SocketChannel implements Channel {
   }
 
   async #sendAnew(call: Dispatch, sink: ReplySink): Promise<void> {
-    this.#hangUp();
-    const socket = await this.#folder.connect().catch(() => undefined);
+    const socket = await this.connect().catch(() => undefined);
     if (this.#closedBy || !socket) {
       socket?.destroy();
       throw this.#closedBy ?? new ChannelClosed(true);
     }
-    this.#adopt(socket);
     await new Promise<void>((resolve, reject) => {
       this.#send(socket, call, sink, (error) => (error ? reject(error) : resolve()));
     });
@@ -83,24 +105,13 @@ export class SocketChannel implements Channel {
     exchange.send(this.#dialect.requestHead(call), call.request);
   }
 
-  #adopt(socket: Socket): void {
-    this.#socket = socket;
-    this.#lastUsed = performance.now();
-    socket.on('data', (chunk: Buffer) => {
-      const exchange = this.#exchange;
-      const surplus = exchange ? exchange.push(chunk) : chunk;
-      if (!surplus) return;
-      // Stray bytes belong to this connection, so a new one is clean. Nothing is misdelivered.
-      if (surplus.length > 0) this.#hangUp();
-      exchange?.finish();
-    });
-    socket.on('close', () => {
-      if (this.#socket !== socket) return;
-      this.#socket = undefined;
-      const exchange = this.#exchange;
-      if (exchange?.endsAtClose && !socket.errored) exchange.finish();
-      else exchange?.fail(new ChannelClosed());
-    });
+  #read(chunk: Buffer): void {
+    const exchange = this.#exchange;
+    const surplus = exchange ? exchange.push(chunk) : chunk;
+    if (!surplus) return;
+    // Stray bytes belong to this connection, so a new one is clean. Nothing is misdelivered.
+    if (surplus.length > 0) this.#hangUp();
+    exchange?.finish();
   }
 
   #hangUp(): void {

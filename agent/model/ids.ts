@@ -1,8 +1,21 @@
-import { v7 } from 'uuid';
+import { randomUUID } from 'node:crypto';
 
-/** A UUIDv7. Ids sort by the time of their making, which paging and retention rely on. */
+const LAST_COUNT = 0xfff;
+
+let [time, count, prefix] = [0, 0, ''];
+
+/**
+ * A UUIDv7 whose 12 bits after the version count within a millisecond (RFC 9562, 6.2), so ids sort
+ * in the order of their making. Paging and retention rely on that. The `uuid` package draws new
+ * entropy every few ids, which showed in a hot call.
+ */
 export function newId(): string {
-  return v7();
+  const now = Date.now();
+  if (now > time || ++count > LAST_COUNT) {
+    [time, count] = [Math.max(now, time + 1), 0];
+    prefix = `${firstIdAt(time).slice(0, 14)}7`;
+  }
+  return prefix + count.toString(16).padStart(3, '0') + randomUUID().slice(18);
 }
 
 export function isId(text: string): boolean {

@@ -1,3 +1,5 @@
+import { blend } from './scaling';
+
 /** What the pool needs of a container. */
 export interface Instance {
   /** Settles when it can take no further call. */
@@ -65,6 +67,7 @@ export class Group<I extends Instance> {
   /** Since when it has wanted a container for which there is no room. */
   starvedSince: number | undefined;
   serviceMs: number | undefined;
+  fastestMs: number | undefined;
   coldStartMs: number | undefined;
   dispatchedAt = 0;
   /** When it last stopped waiting for a first container. */
@@ -92,6 +95,13 @@ export class Group<I extends Instance> {
   /** Whether each waiting call brings its own way to start a container. */
   get singleUse(): boolean {
     return (this.#foreground[0] ?? this.#background[0])?.ticket.start !== undefined;
+  }
+
+  /** Takes in how long a call took. */
+  observe(ms: number): void {
+    this.serviceMs = blend(this.serviceMs, ms);
+    // The record fades, over some hundreds of calls.
+    this.fastestMs = Math.min(Math.max(ms, 0.01), (this.fastestMs ?? Infinity) * 1.005);
   }
 
   enqueue(waiter: Waiter<I>): void {

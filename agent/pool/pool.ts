@@ -2,7 +2,7 @@ import { HotfnError } from '../model/errors';
 import { LIMITS } from '../model/limits';
 import { Capacity } from './capacity';
 import { Group, type Instance, type Slot, type Ticket, type Workload } from './group';
-import { backoffMs, blend, startsWanted } from './scaling';
+import { backoffMs, startsWanted } from './scaling';
 
 const TICK_MS = 25;
 const SWEEP_MS = 250;
@@ -13,6 +13,8 @@ export interface PoolOptions {
   memoryMb: number;
   maxContainers: number;
   cores: number;
+  /** Whether the machine's processors are all in use. */
+  isSaturated: () => boolean;
 }
 
 /**
@@ -31,6 +33,7 @@ export type Verdict = 'reuse' | 'retire' | 'crashed' | 'unused';
 export class Pool<I extends Instance> {
   readonly capacity: Capacity<I>;
   readonly #cores: number;
+  readonly #isSaturated: () => boolean;
   readonly #groups = new Map<string, Group<I>>();
   /** Groups that may have waiting calls. The ticker runs only while there are some. */
   readonly #pressed = new Set<Group<I>>();
@@ -39,9 +42,10 @@ export class Pool<I extends Instance> {
   #waitingAtLastTick = 0;
   #closed = false;
 
-  constructor({ memoryMb, maxContainers, cores }: PoolOptions) {
+  constructor({ memoryMb, maxContainers, cores, isSaturated }: PoolOptions) {
     this.capacity = new Capacity(memoryMb, maxContainers);
     this.#cores = cores;
+    this.#isSaturated = isSaturated;
   }
 
   get groups(): Iterable<Readonly<Group<I>>> {
@@ -79,7 +83,7 @@ export class Pool<I extends Instance> {
       this.#stop(slot);
       return this.#scale(group, now);
     }
-    if (verdict === 'reuse') group.serviceMs = blend(group.serviceMs, now - slot.since);
+    if (verdict === 'reuse') group.observe(now - slot.since);
     slot.cold = false;
     this.#offer(slot, now);
   }
@@ -189,13 +193,15 @@ export class Pool<I extends Instance> {
   }
 
   #demanded(group: Group<I>, now: number): number {
-    const { waiting, live, starting, serviceMs, contendedMs } = group;
-    if (group.singleUse) return waiting;
+    const { waiting, live, starting, serviceMs, fastestMs, contendedMs } = group;
+    if (waiting === 0 || group.singleUse) return waiting;
     return startsWanted({
       waiting,
       live,
       starting,
       serviceMs,
+      fastestMs,
+      saturated: live > 0 && this.#isSaturated(),
       contendedMs: now - group.contendedAt > CALM_MS ? 0 : contendedMs,
       sinceDispatchMs: now - group.dispatchedAt,
       coldStartMs: group.coldStartMs ?? 500,

@@ -6,6 +6,10 @@ export interface Demand {
   starting: number;
   /** The usual duration of a call, once one has finished. */
   serviceMs: number | undefined;
+  /** The shortest duration of a call, lately. */
+  fastestMs: number | undefined;
+  /** Whether the machine's processors are all in use. */
+  saturated: boolean;
   /** How long ago the latest call was handed to a container. */
   sinceDispatchMs: number;
   coldStartMs: number;
@@ -29,11 +33,11 @@ export function startsWanted(demand: Demand): number {
   if (waiting === 0) return 0;
   if (live === 0) return starting === 0 ? 1 : 0;
 
+  // On a saturated machine each further container makes calls slower, and slower calls would ask
+  // for more containers. The fastest call is the one that had the processor to itself.
+  const observedMs = (demand.saturated ? demand.fastestMs : demand.serviceMs) ?? 0;
   // When no container has come free for a while, calls take at least that long.
-  const serviceMs = Math.max(
-    demand.serviceMs ?? 0,
-    sinceDispatchMs > STUCK_MS ? sinceDispatchMs : 0,
-  );
+  const serviceMs = Math.max(observedMs, sinceDispatchMs > STUCK_MS ? sinceDispatchMs : 0);
   const backlog = Math.ceil((waiting * serviceMs) / coldStartMs);
   const wanted = demand.contendedMs > coldStartMs ? Infinity : backlog;
   // Any call takes some processor time. Calls of a millisecond or less fill every core with one

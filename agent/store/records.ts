@@ -1,3 +1,4 @@
+import { sql } from 'kysely';
 import { toBuffer } from '../../fdk/src/call';
 import type { CallRecord, CallStatus, Envelope, Reply } from '../model/call';
 import { type Database, type Db, inChunks } from './database';
@@ -30,7 +31,18 @@ export class RecordStore {
 
   /** Safe to repeat after a failure. */
   add(calls: StoredCall[]): Promise<void> {
-    return this.#database.transaction((db) => saveCalls(db, calls));
+    if (
+      this.#database.dialectName === 'postgres' ||
+      calls.some(({ input, record }) => input || record.async)
+    ) {
+      return this.#database.transaction((db) => saveCalls(db, calls));
+    }
+    // Hot calls' records cross to SQLite's thread as one string, for one statement that stays prepared.
+    const docs = JSON.stringify(calls.map(({ record }) => record));
+    const insert = sql`insert or replace into call_records (id, fn_id, lane, status, doc)
+      select value ->> 'id', value ->> 'fn_id', ${sql.lit(LANE.synchronous)}, value ->> 'status', value
+      from json_each(${docs})`;
+    return this.#database.run(async (db) => void (await insert.execute(db)));
   }
 
   async get(id: string): Promise<CallRecord | undefined> {

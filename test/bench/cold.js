@@ -51,7 +51,7 @@ exports.cold = async ({ method, start, peers }) => {
   await sparesReady();
   const sides = [...[agent, ...peers].map(fromImage), ...Object.keys(SOURCES).map(fromSpare)];
   await interleave(sides, 1, (side) => side.measure());
-  report('Cold start', await interleave(sides, 3 * method.rounds, (side) => side.measure()), {
+  report('Cold start', await interleave(sides, 2 * method.rounds + 1, (side) => side.measure()), {
     ms: 'ms',
   });
 };

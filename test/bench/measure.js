@@ -1,8 +1,10 @@
 // Load, timing and reporting.
 const { request } = require('node:http');
+const { cpus } = require('node:os');
 const { join } = require('node:path');
 const { text: readText } = require('node:stream/consumers');
-const { run } = require('./servers');
+const { setTimeout: sleep } = require('node:timers/promises');
+const { run, until } = require('./servers');
 
 const BODY = '{"name":"a"}';
 
@@ -45,12 +47,23 @@ function timeCall(url, { body = BODY, holds = 'Hello a', headers } = {}) {
   });
 }
 
+/** Waits until the machine is idle: the last side's containers may still be starting or stopping. */
+function quiet() {
+  const idleMs = () => cpus().reduce((sum, { times }) => sum + times.idle, 0) / cpus().length;
+  return until(async () => {
+    const before = idleMs();
+    await sleep(400);
+    return idleMs() - before > 360;
+  }, 'the machine to be idle');
+}
+
 /** Measures each side once a round, starting each round with another. */
 async function interleave(sides, rounds, measure) {
   const samples = sides.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (const offset of sides.keys()) {
       const at = (round + offset) % sides.length;
+      await quiet();
       samples[at].push(await measure(sides[at]));
     }
   }
@@ -59,11 +72,9 @@ async function interleave(sides, rounds, measure) {
 
 /** Warms each side up, and then loads them in turn. */
 async function compare(sides, { rounds, seconds }, options) {
-  for (const side of sides)
-    await load(side.url, { ...options, ...side.options, seconds: options.warmUp ?? 4 });
-  return interleave(sides, rounds, (side) =>
-    load(side.url, { ...options, ...side.options, seconds }),
-  );
+  const loadFor = (seconds) => (side) => load(side.url, { ...options, ...side.options, seconds });
+  await interleave(sides, 1, loadFor(options.warmUp ?? 6));
+  return interleave(sides, rounds, loadFor(seconds));
 }
 
 function median(values) {

@@ -12,7 +12,7 @@ afterEach(() => jest.useRealTimers());
 
 /** A pool of imaginary containers, which checks that it never overfills or shares one. */
 function world(memoryMb = 12_800) {
-  const pool = new Pool({ memoryMb, maxContainers: 256, cores: 2 });
+  const pool = new Pool({ memoryMb, maxContainers: 256, cores: 2, isSaturated: () => true });
   const state = { usedMb: 0, violations: [] as string[] };
 
   function workload(key: string, keys = {}) {
@@ -77,6 +77,21 @@ test('200 quick calls at once share the first container or two', async () => {
   load(quick, 16, 1);
   await pass(3000);
   expect(quick.started).toBe(2);
+});
+
+test('quick calls that slow each other down do not scale out without end', () => {
+  const slowed = {
+    waiting: 14,
+    live: 2,
+    starting: 0,
+    cores: 2,
+    sinceDispatchMs: 1,
+    coldStartMs: 500,
+    contendedMs: 5000,
+    serviceMs: 5,
+    fastestMs: 0.2,
+  };
+  expect([true, false].map((saturated) => startsWanted({ ...slowed, saturated }))).toEqual([0, 8]);
 });
 
 test('a function that sleeps gets a container for each connection, and no more', async () => {

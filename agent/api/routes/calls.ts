@@ -11,7 +11,7 @@ import { presentCall } from '../present';
 /** A list leaves out larger payloads. The single record has them. */
 const LISTED_PAYLOAD_BYTES = 64 * KB;
 /** A call's output can arrive this long after its reply, and longer through another agent. */
-const LOG_LAG_MS = 250;
+const LOG_LAG_MS = 300;
 const MOST_LINES = 5000;
 
 const callId = z.string().refine(isId, 'is not the id of a call');

@@ -29,6 +29,8 @@ export function containerOptions(
     OpenStdin: stdin,
     StdinOnce: stdin,
     Tty: false,
+    // With the network `none` alone, the engine still spends most of a start setting it up.
+    NetworkDisabled: network === 'none',
     Healthcheck: { Test: ['NONE'] },
     HostConfig: {
       ...resourceLimits(spec),
