@@ -9,11 +9,11 @@ if [[ ${HOTFN_OFFLINE:-} != 1 ]]; then
   exec docker build --tag "$tag" --file images/agent/Dockerfile .
 fi
 
-node dist/cli/main.js images build node
+docker image inspect hotfn/node:latest >/dev/null 2>&1 || node dist/cli/main.js images build node
 {
   printf '%s\n' package.json LICENSE dist fdk/package.json fdk/dist images
   npm ls --omit=dev --all --parseable | sed -n "s|^$PWD/||p"
-} | tar --create --files-from - --hard-dereference \
-  --exclude 'better-sqlite3/deps' --exclude 'better-sqlite3/build/Release/obj*' --exclude '*.a' |
+} | tar --create --hard-dereference --exclude '*.a' --exclude 'better-sqlite3/deps' \
+  --exclude 'better-sqlite3/build/Release/obj*' --files-from - |
   docker build --tag "$tag" --file images/agent/Dockerfile \
     --build-arg BASE=hotfn/node:latest --build-arg BUILD_BASE=hotfn/node:latest -

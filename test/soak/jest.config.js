@@ -6,4 +6,5 @@ module.exports = {
   rootDir: '../..',
   roots: ['<rootDir>/test/soak'],
   testTimeout: 3_600_000,
+  maxWorkers: 2,
 };

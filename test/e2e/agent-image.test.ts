@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import { PROBE_IMAGE, ROOT } from '../support/agent';
+import { eventually } from '../support/http';
+import { atEnd, docker, output, run } from '../support/processes';
+
+test('in a container, given the engine’s socket and a volume, the agent finds its own mounts', async () => {
+  const name = `hotfn-test-agent-${process.pid}`;
+  await output(join(ROOT, 'scripts/build-agent-image.sh'), [name]);
+  atEnd(() => run('docker', ['rmi', name]));
+  atEnd(() => run('docker', ['volume', 'rm', name]));
+  atEnd(() => run('docker', ['stop', name]).then(() => run('docker', ['rm', name])));
+  const engine = process.env.DOCKER_HOST?.replace('unix://', '') ?? '/var/run/docker.sock';
+  const mounts = [
+    '--volume',
+    `${engine}:/var/run/docker.sock`,
+    '--volume',
+    `${name}:/var/lib/hotfn`,
+  ];
+  await docker('run', '--detach', '--name', name, '--env', 'HOTFN_TOKEN=token', ...mounts, name);
+
+  // The engine's network may be out of this test's reach, so the client runs in there too.
+  const hotfn = (...args: string[]) =>
+    docker('exec', name, 'node', '/opt/hotfn/dist/cli/main.js', ...args);
+  await eventually(() => hotfn('create', 'app', 'inside'));
+  await hotfn('create', 'function', 'inside', 'hello', PROBE_IMAGE, '--config', 'PROBE=hello');
+  expect(JSON.parse(await hotfn('invoke', 'inside', 'hello', '-d', '{"name":"volume"}'))).toEqual({
+    message: 'Hello volume',
+  });
+
+  const agentId = await docker('exec', name, 'cat', '/var/lib/hotfn/agent-id');
+  await docker('stop', name);
+  expect(await docker('inspect', '--format', '{{.State.ExitCode}}', name)).toBe('0');
+  expect(await docker('ps', '--all', '--quiet', `--filter=label=hotfn.agent=${agentId}`)).toBe('');
+}, 300_000);

@@ -1,0 +1,83 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, startAgent } from '../support/agent';
+import { eventually, freePort, request } from '../support/http';
+import { Daemon, tempDir } from '../support/processes';
+
+const token = 'admin-token';
+const forged = {
+  'X-Forwarded-Host': 'forged.test',
+  'X-Forwarded-Proto': 'https',
+  'X-Forwarded-Prefix': '/x',
+};
+
+test('the documented nginx config exposes calls, and only calls', async () => {
+  const agent = await startAgent({ token, args: ['--trusted-proxies', '127.0.0.1'] });
+  const fn = await agent.fn();
+  const [folder, port] = [tempDir(), await freePort()];
+  const site = readFileSync(join(ROOT, 'docs/nginx.conf'), 'utf8')
+    .replace('127.0.0.1:8080', new URL(agent.url).host)
+    .replace('listen 80', `listen 127.0.0.1:${port}`);
+  const temp = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (kind) => `${kind}_temp_path ${folder};`,
+  );
+  const main = `daemon off; master_process off; pid ${folder}/pid; error_log stderr; events {}`;
+  writeFileSync(
+    join(folder, 'nginx.conf'),
+    `${main} http { access_log off; ${temp.join(' ')}\n${site} }`,
+  );
+  new Daemon(existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx', [
+    '-c',
+    join(folder, 'nginx.conf'),
+  ]);
+  const front = `http://127.0.0.1:${port}`;
+
+  const seen = await eventually(() =>
+    request(`${front}${fn.path}?a=1`, { headers: { Host: 'fn.example', ...forged } }),
+  );
+  expect(seen.json.url).toBe(`http://fn.example${fn.path}?a=1`);
+  const body = Buffer.alloc(5 << 20, 1);
+  expect(
+    (await request(`${front}/invoke/${fn.id}`, { body, headers: { 'X-Do': 'echo' } })).body.equals(
+      body,
+    ),
+  ).toBe(true);
+  expect((await request(`${front}/api/v1/functions/none/invoke`, { body: '' })).json).toEqual({
+    error: 'function not found',
+  });
+
+  const hidden = [
+    '/v2/apps',
+    '/metrics',
+    '/version',
+    '/api/v1/functions',
+    '/api/v1/functions/a?/invoke',
+    '/v2/apps/../../t/a',
+    '/t/../v2/apps',
+  ];
+  for (const path of hidden) {
+    const { status } = await request(front + path, {
+      headers: { Authorization: `Bearer ${token}` },
+    });
+    expect([path, status]).toEqual([path, 404]);
+  }
+});
+
+test.each([
+  ['127.0.0.0/8', () => 'https://forged.test/x'],
+  ['10.0.0.0/8', (url: string) => url],
+])(
+  'with --trusted-proxies %s, forwarding headers shape URLs accordingly',
+  async (range, originFor) => {
+    const agent = await startAgent({ token, args: ['--trusted-proxies', range] });
+    const fn = await agent.fn();
+    const origin = originFor(agent.url);
+    expect((await fn.call({ headers: forged })).json.url).toBe(origin + fn.path);
+    const { json } = await agent.call(`/v2/triggers?app_id=${fn.app_id}`, {
+      headers: { ...forged, Authorization: `Bearer ${token}` },
+    });
+    expect(json.items[0].annotations).toEqual({
+      'fnproject.io/trigger/httpEndpoint': origin + fn.path,
+    });
+  },
+);
