@@ -45,7 +45,10 @@ function byTrigger(view: View, incoming: Incoming, app: string, path: string): F
   incoming.path = path;
   incoming.route = trigger.source;
   incoming.params = params;
-  return view.fn(trigger.fn_id);
+  const fn = view.fn(trigger.fn_id);
+  // Any other function's query is all its own.
+  if (view.revisionOf(fn).spec.integration === 'event') incoming.tag = tagOf(incoming);
+  return fn;
 }
 
 function byId(view: View, incoming: Incoming, id: string, path: string): Fn {

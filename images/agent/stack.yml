@@ -12,7 +12,7 @@ services:
       HOTFN_TRUSTED_PROXIES: 10.213.0.0/22
     secrets: [hotfn_token, hotfn_secrets_key, hotfn_db_password]
     volumes:
-      - ${DOCKER_SOCKET:-/var/run/docker.sock}:/var/run/docker.sock
+      - /var/run/docker.sock:/var/run/docker.sock
       - agent:/var/lib/hotfn
     networks: [inside]
     # Longer than --drain-timeout.

@@ -16,7 +16,18 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
     '--volume',
     `${name}:/var/lib/hotfn`,
   ];
-  await docker('run', '--detach', '--name', name, '--env', 'HOTFN_TOKEN=token', ...mounts, name);
+  await docker(
+    'run',
+    '--detach',
+    '--name',
+    name,
+    '--env',
+    'HOTFN_TOKEN=token',
+    '--env',
+    'HOTFN_OFFLINE',
+    ...mounts,
+    name,
+  );
 
   // The engine's network may be out of this test's reach, so the client runs in there too.
   const hotfn = (...args: string[]) =>
@@ -26,6 +37,11 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
   expect(JSON.parse(await hotfn('invoke', 'inside', 'hello', '-d', '{"name":"volume"}'))).toEqual({
     message: 'Hello volume',
   });
+
+  // A round trip through a runtime image, which it builds for itself if it has to.
+  const check =
+    "fetch('http://127.0.0.1:8080/v2/system/check', { method: 'POST', headers: { Authorization: 'Bearer token' } }).then((r) => r.text()).then(console.log)";
+  expect(await docker('exec', name, 'node', '-e', check)).toContain('duration_ms');
 
   const agentId = await docker('exec', name, 'cat', '/var/lib/hotfn/agent-id');
   await docker('stop', name);

@@ -321,6 +321,8 @@ test('a tag keeps its revision while $latest moves on', async () => {
     '256',
     '256',
   ]);
+  const triggered = await agent.fn({ integration: 'event' });
+  expect((await agent.call(`${triggered.path}?tag=none`)).json.errorMessage).toBe('Tag not found');
 });
 
 test('a handler that does not load fails its start, and the log says why', async () => {

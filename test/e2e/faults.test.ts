@@ -234,6 +234,7 @@ describe('agents', () => {
     const stopped = other.stop('SIGINT');
     await other.daemon.waitFor(/draining/);
     expect((await fn.call()).json.code).toBe('draining');
+    expect((await other.call(`/f/${fn.id}`)).status).toBe(503);
     expect([(await call).status, await stopped, await other.containers()]).toEqual([200, 0, []]);
     expect(readdirSync(other.options.dataDir)).not.toContain('sockets');
   });

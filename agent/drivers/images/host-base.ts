@@ -94,8 +94,11 @@ async function addBusybox(files: TarEntries): Promise<string[]> {
 async function librariesOf(binaries: string[]): Promise<string[]> {
   // ldd exits 1 when one of its arguments is static, having listed the others.
   const { stdout } = await run('ldd', binaries).catch((error: Error & { stdout?: string }) => {
-    if (!error.stdout) throw new Error(`ldd cannot list the libraries to copy: ${error.message}`);
-    return { stdout: error.stdout };
+    if (error.stdout) return { stdout: error.stdout };
+    // An agent in a host-made image has no ldd. The loader can list Node's libraries by itself.
+    if (binaries[0] === process.execPath)
+      return run(process.execPath, ['-v'], { env: { LD_TRACE_LOADED_OBJECTS: '1' } });
+    throw new Error(`ldd cannot list the libraries to copy: ${error.message}`);
   });
   const linked = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
   const libc = linked.find((path) => path.includes('/libc.so'));
