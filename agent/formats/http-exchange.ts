@@ -11,6 +11,8 @@ import { functionError } from './failure';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
 const HELD_BYTES = 64 * KB;
+/** How much may wait to be written, each way. With Node's 16 KB, every chunk would pause its source. */
+const WINDOW_BYTES = 1024 * KB;
 /** How long a function may go on sending a reply that nobody is left to read. */
 const ABANDONED_MS = 1000;
 
@@ -68,7 +70,8 @@ export class HttpExchange implements MessageHandler {
     let remaining = length ?? Infinity;
     this.#listen(body, 'data', (chunk: Buffer) => {
       this.sent = (remaining -= chunk.length) === 0;
-      if (!(chunked ? writeChunk(input, chunk) : input.write(chunk))) body.pause();
+      const hasRoom = chunked ? writeChunk(input, chunk) : input.write(chunk);
+      if (!hasRoom && input.writableLength > WINDOW_BYTES) body.pause();
     });
     this.#listen(input, 'drain', () => body.resume());
     this.#listen(body, 'end', () => {
@@ -142,7 +145,8 @@ export class HttpExchange implements MessageHandler {
 
   onBody(chunk: Buffer): void {
     if (this.#stream) {
-      if (!this.#stream.destroyed && !this.#stream.write(chunk)) this.#wire.output.pause();
+      const hasRoom = this.#stream.destroyed || this.#stream.write(chunk);
+      if (!hasRoom && this.#stream.writableLength > WINDOW_BYTES) this.#wire.output.pause();
     } else if (this.#head !== 'failed' || this.#heldBytes < HELD_BYTES) {
       this.#held.push(chunk);
       this.#heldBytes += chunk.length;

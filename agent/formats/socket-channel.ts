@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import type { SocketFolder } from '../drivers/socket-folder';
 import type { Dispatch, ReplySink } from '../model/call';
 import { KB } from '../model/limits';
@@ -9,12 +9,8 @@ import { type HeadReader, HttpExchange } from './http-exchange';
 const REUSE_WITHIN_MS = 1000;
 /** A request up to this size goes out in one write. */
 const ONE_WRITE_BYTES = 16 * KB;
-
-/**
- * Every channel reads into this, and copies out what came. Node would allocate 64 KB for each read,
- * however short the reply, and read a long one in many more steps.
- */
-const READ_BUFFER = Buffer.allocUnsafeSlow(256 * KB);
+/** About what a unix socket holds. */
+const READ_BYTES = 256 * KB;
 
 export interface Dialect {
   requestHead(call: Dispatch): string;
@@ -39,11 +35,7 @@ export class SocketChannel implements Channel {
   /** Replaces the connection. Fails as the folder's `connect` does. */
   async connect(): Promise<Socket> {
     this.#hangUp();
-    const callback = (size: number): boolean => (
-      this.#read(Buffer.from(READ_BUFFER.subarray(0, size))),
-      true
-    );
-    const socket = await this.#folder.connect({ buffer: READ_BUFFER, callback });
+    const socket = await this.#folder.connect(reader((chunk) => this.#read(chunk)));
     this.#socket = socket;
     this.#lastUsed = performance.now();
     return socket.on('close', () => {
@@ -119,4 +111,23 @@ export class SocketChannel implements Channel {
     this.#socket = undefined;
     socket?.destroy();
   }
+}
+
+/**
+ * Reads into a buffer of its own. Node would allocate 64 KB for each read, however short the reply,
+ * and take a long one in many more steps. A short read is copied out, and a long one keeps the buffer.
+ */
+function reader(onChunk: (chunk: Buffer) => void): OnReadOpts {
+  let buffer = Buffer.allocUnsafeSlow(READ_BYTES);
+  return {
+    buffer: () => buffer,
+    callback(size) {
+      const isLong = size > READ_BYTES / 2;
+      const chunk = isLong ? buffer.subarray(0, size) : Buffer.allocUnsafe(size);
+      if (isLong) buffer = Buffer.allocUnsafeSlow(READ_BYTES);
+      else buffer.copy(chunk, 0, 0, size);
+      onChunk(chunk);
+      return true;
+    },
+  };
 }

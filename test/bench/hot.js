@@ -24,16 +24,15 @@ exports.echo = async ({ method, start, peers }) => {
   );
 };
 
-exports.sleep = async ({ method, start, peers }) => {
-  const sides = await onEach([await start(), ...peers], {
-    config: { MODE: 'sleep' },
-    idle_timeout: 90,
-  });
-  const options = { connections: 64, warmUp: 40 };
-  report(
-    'A function that sleeps 100 ms, 64 connections (ideal: 640)',
-    await compare(sides, method, options),
+exports.sleep = async ({ method, start }) => {
+  const sides = await onEach([await start()], { config: { MODE: 'sleep' } });
+  // The warm-up is for 64 containers to start, and the calls that a run's end cuts off must be few.
+  const results = await compare(
+    sides,
+    { rounds: 3, seconds: 3 * method.seconds },
+    { connections: 64, warmUp: 60 },
   );
+  report('A function that sleeps 100 ms, 64 connections (ideal: 640)', results);
 };
 
 exports.fdk = async ({ method, start }) => {
