@@ -1,5 +1,5 @@
 TEST_TOOLS := busybox-static python3 nginx-light postgresql golang-go docker-registry \
-	apache2-utils iproute2 iptables
+	apache2-utils iproute2 iptables mypy pyflakes3
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
 # Compiling SQLite is the longest step of a fresh clone, so the others run beside it.
@@ -12,7 +12,7 @@ run:
 	@exec scripts/with-docker.sh --optional scripts/run.sh
 
 test:
-	@$(MAKE) $(TOGETHER) tools sqlite lint TOOLS='$(TEST_TOOLS)'
+	@$(MAKE) $(TOGETHER) sqlite lint TOOLS='$(TEST_TOOLS)'
 	exec scripts/with-docker.sh npx jest $(ARGS)
 
 bench:
@@ -26,8 +26,10 @@ soak:
 build: $(MODULES)
 	npm run build
 
-lint: build
+lint: build tools
 	npm run lint
+	pyflakes3 images examples
+	mypy --strict --cache-dir /dev/null images/python
 
 sqlite: $(MODULES)
 	@scripts/build-sqlite.sh

@@ -40,6 +40,7 @@ import { openStore } from './store/store';
 
 /** How long a draining agent still takes calls, so that whatever polls /readyz can turn away. */
 const NOTICE_MS = 1500;
+const POOL_CLOSE_MS = 5000;
 
 /** Builds the agent, serves until a signal, and drains. */
 export async function runAgent(flags: Flags): Promise<void> {
@@ -147,7 +148,8 @@ export async function runAgent(flags: Flags): Promise<void> {
   running.abort();
   router.draining = true;
   await until(() => router.inFlight === 0 && worker.isIdle, outOfPatience);
-  const poolClosed = pool.close();
+  // A pull cannot be hurried. What the pool has not stopped by then, the driver removes.
+  const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
   launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
   await Promise.all([queueStopped, poolClosed, listener.close(outOfPatience)]);
   await Promise.all([records.flush(), logs.close(), driver.close()]);

@@ -61,7 +61,7 @@ export function presentCall(
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
   // An input is stored as it came, so that the call can be run again.
-  const shown = input && presentBody('input', input.body, redactorFor(view, fn_id));
+  const shown = input && presentBody('input', input.body, view.redactor(record.app_id));
   return {
     ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions']),
     function_id: fn_id,
@@ -74,12 +74,4 @@ export function presentCall(
     ...shown,
     ...(output && presentBody('output', output.body)),
   };
-}
-
-function redactorFor(view: View, fnId: string): (text: string) => string {
-  try {
-    return view.target(view.fn(fnId)).redact;
-  } catch {
-    return view.keys.redactor([]);
-  }
 }

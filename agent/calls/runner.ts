@@ -112,7 +112,9 @@ export class Runner {
       start:
         format.environment &&
         (() =>
-          this.#launcher.start(target, format.environment?.(this.#dispatch(call, Date.now())))),
+          this.#launcher.start(target, () =>
+            format.environment?.(this.#dispatch(call, Date.now())),
+          )),
     });
   }
 

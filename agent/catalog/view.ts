@@ -20,6 +20,7 @@ import { Index, Table } from './table';
 /** What is worked out from one app's entities, and thrown away when any of them changes. */
 interface Derived {
   router?: PathRouter;
+  redact?: Target['redact'];
   targets: Map<Revision, Target>;
 }
 
@@ -115,7 +116,21 @@ export class View {
       ...platformVariables(app, fn, revision, triggers),
     };
     const key = hashOf(JSON.stringify([env, app.syslog_url]));
-    return { app, fn, revision, env, key, redact: this.keys.redactor(secrets.map(([, v]) => v)) };
+    return { app, fn, revision, env, key, redact: this.redactor(app.id) };
+  }
+
+  /** Hides every secret of an app, for text that any of its functions may have made. */
+  redactor(appId: string): Target['redact'] {
+    const readable = (secret: Secret): string[] => {
+      try {
+        return [this.keys.unseal(secret)];
+      } catch {
+        return [];
+      }
+    };
+    if (!this.apps.get(appId)) return this.keys.redactor([]);
+    const derived = this.#derivedFor(appId);
+    return (derived.redact ??= this.keys.redactor(this.secrets.within(appId).flatMap(readable)));
   }
 
   /** Whether a bearer token may call the app's private functions. */

@@ -14,7 +14,8 @@ export interface SandboxSpec extends Resources {
   image: { name: string; pin: ImagePin } | { runtime: RuntimeImage };
   /** Whose it is: the function's id, or a spare's name. Owners take turns to start. */
   owner: string;
-  env: Config;
+  /** Read at the last moment, after any pull or wait, because it may hold a call's deadline. */
+  env: () => Config;
   tmpfs_size: number;
   /** With `socket`, the driver sets FN_LISTENER. */
   io: 'socket' | 'stdin';

@@ -6,6 +6,8 @@ import { formatSize, LIMITS } from '../model/limits';
 
 export const SOCKET_NAME = 'lsnr.sock';
 
+/** A sandbox can make file events faster than they are handled. Past this many, polling is left. */
+const MAX_EVENTS = 100;
 const O_PATH = 0o10000000;
 const CAN_PIN = process.platform === 'linux';
 
@@ -19,7 +21,7 @@ export class SocketFolder {
   onAbuse: (error: HotfnError) => void = () => {};
   readonly #insidePath: string;
   readonly #watcher: fs.FSWatcher | undefined;
-  readonly #audit = setInterval(() => this.#checkUsage(), 2000).unref();
+  readonly #audit = setInterval(() => this.#checkUsage(), 1000).unref();
   #onChange: (() => void) | undefined;
 
   /** `insidePath` is where the sandbox sees the folder, if not at its own path. */
@@ -34,8 +36,10 @@ export class SocketFolder {
       throw new HotfnError('unavailable', `cannot make a folder for the socket: ${reason}`);
     }
     this.#insidePath = insidePath ?? this.path;
+    let events = 0;
     try {
       this.#watcher = fs.watch(this.path, { persistent: false }, () => {
+        if (++events > MAX_EVENTS) return this.#watcher?.close();
         this.#onChange?.();
         this.#checkUsage();
       });

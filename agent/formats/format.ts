@@ -17,7 +17,7 @@ export interface Format {
 
 export interface ChannelEvents {
   /** The channel can carry no further call, though none has failed. */
-  onSpoiled(reason: string): void;
+  onSpoiled(reason: string, output?: string): void;
 }
 
 /** Carries one call at a time. */

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { excerpt, FramingError, join } from '../../fdk/src/wire/framing';
+import { FramingError, join } from '../../fdk/src/wire/framing';
 import { findHeader, type HeaderList } from '../../fdk/src/wire/headers';
 import { type BodyLength, HttpParser, type MessageHandler } from '../../fdk/src/wire/http-parser';
 import { LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
@@ -125,7 +125,7 @@ export class HttpExchange implements MessageHandler {
   onStartLine(line: string): void {
     const match = /^HTTP\/1\.([01]) ([1-5]\d\d)(?: |$)/.exec(line);
     if (!match || match[2] === '101') {
-      throw new FramingError(`${excerpt(line)} is not an HTTP status line`);
+      throw new FramingError('it does not start with an HTTP status line', line);
     }
     this.keepAlive = match[1] === '1';
     this.#status = Number(match[2]);

@@ -1,4 +1,4 @@
-import { excerpt, FramingError } from '../../fdk/src/wire/framing';
+import { FramingError } from '../../fdk/src/wire/framing';
 import { headerLines, type HeaderList } from '../../fdk/src/wire/headers';
 import type { Dispatch, ReplyHead } from '../model/call';
 import { HotfnError } from '../model/errors';
@@ -57,7 +57,7 @@ function transposeReply(received: HeaderList): ReplyHead {
       headers.unshift(name, value);
     } else if (lower === 'fn-http-status') {
       if (!/^[2-5]\d\d$/.test(value)) {
-        throw new FramingError(`Fn-Http-Status ${excerpt(value)} is not from 200 to 599`);
+        throw new FramingError('its Fn-Http-Status is not from 200 to 599', value);
       }
       status = Number(value);
     } else if (lower.startsWith(PREFIX) && lower !== PREFIX && lower !== `${PREFIX}fn-call-id`) {

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { excerpt, FramingError } from '../../fdk/src/wire/framing';
+import { FramingError } from '../../fdk/src/wire/framing';
 import {
   canonicalName,
   findHeader,
@@ -49,8 +49,7 @@ function decodeHead({ content_type, protocol }: Record<string, unknown>): ReplyH
   const headers: HeaderList = ['Content-Type', 'application/json'];
   const add = (name: string, value: unknown): void => {
     const text = typeof value === 'object' ? '\0' : toHeaderValue(`${value as string}`);
-    if (!isValidHeader(name, text))
-      throw new FramingError(`its header ${excerpt(name)} is invalid`);
+    if (!isValidHeader(name, text)) throw new FramingError('one of its headers is invalid', name);
     if (name.toLowerCase() !== 'fn-call-id') headers.push(name, text);
   };
   for (const [name, values] of Object.entries(typeof given === 'object' ? (given ?? {}) : {})) {

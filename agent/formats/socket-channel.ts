@@ -9,6 +9,8 @@ import { type HeadReader, HttpExchange } from './http-exchange';
 const REUSE_WITHIN_MS = 1000;
 /** A request up to this size goes out in one write. */
 const ONE_WRITE_BYTES = 16 * KB;
+/** The smallest buffer that servers read into, less our framing. */
+const ONE_READ_BYTES = 4 * KB - 32;
 /** About what a unix socket holds. */
 const READ_BYTES = 256 * KB;
 
@@ -80,21 +82,23 @@ export class SocketChannel implements Channel {
   }
 
   #send(socket: Socket, call: Dispatch, sink: ReplySink, settle: (error?: Error) => void): void {
+    const head = this.#dialect.requestHead(call);
     const wire = { input: socket, output: socket };
     const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), (error) => {
       this.#exchange = undefined;
       this.#lastUsed = performance.now();
       if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#hangUp();
-      // A unix socket reports EPIPE or ECONNRESET only if its peer left bytes unread. When the
-      // request was one write, that means it was never served, and may be sent again.
+      // EPIPE on a request that was one write means that none of it arrived. ECONNRESET means that
+      // the peer left some unread, which is all of a request that any server reads in one go.
       const { body } = call.request;
-      const unread = socket.errored && Buffer.isBuffer(body) && body.length <= ONE_WRITE_BYTES;
-      if (error instanceof ChannelClosed && unread && !exchange.heard)
-        settle(new ChannelClosed(true));
+      const { code } = (socket.errored ?? {}) as NodeJS.ErrnoException;
+      const most = code === 'EPIPE' ? ONE_WRITE_BYTES : ONE_READ_BYTES - head.length;
+      const unread = code && Buffer.isBuffer(body) && body.length <= most && !exchange.heard;
+      if (error instanceof ChannelClosed && unread) settle(new ChannelClosed(true));
       else settle(error);
     });
     this.#exchange = exchange;
-    exchange.send(this.#dialect.requestHead(call), call.request);
+    exchange.send(head, call.request);
   }
 
   #read(chunk: Buffer): void {

@@ -1,4 +1,4 @@
-import { excerpt, FramingError, isWhitespace } from '../../fdk/src/wire/framing';
+import { FramingError, isWhitespace } from '../../fdk/src/wire/framing';
 import type { Sandbox } from '../drivers/driver';
 import type { Dispatch, ReplySink } from '../model/call';
 import { HotfnError } from '../model/errors';
@@ -89,8 +89,7 @@ export class StdioChannel implements Channel {
       if (!surplus) return;
       if (!surplus.every(isWhitespace)) {
         this.#ended = true;
-        const text = excerpt(surplus.toString('utf8', 0, 200).trim());
-        this.#events.onSpoiled(`it printed ${text} on stdout after its reply`);
+        this.#events.onSpoiled('it printed on stdout after its reply', surplus.toString().trim());
       }
       exchange?.finish();
     });

@@ -14,6 +14,18 @@ export function declaredLength({ headers }: IncomingMessage): number | undefined
   return headers['transfer-encoding'] ? undefined : Number(headers['content-length'] ?? 0);
 }
 
+/**
+ * Calls `listener` once, when a response has ended or its client has gone, and returns a way to
+ * cancel that. A pipelined response that still awaits its turn has no event of its own for this.
+ */
+export function whenOver(res: ServerResponse, listener: () => void): () => void {
+  const emitters = res.socket ? [res] : [res, res.req.socket];
+  const cancel = (): void => emitters.forEach((emitter) => emitter.off('close', once));
+  const once = (): void => (cancel(), listener());
+  for (const emitter of emitters) emitter.on('close', once);
+  return cancel;
+}
+
 /** Reads and streams request bodies, and bounds the memory that held bodies take together. */
 export class Bodies {
   #held = 0;
@@ -69,9 +81,9 @@ export class Bodies {
   /** Returns a function that takes bytes from the budget, if it has them, until `res` closes. */
   account(res: ServerResponse): (bytes: number) => boolean {
     let taken = 0;
-    res.once('close', () => (this.#held -= taken));
+    whenOver(res, () => (this.#held -= taken));
     return (bytes) => {
-      if (res.closed) return true;
+      if (res.closed || res.req.socket.closed) return true;
       if (this.#held + bytes > LIMITS.bufferedTotalBytes) return false;
       this.#held += bytes;
       taken += bytes;

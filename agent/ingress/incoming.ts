@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import type { HeaderList } from '../../fdk/src/wire/headers';
+import { filterHeaders, type HeaderList } from '../../fdk/src/wire/headers';
 import type { Caller } from '../calls/call';
 import { formats } from '../formats';
 import type { CallRequest, ReplyHead, ReplySink, RequestHead } from '../model/call';
 import type { Target } from '../model/entities';
 import { HotfnError } from '../model/errors';
-import { endToEnd, isBodiless } from '../model/headers';
+import { endToEnd, isBodiless, NOT_RUN_HEADER } from '../model/headers';
 import { newId } from '../model/ids';
 import { KB, LIMITS } from '../model/limits';
 import { type Bodies, declaredLength, SMALL_BODY_BYTES } from './bodies';
@@ -117,6 +117,9 @@ export class Incoming implements Caller, ReplySink {
   }
 
   #writeHead(status: number, headers: HeaderList, length: number | undefined): void {
+    // A function may relay this from a call of its own, and a proxy would then run it again.
+    if (status === 503)
+      headers = filterHeaders(headers, (name) => name !== NOT_RUN_HEADER.toLowerCase());
     const all = headers.concat(this.extraHeaders);
     // A function that answers a HEAD sends no body, which says nothing of a GET's length.
     const isUnknown = length === undefined || (length === 0 && this.req.method === 'HEAD');

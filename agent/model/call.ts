@@ -69,6 +69,7 @@ export type CallStatus = (typeof CALL_STATUSES)[number];
 /** Stored as JSON, like the entities. Times are milliseconds since the epoch. */
 export interface CallRecord {
   id: string;
+  app_id: string;
   fn_id: string;
   fn_name: string;
   revision: number;
@@ -117,6 +118,7 @@ export function newRecord(
 ): CallRecord {
   return {
     id,
+    app_id: fn.app_id,
     fn_id: fn.id,
     fn_name: fn.name,
     revision: revision.number,

@@ -166,6 +166,6 @@ export interface Target {
   readonly env: Config;
   /** Equal for two targets exactly when they can share containers. */
   readonly key: string;
-  /** Hides the function's secrets, and our tokens, in text that is logged or shown. */
+  /** Hides the app's secrets, and our tokens, in text that is logged or shown. */
   readonly redact: (text: string) => string;
 }

@@ -1,4 +1,4 @@
-import { blend } from './scaling';
+import { backoffMs, blend, type Demand } from './scaling';
 
 /** What the pool needs of a container. */
 export interface Instance {
@@ -50,6 +50,10 @@ export interface Slot<I extends Instance> {
 
 /** Of this many turns, background calls get one while clients are waiting. */
 const BACKGROUND_TURN = 8;
+/** After this long without a waiting call, earlier contention is forgotten. */
+const CALM_MS = 1000;
+/** Until one has been measured. */
+const USUAL_COLD_START_MS = 500;
 
 /** One workload's containers, and the calls that wait for them. */
 export class Group<I extends Instance> {
@@ -72,13 +76,13 @@ export class Group<I extends Instance> {
   dispatchedAt = 0;
   /** When it last stopped waiting for a first container. */
   readyAt = 0;
-  contendedMs = 0;
-  contendedAt = 0;
   failures = 0;
   noStartBefore = 0;
   #foreground: Waiter<I>[] = [];
   #background: Waiter<I>[] = [];
   #turn = 0;
+  #contendedMs = 0;
+  #contendedAt = 0;
 
   constructor(workload: Workload<I>) {
     this.workload = workload;
@@ -102,6 +106,38 @@ export class Group<I extends Instance> {
     this.serviceMs = blend(this.serviceMs, ms);
     // The record fades, over some hundreds of calls.
     this.fastestMs = Math.min(Math.max(ms, 0.01), (this.fastestMs ?? Infinity) * 1.005);
+  }
+
+  /** Takes in that calls have waited behind other calls for a further `ms`. */
+  contend(now: number, ms: number): void {
+    this.#contendedMs = this.#contention(now) + ms;
+    this.#contendedAt = now;
+  }
+
+  /** Counts a crash or a failed start, and holds back the next start if they keep coming. */
+  blame(now: number): void {
+    this.noStartBefore = now + backoffMs(++this.failures);
+  }
+
+  forgive(): void {
+    this.failures = this.noStartBefore = 0;
+  }
+
+  demand(now: number): Omit<Demand, 'saturated' | 'cores'> {
+    const {
+      waiting,
+      live,
+      starting,
+      serviceMs,
+      fastestMs,
+      coldStartMs = USUAL_COLD_START_MS,
+    } = this;
+    const times = { contendedMs: this.#contention(now), sinceDispatchMs: now - this.dispatchedAt };
+    return { waiting, live, starting, serviceMs, fastestMs, coldStartMs, ...times };
+  }
+
+  #contention(now: number): number {
+    return now - this.#contendedAt > CALM_MS ? 0 : this.#contendedMs;
   }
 
   enqueue(waiter: Waiter<I>): void {

@@ -2,12 +2,10 @@ import { HotfnError } from '../model/errors';
 import { LIMITS } from '../model/limits';
 import { Capacity } from './capacity';
 import { Group, type Instance, type Slot, type Ticket, type Workload } from './group';
-import { backoffMs, startsWanted } from './scaling';
+import { startsWanted } from './scaling';
 
 const TICK_MS = 25;
 const SWEEP_MS = 250;
-/** After this long without a waiting call, earlier contention is forgotten. */
-const CALM_MS = 1000;
 
 export interface PoolOptions {
   memoryMb: number;
@@ -76,8 +74,8 @@ export class Pool<I extends Instance> {
   release(slot: Slot<I>, verdict: Verdict): void {
     const { group } = slot;
     const now = performance.now();
-    if (verdict === 'crashed') this.#countFailure(group, now);
-    else group.failures = group.noStartBefore = 0;
+    if (verdict === 'crashed') group.blame(now);
+    else if (verdict === 'reuse') group.forgive();
     const isFit = (verdict === 'reuse' || verdict === 'unused') && !slot.ended;
     if (!isFit || this.capacity.mustSurrender(group, now)) {
       this.#stop(slot);
@@ -193,20 +191,9 @@ export class Pool<I extends Instance> {
   }
 
   #demanded(group: Group<I>, now: number): number {
-    const { waiting, live, starting, serviceMs, fastestMs, contendedMs } = group;
-    if (waiting === 0 || group.singleUse) return waiting;
-    return startsWanted({
-      waiting,
-      live,
-      starting,
-      serviceMs,
-      fastestMs,
-      saturated: live > 0 && this.#isSaturated(),
-      contendedMs: now - group.contendedAt > CALM_MS ? 0 : contendedMs,
-      sinceDispatchMs: now - group.dispatchedAt,
-      coldStartMs: group.coldStartMs ?? 500,
-      cores: this.#cores,
-    });
+    if (group.waiting === 0 || group.singleUse) return group.waiting;
+    const saturated = group.live > 0 && this.#isSaturated();
+    return startsWanted({ ...group.demand(now), saturated, cores: this.#cores });
   }
 
   async #start(group: Group<I>): Promise<void> {
@@ -221,7 +208,7 @@ export class Pool<I extends Instance> {
       group.starting--;
       this.capacity.expect(workload.memory);
       this.#free(workload.memory);
-      this.#countFailure(group, performance.now());
+      group.blame(performance.now());
       if (owner) owner.reject(error);
       else if (group.size === 0) group.dismiss(() => error);
       return;
@@ -235,16 +222,14 @@ export class Pool<I extends Instance> {
     void instance.ended.then(() => {
       slot.ended = true;
       if (slot.state !== 'idle') return;
-      this.#countFailure(group, performance.now());
+      group.blame(performance.now());
       this.#stop(slot);
     });
+    // A container for one call is never reused, so its start is all the proof there will be.
+    if (owner) group.forgive();
     if (owner) owner.resolve(slot);
     else this.#offer(slot, now);
     this.#scale(group, now);
-  }
-
-  #countFailure(group: Group<I>, now: number): void {
-    group.noStartBefore = now + backoffMs(++group.failures);
   }
 
   #stop(slot: Slot<I>): void {
@@ -283,10 +268,7 @@ export class Pool<I extends Instance> {
       });
       if (patient) group.readyAt = now;
       if (group.waiting === 0) this.#pressed.delete(group);
-      else if (group.live > 0) {
-        group.contendedMs = (now - group.contendedAt > CALM_MS ? 0 : group.contendedMs) + TICK_MS;
-        group.contendedAt = now;
-      }
+      else if (group.live > 0) group.contend(now, TICK_MS);
       this.#waitingAtLastTick += group.waiting;
       this.#scale(group, now);
     }

@@ -2,7 +2,7 @@ import type { ClientRequest, IncomingMessage, ServerResponse } from 'node:http';
 import type { Stream } from 'node:stream';
 import { createProxyServer } from 'http-proxy';
 import { eachHeader, filterHeaders, type HeaderList } from '../../fdk/src/wire/headers';
-import { type Bodies, declaredLength, SMALL_BODY_BYTES } from '../ingress/bodies';
+import { type Bodies, declaredLength, SMALL_BODY_BYTES, whenOver } from '../ingress/bodies';
 import type { Proxies } from '../ingress/forwarded';
 import { HotfnError } from '../model/errors';
 import { endToEnd, NOT_RUN_HEADER } from '../model/headers';
@@ -97,16 +97,15 @@ export class Forwarder {
       };
       upstream.connections.onRequest = (outgoing) => {
         restore(outgoing, req.url ?? '/', headers);
-        const onClose = (): void => {
+        const stopWatching = whenOver(res, () => {
           if (!res.writableFinished || !outgoing.writableEnded) outgoing.destroy();
           resolve(true);
-        };
-        res.once('close', onClose);
-        outgoing.once('error', () => connected || res.off('close', onClose));
+        });
+        outgoing.once('error', () => connected || stopWatching());
         outgoing.once('response', (answer) => {
           if (!(body && hasOthers && answer.statusCode === 503 && answer.headers[NOT_RUN]))
             return relay(answer, res);
-          res.off('close', onClose);
+          stopWatching();
           answer.resume();
           resolve(false);
         });

@@ -1,4 +1,5 @@
 import { Agent, type ClientRequest, get } from 'node:http';
+import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
 
 const CHECK_TIMEOUT_MS = 2000;
 /** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
@@ -12,6 +13,8 @@ export class Connections extends Agent {
   onRequest: (request: ClientRequest) => void = () => {};
 
   addRequest(request: ClientRequest, ...rest: unknown[]): void {
+    // As large as a function's reply may have, with the agent's own headers.
+    Object.assign(request, { maxHeaderSize: 2 * MAX_HEAD_BYTES });
     this.onRequest(request);
     (Agent.prototype as Connections).addRequest.call(this, request, ...rest);
   }

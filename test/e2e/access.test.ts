@@ -146,6 +146,19 @@ test('a secret reaches its function, and no log, record, error or file', async (
   );
   seen.push(await agent.finished(await fn.detach('', { 'X-Do': 'leak', ...bearer(ADMIN) })));
   seen.push(await agent.finished(await fn.detach('', bearer(invokeToken.token))));
+  const receiver = await agent.fn({ config: { DO: 'echo' } });
+  await agent.ok('PUT', `/v2/fns/${fn.id}`, { on_success: receiver.name });
+  await fn.detach('', { 'X-Do': 'secret' });
+  const chained = await eventually(async () =>
+    agent.finished((await agent.ok('GET', `/v2/fns/${receiver.id}/calls`)).items[0].id),
+  );
+  expect([chained.input.output, chained.output.output]).toEqual(['[redacted]', '[redacted]']);
+  const printer = await agent.fn({ format: 'json', config: { PROBE: 'rogue' } });
+  const junk = await printer.call({ body: `verbatim ${'x'.repeat(190)}${value}` });
+  expect(junk.text).not.toContain('xxx');
+  expect(
+    (await agent.ok('GET', `/v2/fns/${printer.id}/calls/${junk.json.call_id}/log`)).log,
+  ).toContain('x[redacted]"');
   const broken = { image: fn.image, secrets: ['API_KEY'], config: { START: 'exit' } };
   seen.push((await agent.api('PUT', '/v2/deploy/apps/test/fns/broken', broken)).text);
   seen.push(

@@ -97,6 +97,17 @@ describe('the proxy', () => {
     }
   });
 
+  test('runs a call once, although its function answers as a busy agent would', async () => {
+    const reply = { status: 503, headers: [['Fn-Not-Run', 'true']] };
+    const count = async () =>
+      (await a.metric('hotfn_calls_total')) + (await b.metric('hotfn_calls_total'));
+    const before = await count();
+    const { status } = await request(proxy + fn.path, {
+      headers: { 'X-Do': 'reply', 'X-Arg': JSON.stringify(reply) },
+    });
+    expect([status, await count()]).toEqual([503, before + 1]);
+  });
+
   test('lets go of the agent when a client leaves in mid-reply', async () => {
     const req = open(proxy + fn.path, { headers: { 'X-Do': 'send', 'X-Arg': 'Infinity' } }).end();
     const [res] = await once(req, 'response');

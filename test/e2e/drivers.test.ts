@@ -36,7 +36,7 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
   });
 
   const start = (io: string, env: object) =>
-    driver.start({ image, owner: 'test', memory: 128, tmpfs_size: 8, io, env });
+    driver.start({ image, owner: 'test', memory: 128, tmpfs_size: 8, io, env: () => env });
 
   test('reports the exit code after the last output', async () => {
     const sandbox = await start('stdin', { START: 'exit' });
@@ -75,7 +75,14 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
     });
     const gone = { name: 'gone', pin: { id: `sha256:${'0'.repeat(64)}` } };
     await expect(
-      driver.start({ image: gone, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env: {} }),
+      driver.start({
+        image: gone,
+        owner: 'test',
+        memory: 64,
+        tmpfs_size: 8,
+        io: 'stdin',
+        env: () => ({}),
+      }),
     ).rejects.toMatchObject({ code: 'image_unavailable' });
   });
 });

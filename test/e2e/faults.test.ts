@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { request as open } from 'node:http';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { startAgent, type TestAgent, type TestFn } from '../support/agent';
@@ -90,6 +90,30 @@ describe('clients', () => {
     [deaf, mute].forEach((req) => req.destroy());
   });
 
+  test('pipelined requests that are abandoned give their memory back', async () => {
+    const holder = await agent.fn({ format: 'json', max_instances: 1, memory: 512 });
+    const body = Buffer.alloc(60 << 20, 255);
+    for (let round = 0; round < 9; round++) {
+      const socket = connect(Number(new URL(agent.url).port), '127.0.0.1').on('error', () => {});
+      socket.write(`GET ${holder.path} HTTP/1.1\r\nHost: x\r\nX-Do: sleep\r\nX-Arg: 60000\r\n\r\n`);
+      socket.write(
+        `POST ${holder.path} HTTP/1.1\r\nHost: x\r\nContent-Length: ${body.length + 1}\r\n\r\n`,
+      );
+      await new Promise((written) => socket.write(body, written));
+      socket.destroy();
+    }
+    expect((await holder.call({ body })).json.message).toContain('not UTF-8');
+    await agent.ok('DELETE', `/v2/fns/${holder.id}`);
+    await docker(
+      'kill',
+      ...(await eventually(async () => {
+        const containers = await agent.containers(holder.id);
+        expect(containers).toHaveLength(1);
+        return containers;
+      })),
+    );
+  });
+
   test('a body over the limit is refused before it is sent', async () => {
     const req = begin(fn, { 'Content-Length': 2001 * 2 ** 20 });
     req.flushHeaders();
@@ -151,6 +175,24 @@ describe('functions', () => {
     };
     // The burst, and the rate for far longer than the call took.
     expect(await lines()).toBeLessThan(50_000);
+  });
+
+  test('one that churns its socket folder, or prints only blank lines, holds nothing up', async () => {
+    const fn = await agent.fn();
+    const { text, headers } = await fn.do('churn', 1000);
+    expect(text).toBe('churned');
+    await eventually(async () => {
+      expect(
+        (await agent.ok('GET', `/v2/fns/${fn.id}/calls/${headers['fn-call-id']}/log`)).log,
+      ).toContain('being dropped');
+    });
+  });
+
+  test('one that dies having read part of a request is not sent it again', async () => {
+    const fn = await agent.fn({ config: { PROBE: 'raw', PEEK: '1' } });
+    expect((await fn.call({ body: 'x'.repeat(10_000) })).json.message).toContain(
+      'exited with code 9',
+    );
   });
 
   test('one that forks or fills /tmp meets its limit', async () => {

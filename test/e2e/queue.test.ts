@@ -21,7 +21,14 @@ describe('records', () => {
       const id = (await fn.call({ body: 'private' })).headers['fn-call-id'];
       ids.unshift(id);
       expect(await agent.ok('GET', `/v2/fns/${fn.id}/calls/${id}`)).toEqual({
-        ...{ id, function_id: fn.id, function_name: fn.name, revision: 1, trigger_type: 'http' },
+        ...{
+          id,
+          app_id: fn.app_id,
+          function_id: fn.id,
+          function_name: fn.name,
+          revision: 1,
+          trigger_type: 'http',
+        },
         ...{ async: false, status: 'success', status_code: 200, cold_start, retry_count: 0 },
         duration_ms: expect.any(Number),
         billed_time_ms: expect.any(Number),
@@ -182,6 +189,20 @@ describe('chains', () => {
       error: 'RangeError: out of range',
       input: { n: 2 },
     });
+  });
+
+  test('on_failure also hears of a call whose tag was removed', async () => {
+    const handler = await agent.fn({ config: { DO: 'echo' } });
+    const fn = await agent.fn({ retries: 2, on_failure: handler.name, config: { DO: 'throw' } });
+    await agent.ok('PUT', `/v2/fns/${fn.id}/tags/brief`);
+    await agent.call(`/invoke/${fn.id}?tag=brief`, {
+      body: '',
+      headers: { 'Fn-Invoke-Type': 'detached' },
+    });
+    await agent.ok('DELETE', `/v2/fns/${fn.id}/tags/brief`);
+    await eventually(async () =>
+      expect((await allCalls(agent, handler))[0].output.error).toBe('Tag not found'),
+    );
   });
 
   test('a cycle stops, with a record that says why', async () => {

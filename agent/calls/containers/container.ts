@@ -58,8 +58,8 @@ export class Container implements Instance {
   /** Waits until it can take a call. */
   async open(format: Format, seconds: number): Promise<void> {
     const deadline = performance.now() + seconds * 1000;
-    const onSpoiled = (reason: string): void => {
-      if (this.#usable) this.log.note(`the container is replaced, because ${reason}`);
+    const onSpoiled = (reason: string, output?: string): void => {
+      if (this.#usable) this.log.note(`the container is replaced, because ${reason}`, output);
       this.#spoil();
     };
     try {
@@ -119,7 +119,9 @@ export class Container implements Instance {
     if (error instanceof HotfnError && error.code === 'function_error') return error;
     this.#spoil();
     if (error instanceof FramingError) {
-      return new HotfnError('bad_response', `the function’s reply is malformed: ${error.message}`);
+      const message = `the function’s reply is malformed: ${error.message}`;
+      this.log.note(message, error.text);
+      return new HotfnError('bad_response', message);
     }
     if (!(error instanceof ChannelClosed)) return HotfnError.from(error);
     if (error.unsent)

@@ -86,15 +86,23 @@ export class Launcher {
   }
 
   /** `callEnv` is for a format that has a container for each call. */
-  async start(target: Target, callEnv?: Config): Promise<Container> {
+  async start(target: Target, callEnv?: () => Config | undefined): Promise<Container> {
     const { fn, revision } = target;
     const { spec } = revision;
     if (spec.source) return this.#startFromSource(target, spec.source);
-    const env = { ...target.env, ...callEnv };
+    const env = { ...target.env };
     // Fn's FDKs then print a marker for every call, which is too dear for a quiet function.
     if (this.#isChatty(revision))
       Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
-    return this.#launch(spec, { image: await this.#imageOf(revision), owner: fn.id, env }, target);
+    return this.#launch(
+      spec,
+      {
+        image: await this.#imageOf(revision),
+        owner: fn.id,
+        env: () => ({ ...env, ...callEnv?.() }),
+      },
+      target,
+    );
   }
 
   /** Fails as a call's start would. The container stays for the target's first call. */
@@ -176,7 +184,7 @@ export class Launcher {
   }
 
   #startBlank(runtime: RuntimeImage, owner: string, spec: Spec): Promise<Container> {
-    return this.#launch(spec, { image: { runtime }, owner, env: {} });
+    return this.#launch(spec, { image: { runtime }, owner, env: () => ({}) });
   }
 
   async #launch(
@@ -188,7 +196,7 @@ export class Launcher {
     const format = formats[spec.format];
     const sandbox = await this.#driver.start({
       ...{ image, owner, memory, cpus, tmpfs_size, io: format.io },
-      env: { ...env, FN_CALL_MARKER: MARKER },
+      env: () => ({ ...env(), FN_CALL_MARKER: MARKER }),
     });
     const container = new Container(sandbox, new ContainerLog(this.#book), memory);
     container.log.target = target;

@@ -9,6 +9,7 @@ import type { LogBook } from './log-book';
 /** A line `MARKER=<call id>` says whose the following lines are. No function prints it by chance. */
 export const MARKER = `call-${randomBytes(6).toString('hex')}`;
 
+const QUOTE_LENGTH = 200;
 const TAIL_LINES = 20;
 const TAIL_LINE_LENGTH = 500;
 /** What a line costs besides its text, so that a flood of short ones is bounded too. */
@@ -60,9 +61,12 @@ export class ContainerLog {
     this.#calls++;
   }
 
-  /** Adds a line of the agent's own. */
-  note(text: string): void {
-    if (this.target) this.#book.write(this.target, this.#call, 'agent', this.target.redact(text));
+  /** Adds a line of the agent's own, which may quote the start of some output. */
+  note(text: string, output?: string): void {
+    if (!this.target) return;
+    // Redacted before it is cut, or part of a secret could be left.
+    const quote = output && JSON.stringify(this.target.redact(output).slice(0, QUOTE_LENGTH));
+    this.#book.write(this.target, this.#call, 'agent', quote ? `${text}: ${quote}` : text);
   }
 
   follow(name: LogLine['stream'], stream: Readable): void {
@@ -84,7 +88,11 @@ export class ContainerLog {
       const lines = text.split('\n');
       lines[0] = partial.length < HELD_LENGTH ? partial + lines[0] : partial;
       partial = lines.pop() ?? '';
-      for (const line of lines) if (this.#allowance > 0) take(line.replace(/\r$/, ''));
+      for (const line of lines) {
+        if ((this.#allowance -= LINE_OVERHEAD) <= 0) break;
+        take(line.replace(/\r$/, ''));
+      }
+      this.#allowance -= text.length;
       this.#hasAllowance();
     });
   }
@@ -93,7 +101,6 @@ export class ContainerLog {
     const redacted = this.target?.redact(text) ?? text;
     const isLong = redacted.length > LIMITS.logLineBytes;
     const line = isLong ? `${redacted.slice(0, LIMITS.logLineBytes)}…` : redacted;
-    this.#allowance -= text.length + LINE_OVERHEAD;
     if (this.#tail.push(line.slice(0, TAIL_LINE_LENGTH)) > TAIL_LINES) this.#tail.shift();
     const call = marked ?? this.#call;
     if (!marked && call) {

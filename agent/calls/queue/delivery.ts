@@ -50,27 +50,22 @@ export class Delivery {
     conclude(record, error);
     if (target && record.started_at) this.records.count(target, record);
     const retry = retryOf(record, error, fn.retries);
-    if (retry || !target) return retry ?? { record };
+    if (retry) return retry;
+    const key = record.status === 'success' ? 'on_success' : 'on_failure';
+    const next = this.view.fns.find(fn.app_id, fn[key] ?? '');
+    if (target && fn[key] && !next) {
+      this.logs.write(
+        target,
+        record.id,
+        'agent',
+        `${key} names ${fn[key]}, which this app does not have`,
+      );
+    }
     return {
       record,
-      output: output && redactReply(output, target),
-      next: this.#next(target, call, output),
+      output: target && output && redactReply(output, target),
+      next: next && followUp(this.view, next, call, output),
     };
-  }
-
-  #next(target: Target, call: QueuedCall, output: Reply | undefined): QueuedCall | undefined {
-    const key = call.record.status === 'success' ? 'on_success' : 'on_failure';
-    const name = target.fn[key];
-    if (!name) return undefined;
-    const next = this.view.fns.find(target.app.id, name);
-    if (next) return followUp(this.view, next, call, output);
-    this.logs.write(
-      target,
-      call.record.id,
-      'agent',
-      `${key} names ${name}, which this app does not have`,
-    );
-    return undefined;
   }
 }
 

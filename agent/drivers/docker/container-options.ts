@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type Dockerode from 'dockerode';
+import type { Config } from '../../model/entities';
 import { LIMITS, MB } from '../../model/limits';
 import type { Resources, SandboxSpec } from '../driver';
 
@@ -13,17 +14,18 @@ export interface Placement {
   network: string | undefined;
   /** The socket folder's path on the engine's host. */
   socketSource: string | undefined;
+  env: Config;
 }
 
 /** Everything that confines a function is here. */
 export function containerOptions(
   spec: SandboxSpec,
-  { agentId, network, socketSource }: Placement,
+  { agentId, network, socketSource, env }: Placement,
 ): Dockerode.ContainerCreateOptions {
   const stdin = spec.io === 'stdin';
   const fileBytes = Math.max(1, spec.tmpfs_size) * MB;
   return {
-    Env: Object.entries(spec.env).map(([name, value]) => `${name}=${value}`),
+    Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
     Labels: { [AGENT_LABEL]: agentId, 'hotfn.owner': spec.owner },
     User: '1000:1000',
     OpenStdin: stdin,

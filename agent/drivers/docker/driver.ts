@@ -20,6 +20,9 @@ import { DockerSandbox } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const SWEEP_MS = 5000;
+/** Refusals that are the engine's trouble and not the function's, so that queued calls wait. */
+const PASSING_FAULT =
+  /no space left|shutting down|transport is closing|context canceled|connection (refused|error)/i;
 
 export interface DockerOptions {
   agentId: string;
@@ -114,7 +117,8 @@ export class DockerDriver implements Driver {
     } catch (cause) {
       if (cause instanceof HotfnError) throw cause;
       if (statusOf(cause) !== undefined) {
-        throw new HotfnError('start_failed', `Docker refused: ${reasonOf(cause)}`, { cause });
+        const code = PASSING_FAULT.test(reasonOf(cause)) ? 'unavailable' : 'start_failed';
+        throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause });
       }
       // It may come back as another version.
       if (this.#engine === connecting) this.#engine = undefined;
@@ -134,9 +138,9 @@ export class DockerDriver implements Driver {
     this.#owned.add(name);
     try {
       const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-      const env = sockets ? { ...spec.env, FN_LISTENER: sockets.listener } : spec.env;
+      const env = { ...spec.env(), ...(sockets && { FN_LISTENER: sockets.listener }) };
       const socketSource = sockets && join(root, basename(sockets.path));
-      const options = containerOptions({ ...spec, env }, { agentId, network, socketSource });
+      const options = containerOptions(spec, { agentId, network, socketSource, env });
       const container = await docker.createContainer({
         ...options,
         name,

@@ -47,7 +47,7 @@ export class ProcessDriver implements Driver {
         PATH: process.env.PATH,
         TMPDIR: scratch,
         ...program.env,
-        ...spec.env,
+        ...spec.env(),
         FN_LISTENER: sockets?.listener,
       },
       stdio: ['pipe', 'pipe', 'pipe', 'pipe'],

@@ -1,6 +1,14 @@
 /** The peer sent bytes that are not a message. The stream cannot be trusted after this. */
 export class FramingError extends Error {
   override name = 'FramingError';
+
+  /** `text` is what could not be read. It is the peer's, and may be secret, so it is kept apart. */
+  constructor(
+    message: string,
+    readonly text?: string,
+  ) {
+    super(message);
+  }
 }
 
 export function isWhitespace(byte: number | undefined): boolean {
@@ -10,9 +18,4 @@ export function isWhitespace(byte: number | undefined): boolean {
 /** Joins chunks, without a copy when there is only one. */
 export function join(chunks: Buffer[]): Buffer {
   return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
-}
-
-/** The start of some unreadable text, quoted for an error message. */
-export function excerpt(text: string): string {
-  return JSON.stringify(text.slice(0, 60));
 }

@@ -1,4 +1,4 @@
-import { excerpt, FramingError } from './framing';
+import { FramingError } from './framing';
 import { type HeaderList, isValidHeader } from './headers';
 
 /** How a body ends: after a number of bytes, after its last chunk, or when the stream closes. */
@@ -94,7 +94,7 @@ export class HttpParser {
         return line === '' ? this.#endHead() : this.#readHeader(line);
       case 'size': {
         const size = /^([0-9a-f]{1,12})[ \t]*(?:;|$)/i.exec(line)?.[1];
-        if (size === undefined) throw new FramingError(`${excerpt(line)} is not a chunk size`);
+        if (size === undefined) throw new FramingError('a chunk has no size', line);
         this.#remaining = parseInt(size, 16);
         this.#state = this.#remaining === 0 ? 'trailer' : 'data';
         return;
@@ -113,17 +113,17 @@ export class HttpParser {
     const name = trimBlanks(line, 0, colon);
     const value = trimBlanks(line, colon + 1, line.length);
     if (colon < 1 || !isValidHeader(name, value)) {
-      throw new FramingError(`${excerpt(line)} is not a header`);
+      throw new FramingError('a line of its head is not a header', line);
     }
     if (name.length === 14 && name.toLowerCase() === 'content-length') {
       const length = /^\d{1,15}$/.test(value) ? Number(value) : NaN;
       if (length !== (this.#contentLength ?? length)) {
-        throw new FramingError(`bad Content-Length ${excerpt(value)}`);
+        throw new FramingError('its Content-Length is invalid', value);
       }
       this.#contentLength = length;
     } else if (name.length === 17 && name.toLowerCase() === 'transfer-encoding') {
       if (value.toLowerCase() !== 'chunked') {
-        throw new FramingError(`unsupported Transfer-Encoding ${excerpt(value)}`);
+        throw new FramingError('its Transfer-Encoding is not chunked', value);
       }
       this.#chunked = true;
     } else {

@@ -1,4 +1,4 @@
-import { excerpt, FramingError, isWhitespace, join } from './framing';
+import { FramingError, isWhitespace, join } from './framing';
 
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
 
@@ -26,8 +26,7 @@ export class JsonFramer {
     if (this.#depth === 0) {
       while (isWhitespace(chunk[at])) at++;
       if (at < chunk.length && chunk[at] !== OPEN) {
-        const text = chunk.toString('utf8', at, at + 60);
-        throw new FramingError(`${excerpt(text)} is not the start of a JSON object`);
+        throw new FramingError('it does not start as a JSON object', chunk.toString('utf8', at));
       }
     }
     const start = at;
@@ -49,8 +48,11 @@ export class JsonFramer {
   value(): Record<string, unknown> {
     try {
       return JSON.parse(join(this.#chunks).toString()) as Record<string, unknown>;
-    } catch (error) {
-      throw new FramingError(`invalid JSON: ${(error as Error).message}`);
+    } catch {
+      throw new FramingError(
+        'it is not valid JSON',
+        join(this.#chunks).toString('utf8', 0, 1 << 17),
+      );
     }
   }
 }

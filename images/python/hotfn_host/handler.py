@@ -8,9 +8,13 @@ import time
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 from types import FunctionType
+from typing import TYPE_CHECKING
 
 from .logs import Logs, refuse_constant
 from .server import Headers, Reply
+
+if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
 
 JSON = "application/json"
 BYTES = "application/octet-stream"
@@ -40,7 +44,7 @@ class Function:
         self._handler = handler
         self._logs = logs
         self._arity = arity_of(handler)
-        self._loop = None
+        self._loop: AbstractEventLoop | None = None
         names = "FN_FN_ID", "FN_REVISION_ID", "FN_MEMORY"
         self._identity = tuple(os.environ.get(name, "") for name in names)
 

@@ -39,7 +39,8 @@ def compile_source(source: str) -> CodeType:
     # Tracebacks quote their lines from here.
     linecache.cache[FILENAME] = (len(source), None, source.splitlines(True), FILENAME)
     try:
-        return compile(source, FILENAME, "exec", dont_inherit=True)
+        code: CodeType = compile(source, FILENAME, "exec", dont_inherit=True)
+        return code
     except SyntaxError:
         # The same example escapes its line breaks twice.
         if "\n" in source or "\\n" not in source:
@@ -48,7 +49,7 @@ def compile_source(source: str) -> CodeType:
 
 
 def pick(module: ModuleType, name: str, where: str) -> Callable[..., object]:
-    handler = getattr(module, name, None)
+    handler: Callable[..., object] | None = getattr(module, name, None)
     if not callable(handler):
         raise HandlerNotFound(f"{where} defines no function named {name!r}")
     return handler

@@ -6,6 +6,10 @@ import io
 import json
 import os
 import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 # More than any response may hold, so that only what cannot be the answer is forgotten.
 KEPT = 8 * 1024 * 1024
@@ -20,12 +24,12 @@ class CallLog(io.FileIO):
         self.unmarked_call = ""
         self.printed = bytearray()
 
-    def write(self, data: bytes) -> int:
+    def write(self, data: ReadableBuffer) -> int:
         if self.unmarked_call and self.marker:
             super().write(f"\n{self.marker}={self.unmarked_call}\n".encode())
         self.unmarked_call = ""
         written = super().write(data)
-        self.printed += data[:written]
+        self.printed += memoryview(data)[:written]
         if len(self.printed) > 2 * KEPT:
             del self.printed[:-KEPT]
         return written

@@ -60,7 +60,7 @@ def serve(respond: Responder) -> None:
 
 
 def serve_connection(connection: socket.socket, respond: Responder) -> None:
-    with connection, connection.makefile("rb", COPY_LIMIT) as reader:
+    with connection, BufferedReader(socket.SocketIO(connection, "rb"), COPY_LIMIT) as reader:
         try:
             while reader.readline():
                 headers = read_headers(reader)
