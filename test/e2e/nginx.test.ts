@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, startAgent } from '../support/agent';
@@ -37,11 +38,10 @@ test('the documented nginx config exposes calls, and only calls', async () => {
   );
   expect(seen.json.url).toBe(`http://fn.example${fn.path}?a=1`);
   const body = Buffer.alloc(5 << 20, 1);
-  expect(
-    (await request(`${front}/invoke/${fn.id}`, { body, headers: { 'X-Do': 'echo' } })).body.equals(
-      body,
-    ),
-  ).toBe(true);
+  const uploaded = await request(`${front}/invoke/${fn.id}`, { body, headers: { 'X-Do': 'sum' } });
+  expect(uploaded.text).toBe(createHash('sha256').update(body).digest('hex'));
+  const downloaded = await request(front + fn.path, { headers: { 'X-Do': 'send', 'X-Arg': '80' } });
+  expect(downloaded.body).toHaveLength(5 << 20);
   expect((await request(`${front}/api/v1/functions/none/invoke`, { body: '' })).json).toEqual({
     error: 'function not found',
   });

@@ -12,6 +12,8 @@ const SMALL_BYTES = 64 * KB;
 
 /** What this agent knows of one function's queue. */
 export interface Lane extends Backlog {
+  /** What has been admitted and is not committed yet, so that no survey has seen it. */
+  arriving: { calls: number; bytes: number };
   /** Calls that this agent has claimed and not settled. */
   held: number;
   /** Of those, the ones that were in a container at the last look. */
@@ -32,7 +34,15 @@ export class Backlogs {
     let lane = this.lanes.get(fn_id);
     if (!lane) {
       const empty = { calls: 0, bytes: 0, largest: 0, due_at: Infinity };
-      lane = { fn_id, ...empty, held: 0, running: 0, pace: 0, claiming: false };
+      lane = {
+        fn_id,
+        ...empty,
+        arriving: { calls: 0, bytes: 0 },
+        held: 0,
+        running: 0,
+        pace: 0,
+        claiming: false,
+      };
       this.lanes.set(fn_id, lane);
     }
     return lane;
@@ -57,8 +67,8 @@ export class Backlogs {
     for (const lane of this.lanes.values()) {
       if (listed.has(lane.fn_id)) continue;
       lane.calls = lane.bytes = 0;
-      if (lane.held === 0 && !lane.claiming && lane.due_at === Infinity)
-        this.lanes.delete(lane.fn_id);
+      const isInUse = lane.held + lane.arriving.calls > 0 || lane.claiming;
+      if (!isInUse && lane.due_at === Infinity) this.lanes.delete(lane.fn_id);
     }
     for (const backlog of stored) {
       const lane = this.lane(backlog.fn_id);

@@ -48,20 +48,21 @@ export class Queue {
     }
     // A function may take half of the bytes that the others leave, so none can lock them out.
     const share = (LIMITS.queuedTotalBytes - backlogs.bytes + lane.bytes) / 2;
-    if (lane.calls >= this.maxCalls || lane.bytes + size > share) {
-      throw new HotfnError('queue_full', `the function’s queue is full, with ${lane.calls} calls`);
+    const { arriving } = lane;
+    const calls = lane.calls + arriving.calls;
+    if (calls >= this.maxCalls || lane.bytes + arriving.bytes + size > share) {
+      throw new HotfnError('queue_full', `the function’s queue is full, with ${calls} calls`);
     }
     const record = { ...newRecord(id, target, trigger, true), parent_id: parentId };
-    backlogs.count(lane, size, 1);
+    arriving.calls++;
+    arriving.bytes += size;
     try {
       await this.#commits.add({ record, input: { ...request, tag, depth: 0 }, tick });
-    } catch (error) {
-      backlogs.count(lane, size, -1);
-      throw error;
+    } finally {
+      arriving.calls--;
+      arriving.bytes -= size;
     }
-    // The survey may have dropped an empty lane during the commit.
-    const current = backlogs.lane(target.fn.id);
-    current.largest = Math.max(current.largest, size);
-    this.worker.wake(current, 0);
+    backlogs.count(lane, size, 1);
+    this.worker.wake(lane, 0);
   }
 }
