@@ -1,6 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { View } from '../catalog/view';
-import { CALL_STATUSES, type CallRecord } from '../model/call';
+import type { CallRecord, CallStatus } from '../model/call';
 import type { Target } from '../model/entities';
 
 type FnLabels = Record<'app' | 'fn', string>;
@@ -12,13 +12,23 @@ export type Reading = [fnId: string, value: number, labels?: Record<string, stri
 export class Metrics {
   readonly #registry = new Registry();
   readonly #view: View;
-  /** The functions that have series, so that a deleted one's can be removed. */
-  readonly #seen = new Map<string, FnLabels>();
-  readonly #calls = new Counter({
+  /** The functions that have series. Their calls are counted here, and copied when they are read. */
+  readonly #seen = new Map<
+    string,
+    { labels: FnLabels; calls: Partial<Record<CallStatus, number>> }
+  >();
+  readonly #calls: Counter = new Counter({
     name: 'hotfn_calls_total',
     help: 'Finished calls and attempts',
     labelNames: [...FN_LABELS, 'status'],
     registers: [this.#registry],
+    collect: () => {
+      this.#calls.reset();
+      for (const { labels, calls } of this.#seen.values()) {
+        for (const [status, count] of Object.entries(calls))
+          this.#calls.inc({ ...labels, status }, count);
+      }
+    },
   });
   readonly #coldStarts = new Counter({
     name: 'hotfn_cold_starts_total',
@@ -44,9 +54,11 @@ export class Metrics {
   }
 
   observe({ app, fn }: Target, { status, cold_start, started_at, duration_ms }: CallRecord): void {
-    let labels = this.#seen.get(fn.id);
-    if (!labels) this.#seen.set(fn.id, (labels = { app: app.name, fn: fn.name }));
-    this.#calls.inc({ app: app.name, fn: fn.name, status });
+    let seen = this.#seen.get(fn.id);
+    if (!seen)
+      this.#seen.set(fn.id, (seen = { labels: { app: app.name, fn: fn.name }, calls: {} }));
+    const { labels, calls } = seen;
+    calls[status] = (calls[status] ?? 0) + 1;
     if (cold_start) this.#coldStarts.inc(labels);
     if (started_at) this.#durations.observe(labels, duration_ms / 1000);
   }
@@ -72,12 +84,11 @@ export class Metrics {
   }
 
   forgetDeleted(): void {
-    for (const [fnId, labels] of this.#seen) {
+    for (const [fnId, { labels }] of this.#seen) {
       if (this.#view.fns.get(fnId)) continue;
       this.#seen.delete(fnId);
       this.#coldStarts.remove(labels);
       this.#durations.remove(labels);
-      for (const status of CALL_STATUSES) this.#calls.remove({ ...labels, status });
     }
   }
 

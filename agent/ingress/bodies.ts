@@ -7,6 +7,7 @@ import { formatSize, KB, LIMITS } from '../model/limits';
 /** A body up to this size is read before its call takes a container, and is free of the budget. */
 export const SMALL_BODY_BYTES = 64 * KB;
 
+const WATCH_MS = 1000;
 const EMPTY = Buffer.alloc(0);
 
 /** The body's size, or `undefined` for a chunked one. */
@@ -30,7 +31,16 @@ export function whenOver(res: ServerResponse, listener: () => void): () => void 
 export class Bodies {
   #held = 0;
 
-  constructor(private readonly maxRequestBytes: number) {}
+  /** Bodies that are being read. One timer watches them all, as one each would show in a hot call. */
+  readonly #reading = new Set<{ silentMs: number; giveUp: () => void }>();
+
+  constructor(private readonly maxRequestBytes: number) {
+    setInterval(() => {
+      for (const reading of this.#reading) {
+        if ((reading.silentMs += WATCH_MS) > LIMITS.clientSilenceMs) reading.giveUp();
+      }
+    }, WATCH_MS).unref();
+  }
 
   read(req: IncomingMessage, res: ServerResponse, limit: number): Promise<Buffer> {
     const maxBytes = Math.min(limit, this.maxRequestBytes);
@@ -42,7 +52,7 @@ export class Bodies {
       let size = 0;
       let charge: ((bytes: number) => boolean) | undefined;
       const finish = (error?: HotfnError): void => {
-        clearTimeout(silence);
+        this.#reading.delete(reading);
         req.off('data', onData).off('end', finish).off('close', onClose);
         if (error) reject(error);
         else resolve(join(chunks));
@@ -54,11 +64,12 @@ export class Bodies {
           return finish(new HotfnError('busy', 'too busy: too many large bodies are in memory'));
         }
         if (size === length) finish();
-        else silence.refresh();
+        else reading.silentMs = 0;
       };
       const onClose = (): void =>
         finish(new HotfnError('cancelled', 'the request’s body stopped short'));
-      const silence = setTimeout(onClose, LIMITS.clientSilenceMs);
+      const reading = { silentMs: 0, giveUp: onClose };
+      this.#reading.add(reading);
       req.on('data', onData).on('end', finish).on('close', onClose);
     });
   }

@@ -19,6 +19,8 @@ let db: Sqlite.Database | undefined;
 
 function open(): Sqlite.Database {
   const opened = new Sqlite(workerData as string);
+  // A batch of records then takes a quarter of the system calls. It applies to a new file only.
+  opened.pragma('page_size = 16384');
   opened.pragma('journal_mode = WAL');
   // An accepted call must survive a power cut, and not only a crash.
   opened.pragma('synchronous = FULL');
