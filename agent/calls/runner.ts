@@ -94,10 +94,10 @@ export class Runner {
         record.started_at = Date.now();
         slot.instance.log.enter(record.id);
         await slot.instance.run(this.#dispatch(call, record.started_at), watched, timeout);
-        return this.#release(slot call, began);
+        return this.#release(slot, call, began);
       } catch (thrown) {
         const error = HotfnError.from(thrown);
-        if (slot) this.#release(slot call, began, error);
+        if (slot) this.#release(slot, call, began, error);
         if (!error.details.unsent || tried === MAX_CONTAINERS) throw redacted(error, target);
       }
     }
@@ -133,7 +133,8 @@ export class Runner {
     };
   }
 
-  #release(slot: Slot<Container>,
+  #release(
+    slot: Slot<Container>,
     { target, record }: Call,
     began: number,
     error?: HotfnError,
