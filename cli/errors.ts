@@ -1,9 +1,7 @@
+import { messageOf } from '../agent/model/errors';
+
 /** A failure that the user can act on. Its message is all that is shown. */
 export class CliError extends Error {}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
 
 /** Only a fault in hotfn itself earns a stack trace, unless HOTFN_DEBUG asks for one. */
 export function describeError(error: unknown): string {

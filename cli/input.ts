@@ -1,11 +1,9 @@
 import { readFile } from 'node:fs/promises';
-import { CliError, messageOf } from './errors';
+import { buffer } from 'node:stream/consumers';
+import { messageOf } from '../agent/model/errors';
+import { CliError } from './errors';
 
-export async function readStdin(): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of process.stdin) chunks.push(chunk as Buffer);
-  return Buffer.concat(chunks);
-}
+export const readStdin = (): Promise<Buffer> => buffer(process.stdin);
 
 /** Reads a file that the user named; `-` is stdin. */
 export async function readInput(path: string): Promise<Buffer> {

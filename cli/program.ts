@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { VERSION } from '../agent/model/version';
 import * as apps from './commands/apps';
 import * as calls from './commands/calls';
 import * as config from './commands/config';
@@ -31,10 +31,9 @@ Environment:
 
 /** Every run loads all of commands/, so a file there imports anything heavy inside its action. */
 export function createProgram(): Command {
-  const manifest = readFileSync(require.resolve('hotfn/package.json'), 'utf8');
   const program = new Command('hotfn')
     .description('Run functions in hot Docker containers on your own machines')
-    .version((JSON.parse(manifest) as { version: string }).version)
+    .version(VERSION)
     .addOption(verboseOption())
     .enablePositionalOptions()
     .showHelpAfterError('Add --help for usage.')

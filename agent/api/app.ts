@@ -1,10 +1,11 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import type { Logger } from 'winston';
+import { tooLarge } from '../ingress/bodies';
 import { sourceStatus } from '../ingress/source';
 import { FN_STATUS } from '../ingress/statuses';
 import { HotfnError, messageOf } from '../model/errors';
 import { parseJson } from '../model/json';
-import { formatSize, LIMITS } from '../model/limits';
+import { LIMITS } from '../model/limits';
 import { parse } from '../model/schemas';
 import type { Endpoint, Parts } from './endpoint';
 import { requireAdmin } from './guard';
@@ -100,10 +101,6 @@ function fail(thrown: unknown, req: Request, res: Response, log: Logger): void {
 /** What Express and its body reader refuse. */
 function fromExpress(thrown: unknown): HotfnError | undefined {
   const { status, limit = 0 } = Object(thrown) as { status?: number; limit?: number };
-  if (status === 413)
-    return new HotfnError(
-      'too_large',
-      `the request’s body is over the limit of ${formatSize(limit)}`,
-    );
+  if (status === 413) return tooLarge(limit);
   return status && status < 500 ? new HotfnError('invalid', messageOf(thrown)) : undefined;
 }

@@ -1,7 +1,14 @@
 import { omit } from '../catalog/rules/merge';
 import type { View } from '../catalog/view';
 import { billedTime, type CallRecord } from '../model/call';
-import type { App, Fn, Revision, Trigger } from '../model/entities';
+import {
+  type App,
+  type Fn,
+  HTTP_ENDPOINT,
+  INVOKE_ENDPOINT,
+  type Revision,
+  type Trigger,
+} from '../model/entities';
 import { presentBody } from '../model/json';
 import type { Payloads } from '../store/records';
 
@@ -26,7 +33,7 @@ export function presentApp(app: App): object {
 
 export function presentFn({ view, origin }: Where, fn: Fn): object {
   const revision = view.revisionOf(fn);
-  const endpoint = { 'fnproject.io/fn/invokeEndpoint': `${origin}/invoke/${fn.id}` };
+  const endpoint = { [INVOKE_ENDPOINT]: `${origin}/invoke/${fn.id}` };
   return {
     ...omit(fn, ['declared', 'generation', 'revision_id']),
     ...presentSpec(revision),
@@ -48,7 +55,7 @@ function presentSpec({ spec, pin }: Revision): object {
 
 export function presentTrigger({ view, origin }: Where, trigger: Trigger): object {
   const url = `${origin}/t/${view.app(trigger.app_id).name}${trigger.source}`;
-  const endpoint = trigger.type === 'http' && { 'fnproject.io/trigger/httpEndpoint': url };
+  const endpoint = trigger.type === 'http' && { [HTTP_ENDPOINT]: url };
   return { ...omit(trigger, ['declared']), annotations: { ...trigger.annotations, ...endpoint } };
 }
 

@@ -171,10 +171,9 @@ class StatusWatcher implements ReplySink {
 }
 
 function redacted({ code, message, details }: HotfnError, { redact }: Target): HotfnError {
-  const { failure, body } = details;
+  const { failure } = details;
   return new HotfnError(code, redact(message), {
     ...details,
-    body: body && Buffer.from(redact(body.toString())),
     failure: failure && {
       errorMessage: redact(failure.errorMessage),
       errorType: redact(failure.errorType),

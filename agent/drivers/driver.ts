@@ -28,7 +28,6 @@ export interface Exit {
 }
 
 export interface Sandbox {
-  readonly id: string;
   /** Present with `io: 'stdin'`. Its errors are already handled. */
   readonly stdin: Writable | undefined;
   /** Present with `io: 'socket'`. */

@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
 
-export const SOCKET_NAME = 'lsnr.sock';
+const SOCKET_NAME = 'lsnr.sock';
 
 /** A sandbox can make file events faster than they are handled. Past this many, polling is left. */
 const MAX_EVENTS = 100;

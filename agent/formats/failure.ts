@@ -1,13 +1,11 @@
 import type { Failure } from '../../fdk/src/call';
 import { HotfnError } from '../model/errors';
-import { tryJson } from '../model/json';
 
 /** The error for a function that said it had failed, with its own account if we can read that. */
-export function functionError(body: Buffer, reported: unknown = tryJson(body)): HotfnError {
+export function functionError(reported: unknown): HotfnError {
   const { errorMessage, errorType, stackTrace } = Object(reported) as Record<string, unknown>;
-  if (typeof errorMessage !== 'string') {
-    return new HotfnError('function_error', 'the function failed', { body });
-  }
+  if (typeof errorMessage !== 'string')
+    return new HotfnError('function_error', 'the function failed');
   const failure: Failure = {
     errorMessage: errorMessage.slice(0, 8192),
     errorType: typeof errorType === 'string' ? errorType.slice(0, 256) : 'Error',
@@ -15,5 +13,5 @@ export function functionError(body: Buffer, reported: unknown = tryJson(body)): 
       ? stackTrace.filter((line) => typeof line === 'string').slice(0, 100)
       : [],
   };
-  return new HotfnError('function_error', 'the function failed', { body, failure });
+  return new HotfnError('function_error', 'the function failed', { failure });
 }

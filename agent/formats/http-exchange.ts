@@ -6,6 +6,7 @@ import { LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-wr
 import type { CallRequest, ReplyHead, ReplySink } from '../model/call';
 import { HotfnError } from '../model/errors';
 import { isBodiless } from '../model/headers';
+import { tryJson } from '../model/json';
 import { KB } from '../model/limits';
 import { functionError } from './failure';
 
@@ -108,7 +109,7 @@ export class HttpExchange implements MessageHandler {
   finish(): void {
     const head = this.#head;
     if (!head || this.#over) return;
-    if (head === 'failed') return this.fail(functionError(join(this.#held)));
+    if (head === 'failed') return this.fail(functionError(tryJson(join(this.#held))));
     try {
       if (this.#stream) this.#stream.end();
       else this.#sink.whole(head, join(this.#held));

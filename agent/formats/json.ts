@@ -79,7 +79,7 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): StdioExchang
       try {
         const reply = framer.value();
         checkEcho(reply.call_id);
-        if (reply.fn_error) throw functionError(Buffer.alloc(0), reply.fn_error);
+        if (reply.fn_error) throw functionError(reply.fn_error);
         if (typeof reply.body !== 'string') throw new FramingError('its body is not a string');
         sink.whole(decodeHead(reply), Buffer.from(reply.body));
       } catch (error) {

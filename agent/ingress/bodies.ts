@@ -103,7 +103,7 @@ export class Bodies {
   }
 }
 
-function tooLarge(maxBytes: number): HotfnError {
+export function tooLarge(maxBytes: number): HotfnError {
   return new HotfnError(
     'too_large',
     `the request’s body is over the limit of ${formatSize(maxBytes)}`,

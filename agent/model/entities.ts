@@ -15,6 +15,9 @@ export type Annotations = Record<string, unknown>;
 /** The app that holds functions made from source code. */
 export const SOURCE_APP = 'default';
 export const LATEST_TAG = '$latest';
+/** The annotations in which Fn's clients look for a URL. They are never stored. */
+export const INVOKE_ENDPOINT = 'fnproject.io/fn/invokeEndpoint';
+export const HTTP_ENDPOINT = 'fnproject.io/trigger/httpEndpoint';
 
 interface Entity {
   id: string;

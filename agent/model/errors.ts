@@ -36,8 +36,6 @@ export interface ErrorDetails {
   log?: string[];
   /** What the function threw, where it said so in the form that our FDK and runtimes use. */
   failure?: Failure;
-  /** The start of the reply with which the function reported its failure. */
-  body?: Buffer;
   /** No byte of the call reached the function, so another container may take it. */
   unsent?: boolean;
   cause?: unknown;

@@ -13,7 +13,6 @@ const plainName = name.regex(/^[\p{L}\p{Nd}_-]*$/u, 'may hold only letters, digi
 const whole = (max = 2 ** 31 - 1) => z.int().min(0).max(max);
 
 export const appName = plainName;
-export const triggerName = plainName;
 export const fnName = name.regex(
   /^(?!\.\.?$)[\w.~$&+=:@-]*$/,
   'may hold only ASCII letters, digits and _ - . ~ $ & + = : @',
@@ -42,7 +41,7 @@ export const variableValue = z
     `must be at most ${formatSize(LIMITS.variableBytes)}`,
   );
 
-export const configSchema = dictionary(
+const configSchema = dictionary(
   name.regex(/^[^=\0]*$/, 'must not hold = or a NUL character'),
   variableValue,
 );
@@ -161,7 +160,7 @@ export const fnKeys = z.object({
 });
 
 export const triggerKeys = z.object({
-  name: triggerName,
+  name: plainName,
   type: z.enum(['http', 'cron']),
   source: z.string().min(1, 'must not be empty').max(LIMITS.sourceLength),
   timezone: z.string().max(64).optional(),

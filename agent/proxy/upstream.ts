@@ -9,7 +9,7 @@ const SILENT_CHECKS = 4;
  * A connection pool that shows each request to its owner as it is made. http-proxy's own event
  * comes only once there is a socket, which is too late to change the request and may be never.
  */
-export class Connections extends Agent {
+class Connections extends Agent {
   onRequest: (request: ClientRequest) => void = () => {};
 
   addRequest(request: ClientRequest, ...rest: unknown[]): void {

@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { connectEngine } from '../../agent/drivers/docker/engine';
+import { messageOf } from '../../agent/model/errors';
 import { Api, ApiError } from '../api/client';
 import type { System } from '../api/types';
-import { messageOf } from '../errors';
 import { type OutputOptions, print, printJson } from '../output';
 
 interface Finding {

@@ -1,8 +1,9 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
+import { messageOf } from '../../agent/model/errors';
 import { fnName, parse } from '../../agent/model/schemas';
-import { CliError, messageOf } from '../errors';
+import { CliError } from '../errors';
 import { print } from '../output';
 import { funcFileSchema } from '../project/func-keys';
 import { findFile, requireFolder } from '../project/locate';

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
+import { isId } from '../../agent/model/ids';
 import {
   callIdOf,
   callLog,
@@ -12,7 +13,7 @@ import {
   sendCall,
 } from '../api/calls';
 import { Api, ApiError, parseHttpUrl, readBody, route } from '../api/client';
-import { findFnById, findFnByName, isId, resolveFn } from '../api/lookup';
+import { findFnById, findFnByName, resolveFn } from '../api/lookup';
 import { CliError, quoteLog } from '../errors';
 import { readInput, readStdin } from '../input';
 import { type OutputOptions, printJson, printResult, say } from '../output';

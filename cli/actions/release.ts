@@ -1,11 +1,12 @@
 import { createInterface } from 'node:readline';
+import { messageOf } from '../../agent/model/errors';
 import { type Api, parseJson, route } from '../api/client';
 import type { Fn, Trigger } from '../api/types';
 import { buildFolder } from '../build/folder';
 import { buildImage, type ImageOptions, pushImage } from '../build/image';
 import { imageName } from '../build/image-name';
 import { runBuildSteps } from '../build/steps';
-import { CliError, messageOf } from '../errors';
+import { CliError } from '../errors';
 import { readDefinitions } from '../faaslang/service';
 import { say } from '../output';
 import type { FuncFile } from '../project/func-file';

@@ -19,8 +19,7 @@ export function destinationOf(api: Api, fn: Fn, { tag, async }: CallOptions = {}
     fn.integration === 'event'
       ? api.url(route`/f/${fn.id}`, { integration: async ? 'async' : 'raw', tag })
       : api.url(route`/invoke/${fn.id}`, { tag });
-  // A tag may name a revision that is private although the newest is not.
-  return { url, authorise: fn.private === true || tag !== undefined };
+  return { url, authorise: fn.private === true };
 }
 
 export function sendCall(

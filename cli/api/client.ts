@@ -1,4 +1,5 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import { buffer } from 'node:stream/consumers';
 import { CliError, quoteLog } from '../errors';
 import type { Page } from './types';
 
@@ -36,14 +37,10 @@ export function route(parts: TemplateStringsArray, ...values: string[]): string 
   return String.raw({ raw: parts }, ...segments);
 }
 
-export async function readBody(response: IncomingMessage): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  try {
-    for await (const chunk of response) chunks.push(chunk as Buffer);
-  } catch {
+export function readBody(response: IncomingMessage): Promise<Buffer> {
+  return buffer(response).catch(() => {
     throw new CliError('the connection closed before the answer was complete');
-  }
-  return Buffer.concat(chunks);
+  });
 }
 
 /** Gives undefined for text that is not JSON. */

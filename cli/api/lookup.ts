@@ -1,10 +1,7 @@
+import { isId } from '../../agent/model/ids';
 import { CliError } from '../errors';
 import { type Api, ApiError, route } from './client';
 import type { App, Fn, Page, Resource, Trigger } from './types';
-
-export function isId(text: string): boolean {
-  return /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text);
-}
 
 /** Compares names itself, because the agent reads an empty filter as no filter. */
 export async function named<Item extends Resource>(

@@ -1,3 +1,5 @@
+import { HTTP_ENDPOINT, INVOKE_ENDPOINT } from '../../agent/model/entities';
+
 // The parts of the management API's bodies that the CLI reads. `--output json` prints them whole.
 
 export type Config = Record<string, string>;
@@ -63,8 +65,6 @@ export interface Page<Item> {
 }
 
 export function endpointOf({ annotations }: Resource): string | undefined {
-  const endpoint =
-    annotations?.['fnproject.io/trigger/httpEndpoint'] ??
-    annotations?.['fnproject.io/fn/invokeEndpoint'];
+  const endpoint = annotations?.[HTTP_ENDPOINT] ?? annotations?.[INVOKE_ENDPOINT];
   return typeof endpoint === 'string' ? endpoint : undefined;
 }

@@ -1,7 +1,8 @@
 import { cpSync, existsSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { HOST_PYTHON } from '../../agent/drivers/images/host-base';
-import { CliError, messageOf } from '../errors';
+import { messageOf } from '../../agent/model/errors';
+import { CliError } from '../errors';
 import { readTextFile } from '../project/text-file';
 import type { OwnRuntime } from './plan';
 import { run } from './run';

@@ -1,12 +1,11 @@
 import { type Command, Option } from 'commander';
+import { CALL_STATUSES } from '../../agent/model/call';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
 import { type OutputOptions, printResult, printTable } from '../output';
 import { listPage, outputOption, type PageOptions, withFnArguments, withPaging } from './options';
-
-const STATUSES = ['pending', 'running', 'success', 'failed', 'timeout', 'cancelled'];
 
 function describe(record: CallRecord): string {
   const width = Math.max(...Object.keys(record).map((key) => key.length));
@@ -24,7 +23,7 @@ export function register(program: Command): void {
   withPaging(withFnArguments(calls.command('list', { isDefault: true })), 30)
     .alias('ls')
     .description("List a function's calls, newest first (the default)")
-    .addOption(new Option('--status <status>', 'only calls in this state').choices(STATUSES))
+    .addOption(new Option('--status <status>', 'only calls in this state').choices(CALL_STATUSES))
     .action(
       async (
         app: string | undefined,

@@ -1,14 +1,15 @@
 import type { Command } from 'commander';
+import { printJson } from '../output';
 
 export function register(program: Command): void {
   program
     .command('faaslang')
-    .description('work with FaaSlang services')
+    .description('Work with FaaSlang services')
     .command('definition')
-    .description('print the definition of a function as JSON, without running it')
+    .description('Print the definition of a function as JSON, without running it')
     .argument('<file>', 'a .js file, or a definition.json to validate')
     .action(async (file: string) => {
       const { readDefinition } = await import('../faaslang/service.js');
-      console.log(JSON.stringify(readDefinition(file), null, 2));
+      printJson(readDefinition(file));
     });
 }

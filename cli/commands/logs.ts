@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
+import { messageOf } from '../../agent/model/errors';
 import { callLog, findCall } from '../api/calls';
 import { Api, ApiError, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { Page } from '../api/types';
-import { messageOf } from '../errors';
 import { type OutputOptions, print, say } from '../output';
 import { outputOption, wholeNumber, withFnArguments } from './options';
 

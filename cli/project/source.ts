@@ -9,7 +9,8 @@ import {
   parseDocument,
   type YAMLError,
 } from 'yaml';
-import { CliError, messageOf } from '../errors';
+import { messageOf } from '../../agent/model/errors';
+import { CliError } from '../errors';
 import { readTextFile, type TextFile } from './text-file';
 
 export type KeyPath = readonly PropertyKey[];

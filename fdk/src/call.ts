@@ -34,7 +34,7 @@ export interface Failure {
 export function reportFailure(thrown: unknown): Failure {
   console.error(thrown);
   if (!(thrown instanceof Error)) {
-    return { errorMessage: describeValue(thrown), errorType: 'Error', stackTrace: [] };
+    return { errorMessage: describeThrown(thrown), errorType: 'Error', stackTrace: [] };
   }
   const lines = (thrown.stack ?? '').split('\n').map((line) => line.trim());
   return {
@@ -44,7 +44,8 @@ export function reportFailure(thrown: unknown): Failure {
   };
 }
 
-function describeValue(value: unknown): string {
+export function describeThrown(value: unknown): string {
+  if (value instanceof Error) return value.message;
   try {
     return typeof value === 'string' ? value : (JSON.stringify(value) ?? String(value));
   } catch {

@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 
-type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean;
+export type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean;
 
 let currentCall = '';
 

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { serveBytes } from '../shared/bytes';
 import { type Loaded, runHost } from '../shared/host';
+import { namedError } from '../shared/named-error';
 
 /** How much of stderr a failed call's error quotes. The log has all of it. */
 const QUOTED_STDERR = 2000;
@@ -33,7 +34,7 @@ function run(path: string, env: NodeJS.ProcessEnv, input: Buffer): Promise<Buffe
     let stderr = '';
     child.on('error', (error: NodeJS.ErrnoException) => {
       const hint = error.code === 'ENOENT' ? ': link it statically (CGO_ENABLED=0)' : '';
-      fail(exitError(`the program cannot start (${error.code})${hint}`));
+      fail(namedError('ExitError', `the program cannot start (${error.code})${hint}`));
     });
     child.stdout.on('data', (chunk: Buffer) => output.push(chunk));
     child.stderr.on('data', (chunk: Buffer) => {
@@ -43,14 +44,11 @@ function run(path: string, env: NodeJS.ProcessEnv, input: Buffer): Promise<Buffe
     child.on('close', (status, signal) => {
       if (status === 0) return done(Buffer.concat(output));
       const ending = signal ? `was killed by ${signal}` : `exited with status ${status}`;
-      fail(exitError(`the program ${ending}${stderr.trim() && `: ${stderr.trim()}`}`));
+      fail(
+        namedError('ExitError', `the program ${ending}${stderr.trim() && `: ${stderr.trim()}`}`),
+      );
     });
     // A program need not read its input.
     child.stdin.on('error', () => {}).end(input);
   });
-}
-
-/** Has no stack: the host's frames say nothing about the program. */
-function exitError(message: string): Error {
-  return Object.assign(new Error(message), { name: 'ExitError', stack: `ExitError: ${message}` });
 }

@@ -2,7 +2,9 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { type Invocation, VALUE_ERROR_HEADER } from '../../agent/model/faaslang/invocation';
 import { isObject, toHttpValue } from '../../agent/model/faaslang/types';
+import { describeThrown } from '../../fdk/src/call';
 import type { Loaded } from '../shared/host';
+import { namedError } from '../shared/named-error';
 import { BadValue, replyWith } from './faaslang-reply';
 import { settle } from './stray-errors';
 
@@ -22,20 +24,20 @@ export function serveService(): Loaded {
       endpoints.set(pathname, exported as Endpoint);
       return exported as Endpoint;
     } catch (thrown) {
-      const reason = messageOf(thrown).split('\n')[0] ?? '';
-      throw named('FatalError', `${pathname} cannot be loaded: ${reason}`, thrown);
+      const reason = describeThrown(thrown).split('\n')[0] ?? '';
+      throw namedError('FatalError', `${pathname} cannot be loaded: ${reason}`, thrown);
     }
   }
 
   return async (call, body) => {
     const invocation = parse(body);
     if (!invocation || invocation.app !== app) {
-      throw named('FatalError', 'a FaaSlang service is called through /s/ or an HTTP trigger');
+      throw namedError('FatalError', 'a FaaSlang service is called through /s/ or an HTTP trigger');
     }
     const endpoint = endpoints.get(invocation.pathname) ?? load(invocation.pathname);
     const args = argumentsOf(invocation, call.token);
     const [value, headers] = await run(endpoint, args, invocation.async).catch((thrown) => {
-      throw named('RuntimeError', messageOf(thrown), thrown);
+      throw namedError('RuntimeError', describeThrown(thrown), thrown);
     });
     try {
       return replyWith(invocation.returns, value, headers);
@@ -76,23 +78,9 @@ function run(endpoint: Endpoint, args: unknown[], async: boolean): Promise<Outco
       endpoint(...args, (error: unknown, value: unknown, headers: unknown) => {
         if (error === null || error === undefined) done([value, headers]);
         else if (error instanceof Error) fail(error);
-        else fail(`the callback's first argument must be null or an Error: ${messageOf(error)}`);
+        else
+          fail(`the callback's first argument must be null or an Error: ${describeThrown(error)}`);
       });
     }
   });
-}
-
-function messageOf(thrown: unknown): string {
-  if (thrown instanceof Error) return thrown.message;
-  try {
-    return typeof thrown === 'string' ? thrown : (JSON.stringify(thrown) ?? String(thrown));
-  } catch {
-    return 'a value that is not an Error';
-  }
-}
-
-/** The ingress reads the type from the name. The log gets the stack of the function's own error. */
-function named(name: string, message: string, cause?: unknown): Error {
-  const stack = cause instanceof Error ? cause.stack : `${name}: ${message}`;
-  return Object.assign(new Error(message), { name, stack });
 }

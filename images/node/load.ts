@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { namedError } from '../shared/named-error';
 import type { Handler } from './handler';
 
 type Exports = Record<string, unknown> | undefined | null;
@@ -60,7 +61,4 @@ function pick(exports: Exports, name: string, where: string): Handler {
   throw loadError(`${where} exports no function named "${name}"; it exports ${names}`);
 }
 
-function loadError(message: string): Error {
-  const name = 'HandlerNotFound';
-  return Object.assign(new Error(message), { name, stack: `${name}: ${message}` });
-}
+const loadError = (message: string): Error => namedError('HandlerNotFound', message);

@@ -1,7 +1,6 @@
 import { toBuffer } from '../../fdk/src/call';
+import type { Write } from '../../fdk/src/logs';
 import { isJson } from '../shared/bytes';
-
-type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean;
 
 /** More than any response may hold, so that only what cannot be the answer is forgotten. */
 const KEPT = 8 * 1024 * 1024;

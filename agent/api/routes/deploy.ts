@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { type Draft, idSource } from '../../catalog/draft';
-import { deployApp, type Deployed, deployFn } from '../../catalog/rules/deploy';
+import { deployApp, deployFn } from '../../catalog/rules/deploy';
 import { HotfnError } from '../../model/errors';
 import { MB } from '../../model/limits';
 import { appKeys, appName, deploySchema, fnName, parse } from '../../model/schemas';
@@ -25,16 +24,13 @@ export const deployEndpoints = [
       'Make a function and its triggers match their func.yml, once a container of it has started',
     body: deploySchema,
     async handle(context) {
-      const { catalog, view, driver, fleet, params, body } = context;
+      const { view, driver, fleet, params, body } = context;
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
       const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
-      // The rehearsal and the change use the same ids, so the container that was checked serves.
-      const ids = idSource();
-      const rule = (draft: Draft): Deployed => deployFn(draft, view.app(app.id), name, body, pin);
-      const planned = catalog.rehearse(rule, ids);
-      const target = view.assemble(planned.fn, planned.revision, planned.triggers);
-      const { fn, triggers } = await fleet.afterStart(target, () => catalog.change(rule, ids));
+      const { fn, triggers } = await fleet.deploy((draft) =>
+        deployFn(draft, view.app(app.id), name, body, pin),
+      );
       return {
         fn: presentFn(context, fn),
         triggers: triggers.map((one) => presentTrigger(context, one)),

@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { type Draft, idSource } from '../../catalog/draft';
-import { type Saved, saveFn, setTag } from '../../catalog/rules/fns';
+import { saveFn, setTag } from '../../catalog/rules/fns';
 import { omit } from '../../catalog/rules/merge';
 import type { View } from '../../catalog/view';
 import type { Fn, Revision } from '../../model/entities';
@@ -63,17 +62,16 @@ export const revisionEndpoints = [
     summary: 'Make a copy of an earlier revision, by default the one before, the newest',
     body: z.object({ revision: revisionNumber, tag: z.string().optional() }),
     async handle(context) {
-      const { catalog, view, fleet, params, body } = context;
+      const { view, fleet, params, body } = context;
       const current = view.fn(params.id);
       const { number } = view.revisionOf(current, body.tag);
       const wanted = body.revision ?? (body.tag ? number : number - 1);
       if (wanted === 0) throw new HotfnError('conflict', 'the function has no earlier revision');
       const { spec, pin } = numbered(view, current, wanted);
-      const ids = idSource();
-      const rule = (draft: Draft): Saved => saveFn(draft, view.fn(params.id), {}, { spec, pin });
-      const planned = catalog.rehearse(rule, ids);
-      const target = view.assemble(planned.fn, planned.revision, view.triggers.within(params.id));
-      const { fn } = await fleet.afterStart(target, () => catalog.change(rule, ids));
+      const { fn } = await fleet.deploy((draft) => ({
+        ...saveFn(draft, view.fn(params.id), {}, { spec, pin }),
+        triggers: view.triggers.within(params.id),
+      }));
       return presentFn(context, fn);
     },
   }),

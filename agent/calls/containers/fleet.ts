@@ -1,4 +1,6 @@
-import type { Catalog } from '../../catalog/catalog';
+import type { Catalog, Rule } from '../../catalog/catalog';
+import { idSource } from '../../catalog/draft';
+import type { Deployed } from '../../catalog/rules/deploy';
 import { formats } from '../../formats';
 import type { Fn, Target } from '../../model/entities';
 import type { Pool } from '../../pool/pool';
@@ -32,12 +34,18 @@ export class Fleet {
     this.#reconcile();
   }
 
-  /** Runs `commit` once a container of the target has started. Traffic then finds it hot. */
-  async afterStart<Result>(target: Target, commit: () => Promise<Result>): Promise<Result> {
+  /**
+   * Makes a change once a container of its revision has started. The rule runs twice with the same
+   * ids, so the container that was checked is the one that traffic finds.
+   */
+  async deploy(rule: Rule<Deployed>): Promise<Deployed> {
+    const ids = idSource();
+    const { fn, revision, triggers } = this.#catalog.rehearse(rule, ids);
+    const target = this.#catalog.view.assemble(fn, revision, triggers);
     this.#onTrial.push(target.key);
     try {
       await this.#launcher.check(target);
-      return await commit();
+      return await this.#catalog.change(rule, ids);
     } finally {
       this.#onTrial.splice(this.#onTrial.indexOf(target.key), 1);
       this.#reconcileSoon();

@@ -1,4 +1,10 @@
-import type { Annotations, Config, Declared } from '../../model/entities';
+import {
+  type Annotations,
+  type Config,
+  type Declared,
+  HTTP_ENDPOINT,
+  INVOKE_ENDPOINT,
+} from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { formatSize, LIMITS } from '../../model/limits';
 
@@ -38,8 +44,8 @@ export function declareConfig<Entity extends { config: Config }, Keys extends Ma
 export function mergeAnnotations(stored: Annotations, given: Annotations | undefined): Annotations {
   const annotations = merge(stored, given);
   // These are worked out for each request, and come back from clients that read, edit and write.
-  delete annotations['fnproject.io/fn/invokeEndpoint'];
-  delete annotations['fnproject.io/trigger/httpEndpoint'];
+  delete annotations[INVOKE_ENDPOINT];
+  delete annotations[HTTP_ENDPOINT];
   if (Object.keys(annotations).length > LIMITS.annotationKeys) {
     throw new HotfnError('invalid', `annotations: must have at most ${LIMITS.annotationKeys} keys`);
   }

@@ -18,7 +18,6 @@ export interface Parts {
 }
 
 export class DockerSandbox implements Sandbox {
-  readonly id: string;
   readonly stdin: Duplex | undefined;
   readonly sockets: SocketFolder | undefined;
   readonly stdout: Readable;
@@ -29,7 +28,6 @@ export class DockerSandbox implements Sandbox {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.id = parts.container.id.slice(0, 12);
     this.stdin = parts.stdin?.resume();
     this.sockets = parts.sockets;
     ({ stdout: this.stdout, stderr: this.stderr } = demultiplex(parts.output));

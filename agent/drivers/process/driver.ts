@@ -79,7 +79,6 @@ export class ProcessDriver implements Driver {
       await rm(scratch, { recursive: true, force: true }).catch(() => {});
     };
     return {
-      id: String(child.pid),
       stdin: sockets ? undefined : child.stdin,
       sockets,
       stdout: child.stdout,
