@@ -2,12 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import type { Keys } from '../catalog/keys';
 import { HotfnError } from '../model/errors';
 import { bearerToken } from '../model/headers';
+import { isLoopback } from '../model/hosts';
 
 const FOREIGN_HEADER = /^(origin|forwarded|via|x-real-ip|x-forwarded-.*)$/;
-
-export function isLoopback(host: string): boolean {
-  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
-}
 
 /**
  * Management needs the admin token. Where there is none, it is for programs on this machine: not

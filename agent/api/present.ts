@@ -1,6 +1,4 @@
-import { omit } from '../catalog/rules/merge';
 import type { View } from '../catalog/view';
-import { billedTime, type CallRecord } from '../model/call';
 import {
   type App,
   type Fn,
@@ -9,8 +7,7 @@ import {
   type Revision,
   type Trigger,
 } from '../model/entities';
-import { presentBody } from '../model/json';
-import type { Payloads } from '../store/records';
+import { omit } from '../model/omit';
 
 // Entities as clients see them. Fields are only ever added.
 
@@ -57,28 +54,4 @@ export function presentTrigger({ view, origin }: Where, trigger: Trigger): objec
   const url = `${origin}/t/${view.app(trigger.app_id).name}${trigger.source}`;
   const endpoint = trigger.type === 'http' && { [HTTP_ENDPOINT]: url };
   return { ...omit(trigger, ['declared']), annotations: { ...trigger.annotations, ...endpoint } };
-}
-
-export function presentCall(
-  view: View,
-  record: CallRecord,
-  { input, output }: Payloads = {},
-): object {
-  const { fn_id, fn_name, created_at, started_at, completed_at, duration_ms } = record;
-  const time = (ms: number | undefined): string | undefined =>
-    ms ? new Date(ms).toISOString() : undefined;
-  // An input is stored as it came, so that the call can be run again.
-  const shown = input && presentBody('input', input.body, view.redactor(record.app_id));
-  return {
-    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions']),
-    function_id: fn_id,
-    function_name: fn_name,
-    duration_ms: Math.round(duration_ms),
-    billed_time_ms: started_at ? billedTime(Math.round(duration_ms)) : 0,
-    created_at: time(created_at),
-    started_at: time(started_at),
-    completed_at: time(completed_at),
-    ...shown,
-    ...(output && presentBody('output', output.body)),
-  };
 }

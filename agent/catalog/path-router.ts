@@ -1,3 +1,4 @@
+import { decode } from '../model/call-paths';
 import type { Trigger } from '../model/entities';
 
 export interface Match {
@@ -65,13 +66,4 @@ function descend(node: Node | undefined, segments: string[], at: number): Trigge
     (segment === '' ? undefined : descend(node.parameter, segments, at + 1)) ??
     node.wildcard
   );
-}
-
-/** A malformed escape is left as it is. */
-export function decode(segment: string): string {
-  try {
-    return segment.includes('%') ? decodeURIComponent(segment) : segment;
-  } catch {
-    return segment;
-  }
 }

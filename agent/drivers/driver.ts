@@ -1,6 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
 import type { Config, ImagePin } from '../model/entities';
-import type { ProgressEvent } from './docker/progress';
 import type { RuntimeImage } from './images/runtime-images';
 import type { SocketFolder } from './socket-folder';
 
@@ -19,6 +18,13 @@ export interface SandboxSpec extends Resources {
   tmpfs_size: number;
   /** With `socket`, the driver sets FN_LISTENER. */
   io: 'socket' | 'stdin';
+}
+
+export interface PullProgress {
+  status?: string;
+  /** The layer's. */
+  id?: string;
+  progress?: string;
 }
 
 export interface Exit {
@@ -49,7 +55,7 @@ export interface Driver {
   /** Looks on this machine only. */
   findImage(name: string): Promise<ImagePin | undefined>;
   /** Callers that ask for one image at the same time share one pull. */
-  pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin>;
+  pullImage(name: string, onProgress?: (event: PullProgress) => void): Promise<ImagePin>;
   /** Says what runs the sandboxes, or fails if that cannot be reached now. */
   describe(): Promise<string>;
   /** Removes whatever is left. */

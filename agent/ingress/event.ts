@@ -3,12 +3,12 @@ import { newCall } from '../calls/call';
 import type { Reply, RequestHead } from '../model/call';
 import { type ErrorCode, HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
+import { isAsync } from './detach';
 import { toEvent } from './event-request';
 import { fromEventResponse, MalformedResponse } from './event-response';
 import type { Incoming } from './incoming';
 import type { Ingress } from './ingress';
 import { FN_STATUS } from './statuses';
-import { isDetached } from './trigger';
 
 type Request = RequestHead & { body: Buffer };
 
@@ -33,7 +33,7 @@ export const eventIngress: Ingress = {
     const body = await incoming.body(LIMITS.eventBytes);
     const request = raw ? rawRequest(incoming, body) : eventRequest(incoming, query, body);
 
-    if (integration === 'async' || target.fn.type === 'async' || isDetached(incoming)) {
+    if (integration === 'async' || isAsync(incoming, target)) {
       const { id, tag } = incoming;
       await queue.submit({ id, target, trigger: 'http', request, tag });
       return incoming.sendJson(202, { call_id: id });

@@ -1,8 +1,9 @@
 import { newCall } from '../calls/call';
 import { LOAD_INTENT } from '../calls/containers/load-code';
 import { HotfnError } from '../model/errors';
+import { detach, isDetached } from './detach';
 import type { Ingress } from './ingress';
-import { detach, failAsFn, isDetached } from './trigger';
+import { failAsFn } from './statuses';
 
 /** `POST /invoke/{fn id}`: headers cross both ways as they are. */
 export const invokeIngress: Ingress = {

@@ -1,6 +1,5 @@
-import { decode } from '../catalog/path-router';
 import type { View } from '../catalog/view';
-import { CALL_PATHS } from '../model/call-paths';
+import { CALL_PATHS, decode } from '../model/call-paths';
 import type { Fn, Integration } from '../model/entities';
 import { found } from '../model/errors';
 import { eventIngress } from './event';

@@ -1,4 +1,5 @@
-import type { ErrorCode } from '../model/errors';
+import type { ErrorCode, HotfnError } from '../model/errors';
+import type { Incoming } from './incoming';
 
 /** Fn's statuses. An ingress whose specification differs starts from these. */
 export const FN_STATUS: Record<ErrorCode, number> = {
@@ -27,3 +28,7 @@ export const FN_STATUS: Record<ErrorCode, number> = {
   bad_response: 502,
   chain_too_deep: 508,
 };
+
+export function failAsFn(incoming: Incoming, { code, message }: HotfnError): void {
+  incoming.sendJson(FN_STATUS[code], { message, code, call_id: incoming.id });
+}

@@ -1,13 +1,12 @@
 import { findHeader, type HeaderList, toHeaderValue } from '../../fdk/src/wire/headers';
 import { newCall } from '../calls/call';
-import type { ReplyHead, ReplySink, TriggerType } from '../model/call';
+import type { ReplyHead, ReplySink } from '../model/call';
 import type { Target } from '../model/entities';
-import type { HotfnError } from '../model/errors';
 import { endToEnd } from '../model/headers';
-import { LIMITS } from '../model/limits';
+import { detach, isAsync } from './detach';
 import type { Incoming } from './incoming';
 import type { Ingress, Services } from './ingress';
-import { FN_STATUS } from './statuses';
+import { failAsFn, FN_STATUS } from './statuses';
 
 /** `/t/{app}/{source}`: the function sees the client's request, and shapes the response. */
 export const triggerIngress: Ingress = {
@@ -26,30 +25,6 @@ export const routeIngress: Ingress = {
   },
 };
 
-export function failAsFn(incoming: Incoming, { code, message }: HotfnError): void {
-  incoming.sendJson(FN_STATUS[code], { message, code, call_id: incoming.id });
-}
-
-/** Commits the request to the queue as it is, and answers 202. */
-export async function detach(
-  incoming: Incoming,
-  target: Target,
-  { queue }: Services,
-  trigger: TriggerType,
-): Promise<void> {
-  const { id, tag } = incoming;
-  const request = incoming.withBody(
-    trigger === 'http',
-    await incoming.body(LIMITS.queuedBodyBytes),
-  );
-  await queue.submit({ id, target, trigger, request, tag });
-  incoming.sendJson(202, { call_id: id });
-}
-
-export function isDetached({ req }: Incoming): boolean {
-  return req.headers['fn-invoke-type'] === 'detached';
-}
-
 async function serveHttp(
   incoming: Incoming,
   target: Target,
@@ -57,8 +32,7 @@ async function serveHttp(
   defaultType?: string,
 ): Promise<void> {
   const { fn } = target;
-  if (fn.type === 'async' || isDetached(incoming))
-    return detach(incoming, target, services, 'http');
+  if (isAsync(incoming, target)) return detach(incoming, target, services, 'http');
   const call = newCall(incoming, target, 'http', await incoming.passOn(true, target));
   await services.runner.run(
     call,

@@ -10,3 +10,12 @@ export const CALL_PATHS = {
   service: /^\/s\/([^/]*)(.*)/s,
   source: /^\/api\/v1\/functions\/([^/]+)(\/invoke|\/async)\/?$/,
 };
+
+/** A malformed escape is left as it is. */
+export function decode(segment: string): string {
+  try {
+    return segment.includes('%') ? decodeURIComponent(segment) : segment;
+  } catch {
+    return segment;
+  }
+}

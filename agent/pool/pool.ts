@@ -3,8 +3,8 @@ import { LIMITS } from '../model/limits';
 import { Capacity } from './capacity';
 import { Group, type Instance, type Slot, type Ticket, type Workload } from './group';
 import { startsWanted } from './scaling';
+import { TICK_MS, WaitingRoom } from './waiting-room';
 
-const TICK_MS = 25;
 const SWEEP_MS = 250;
 
 export interface PoolOptions {
@@ -33,17 +33,15 @@ export class Pool<I extends Instance> {
   readonly #cores: number;
   readonly #isSaturated: () => boolean;
   readonly #groups = new Map<string, Group<I>>();
-  /** Groups that may have waiting calls. The ticker runs only while there are some. */
-  readonly #pressed = new Set<Group<I>>();
+  readonly #room: WaitingRoom<I>;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
-  #ticker: NodeJS.Timeout | undefined;
-  #waitingAtLastTick = 0;
   #closed = false;
 
   constructor({ memoryMb, maxContainers, cores, isSaturated }: PoolOptions) {
     this.capacity = new Capacity(memoryMb, maxContainers);
     this.#cores = cores;
     this.#isSaturated = isSaturated;
+    this.#room = new WaitingRoom(cores, (group, now) => this.#scale(group, now));
   }
 
   get groups(): Iterable<Readonly<Group<I>>> {
@@ -60,13 +58,10 @@ export class Pool<I extends Instance> {
     return new Promise((resolve, reject) => {
       const slot = this.take(workload);
       if (slot) return resolve(slot);
+      this.#checkPossible(workload);
       const group = this.#group(workload);
-      this.#admit(group);
       const now = performance.now();
-      group.enqueue({ ticket, since: now, resolve, reject });
-      this.#waitingAtLastTick++;
-      this.#pressed.add(group);
-      this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
+      this.#room.enter(group, { ticket, since: now, resolve, reject });
       if (group.live === 0 || group.waiting === 1 || ticket.start) this.#scale(group, now);
     });
   }
@@ -134,17 +129,12 @@ export class Pool<I extends Instance> {
     return group;
   }
 
-  #admit({ workload, waiting }: Group<I>): void {
+  #checkPossible(workload: Workload<I>): void {
     if (this.#closed) throw new HotfnError('draining', 'the agent is shutting down');
     const { totalMb } = this.capacity;
     if (workload.memory > totalMb) {
       const message = `the function needs ${workload.memory} MB, and this agent has ${totalMb} MB`;
       throw new HotfnError('start_failed', message);
-    }
-    // When all queues together are full, a function with a short one is still let in.
-    const full = this.#waitingAtLastTick >= LIMITS.waitingTotal && waiting >= this.#cores;
-    if (full || waiting >= LIMITS.waitingPerFunction) {
-      throw new HotfnError('busy', `too busy: ${waiting} calls already wait for this function`);
     }
   }
 
@@ -158,10 +148,8 @@ export class Pool<I extends Instance> {
   #offer(slot: Slot<I>, now: number): void {
     const { group } = slot;
     if (group.live > group.workload.maxInstances) return this.#stop(slot);
-    for (let waiter; (waiter = group.dequeue());) {
-      if (!waiter.ticket.isGone()) return waiter.resolve(this.#occupy(slot, now));
-      waiter.reject(cancelled());
-    }
+    const waiter = this.#room.next(group);
+    if (waiter) return waiter.resolve(this.#occupy(slot, now));
     if (group.draining || this.#closed) return this.#stop(slot);
     slot.state = 'idle';
     slot.since = now;
@@ -249,30 +237,9 @@ export class Pool<I extends Instance> {
   #free(memory: number): void {
     this.capacity.free(memory);
     // After the caller has finished its own accounts.
-    queueMicrotask(() => this.#pressed.forEach((group) => this.#scale(group, performance.now())));
-  }
-
-  #tick(): void {
-    const now = performance.now();
-    this.#waitingAtLastTick = 0;
-    for (const group of this.#pressed) {
-      // A first start has limits of its own, and a pull may take minutes.
-      const patient = group.live === 0 && group.starting > 0 && !group.singleUse;
-      group.dismiss(({ ticket, since }) => {
-        if (ticket.isGone()) return cancelled();
-        if (patient || now - Math.max(since, group.readyAt) < LIMITS.waitMs) return undefined;
-        return new HotfnError(
-          'busy',
-          `too busy: no container came free in ${LIMITS.waitMs / 1000} s`,
-        );
-      });
-      if (patient) group.readyAt = now;
-      if (group.waiting === 0) this.#pressed.delete(group);
-      else if (group.live > 0) group.contend(now, TICK_MS);
-      this.#waitingAtLastTick += group.waiting;
-      this.#scale(group, now);
-    }
-    if (this.#pressed.size === 0) this.#ticker = void clearInterval(this.#ticker);
+    queueMicrotask(() =>
+      this.#room.groups.forEach((group) => this.#scale(group, performance.now())),
+    );
   }
 
   #sweep(): void {
@@ -290,8 +257,4 @@ export class Pool<I extends Instance> {
       }
     }
   }
-}
-
-function cancelled(): HotfnError {
-  return new HotfnError('cancelled', 'the client went away while its call was waiting');
 }

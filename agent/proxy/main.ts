@@ -7,13 +7,13 @@ import {
   type ServerResponse,
 } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import { repeat } from '../repeat';
 import { Bodies } from '../ingress/bodies';
 import { Proxies } from '../ingress/forwarded';
 import { FN_STATUS } from '../ingress/statuses';
 import { Listener, SERVER_OPTIONS, shutdownRequested, until } from '../listener';
 import { createLog, type LogSettings } from '../log';
 import { HotfnError, messageOf } from '../model/errors';
+import { repeat } from '../repeat';
 import { affinityOf } from './balancer';
 import { Forwarder } from './forwarder';
 import { Members } from './members';

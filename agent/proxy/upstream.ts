@@ -1,5 +1,6 @@
 import { Agent, type ClientRequest, get } from 'node:http';
 import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
+import { hostOf } from '../model/hosts';
 
 const CHECK_TIMEOUT_MS = 2000;
 /** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
@@ -31,9 +32,9 @@ export class Upstream {
   #silent = 0;
 
   constructor(readonly url: string) {
-    const { hostname, port } = new URL(url);
-    const host = hostname.replace(/^\[|\]$/g, '');
-    this.address = { host, hostname: host, port: port || '80' };
+    const parsed = new URL(url);
+    const host = hostOf(parsed);
+    this.address = { host, hostname: host, port: parsed.port || '80' };
   }
 
   /** Asks whether it is ready, unless the last question is still open. */

@@ -130,7 +130,7 @@ export class TestAgent {
     if (this.options.driver !== 'process') return PROBE_IMAGE;
     if (!this.#probeFolder) {
       copyProbe((this.#probeFolder = tempDir()));
-      const { env } = require(join(ROOT, 'dist/agent/drivers/images/runtime-images')).hostCommand(
+      const { env } = require(join(ROOT, 'dist/agent/drivers/process/host-command')).hostCommand(
         'node',
       );
       const manifest = { command: [process.execPath, 'main.js'], env: { ...env, PROBE: 'fdk' } };

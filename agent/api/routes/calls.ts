@@ -3,31 +3,16 @@ import { z } from 'zod';
 import { CALL_STATUSES, type CallRecord } from '../../model/call';
 import { found, HotfnError } from '../../model/errors';
 import { firstIdAt, isId, newId } from '../../model/ids';
-import { KB } from '../../model/limits';
 import { endpoint, type Parts } from '../endpoint';
 import { pageQuery } from '../paging';
-import { presentCall } from '../present';
+import { presentCalls, presentWhole } from '../present-calls';
 
-/** A list leaves out larger payloads. The single record has them. */
-const LISTED_PAYLOAD_BYTES = 64 * KB;
 /** A call's output can arrive this long after its reply, and longer through another agent. */
 const LOG_LAG_MS = 300;
 const MOST_LINES = 5000;
 
 const callId = z.string().refine(isId, 'is not the id of a call');
 const epochSeconds = z.coerce.number().min(0).max(1e11).optional();
-
-export async function presentCalls(
-  { view, records }: Parts,
-  list: CallRecord[],
-): Promise<object[]> {
-  const payloads = await records.payloads(list, LISTED_PAYLOAD_BYTES);
-  return list.map((record) => presentCall(view, record, payloads.get(record.id)));
-}
-
-export async function presentWhole({ view, records }: Parts, record: CallRecord): Promise<object> {
-  return presentCall(view, record, (await records.payloads([record])).get(record.id));
-}
 
 async function callOf(
   { records }: Parts,

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { newInvokeToken } from '../../catalog/keys';
-import { addToken, deleteSecret, setSecret } from '../../catalog/rules/apps';
+import { addToken, deleteSecret, setSecret } from '../../catalog/rules/credentials';
 import type { Secret, Token } from '../../model/entities';
 import { found } from '../../model/errors';
 import { LIMITS } from '../../model/limits';

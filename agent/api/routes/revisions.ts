@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { saveFn, setTag } from '../../catalog/rules/fns';
-import { omit } from '../../catalog/rules/merge';
 import type { View } from '../../catalog/view';
 import type { Fn, Revision } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
+import { omit } from '../../model/omit';
 import { parse, tagName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentFn, presentRevision } from '../present';

@@ -1,14 +1,14 @@
 import { z } from 'zod';
 import { deleteFn } from '../../catalog/rules/fns';
 import { createSourceFn, updateSourceFn } from '../../catalog/rules/source';
-import { checkCode } from '../../drivers/images/source-code';
 import { type Fn, SOURCE_APP, type SourceRuntime } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
 import { formatSize, KB, LIMITS } from '../../model/limits';
 import { sourceFnSchema } from '../../model/schemas';
+import { checkCode } from '../../model/source-code';
 import { endpoint, type Parts } from '../endpoint';
 import { pageSize } from '../paging';
-import { presentCalls, presentWhole } from './calls';
+import { presentCalls, presentWhole } from '../present-calls';
 
 /** A list leaves out longer code. The single function has it. */
 const LISTED_CODE_BYTES = 512 * KB;

@@ -3,7 +3,6 @@ import type { Catalog } from '../../catalog/catalog';
 import { pinRevision } from '../../catalog/rules/fns';
 import type { Driver, SandboxSpec } from '../../drivers/driver';
 import type { RuntimeImage } from '../../drivers/images/runtime-images';
-import { checkCode } from '../../drivers/images/source-code';
 import { formats } from '../../formats';
 import {
   type Config,
@@ -14,6 +13,7 @@ import {
   type Target,
 } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
+import { checkCode } from '../../model/source-code';
 import type { Workload } from '../../pool/group';
 import type { Pool } from '../../pool/pool';
 import { ContainerLog, MARKER } from '../logs/container-log';

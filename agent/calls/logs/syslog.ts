@@ -4,6 +4,7 @@ import { hostname } from 'node:os';
 import { connect as connectTls } from 'node:tls';
 import type { LogLine } from '../../model/call';
 import type { Target } from '../../model/entities';
+import { hostOf } from '../../model/hosts';
 import { MB } from '../../model/limits';
 
 const IDLE_MS = 60_000;
@@ -44,8 +45,6 @@ export class Syslog {
     return sender;
   }
 }
-
-const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
 
 function datagramSender(url: URL): Sender {
   const socket = createSocket(url.hostname.startsWith('[') ? 'udp6' : 'udp4').unref();

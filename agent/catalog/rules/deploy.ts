@@ -1,12 +1,13 @@
 import type { z } from 'zod';
 import { type App, DEFAULT_SPEC, type ImagePin, type Trigger } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
+import { omit } from '../../model/omit';
 import type { AppKeys, deploySchema, TriggerKeys } from '../../model/schemas';
 import type { Draft } from '../draft';
 import { sourceKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
-import { declare, declareConfig, omit, undeclare } from './merge';
+import { declare, declareConfig, undeclare } from './merge';
 import { newTrigger, saveTrigger } from './triggers';
 
 // A deploy makes an entity match its file: what the file no longer declares goes back to its

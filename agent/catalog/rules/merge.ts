@@ -7,6 +7,7 @@ import {
 } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { formatSize, LIMITS } from '../../model/limits';
+import { omit } from '../../model/omit';
 
 export interface Maps {
   config?: Config;
@@ -69,11 +70,6 @@ export function undeclare<Entity extends Maps & { declared?: Declared }>(entity:
     ...(config && { config: omit(config, declared?.config) }),
     annotations: omit(annotations ?? {}, declared?.annotations),
   };
-}
-
-export function omit<Fields extends object>(fields: Fields, keys: string[] = []): Fields {
-  const dropped = new Set(keys);
-  return Object.fromEntries(Object.entries(fields).filter(([key]) => !dropped.has(key))) as Fields;
 }
 
 export function ensureRoom(count: number, limit: number, what: string): void {

@@ -1,11 +1,8 @@
 import { createInterface } from 'node:readline';
+import type { PullProgress } from '../driver';
 
-export interface ProgressEvent {
-  status?: string;
-  id?: string;
-  progress?: string;
+export interface ProgressEvent extends PullProgress {
   stream?: string;
-  aux?: { ID?: string };
 }
 
 /** Follows a build, import or pull to its end. The engine reports failure inside a 200 stream. */

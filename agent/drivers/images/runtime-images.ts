@@ -1,9 +1,8 @@
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
 import type Dockerode from 'dockerode';
 import { followProgress } from '../docker/progress';
-import { type BuildContext, buildContext, packagePath } from './build-context';
-import { HOST_PYTHON, hostBaseFiles, hostBaseName, type Interpreter } from './host-base';
+import { type BuildContext, buildContext } from './build-context';
+import { hostBaseFiles, hostBaseName, type Interpreter } from './host-base';
 import { packTar } from './tar';
 
 export const RUNTIME_IMAGES = ['node', 'python', 'exec', 'wasm'] as const;
@@ -60,23 +59,6 @@ export async function ensureRuntimeImage(
   const built = await find(base);
   if (!built) throw new Error(`${nameOn(base)} was removed as soon as it was built`);
   return built;
-}
-
-/** Runs a runtime's host with no container, in the function's folder. */
-export function hostCommand(runtime: RuntimeImage): {
-  command: string[];
-  env: Record<string, string>;
-} {
-  if (runtime === 'python') {
-    const python = existsSync(HOST_PYTHON) ? HOST_PYTHON : 'python3';
-    return { command: [python, packagePath('images/python/main.py')], env: {} };
-  }
-  const main = packagePath('dist/images', runtime, 'main.js');
-  const preload = JSON.stringify(packagePath('dist/images/node/provide-fdk.js'));
-  return {
-    command: [process.execPath, '--max-old-space-size=3072', main],
-    env: runtime === 'node' ? { NODE_OPTIONS: `--require ${preload}` } : {},
-  };
 }
 
 function hashOf(base: string, context: BuildContext): string {

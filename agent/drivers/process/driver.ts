@@ -8,8 +8,8 @@ import { z } from 'zod';
 import type { ImagePin } from '../../model/entities';
 import { HotfnError, messageOf } from '../../model/errors';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
-import { hostCommand } from '../images/runtime-images';
 import { SocketFolder } from '../socket-folder';
+import { hostCommand } from './host-command';
 
 const manifestSchema = z.object({
   command: z.array(z.string()).min(1),

@@ -1,4 +1,4 @@
-import { decode } from '../../catalog/path-router';
+import { decode } from '../../model/call-paths';
 import type { Definition } from '../../model/faaslang/definition';
 import type { Incoming } from '../incoming';
 

@@ -6,9 +6,9 @@ import { HotfnError } from '../../model/errors';
 import { VALUE_ERROR_HEADER } from '../../model/faaslang/invocation';
 import { tryJson } from '../../model/json';
 import { LIMITS } from '../../model/limits';
+import { isAsync } from '../detach';
 import type { Incoming } from '../incoming';
 import type { Ingress } from '../ingress';
-import { isDetached } from '../trigger';
 import { addressOf } from './address';
 import { readArguments } from './arguments';
 import { checkArguments } from './check';
@@ -46,7 +46,7 @@ export const faaslangIngress: Ingress = {
     if (faults) throw new DetailedError('ParameterError', faults);
 
     const { values } = given;
-    const queued = background || target.fn.type === 'async' || isDetached(incoming);
+    const queued = background || isAsync(incoming, target);
     const invocation = encodeInvocation(incoming, target, {
       definition,
       alias,

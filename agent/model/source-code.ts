@@ -1,4 +1,5 @@
-import { HotfnError } from '../../model/errors';
+import type { SourceRuntime } from './entities';
+import { HotfnError } from './errors';
 
 const ELF_MACHINES: Record<string, number> = { x64: 62, arm64: 183 };
 /** 32-bit programs that the kernels of those machines usually run. */
@@ -12,10 +13,7 @@ const WASM_EXPORTS = [
 ];
 
 /** The bytes that a host loads. Only their outline is read: nothing is compiled or run. */
-export function checkCode(
-  runtime: 'python3.11' | 'nodejs20' | 'go1.24' | 'wasm',
-  code: string,
-): Buffer {
+export function checkCode(runtime: SourceRuntime, code: string): Buffer {
   if (runtime === 'python3.11' || runtime === 'nodejs20') return Buffer.from(code);
   const bytes = decodeBase64(code);
   if (runtime === 'wasm') checkWasm(bytes);
