@@ -11,7 +11,7 @@ import { ensureRuntimeImage, type RuntimeImage } from '../images/runtime-images'
 import { SocketFolder } from '../socket-folder';
 import { attach } from './attach';
 import { AGENT_LABEL, containerOptions, SOCKET_MOUNT } from './container-options';
-import { connectEngine, type Engine, reasonOf, statusOf } from './engine';
+import { connectEngine, type Engine, isEnginesTrouble, reasonOf, statusOf } from './engine';
 import { Gate } from './gate';
 import { hostPathOf } from './host-path';
 import { findImage, Puller } from './images';
@@ -20,9 +20,8 @@ import { DockerSandbox } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const SWEEP_MS = 5000;
-/** Refusals that are the engine's trouble and not the function's, so that queued calls wait. */
-const PASSING_FAULT =
-  /no space left|shutting down|transport is closing|context canceled|connection (refused|error)/i;
+/** How the engine reports that its own runtime is away. From a pull, it would mean the registry. */
+const RUNTIME_AWAY = /connection (refused|error)/i;
 
 export interface DockerOptions {
   agentId: string;
@@ -117,7 +116,8 @@ export class DockerDriver implements Driver {
     } catch (cause) {
       if (cause instanceof HotfnError) throw cause;
       if (statusOf(cause) !== undefined) {
-        const code = PASSING_FAULT.test(reasonOf(cause)) ? 'unavailable' : 'start_failed';
+        const isPassing = isEnginesTrouble(cause) || RUNTIME_AWAY.test(reasonOf(cause));
+        const code = isPassing ? 'unavailable' : 'start_failed';
         throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause });
       }
       // It may come back as another version.

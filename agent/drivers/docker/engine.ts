@@ -68,3 +68,10 @@ export function reasonOf(error: unknown): string {
 export function statusOf(error: unknown): number | undefined {
   return (Object(error) as { statusCode?: number }).statusCode;
 }
+
+/** Whether the engine is away, stopping or out of room, so that the same request may succeed later. */
+export function isEnginesTrouble(error: unknown): boolean {
+  const { code } = Object(error) as NodeJS.ErrnoException;
+  if (statusOf(error) === undefined && typeof code === 'string') return true;
+  return /no space left|shutting down|transport is closing|context canceled/i.test(reasonOf(error));
+}

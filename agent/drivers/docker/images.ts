@@ -3,12 +3,15 @@ import type { ImagePin } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { LIMITS } from '../../model/limits';
 import { credentialsFor, DOCKER_HUB, registryOf } from './client-config';
-import { reasonOf, statusOf } from './engine';
+import { isEnginesTrouble, reasonOf, statusOf } from './engine';
 import { followProgress, type ProgressEvent } from './progress';
 
 type Listener = (event: ProgressEvent) => void;
 
 const PUBLIC_REGISTRY = /(^|\.)(ghcr\.io|gcr\.io|quay\.io|ecr\.aws|mcr\.microsoft\.com)$/;
+
+/** Whether public registries are to be left alone. */
+export const isOffline = (): boolean => process.env.HOTFN_OFFLINE === '1';
 
 export async function findImage(docker: Dockerode, name: string): Promise<ImagePin | undefined> {
   try {
@@ -42,12 +45,16 @@ export class Puller {
   }
 }
 
-async function pullImage(docker: Dockerode, name: string, onProgress: Listener): Promise<ImagePin> {
+export async function pullImage(
+  docker: Dockerode,
+  name: string,
+  onProgress?: Listener,
+): Promise<ImagePin> {
   const abortSignal = AbortSignal.timeout(LIMITS.pullMs);
   try {
     const registry = registryOf(name);
     const isPublic = registry === DOCKER_HUB || PUBLIC_REGISTRY.test(registry);
-    if (isPublic && process.env.HOTFN_OFFLINE === '1') throw new Error('HOTFN_OFFLINE is set');
+    if (isPublic && isOffline()) throw new Error('HOTFN_OFFLINE is set');
     const authconfig = await credentialsFor(name);
     await followProgress(await docker.pull(name, { authconfig, abortSignal }), onProgress);
     const pin = await findImage(docker, name);
@@ -57,6 +64,7 @@ async function pullImage(docker: Dockerode, name: string, onProgress: Listener):
     if (abortSignal.aborted) {
       throw new HotfnError('pull_timeout', `pulling ${name} took over ${LIMITS.pullMs / 1000} s`);
     }
-    throw new HotfnError('image_unavailable', `cannot pull the image ${name}: ${reasonOf(error)}`);
+    const code = isEnginesTrouble(error) ? 'unavailable' : 'image_unavailable';
+    throw new HotfnError(code, `cannot pull the image ${name}: ${reasonOf(error)}`);
   }
 }

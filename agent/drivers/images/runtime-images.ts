@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
 import type Dockerode from 'dockerode';
+import { messageOf } from '../../model/errors';
+import { findImage, isOffline, pullImage } from '../docker/images';
 import { followProgress } from '../docker/progress';
 import { type BuildContext, buildContext } from './build-context';
 import { hostBaseFiles, hostBaseName, type Interpreter } from './host-base';
@@ -37,13 +39,13 @@ export async function ensureRuntimeImage(
   options: Options = {},
 ): Promise<BuiltImage> {
   const interpreter = runtime === 'python' ? 'python' : 'node';
-  const offline = options.fromHost || process.env.HOTFN_OFFLINE === '1';
+  const offline = options.fromHost || isOffline();
   const context = buildContext(runtime);
   const official = OFFICIAL_BASES[interpreter];
   const nameOn = (base: string): string => `hotfn/${runtime}:${hashOf(base, context)}`;
   const find = async (base: string): Promise<BuiltImage | undefined> => {
     const name = nameOn(base);
-    const id = await imageId(docker, name);
+    const id = (await findImage(docker, name))?.id;
     if (!id) return undefined;
     await docker.getImage(id).tag({ repo: `hotfn/${runtime}`, tag: 'latest' });
     return { name, id, hostBase: base !== official };
@@ -67,27 +69,18 @@ function hashOf(base: string, context: BuildContext): string {
   return hash.digest('hex').slice(0, 12);
 }
 
-async function imageId(docker: Dockerode, name: string): Promise<string | undefined> {
-  try {
-    return (await docker.getImage(name).inspect()).Id;
-  } catch (error) {
-    if ((error as { statusCode?: number }).statusCode === 404) return undefined;
-    throw error;
-  }
-}
-
 /** Says whether the engine has the image afterwards. */
 async function pull(docker: Dockerode, name: string, options: Options): Promise<boolean> {
-  const present = (await imageId(docker, name)) !== undefined;
+  const present = (await findImage(docker, name)) !== undefined;
   if (present && !options.rebuild) return true;
   try {
     await once(docker, name, async () => {
       options.onProgress?.(`Pulling ${name}`);
-      await followProgress(await docker.pull(name), () => {});
+      await pullImage(docker, name);
     });
     return true;
   } catch (error) {
-    options.onProgress?.(`Cannot pull ${name}: ${(error as Error).message}`);
+    options.onProgress?.(messageOf(error));
     return present;
   }
 }
@@ -105,12 +98,12 @@ async function importHostBase(
     );
   }
   await once(docker, name, async () => {
-    if (await imageId(docker, name)) return;
+    if (await findImage(docker, name)) return;
     options.onProgress?.(`Making ${name} from this machine's ${interpreter}`);
     const [repo, tag] = name.split(':');
     const changes = 'ENV PATH=/usr/local/bin:/usr/bin:/bin';
     const archive = packTar(await hostBaseFiles(interpreter));
-    await followProgress(await docker.importImage(archive, { repo, tag, changes }), () => {});
+    await followProgress(await docker.importImage(archive, { repo, tag, changes }));
   });
   return name;
 }
