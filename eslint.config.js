@@ -56,6 +56,7 @@ module.exports = typescript.config(
       '@typescript-eslint/no-require-imports': 'off',
     },
   },
+  { files: ['test/support/*.js'], languageOptions: { globals: globals.jest } },
   {
     files: ['**/*.js', '**/*.mjs'],
     rules: { 'no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },

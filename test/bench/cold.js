@@ -1,7 +1,8 @@
 // Calls that find no container, and the command's own start.
 const { setTimeout: sleep } = require('node:timers/promises');
+const { HOTFN, output } = require('../support/processes');
 const { interleave, report, timeCall } = require('./measure');
-const { containerCount, HOTFN, run, settle, until } = require('./servers');
+const { containerCount, settle, until } = require('./servers');
 
 const SOURCES = {
   nodejs20: 'exports.handler = (event) => ({ message: `Hello ${event.name}` });',
@@ -82,7 +83,7 @@ exports.help = async ({ method }) => {
   ];
   const results = await interleave(sides, 4 * method.rounds, async ({ args }) => {
     const began = performance.now();
-    await run('node', ...args);
+    await output('node', args);
     return { ms: performance.now() - began };
   });
   report('The command’s start', results, { ms: 'ms' });

@@ -1,6 +1,7 @@
 // Calls to containers that are already running.
+const { startProxy } = require('../support/processes');
 const { compare, report } = require('./measure');
-const { startNginx, startProxy } = require('./servers');
+const { startCeiling } = require('./servers');
 
 const onEach = (servers, keys) => Promise.all(servers.map((server) => server.fn(keys)));
 const named = (name, side) => ({ ...side, name });
@@ -12,7 +13,7 @@ async function atOneAndSixteen(title, sides, method) {
 }
 
 exports.hot = async ({ method, start, peers, network }) => {
-  const sides = [...(await onEach([await start(), ...peers])), await startNginx(network)];
+  const sides = [...(await onEach([await start(), ...peers])), await startCeiling(network)];
   await atOneAndSixteen('Hot calls', sides, method);
 };
 
@@ -55,7 +56,7 @@ exports.proxy = async ({ method, start }) => {
   const direct = named('direct', await agent.fn());
   const proxied = {
     name: 'through the proxy',
-    url: direct.url.replace(agent.url, await startProxy(agent)),
+    url: direct.url.replace(agent.url, await startProxy('--agents', agent.url)),
   };
   await atOneAndSixteen('The proxy', [proxied, direct], method);
 };

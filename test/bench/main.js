@@ -3,7 +3,8 @@
 const { cpus, totalmem } = require('node:os');
 const { parseArgs } = require('node:util');
 const buildImages = require('../support/build-images');
-const { cleanUp, connectFn, startAgent } = require('./servers');
+const { cleanUp } = require('../support/processes');
+const { connectFn, startAgent } = require('./servers');
 
 const SECTIONS = {
   ...require('./hot'),

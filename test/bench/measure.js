@@ -4,7 +4,8 @@ const { cpus } = require('node:os');
 const { join } = require('node:path');
 const { text: readText } = require('node:stream/consumers');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { run, until } = require('./servers');
+const { output } = require('../support/processes');
+const { until } = require('./servers');
 
 const BODY = '{"name":"a"}';
 
@@ -21,8 +22,16 @@ async function load(
     '-s',
     join(__dirname, 'wrk.lua'),
   ];
-  const output = await run('wrk', ...flags, url, '--', `${body}`, `${status}`, holds, ...header);
-  const { calls, micros, ...rest } = JSON.parse(output.split('\n').at(-1));
+  const printed = await output('wrk', [
+    ...flags,
+    url,
+    '--',
+    `${body}`,
+    `${status}`,
+    holds,
+    ...header,
+  ]);
+  const { calls, micros, ...rest } = JSON.parse(printed.split('\n').at(-1));
   return { calls, rate: ((calls - rest.errors) * 1e6) / micros, ...rest };
 }
 

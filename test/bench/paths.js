@@ -1,9 +1,8 @@
 // The other ingresses and formats, and the queue.
-const { cpSync } = require('node:fs');
 const { join } = require('node:path');
 const { ROOT } = require('../support/build-images');
 const { compare, interleave, load, report } = require('./measure');
-const { HOTFN, run, tempDir, until } = require('./servers');
+const { until } = require('./servers');
 
 exports.paths = async ({ method, start }) => {
   const agent = await start();
@@ -26,26 +25,7 @@ exports.paths = async ({ method, start }) => {
   );
   await source('node', 'nodejs20', 'exports.h = (e) => `Hello ${e.name}`');
   await source('python', 'python3.11', 'def h(e):\n    return "Hello " + e["name"]\n');
-  const folder = join(tempDir(), 'service');
-  cpSync(join(ROOT, 'examples/faaslang'), folder, { recursive: true });
-  const deploy = [
-    'deploy',
-    '--app',
-    'bench',
-    '--create-app',
-    '--local',
-    '--no-bump',
-    '--output',
-    'json',
-    folder,
-  ];
-  await run('env', `HOTFN_API_URL=${agent.url}`, 'node', HOTFN, ...deploy);
-  const [service] = (
-    await agent.api(
-      'GET',
-      `/v2/fns?app_id=${(await agent.api('GET', '/v2/apps?name=bench')).items[0].id}`,
-    )
-  ).items;
+  const service = await agent.deploy(join(ROOT, 'examples/faaslang'));
   await agent.api('PUT', `/v2/fns/${service.id}`, { idle_timeout: 600 });
 
   const sides = [

@@ -1,6 +1,8 @@
 // How time and memory grow: with functions, with calls, and with sizes.
+const { join } = require('node:path');
+const { ROOT } = require('../support/build-images');
+const { tempDir } = require('../support/processes');
 const { compare, interleave, load, report, timeCall } = require('./measure');
-const { tempDir } = require('./servers');
 
 const FUNCTIONS = 10_000;
 const MB = 1 << 20;
@@ -84,6 +86,14 @@ const INPUTS = {
   'HTTP event': [
     0.3,
     async (agent) => ({ url: `${agent.url}/f/${(await echo(agent)).id}`, make: text }),
+  ],
+  'FaaSlang request': [
+    10,
+    async (agent) => {
+      const { id, name } = await agent.deploy(join(ROOT, 'examples/faaslang'));
+      await agent.api('PUT', `/v2/fns/${id}`, { memory: 2048 });
+      return { url: `${agent.url}/s/bench/${name}/`, make: (bytes) => `[${text(bytes)}]` };
+    },
   ],
   'source code': [
     6,

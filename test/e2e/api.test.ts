@@ -4,8 +4,8 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { existsSync } from 'node:fs';
 import { startAgent, type TestAgent } from '../support/agent';
-import { eventually, freePort } from '../support/http';
-import { atEnd, Daemon, HOTFN, tempDir } from '../support/processes';
+import { eventually } from '../support/http';
+import { atEnd, Daemon, freePort, HOTFN, tempDir } from '../support/processes';
 
 // Fn's management API. Where no comment says otherwise, a Fn 0.3.753 server answers alike.
 

@@ -3,8 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
-import { freePort } from '../support/http';
-import { atEnd, Daemon, HOTFN, run, type RunOptions, tempDir } from '../support/processes';
+import { atEnd, Daemon, freePort, HOTFN, run, tempDir } from '../support/processes';
 
 const CODE = `exports.run = async (data) => {
   console.log('got ' + JSON.stringify(data));
@@ -18,7 +17,7 @@ let echo: { id: string; image: string; app_id: string };
 const dir = tempDir();
 
 /** Runs a command that must succeed; its words are split at spaces. */
-async function hotfn(line: string, options?: RunOptions): Promise<string> {
+async function hotfn(line: string, options?: object): Promise<string> {
   const { code, stdout, stderr } = await agent.cli(line.split(' '), options);
   if (code !== 0) throw new Error(`hotfn ${line} exited with ${code}:\n${stderr}`);
   return stdout;
@@ -26,7 +25,7 @@ async function hotfn(line: string, options?: RunOptions): Promise<string> {
 
 const json = async (line: string) => JSON.parse(await hotfn(`${line} --output json`));
 
-async function failure(line: string, options?: RunOptions): Promise<string> {
+async function failure(line: string, options?: object): Promise<string> {
   const { code, stdout, stderr } = await agent.cli(line.split(' '), options);
   expect(code).toBe(1);
   expect(stderr).not.toMatch(/^ +at /m);

@@ -9,18 +9,13 @@ import { json } from 'node:stream/consumers';
 import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, request, sleep, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
-import { Daemon, HOTFN, output, tempDir } from '../support/processes';
+import { output, startProxy, tempDir } from '../support/processes';
 
 const token = 'cluster-admin-token';
 let postgres: Awaited<ReturnType<typeof startPostgres>>;
 let a: TestAgent, b: TestAgent;
 let proxy: string;
 let fn: TestFn;
-
-async function startProxy(...args: string[]) {
-  const daemon = new Daemon('node', [HOTFN, 'proxy', '--port', '0', ...args]);
-  return (await daemon.waitFor(/listening on (\S+)/))[1];
-}
 
 const agentsReady = (count: number) =>
   eventually(async () => expect((await request(`${proxy}/readyz`)).json.agents).toBe(count));

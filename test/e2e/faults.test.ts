@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { request as open } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
@@ -33,9 +33,7 @@ const begin = (fn: TestFn, headers: object) =>
     'error',
     () => {},
   );
-const residentMb = () =>
-  Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${agent.daemon.child.pid}/status`, 'utf8'))[1]) /
-  1024;
+const residentMb = () => agent.daemon.memoryMb();
 
 describe('clients', () => {
   let fn: TestFn;

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, startAgent } from '../support/agent';
-import { eventually, freePort, request } from '../support/http';
-import { Daemon, tempDir } from '../support/processes';
+import { eventually, request } from '../support/http';
+import { startNginx } from '../support/nginx';
 
 const token = 'admin-token';
 const forged = {
@@ -15,23 +15,11 @@ const forged = {
 test('the documented nginx config exposes calls, and only calls', async () => {
   const agent = await startAgent({ token, args: ['--trusted-proxies', '127.0.0.1'] });
   const fn = await agent.fn();
-  const [folder, port] = [tempDir(), await freePort()];
-  const site = readFileSync(join(ROOT, 'docs/nginx.conf'), 'utf8')
-    .replace('127.0.0.1:8080', new URL(agent.url).host)
-    .replace('listen 80', `listen 127.0.0.1:${port}`);
-  const temp = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (kind) => `${kind}_temp_path ${folder};`,
+  const front = await startNginx((address) =>
+    readFileSync(join(ROOT, 'docs/nginx.conf'), 'utf8')
+      .replace('127.0.0.1:8080', new URL(agent.url).host)
+      .replace('listen 80', `listen ${address}`),
   );
-  const main = `daemon off; master_process off; pid ${folder}/pid; error_log stderr; events {}`;
-  writeFileSync(
-    join(folder, 'nginx.conf'),
-    `${main} http { access_log off; ${temp.join(' ')}\n${site} }`,
-  );
-  new Daemon(existsSync('/usr/sbin/nginx') ? '/usr/sbin/nginx' : 'nginx', [
-    '-c',
-    join(folder, 'nginx.conf'),
-  ]);
-  const front = `http://127.0.0.1:${port}`;
 
   const seen = await eventually(() =>
     request(`${front}${fn.path}?a=1`, { headers: { Host: 'fn.example', ...forged } }),

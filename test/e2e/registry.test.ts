@@ -1,8 +1,8 @@
 import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { startAgent } from '../support/agent';
-import { eventually, freePort } from '../support/http';
-import { atEnd, docker, output, run, tempDir } from '../support/processes';
+import { eventually } from '../support/http';
+import { atEnd, docker, freePort, output, run, tempDir } from '../support/processes';
 
 const [USER, PASSWORD] = ['ada', 'pass:wörd'];
 

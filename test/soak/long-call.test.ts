@@ -1,21 +1,14 @@
 import { Readable } from 'node:stream';
 import { startAgent } from '../support/agent';
 import { request, sleep } from '../support/http';
-import { Daemon, HOTFN } from '../support/processes';
+import { startProxy } from '../support/processes';
 
 // Node's server and fetch both give up after 300 s unless told otherwise.
 const MS = 335_000;
 
 test('no default of a server or a client cuts a long call short', async () => {
   const agent = await startAgent({ args: ['--max-timeout', '400'] });
-  const [, proxy] = await new Daemon('node', [
-    HOTFN,
-    'proxy',
-    '--port',
-    '0',
-    '--agents',
-    agent.url,
-  ]).waitFor(/listening on (\S+)/);
+  const proxy = await startProxy('--agents', agent.url);
   const fn = await agent.fn({ timeout: 400, config: { DO: 'sleep', ARG: `${MS}` } });
   const slowUpload = Readable.from(
     (async function* () {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { copyProbe, PROBE_IMAGE, ROOT } from './build-images';
 import { eventually, type Options, request } from './http';
-import { Daemon, docker, HOTFN, run, type RunOptions, tempDir } from './processes';
+import { Daemon, docker, HOTFN, run, tempDir } from './processes';
 
 export { PROBE_IMAGE, ROOT };
 
@@ -41,7 +41,7 @@ export class TestAgent {
     const flags = ['--port', port, '--data-dir', dataDir, '--driver', driver, '--network', 'none'];
     if (token) flags.push('--token', token);
     this.daemon = new Daemon('node', [HOTFN, 'start', ...flags, ...args], { env });
-    [, this.url] = await this.daemon.waitFor(/listening on (http:\/\/[\d.:]+)/);
+    this.url = await this.daemon.url();
     return this;
   }
 
@@ -76,7 +76,7 @@ export class TestAgent {
   }
 
   /** Runs `hotfn` against this agent. */
-  cli(args: string[], options: RunOptions = {}) {
+  cli(args: string[], options: { cwd?: string; env?: object; input?: string | Buffer } = {}) {
     const env = { HOTFN_API_URL: this.url, HOTFN_TOKEN: this.options.token, ...options.env };
     return run('node', [HOTFN, ...args], { ...options, env });
   }

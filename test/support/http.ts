@@ -1,5 +1,4 @@
 import { Agent, type IncomingHttpHeaders, request as open } from 'node:http';
-import { createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -105,13 +104,4 @@ export function underLoad<T>(connections: number, call: (serial: number) => Prom
       return results;
     },
   };
-}
-
-export function freePort() {
-  return new Promise<number>((resolve) => {
-    const server = createServer().listen(0, '127.0.0.1', () => {
-      const { port } = server.address() as { port: number };
-      server.close(() => resolve(port));
-    });
-  });
 }

@@ -1,8 +1,8 @@
 import { chmodSync, existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from 'pg';
-import { eventually, freePort } from './http';
-import { Daemon, output, tempDir } from './processes';
+import { eventually } from './http';
+import { Daemon, freePort, output, tempDir } from './processes';
 
 /** Debian keeps the server's programs off the PATH. */
 function program(name: string) {
