@@ -5,7 +5,7 @@ MODULES := node_modules/.package-lock.json
 # Compiling SQLite is the longest step of a fresh clone, so the others run beside it.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test bench soak build lint sqlite tools
+.PHONY: run test test-install bench soak build lint sqlite tools
 
 run:
 	@$(MAKE) $(TOGETHER) sqlite build
@@ -21,7 +21,11 @@ bench:
 
 soak:
 	@$(MAKE) $(TOGETHER) tools sqlite build TOOLS='$(TEST_TOOLS)'
-	exec scripts/with-docker.sh npx jest --config test/soak/jest.config.js $(ARGS)
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js --testPathIgnorePatterns=test/install $(ARGS)
+
+test-install:
+	@$(MAKE) $(TOGETHER) sqlite build
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/install
 
 build: $(MODULES)
 	npm run build

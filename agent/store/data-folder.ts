@@ -12,6 +12,10 @@ import Sqlite from 'better-sqlite3';
 import { HotfnError, messageOf } from '../model/errors';
 import { newId } from '../model/ids';
 
+const NO_BINARY =
+  'SQLite’s binary is missing, or was built for another Node. ' +
+  'Run `npm rebuild better-sqlite3` where hotfn is installed, with install scripts allowed';
+
 /** The folder that one agent, and only one at a time, keeps its identity and its files in. */
 export class DataFolder {
   readonly path: string;
@@ -28,7 +32,10 @@ export class DataFolder {
       this.#lock.exec('begin exclusive');
       this.agentId = this.#readOrMake('agent-id', newId);
     } catch (error) {
-      if ((error as { code?: string }).code === 'SQLITE_BUSY') {
+      const { code, tries } = error as { code?: string; tries?: string[] };
+      // This is the first use of SQLite. `tries` lists where its binary was looked for.
+      if (tries || code === 'ERR_DLOPEN_FAILED') throw new HotfnError('unavailable', NO_BINARY);
+      if (code === 'SQLITE_BUSY') {
         throw new HotfnError('conflict', `another agent is using the data folder ${path}`);
       }
       throw new HotfnError('invalid', `cannot use the data folder ${path}: ${messageOf(error)}`);

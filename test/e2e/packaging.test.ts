@@ -13,8 +13,9 @@ import { request as open } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../support/agent';
-import { eventually, request, sleep } from '../support/http';
+import { eventually, sleep } from '../support/http';
 import { Daemon, output, run, tempDir } from '../support/processes';
+import { useInstalled } from '../support/use-installed';
 
 async function pack(folder: string) {
   const destination = tempDir();
@@ -35,37 +36,13 @@ test('from its tarball, with only its declared dependencies, hotfn starts, inits
     cpSync(join(ROOT, path), join(copy, path), { recursive: true });
   writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
   await output('tar', ['-xzf', await pack(copy), '--strip-components=1', '-C', installed]);
-  // Linked rather than installed, which would need a registry and compile SQLite again.
+  // Linked rather than installed, which would compile SQLite again. test/install does that.
   for (const name of Object.keys(manifest.dependencies)) {
     mkdirSync(dirname(join(cwd, 'node_modules', name)), { recursive: true });
     symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name));
   }
 
-  const bin = join(installed, manifest.bin.hotfn);
-  const agent = new Daemon(bin, [
-    'start',
-    '--port',
-    '0',
-    '--data-dir',
-    join(cwd, 'data'),
-    '--network',
-    'none',
-  ]);
-  const [, HOTFN_API_URL] = await agent.waitFor(/listening on (\S+)/);
-  const hotfn = (...args: string[]) => output(bin, args, { cwd, env: { HOTFN_API_URL } });
-  await hotfn('init', '--runtime', 'node', 'packed');
-  await hotfn('deploy', '--app', 'a', '--create-app', '--local', 'packed');
-  expect(await hotfn('invoke', 'a', 'packed', '-d', '{"name":"tarball"}')).toContain('tarball');
-  const source = {
-    name: 'py',
-    runtime: 'python3.11',
-    handler: 'h',
-    code: 'def h(event):\n    return 7\n',
-  };
-  await request(`${HOTFN_API_URL}/api/v1/functions`, { body: source });
-  expect(
-    (await request(`${HOTFN_API_URL}/api/v1/functions/py/invoke`, { body: '' })).json.body,
-  ).toBe(7);
+  await useInstalled(join(installed, manifest.bin.hotfn));
 });
 
 describe('the FDK, installed alone', () => {

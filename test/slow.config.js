@@ -1,0 +1,11 @@
+// The tests that take too long for `make test`.
+const { projects } = require('../jest.config');
+
+module.exports = {
+  ...projects.find(({ displayName }) => displayName === 'e2e'),
+  displayName: 'slow',
+  rootDir: '..',
+  roots: ['<rootDir>/test/soak', '<rootDir>/test/install'],
+  testTimeout: 3_600_000,
+  maxWorkers: 2,
+};
