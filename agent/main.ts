@@ -19,7 +19,7 @@ import { QueueWorker } from './calls/queue/worker';
 import { Records } from './calls/records';
 import { Retention } from './calls/retention';
 import { Runner } from './calls/runner';
-import { Catalog } from './catalog/catalog';
+import { Catalog, POLL_MS } from './catalog/catalog';
 import { Keys } from './catalog/keys';
 import { DockerDriver } from './drivers/docker/driver';
 import type { Driver } from './drivers/driver';
@@ -64,6 +64,9 @@ export async function runAgent(flags: Flags): Promise<void> {
   const catalog = new Catalog(store.entities, keys, { memory, timeout, idle_timeout });
   const { view } = catalog;
   await catalog.refresh();
+  if ([...view.secrets.all()].some((secret) => keys.tryUnseal(secret) === undefined)) {
+    log.warn('some secrets were stored under another --secrets-key; their functions cannot start');
+  }
 
   const driver = createDriver(settings, folder, log);
   const { capacity: memoryMb, maxContainers } = settings;
@@ -96,7 +99,7 @@ export async function runAgent(flags: Flags): Promise<void> {
 
   const readiness = new Readiness(driver);
   const router = new Router(
-    view,
+    catalog,
     { runner, queue },
     new Bodies(settings.maxRequestSize * MB),
     proxies,
@@ -129,7 +132,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   const chores = { signal: running.signal, log };
   fleet.start();
   await worker.start(log);
-  if (store.shared) void repeat('read the catalog', 200, chores, () => catalog.refresh());
+  if (store.shared) void repeat('read the catalog', POLL_MS, chores, () => catalog.refresh());
   void repeat('run schedules', 100, chores, () => schedules.fireDue(Date.now()));
   void repeat('remove old records', 10_000, chores, () => retention.trim(Date.now()));
   void repeat('tidy metrics', 10_000, chores, () => metrics.forgetDeleted());

@@ -1,8 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { HotfnError } from '../model/errors';
 import type { Delta, EntityStore } from '../store/entities';
 import { Draft, type IdSource, type Maxima } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
+
+/** How often an agent that shares its database looks for changes. */
+export const POLL_MS = 200;
 
 /** A rule reads the view, and records what should change. It does no I/O. */
 export type Rule<Result> = (draft: Draft) => Result;
@@ -17,6 +21,8 @@ export class Catalog {
   readonly #maxima: Maxima;
   readonly #listeners: (() => void)[] = [];
   #version = 0;
+  #read: Promise<void> = Promise.resolve();
+  #nextRead: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(store: EntityStore, keys: Keys, maxima: Maxima) {
@@ -25,9 +31,26 @@ export class Catalog {
     this.#maxima = maxima;
   }
 
-  /** Reads what has changed in the store. Agents poll, which needs no recovery after a lost connection. */
-  async refresh(): Promise<void> {
-    this.#apply(await this.#store.since(this.#version));
+  /**
+   * Reads what has changed in the store. Agents poll, which needs no recovery after a lost
+   * connection. All who ask during one read share the next.
+   */
+  refresh(): Promise<void> {
+    return (this.#nextRead ??= this.#read.then(async () => {
+      this.#read = (this.#nextRead as Promise<void>).catch(() => {});
+      this.#nextRead = undefined;
+      this.#apply(await this.#store.since(this.#version));
+    }));
+  }
+
+  /** Looks for what another agent may just have made, but does not wait for a database that is away. */
+  async catchUp(): Promise<void> {
+    if (this.#store.shared) await Promise.race([this.refresh().catch(() => {}), sleep(POLL_MS)]);
+  }
+
+  /** Resolves when the other agents, if they are well, have seen all that is committed now. */
+  async spread(): Promise<void> {
+    if (this.#store.shared) await sleep(1.5 * POLL_MS);
   }
 
   /** Resolves once the change is committed and routing shows it. */

@@ -73,7 +73,14 @@ export class Keys {
     return Buffer.concat(parts).toString('base64');
   }
 
-  unseal({ app_id, name, sealed }: Secret): string {
+  unseal(secret: Secret): string {
+    const value = this.tryUnseal(secret);
+    if (value !== undefined) return value;
+    const message = `the secret ${secret.name} was stored under another --secrets-key; restore that key, or set the secret again`;
+    throw new HotfnError('start_failed', message);
+  }
+
+  tryUnseal({ app_id, name, sealed }: Secret): string | undefined {
     const bytes = Buffer.from(sealed, 'base64');
     try {
       const cipher = createDecipheriv('aes-256-gcm', this.#sealing, bytes.subarray(0, IV_BYTES));
@@ -81,8 +88,7 @@ export class Keys {
       const value = cipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES));
       return Buffer.concat([value, cipher.final()]).toString();
     } catch {
-      const message = `the secret ${name} was stored under another --secrets-key; restore that key, or set the secret again`;
-      throw new HotfnError('start_failed', message);
+      return undefined;
     }
   }
 

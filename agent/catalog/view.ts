@@ -121,13 +121,7 @@ export class View {
 
   /** Hides every secret of an app, for text that any of its functions may have made. */
   redactor(appId: string): Target['redact'] {
-    const readable = (secret: Secret): string[] => {
-      try {
-        return [this.keys.unseal(secret)];
-      } catch {
-        return [];
-      }
-    };
+    const readable = (secret: Secret): string | [] => this.keys.tryUnseal(secret) ?? [];
     if (!this.apps.get(appId)) return this.keys.redactor([]);
     const derived = this.#derivedFor(appId);
     return (derived.redact ??= this.keys.redactor(this.secrets.within(appId).flatMap(readable)));

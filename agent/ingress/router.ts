@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
-import type { View } from '../catalog/view';
+import type { Catalog } from '../catalog/catalog';
 import type { Fn } from '../model/entities';
 import { HotfnError } from '../model/errors';
 import { bearerToken, NOT_RUN_HEADER } from '../model/headers';
@@ -21,7 +21,7 @@ export class Router {
   draining = false;
 
   constructor(
-    private readonly view: View,
+    private readonly catalog: Catalog,
     private readonly services: Services,
     private readonly bodies: Bodies,
     private readonly proxies: Proxies,
@@ -48,11 +48,17 @@ export class Router {
     [, first = '', rest = '']: string[],
     incoming: Incoming,
   ): Promise<void> {
-    const { view } = this;
+    const { view } = this.catalog;
     let { ingress } = route;
     this.inFlight++;
     try {
-      const fn = route.locate(view, incoming, first, rest);
+      let fn: Fn;
+      try {
+        fn = route.locate(view, incoming, first, rest);
+      } catch {
+        await this.catalog.catchUp();
+        fn = route.locate(view, incoming, first, rest);
+      }
       const choose = (tag?: string): Ingress =>
         route.integrations?.[view.revisionOf(fn, tag).spec.integration] ?? route.ingress;
       ingress = choose();
@@ -73,7 +79,7 @@ export class Router {
 
   /** No function sees a token of ours, whether or not it needed one. */
   #authorise(incoming: Incoming, fn: Fn): void {
-    const { view } = this;
+    const { view } = this.catalog;
     let admitted = !fn.private;
     if (incoming.req.headers.authorization !== undefined) {
       const { headers } = incoming;

@@ -36,7 +36,11 @@ export class Database {
       await migrate(database.#db, database.dialectName);
     } catch (error) {
       await database.close();
-      throw new HotfnError('unavailable', `cannot open the database: ${messageOf(error)}`);
+      const reason = messageOf(error).replace(
+        /^SASL.*password must be a string/,
+        'it wants a password; put one in --db, or give --db-password-file',
+      );
+      throw new HotfnError('unavailable', `cannot open the database: ${reason}`);
     }
     return database;
   }

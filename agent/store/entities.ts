@@ -26,6 +26,10 @@ export class EntityStore {
     this.#database = database;
   }
 
+  get shared(): boolean {
+    return this.#database.shared;
+  }
+
   since(version: number): Promise<Delta> {
     return this.#database.run((db) => readSince(db, version));
   }

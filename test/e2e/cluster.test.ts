@@ -92,6 +92,16 @@ describe('the proxy', () => {
     }
   });
 
+  test('relays a reply whose headers are past Node’s limit', async () => {
+    const big = 'x'.repeat(40_000);
+    const headers = { 'X-Do': 'reply', 'X-Arg': JSON.stringify({ headers: [['X-Big', big]] }) };
+    const [res] = await once(
+      open(proxy + fn.path, { headers, maxHeaderSize: 1e5 }).end(),
+      'response',
+    );
+    expect([res.resume().statusCode, res.headers['x-big'] === big]).toEqual([200, true]);
+  });
+
   test('runs a call once, although its function answers as a busy agent would', async () => {
     const reply = { status: 503, headers: [['Fn-Not-Run', 'true']] };
     const count = async () =>
@@ -164,6 +174,26 @@ test('records, logs, secrets and service tokens are the same through any agent',
       (await a.call(guarded.path, { headers: { Authorization: `Bearer ${issued}` } })).status,
     ).toBe(200),
   );
+});
+
+test('what one agent has just made is not a 404 on another', async () => {
+  for (let n = 0; n < 8; n++) {
+    const trigger = { app_id: fn.app_id, fn_id: fn.id, name: `new${n}`, type: 'http' };
+    await a.ok('POST', '/v2/triggers', { ...trigger, source: `/new${n}` });
+    // A 404 is right only when the database took too long to say otherwise.
+    const began = Date.now();
+    const { status } = await b.call(`/t/test/new${n}`);
+    expect(status === 200 || Date.now() - began >= 199).toBe(true);
+  }
+});
+
+test('an agent with another key says so when it starts', async () => {
+  const other = await startAgent({
+    args: ['--db', postgres.url, '--secrets-key', 'not the key of this cluster'],
+  });
+  await other.stop();
+  expect(other.log).toContain('stored under another --secrets-key');
+  expect(a.log).not.toContain('stored under another');
 });
 
 test('a tick fires once in the cluster', async () => {

@@ -45,7 +45,9 @@ export class Fleet {
     this.#onTrial.push(target.key);
     try {
       await this.#launcher.check(target);
-      return await this.#catalog.change(rule, ids);
+      const deployed = await this.#catalog.change(rule, ids);
+      await this.#catalog.spread();
+      return deployed;
     } finally {
       this.#onTrial.splice(this.#onTrial.indexOf(target.key), 1);
       this.#reconcileSoon();

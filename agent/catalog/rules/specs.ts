@@ -49,9 +49,11 @@ export function checkSpec({ view, maxima }: Draft, appId: string, spec: Spec): v
   if (spec.source && spec.format !== 'http-stream') refuse('format: source code uses http-stream');
   if (spec.memory < LEAST_MEMORY) refuse(`memory: must be at least ${LEAST_MEMORY}`);
   for (const [key, most] of Object.entries(maxima) as [keyof typeof maxima, number][]) {
-    if (spec[key] > most) refuse(`${key}: must be at most ${most}`);
+    if (spec[key] > most)
+      refuse(`${key}: must be at most ${most}, the agent’s --max-${key.replace('_', '-')}`);
   }
-  if (spec.tmpfs_size > maxima.memory) refuse(`tmpfs_size: must be at most ${maxima.memory}`);
+  if (spec.tmpfs_size > maxima.memory)
+    refuse(`tmpfs_size: must be at most ${maxima.memory}, the agent’s --max-memory`);
   if (spec.integration === 'faaslang' && !spec.definitions) {
     refuse('definitions: a FaaSlang service needs at least one');
   }
