@@ -1,7 +1,8 @@
 import type { Writable } from 'node:stream';
+import { findHeader } from '../../fdk/src/wire/headers';
 import type { Keys } from '../catalog/keys';
 import { formats } from '../formats';
-import type { CallRecord, Dispatch, Reply, ReplyHead, ReplySink } from '../model/call';
+import type { Dispatch, Reply, ReplyHead, ReplySink } from '../model/call';
 import type { Target } from '../model/entities';
 import { HotfnError } from '../model/errors';
 import type { Slot } from '../pool/group';
@@ -82,7 +83,7 @@ export class Runner {
     const { target, request, record } = call;
     const { format, timeout } = target.revision.spec;
     const workload = this.#launcher.workload(target);
-    const watched = new StatusWatcher(record, sink);
+    const watched = new StatusWatcher(call, sink);
     for (let tried = 1; ; tried++) {
       let slot: Slot<Container> | undefined;
       let began = 0;
@@ -140,6 +141,7 @@ export class Runner {
     error?: HotfnError,
   ): void {
     record.duration_ms = Math.round((performance.now() - began) * 100) / 100;
+    slot.instance.log.leave();
     const { usable, restMs } = slot.instance;
     // Where each call has its own container, an exit is how a call ends, and no sign of a loop.
     if (formats[target.revision.spec.format].environment) return this.#pool.release(slot, 'retire');
@@ -155,18 +157,25 @@ export class Runner {
 /** Notes the reply's status in the record. */
 class StatusWatcher implements ReplySink {
   constructor(
-    private readonly record: CallRecord,
+    private readonly call: Call,
     private readonly sink: ReplySink,
   ) {}
 
   whole(head: ReplyHead, body: Buffer): void {
-    this.record.status_code = head.status;
+    this.#note(head);
     this.sink.whole(head, body);
   }
 
   stream(head: ReplyHead, length: number | undefined): Writable {
-    this.record.status_code = head.status;
+    this.#note(head);
     return this.sink.stream(head, length);
+  }
+
+  #note({ status, headers }: ReplyHead): void {
+    const { request, record } = this.call;
+    // A direct invocation is always a 200, and carries the function's own status in a header.
+    record.status_code =
+      (!request.gateway && Number(findHeader(headers, 'fn-http-status'))) || status;
   }
 }
 

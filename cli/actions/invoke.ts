@@ -11,6 +11,7 @@ import {
   destinationOf,
   findCall,
   sendCall,
+  statusOf,
 } from '../api/calls';
 import { Api, ApiError, parseHttpUrl, readBody, route } from '../api/client';
 import { findFnById, findFnByName, resolveFn } from '../api/lookup';
@@ -44,7 +45,7 @@ export async function invoke(
     contentType: options.contentType ?? (await folderContentType()) ?? 'text/plain',
     async: options.async,
   });
-  const status = response.statusCode ?? 0;
+  const status = statusOf(response);
   const callId = callIdOf(response);
   if (options.displayCallId && callId) say(`Call ID: ${callId}`);
 
@@ -63,6 +64,12 @@ export async function invoke(
   const lines = [`the call failed with status ${status}${error ? `: ${error}` : ''}`];
   if (callId) lines.push(`Call ID: ${callId}`);
   if (log.length > 0) lines.push('Its last output:', quoteLog(log.slice(-LOG_LINES)));
+  if (destination.url.searchParams.get('integration') === 'raw' && status === 502) {
+    const { origin, pathname } = destination.url;
+    lines.push(
+      `The handler got the data alone. To send it an HTTP event: curl ${origin}${pathname}`,
+    );
+  }
   throw new CliError(lines.join('\n'));
 }
 
@@ -131,7 +138,7 @@ function describe(response: IncomingMessage, body: Buffer): object {
   return {
     ...(isUtf8(body) ? { body: body.toString() } : { body: body.toString('base64'), base64: true }),
     headers: response.headersDistinct,
-    status_code: response.statusCode,
+    status_code: statusOf(response),
     call_id: callIdOf(response),
   };
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { dirname, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { callIdOf, callLog, causeOf, destinationOf, sendCall } from '../api/calls';
+import { callIdOf, callLog, causeOf, destinationOf, sendCall, statusOf } from '../api/calls';
 import { Api, parseJson, readBody, route } from '../api/client';
 import { findFn } from '../api/lookup';
 import type { App, Config, Fn, System } from '../api/types';
@@ -111,9 +111,9 @@ async function check(
   const problem = async (...lines: string[]): Promise<string> =>
     [...lines.map((line) => `  ${line}`), quoteLog(await log())].join('\n').trimEnd();
 
-  const failure = response.statusCode! >= 400 ? (causeOf(body) ?? actual) : undefined;
+  const failure = statusOf(response) >= 400 ? (causeOf(body) ?? actual) : undefined;
   if (err === undefined && failure !== undefined) {
-    return problem(`the call failed with status ${response.statusCode}: ${failure}`);
+    return problem(`the call failed with status ${statusOf(response)}: ${failure}`);
   }
   if (err !== undefined && ![failure, ...(await log())].join('\n').includes(err.trim())) {
     return problem(`expected the error: ${err.trim()}`, `got: ${failure ?? actual.trim()}`);

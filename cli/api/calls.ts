@@ -35,6 +35,11 @@ export function sendCall(
   return api.send('POST', url, headers, call.body);
 }
 
+/** A direct invocation is a 200 whatever status the function chose, which is then in a header. */
+export function statusOf({ statusCode = 0, headers }: IncomingMessage): number {
+  return (statusCode === 200 && Number(headers['fn-http-status'])) || statusCode;
+}
+
 export function callIdOf({ headers }: IncomingMessage): string | undefined {
   return headers['fn-call-id']?.toString();
 }

@@ -23,6 +23,8 @@ export function serve(respond: Responder): void {
       return respond(call);
     });
     markCallsInLog(process.stderr);
+    // Node reports a crash without going through the stream, so this puts the marker before it.
+    process.on('uncaughtExceptionMonitor', () => process.stderr.write(''));
   } catch (error) {
     console.error(`@hotfn/fdk: ${(error as Error).message}`);
     process.exit(2);

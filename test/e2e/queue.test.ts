@@ -56,7 +56,35 @@ describe('records', () => {
     });
   });
 
-  test('so does a call on Fn’s FDK', async () => {
+  test('output that has no marker does not go to the last call that had one', async () => {
+    const fn = await agent.fn();
+    const logOf = async ({ headers }) =>
+      (await agent.ok('GET', `/v2/fns/${fn.id}/calls/${headers['fn-call-id']}/log`)).log;
+    await eventually(async () => {
+      await fn.do('log', 'earlier');
+      await sleep(1100);
+      expect(await logOf(await fn.do('bypass', 'from a child'))).toBe('from a child\n');
+    });
+    await fn.do('log', 'just before');
+    const crashed = await fn.do('stray');
+    await eventually(async () => expect(await logOf(crashed)).toContain('out of range'));
+  });
+
+  test('a direct invocation is recorded, and `hotfn invoke` ends, by the function’s own status', async () => {
+    const fn = await agent.fn({ config: { DO: 'reply', ARG: '{"status":500,"body":"no"}' } });
+    const { status, headers } = await agent.call(`/invoke/${fn.id}`, { body: '' });
+    expect(status).toBe(200);
+    for (const id of [headers['fn-call-id'], await fn.detach()]) {
+      expect(await agent.finished(id)).toMatchObject({ status: 'failed', status_code: 500 });
+    }
+    expect(await agent.cli(['invoke', fn.id])).toMatchObject({
+      code: 1,
+      stdout: 'no',
+      stderr: expect.stringContaining('status 500'),
+    });
+  });
+
+  test('a call on Fn’s FDK has its own log lines too', async () => {
     const fn = await agent.fn({ config: { PROBE: 'fn-76' } });
     const id = (await fn.call({ body: { log: true } })).headers['fn-call-id'];
     await eventually(async () => {

@@ -24,6 +24,11 @@ const HELD_LENGTH = LIMITS.logLineBytes + LIMITS.variableBytes;
 const FIRST_CALLS = 3;
 const REST_MS = 4;
 const STILL_PRINTING_MS = 1000;
+/**
+ * A marker holds this long after its call. What a child process or a dying runtime prints has no
+ * marker of its own, and would otherwise go to whichever call last printed one.
+ */
+const MARKER_MS = 1000;
 
 /** Splits a container's output into lines, and gives each to its call. */
 export class ContainerLog {
@@ -33,7 +38,10 @@ export class ContainerLog {
   unmarkedCalls = 0;
   readonly #book: LogBook;
   readonly #tail: string[] = [];
+  /** The last marker on each stream. */
+  readonly #marks: { call?: string; until: number }[] = [];
   #call: string | undefined;
+  #inCall = false;
   #calls = 0;
   #lastUnmarked: { call: string; time: number } | undefined;
   #hasMarkers = false;
@@ -59,6 +67,14 @@ export class ContainerLog {
   enter(callId: string): void {
     this.#call = callId;
     this.#calls++;
+    this.#inCall = true;
+  }
+
+  leave(): void {
+    this.#inCall = false;
+    for (const mark of this.#marks) {
+      if (mark.until === Infinity) mark.until = Date.now() + MARKER_MS;
+    }
   }
 
   /** Adds a line of the agent's own, which may quote the start of some output. */
@@ -71,11 +87,17 @@ export class ContainerLog {
 
   follow(name: LogLine['stream'], stream: Readable): void {
     let partial = '';
-    let marked: string | undefined;
+    const mark = { call: undefined as string | undefined, until: 0 };
+    this.#marks.push(mark);
     const take = (line: string): void => {
       const id = line.startsWith(MARKER) ? line.slice(MARKER.length + 1).trim() : '';
-      if (isId(id)) [marked, this.#hasMarkers] = [id, true];
-      else if (line !== '') this.#write(name, marked, line);
+      if (isId(id)) {
+        this.#hasMarkers = true;
+        mark.call = id;
+        mark.until = this.#inCall && id === this.#call ? Infinity : Date.now() + MARKER_MS;
+      } else if (line !== '') {
+        this.#write(name, Date.now() < mark.until ? mark.call : undefined, line);
+      }
     };
     stream.setEncoding('utf8').on('error', () => {});
     stream.on('close', () => take(partial));

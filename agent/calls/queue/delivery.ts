@@ -1,4 +1,3 @@
-import { findHeader } from '../../../fdk/src/wire/headers';
 import type { View } from '../../catalog/view';
 import type { Reply } from '../../model/call';
 import type { Target } from '../../model/entities';
@@ -42,8 +41,6 @@ export class Delivery {
       const caller = { id: record.id, isGone: isStopping };
       await this.runner.attempt({ caller, target, request: input, record }, collector);
       output = collector.reply;
-      // A direct invocation is always a 200, and carries the function's own status in a header.
-      record.status_code = Number(findHeader(output.headers, 'fn-http-status')) || output.status;
     } catch (thrown) {
       error = HotfnError.from(thrown);
     }
