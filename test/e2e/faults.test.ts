@@ -112,6 +112,22 @@ describe('clients', () => {
     );
   });
 
+  test('those past a function’s room to wait are refused at once, each in its route’s way', async () => {
+    const full = await agent.fn({ max_instances: 1, timeout: 120 });
+    const holder = begin(full, { 'X-Do': 'sum', 'Transfer-Encoding': 'chunked' });
+    holder.write('x');
+    await isBusy(full);
+    const waiting = Array.from({ length: 2048 }, () => begin(full, {}).end());
+    await gauge('hotfn_waiting_calls', full, 2048);
+    const { status, headers } = await full.call();
+    expect([status, headers['retry-after'], headers['fn-not-run']]).toEqual([503, '1', 'true']);
+    expect((await agent.call(`/f/${full.id}`)).status).toBe(429);
+    expect((await fn.call()).status).toBe(200);
+    waiting.forEach((req) => req.destroy());
+    await gauge('hotfn_waiting_calls', full, 0);
+    await once(holder.end(), 'response');
+  });
+
   test('a body over the limit is refused before it is sent', async () => {
     const req = begin(fn, { 'Content-Length': 2001 * 2 ** 20 });
     req.flushHeaders();

@@ -2,14 +2,14 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PROBE_IMAGE, ROOT, startAgent } from '../support/agent';
 import { eventually, sleep, underLoad } from '../support/http';
-import { atEnd, output, tempDir } from '../support/processes';
+import { atEnd, Daemon, output, tempDir } from '../support/processes';
 
 // These stop an engine and fill a disk, so they make their own of each. That takes root.
-const asRoot = (program: string, ...args: string[]) =>
-  process.getuid() === 0
-    ? output(program, args)
-    : output('sudo', ['--non-interactive', program, ...args]);
-const engine = (...args: string[]) => asRoot(join(ROOT, 'scripts/private-engine.sh'), ...args);
+const rootCommand = (program: string, ...args: string[]): [string, string[]] =>
+  process.getuid() === 0 ? [program, args] : ['sudo', ['--non-interactive', program, ...args]];
+const asRoot = (program: string, ...args: string[]) => output(...rootCommand(program, ...args));
+const ENGINE = join(ROOT, 'scripts/private-engine.sh');
+const engine = (...args: string[]) => asRoot(ENGINE, ...args);
 
 const echoing = (fn) =>
   underLoad(4, async (n) => {
@@ -17,12 +17,18 @@ const echoing = (fn) =>
     return sleep(10, status === 200 ? text === `call ${n}` : json.code);
   });
 
-test('an agent outlives its engine: down at start-up, and restarted under load', async () => {
-  const folder = await engine('start');
+let folder: string;
+let DOCKER_HOST: string;
+
+beforeAll(async () => {
+  folder = await engine('start');
   atEnd(() => engine('stop', folder));
   await asRoot('chmod', '755', folder);
-  const DOCKER_HOST = `unix://${folder}/docker.sock`;
+  DOCKER_HOST = `unix://${folder}/docker.sock`;
   await output('sh', ['-c', `docker save ${PROBE_IMAGE} | docker --host ${DOCKER_HOST} load`]);
+});
+
+test('an agent outlives its engine: down at start-up, and restarted under load', async () => {
   await engine('halt', folder);
 
   const agent = await startAgent({ env: { DOCKER_HOST } });
@@ -56,6 +62,41 @@ test('an agent outlives its engine: down at start-up, and restarted under load',
   await eventually(async () => expect((await agent.call('/readyz')).status).toBe(200));
   await agent.stop();
   expect(await agent.containers()).toEqual([]);
+});
+
+test('a queued call waits while the engine’s disk is full', async () => {
+  const disk = join(folder, 'data/containers');
+  await asRoot('mount', '-t', 'tmpfs', '-o', 'size=1m,nr_inodes=1', 'tmpfs', disk);
+  const agent = await startAgent({ env: { DOCKER_HOST } });
+  const fn = await agent.fn({ config: { DO: 'echo' } });
+  const queued = await fn.detach('kept');
+  const { status, json } = await fn.call();
+  expect([status, json.message]).toEqual([503, expect.stringContaining('no space left')]);
+  await asRoot('umount', disk);
+  expect(await agent.finished(queued)).toMatchObject({ status: 'success', retry_count: 0 });
+  await agent.stop();
+});
+
+test('a pull that hangs does not hold up a shutdown, and its engine’s restart fails no queued call', async () => {
+  // A registry that never answers, on the loopback of the engine's own network.
+  const script = `net.createServer((socket) => socket.on('error', () => {}).resume() && console.log('asked'))
+    .listen(5000, '127.0.0.1', () => console.log('ready'))`;
+  const registry = new Daemon(
+    ...rootCommand(ENGINE, 'exec', folder, process.execPath, '-e', script),
+  );
+  const isAskedAgain = () => ((registry.log = ''), registry.waitFor(/asked/));
+  await registry.waitFor(/ready/);
+  const image = '127.0.0.1:5000/slow:1';
+  const agent = await startAgent({ env: { DOCKER_HOST }, args: ['--drain-timeout', '0'] });
+  const queued = await (await agent.fn({ image, config: { DO: 'echo' } })).detach('kept');
+  await registry.waitFor(/asked/);
+  expect(await agent.stop()).toBe(0);
+
+  await Promise.all([isAskedAgain(), agent.start()]);
+  await output('docker', ['--host', DOCKER_HOST, 'tag', PROBE_IMAGE, image]);
+  await engine('restart', folder);
+  expect(await agent.finished(queued)).toMatchObject({ status: 'success', retry_count: 0 });
+  await agent.stop();
 });
 
 test('on a full disk hot calls go on, nothing is accepted and then lost, and all recovers', async () => {
