@@ -12,11 +12,12 @@ const FOREIGN_HEADER = /^(origin|forwarded|via|x-real-ip|x-forwarded-.*)$/;
  */
 export function requireAdmin({ headers }: IncomingMessage, keys: Keys): void {
   if (keys.hasAdminToken) {
-    if (keys.isAdmin(bearerToken(headers.authorization) ?? '')) return;
-    throw new HotfnError(
-      'unauthorized',
-      'management needs the admin token, as `Authorization: Bearer`',
-    );
+    const token = bearerToken(headers.authorization);
+    if (token && keys.isAdmin(token)) return;
+    const message = token
+      ? 'that token is not the agent’s admin token'
+      : 'management needs the admin token, as `Authorization: Bearer`';
+    throw new HotfnError('unauthorized', message);
   }
   const isLocal = isLoopback((headers.host ?? '').replace(/:\d+$/, ''));
   const foreign = isLocal ? Object.keys(headers).find((name) => FOREIGN_HEADER.test(name)) : 'host';

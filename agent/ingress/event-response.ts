@@ -24,23 +24,29 @@ const REMAPPED = new Map([
   ['server', 'X-Yf-Remapped-Server'],
 ]);
 
-/** The specification gives this one reason for every fault in the structure. */
+/** The specification gives the client this one reason for every fault in the structure. */
 const NOT_THE_STRUCTURE = 'not a valid json';
 
+/** Its message is for the call's record, and names the fault. */
 export class MalformedResponse extends HotfnError {
+  readonly shown: string;
+
   constructor(
-    reason: string,
     readonly payload: Buffer,
+    fault: string,
+    reason = NOT_THE_STRUCTURE,
   ) {
-    super('bad_response', `Malformed serverless function response: ${reason}`);
+    super('bad_response', `the handler’s result is not an HTTP response: ${fault}`);
+    this.shown = `Malformed serverless function response: ${reason}`;
   }
 }
 
 /** Reads the response structure that an event handler returned, or throws MalformedResponse. */
 export function fromEventResponse(payload: Buffer): Reply {
-  const malformed = (reason = NOT_THE_STRUCTURE): Error => new MalformedResponse(reason, payload);
+  const malformed = (fault: string): Error => new MalformedResponse(payload, fault);
+  const badHeader = (fault: string): Error => new MalformedResponse(payload, fault, fault);
   const response = tryJson(payload);
-  if (!isDictionary(response)) throw malformed();
+  if (!isDictionary(response)) throw malformed('it must be an object, such as {statusCode, body}');
   // A null is a missing field, as typed languages write one.
   const status = response.statusCode ?? 200;
   const text = response.body ?? '';
@@ -48,29 +54,31 @@ export function fromEventResponse(payload: Buffer): Reply {
   const single = response.headers ?? {};
   const multiple = response.multiValueHeaders ?? {};
   if (typeof status !== 'number' || !Number.isInteger(status) || status < 200 || status > 599) {
-    throw malformed();
+    throw malformed('statusCode must be a whole number from 200 to 599');
   }
-  if (typeof text !== 'string' || typeof encoded !== 'boolean') throw malformed();
-  if (!isDictionary(single) || !isDictionary(multiple)) throw malformed();
-  if (encoded && !isBase64(text)) throw malformed();
+  if (typeof text !== 'string') throw malformed('body must be a string');
+  if (typeof encoded !== 'boolean') throw malformed('isBase64Encoded must be true or false');
+  if (!isDictionary(single) || !isDictionary(multiple))
+    throw malformed('headers and multiValueHeaders must be objects');
+  if (encoded && !isBase64(text)) throw malformed('body is not base64');
 
   const headers: HeaderList = [];
   let typed = false;
   const add = (name: string, given: unknown): void => {
     if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'boolean') {
-      throw malformed();
+      throw malformed('the value of a header must be a string');
     }
     const [lower, value] = [name.toLowerCase(), toHeaderValue(String(given))];
-    if (FORBIDDEN.has(lower)) throw malformed(`the header ${name} is not allowed`);
+    if (FORBIDDEN.has(lower)) throw badHeader(`the header ${name} is not allowed`);
     if (!isValidHeader(name, value)) {
-      throw malformed(`the header ${JSON.stringify(name)} has a character that HTTP forbids`);
+      throw badHeader(`the header ${JSON.stringify(name)} has a character that HTTP forbids`);
     }
     if (!DROPPED.has(lower)) headers.push(REMAPPED.get(lower) ?? name, value);
     typed ||= lower === 'content-type';
   };
   const overridden = new Set<string>();
   for (const [name, values] of Object.entries(multiple)) {
-    if (!Array.isArray(values)) throw malformed();
+    if (!Array.isArray(values)) throw malformed('multiValueHeaders must have a list for each name');
     overridden.add(name.toLowerCase());
     for (const value of values) add(name, value);
   }

@@ -96,7 +96,11 @@ function rawReply({ headers, body }: Reply): Reply {
 function describe(error: HotfnError): object {
   const { code, message: errorMessage, details } = error;
   if (error instanceof MalformedResponse) {
-    return { errorMessage, errorType: 'ProxyIntegrationError', payload: error.payload.toString() };
+    return {
+      errorMessage: error.shown,
+      errorType: 'ProxyIntegrationError',
+      payload: error.payload.toString(),
+    };
   }
   return details.failure ?? { errorMessage, errorType: code };
 }

@@ -59,6 +59,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     releases.push(released);
     if (options.output !== 'json') report(appName, released);
   }
+  for (const fn of fns) await checkChain(api, app, fn);
   if (options.output === 'json') printJson(options.all ? releases : releases[0]);
 }
 
@@ -119,9 +120,20 @@ async function checkExpectations(api: Api, app: App, fn: FuncFile): Promise<void
   }
 }
 
-function report(app: string, { fn, triggers }: Release): void {
+/** Only a warning, because the other function may be the next to be deployed. */
+async function checkChain(api: Api, app: App, fn: FuncFile): Promise<void> {
+  for (const key of ['on_success', 'on_failure'] as const) {
+    const name = fn[key];
+    if (!name || (await named(api, '/v2/fns', { app_id: app.id, name })).length > 0) continue;
+    warn(fn.source.describe([key], `the app ${app.name} has no function ${name} yet`));
+  }
+}
+
+function report(app: string, { fn, triggers, removed_triggers }: Release): void {
   print(`Deployed ${app}/${fn.name}, revision ${fn.revision}`);
   for (const trigger of triggers) {
     print(`  ${trigger.type}  ${trigger.type === 'http' ? endpointOf(trigger) : trigger.source}`);
   }
+  for (const name of removed_triggers)
+    print(`  removed the trigger ${name}, which the file no longer has`);
 }

@@ -24,6 +24,7 @@ export interface Target extends ImageOptions {
 export interface Release {
   fn: Fn;
   triggers: Trigger[];
+  removed_triggers: string[];
 }
 
 /** Takes one function from its folder to the agent, which serves it only once it has started. */

@@ -18,6 +18,8 @@ const SOURCE = [
   'a path such as /users/:id, or a cron expression',
 ] as const;
 
+const SCHEDULE = /^(@\w+|[^/\s]\S*(\s+\S+){4,5})$/;
+
 function withSettings(command: Command): Command {
   return command
     .option('--timezone <zone>', 'the time zone of a cron expression, such as Europe/Paris')
@@ -39,11 +41,12 @@ export function register(verbs: Verbs): void {
 
   withSettings(one(verbs.create).requiredOption(...SOURCE))
     .description('Create a trigger')
-    .option('-t, --type <type>', 'http or cron', 'http')
+    .option('-t, --type <type>', 'http or cron (default: cron if the source looks like it)')
     .action(async (app: string, fnName: string, name: string, options: TriggerOptions) => {
+      const type = options.type ?? (SCHEDULE.test(options.source ?? '') ? 'cron' : 'http');
       const api = new Api();
       const { app_id, id: fn_id } = await findFn(api, app, fnName);
-      const body = { app_id, fn_id, name, type: options.type, ...bodyOf(options.type, options) };
+      const body = { app_id, fn_id, name, type, ...bodyOf(type, options) };
       const trigger = await api.post<Trigger>('/v2/triggers', body);
       const where = endpointOf(trigger) ?? trigger.source;
       printResult(options, trigger, `Created trigger ${name}: ${where}`);

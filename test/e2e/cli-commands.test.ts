@@ -244,3 +244,19 @@ test('--help loads no package but commander, which keeps it quick', async () => 
   const { stderr } = await run('node', ['--require', preload, HOTFN, '--help']);
   expect([...new Set(stderr.match(/(?<=node_modules\/)[^/]+/g))]).toEqual(['commander']);
 });
+
+test.each([
+  ['0 3 1 1 *', 'cron'],
+  ['@yearly', 'cron'],
+  ['/a b c d e', 'http'],
+  ['plain', 'http'],
+])('a trigger at "%s" with no --type is %s', async (source, type) => {
+  const create = ['create', 'trigger', 'demo', 'echo', 'guessed', '-s', source, '-o', 'json'];
+  expect(JSON.parse((await agent.cli(create)).stdout).type).toBe(type);
+  await hotfn('delete trigger demo echo guessed');
+});
+
+test('a wrong token is told apart from none', async () => {
+  expect(await failure('list apps', { env: { HOTFN_TOKEN: 'wrong' } })).toContain('is not the');
+  expect(await failure('list apps', { env: { HOTFN_TOKEN: '' } })).toContain('needs the admin');
+});

@@ -1,13 +1,7 @@
-import {
-  appendFileSync,
-  chmodSync,
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  writeFileSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
+import { appendFileSync, chmodSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
+import { writeFolder } from '../support/deploy-folder';
 import { tempDir } from '../support/processes';
 
 let docker: TestAgent;
@@ -17,14 +11,6 @@ beforeAll(async () => {
 });
 
 const env = { XDG_CACHE_HOME: tempDir(), FN_REGISTRY: undefined };
-
-function folder(files: Record<string, string>, dir = tempDir()): string {
-  for (const [path, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(dir, path)), { recursive: true });
-    writeFileSync(join(dir, path), text);
-  }
-  return dir;
-}
 
 const tryDeploy = (agent: TestAgent, cwd: string, ...args: string[]) =>
   agent.cli(['deploy', '--app', 'demo', '--create-app', '--local', ...args], { cwd, env });
@@ -62,7 +48,7 @@ describe('init gives a function that works', () => {
   });
 
   test('and never replaces code', async () => {
-    const cwd = folder({ 'func.py': 'mine' });
+    const cwd = writeFolder({ 'func.py': 'mine' });
     expect((await plain.cli(['init', '--name', 'a', '-m', '256'], { cwd })).code).toBe(0);
     expect(readFileSync(join(cwd, 'func.yml'), 'utf8')).toMatch(/runtime: python[^]*memory: 256/);
     expect((await plain.cli(['init'], { cwd })).stderr).toContain('--force');
@@ -72,7 +58,7 @@ describe('init gives a function that works', () => {
 });
 
 test('a build runs its steps, installs dependencies, and makes private files readable', async () => {
-  const dir = folder({
+  const dir = writeFolder({
     'func.yml': handler('built', 'build:\n  - echo made > made.txt\n'),
     'index.js': returning("require('dep') + ' ' + require('fs').readFileSync('made.txt')"),
     'package.json': '{"dependencies":{"dep":"file:dep","@hotfn/fdk":"*"}}',
@@ -88,12 +74,12 @@ test('a build runs its steps, installs dependencies, and makes private files rea
 test('a function that cannot start shows its exit code and stderr, and the old one serves on', async () => {
   // The images make this the two-stage build of a project from `fn init`.
   const images = 'build_image: hotfn/node\nrun_image: hotfn/node\n';
-  const dir = folder({
+  const dir = writeFolder({
     'func.yml': `schema_version: 20180708\nname: fragile\nruntime: node\n${images}`,
     'func.js': "require('@hotfn/fdk').handle(() => 'old');",
   });
   await deploy(docker, dir);
-  folder({ 'func.js': "console.error('no database'); process.exit(7);" }, dir);
+  writeFolder({ 'func.js': "console.error('no database'); process.exit(7);" }, dir);
   const cause = /code:? 7[^]*\| no database/;
   expect(await tryDeploy(docker, dir)).toMatchObject({
     code: 1,
@@ -112,7 +98,7 @@ test('comments survive; what the file no longer declares goes, and what was set 
   const file = (version: string, name: string) =>
     handler('tidy', `version: ${version} # raised by CI\n\n# Settings\nconfig:\n  ${name}: 1\n`) +
     `triggers:\n- {name: ${name}, type: http, source: /${name}}\n`;
-  const dir = folder({
+  const dir = writeFolder({
     'app.yaml': 'name: demo\nconfig:\n  old: 1\n',
     'func.yml': file('1.0.0', 'old'),
     'index.js': returning('1'),
@@ -123,7 +109,7 @@ test('comments survive; what the file no longer declares goes, and what was set 
   await plain.cli(['config', 'function', 'demo', 'tidy', 'hand', '2']);
   await plain.cli(['create', 'trigger', 'demo', 'tidy', 'hand', '--source', '/hand']);
 
-  folder({ 'app.yaml': 'name: demo\n', 'func.yml': file('1.0.1', 'new') }, dir);
+  writeFolder({ 'app.yaml': 'name: demo\n', 'func.yml': file('1.0.1', 'new') }, dir);
   expect((await deploy(plain, dir)).fn.config).toEqual({ new: '1', hand: '2' });
   expect((await plain.app('demo')).config).toEqual({ hand: '2' });
   const statuses = ['old', 'new', 'hand'].map(
@@ -133,20 +119,20 @@ test('comments survive; what the file no longer declares goes, and what was set 
 });
 
 test('with the process driver, a revision keeps its code when the folder changes', async () => {
-  const dir = folder({ 'func.yml': handler('kept'), 'index.js': returning('"one"') });
+  const dir = writeFolder({ 'func.yml': handler('kept'), 'index.js': returning('"one"') });
   await deploy(plain, dir, '--no-bump');
-  await deploy(plain, folder({ 'index.js': returning('"two"') }, dir), '--no-bump');
+  await deploy(plain, writeFolder({ 'index.js': returning('"two"') }, dir), '--no-bump');
   expect((await plain.cli(['invoke', 'kept'])).stdout).toBe('two');
   await plain.cli(['rollback', 'kept']);
   expect((await plain.cli(['invoke', 'kept'])).stdout).toBe('one');
 
-  const { stderr } = await tryDeploy(plain, folder({ Dockerfile: 'FROM scratch' }, dir));
+  const { stderr } = await tryDeploy(plain, writeFolder({ Dockerfile: 'FROM scratch' }, dir));
   expect(stderr).toContain('needs Docker');
 });
 
 test('deploy refuses before it builds or bumps', async () => {
   const text = handler('picky', 'expects:\n  config:\n  - {name: DB_URL, required: true}\n');
-  const cwd = folder({ 'func.yml': text });
+  const cwd = writeFolder({ 'func.yml': text });
   const refusal = async (...args: string[]) => {
     const { code, stderr } = await docker.cli(['deploy', ...args], { cwd, env });
     return code === 1 && stderr;
@@ -169,7 +155,7 @@ test('hotfn test reports each failure, and exits with 1', async () => {
     { name: 'wrong', input: { body: 'x' }, output: { body: 'y' } },
     { name: 'no error', input: { body: 'x' }, err: 'boom' },
   ];
-  const cwd = folder({
+  const cwd = writeFolder({
     'func.yml': handler('echo'),
     'index.js': returning('event'),
     'test.json': JSON.stringify({ tests }),
@@ -180,4 +166,24 @@ test('hotfn test reports each failure, and exits with 1', async () => {
   );
   expect(stdout).toContain('1 passed, 2 failed');
   expect(code).toBe(1);
+});
+
+test('a deploy says which triggers it removed, and warns of a chain that leads nowhere', async () => {
+  const trigger = 'triggers: [{ name: old, type: http, source: /old }]\n';
+  const dir = writeFolder({ 'func.yml': handler('told', trigger), 'index.js': returning('1') });
+  await deploy(plain, dir);
+  writeFolder({ 'func.yml': handler('told', 'on_failure: nobody\n') }, dir);
+  expect(await tryDeploy(plain, dir)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('removed the trigger old'),
+    stderr: expect.stringMatching(/func.yml:\d+: on_failure: the app demo has no function nobody/),
+  });
+});
+
+test('a handler that is run as a program, and a timeout over the agent’s, are told the fix', async () => {
+  const keys = 'schema_version: 20180708\nname: lost\nruntime: node\n';
+  const dir = writeFolder({ 'func.yml': keys, 'func.js': returning('1') });
+  expect((await tryDeploy(plain, dir)).stderr).toContain('use an FDK or a `handler`');
+  writeFolder({ 'func.yml': `${keys}timeout: 500\n` }, dir);
+  expect((await tryDeploy(plain, dir)).stderr).toContain('at most 300, the agent’s --max-timeout');
 });

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { existsSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { createLogger } from 'winston';
@@ -68,6 +69,19 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
     expect(existsSync(sandbox.sockets.path)).toBe(false);
   });
 
+  // It may hold a call's deadline, which must not run while the start waits for its turn.
+  test('reads the environment only when a start’s turn has come', async () => {
+    let [started, startedAtLastRead] = [0, 0];
+    const env = () => ((startedAtLastRead = started), { START: 'exit' });
+    const spec = { image, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env };
+    const count = kind === 'docker' ? Math.max(2, availableParallelism()) + 2 : 1;
+    const sandboxes = await Promise.all(
+      Array.from({ length: count }, () => driver.start(spec).finally(() => started++)),
+    );
+    await Promise.all(sandboxes.map((sandbox) => sandbox.stop()));
+    expect(startedAtLastRead > 0).toBe(kind === 'docker');
+  });
+
   test('says that a missing image is missing', async () => {
     expect(await driver.findImage('127.0.0.1:1/missing')).toBeUndefined();
     await expect(driver.pullImage('127.0.0.1:1/missing')).rejects.toMatchObject({
@@ -95,4 +109,10 @@ test('the process driver warns, and its functions die with a killed agent', asyn
   await agent.stop('SIGKILL');
   await eventually(() => expect(existsSync(`/proc/${pid}/cwd`)).toBe(false));
   await agent.start();
+});
+
+test('an agent whose --network does not exist is not ready, and says why', async () => {
+  const agent = await startAgent({ args: ['--network', 'no-such-network'] });
+  const { status, json } = await agent.call('/readyz');
+  expect([status, json.message]).toEqual([503, expect.stringContaining('no network no-such')]);
 });

@@ -194,6 +194,11 @@ describe('the response', () => {
     });
   });
 
+  test('the call’s record names the field at fault', async () => {
+    const { headers } = await respond({ body: { a: 1 } });
+    expect((await agent.finished(headers['fn-call-id'])).error).toContain('body must be a string');
+  });
+
   test('binary bodies survive both ways, in Node and Python', async () => {
     const body = randomBytes(2 << 20);
     expect(

@@ -28,12 +28,14 @@ export const deployEndpoints = [
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
       const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
+      const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
       const { fn, triggers } = await fleet.deploy((draft) =>
         deployFn(draft, view.app(app.id), name, body, pin),
       );
       return {
         fn: presentFn(context, fn),
         triggers: triggers.map((one) => presentTrigger(context, one)),
+        removed_triggers: before.filter(({ id }) => !view.triggers.get(id)).map(({ name }) => name),
       };
     },
   }),

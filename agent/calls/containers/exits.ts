@@ -28,7 +28,9 @@ export function exitError(
     );
   }
   const signal = Object.entries(constants.signals).find(([, number]) => number === code - 128)?.[0];
-  const message = `the function exited with code ${code}${signal ? ` (${signal})` : ''} ${when}`;
+  const hint =
+    starting && code === 0 ? '; it must stay up to take calls, so use an FDK or a `handler`' : '';
+  const message = `the function exited with code ${code}${signal ? ` (${signal})` : ''} ${when}${hint}`;
   return new HotfnError(starting ? 'start_failed' : 'crashed', message, details);
 }
 

@@ -11,7 +11,14 @@ import { ensureRuntimeImage, type RuntimeImage } from '../images/runtime-images'
 import { SocketFolder } from '../socket-folder';
 import { attach } from './attach';
 import { AGENT_LABEL, containerOptions, SOCKET_MOUNT } from './container-options';
-import { connectEngine, type Engine, isEnginesTrouble, reasonOf, statusOf } from './engine';
+import {
+  checkNetwork,
+  connectEngine,
+  type Engine,
+  isEnginesTrouble,
+  reasonOf,
+  statusOf,
+} from './engine';
 import { Gate } from './gate';
 import { hostPathOf } from './host-path';
 import { findImage, Puller } from './images';
@@ -90,6 +97,7 @@ export class DockerDriver implements Driver {
         options: object,
       ) => Promise<Engine['version']>;
       const { Version, ApiVersion } = await version({ abortSignal: AbortSignal.timeout(5000) });
+      await checkNetwork(docker, this.#options.network);
       return `Docker ${Version}, API ${ApiVersion}`;
     });
   }
