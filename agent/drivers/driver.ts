@@ -42,6 +42,8 @@ export interface Sandbox {
   readonly stderr: Readable;
   /** Settles after the last output, and never rejects. */
   readonly exited: Promise<Exit>;
+  /** The processor time that it has used, in milliseconds; 0 if that cannot be told. */
+  cpuMs(): Promise<number>;
   resize(resources: Resources): Promise<void>;
   /** Kills it and removes all that it left. May be called again, and never rejects. */
   stop(): Promise<void>;

@@ -46,11 +46,16 @@ test('a deploy leaves its container hot, and one that does not start changes not
   expect((await agent.ok('GET', `/v2/calls/${first.headers['fn-call-id']}`)).cold_start).toBe(
     false,
   );
-  for (const format of ['http-stream', 'json']) {
+  for (const [format, START] of [
+    ['http-stream', 'exit'],
+    ['json', 'exit'],
+    ['json', 'toil'],
+  ]) {
     const refused = await deploy('guarded', {
       format,
       memory: 200,
-      config: { START: 'exit' },
+      init_timeout: 60,
+      config: { START },
       triggers: [],
     });
     expect([refused.status, refused.json]).toMatchObject([

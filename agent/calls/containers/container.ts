@@ -10,6 +10,9 @@ import { exitError } from './exits';
 
 /** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
 const EXIT_WAIT_MS = 3000;
+/** A program that uses less than this much of the processor between two looks is waiting. */
+const IDLE_CPU_MS = 2;
+const WATCH_MS = 300;
 
 /** A sandbox, its channel and its log. It turns whatever goes wrong in them into a HotfnError. */
 export class Container implements Instance {
@@ -70,8 +73,24 @@ export class Container implements Instance {
       const message = `the function did not listen on FN_LISTENER within ${seconds} s (init_timeout)`;
       const late = (): HotfnError =>
         new HotfnError('start_timeout', message, { log: this.log.tail });
-      throw this.#abortedBy ?? (this.#exit ? await this.explainExit(this.#exit, true) : late());
+      throw this.#abortedBy ?? (this.#exit ? await this.#explainExit(this.#exit, true) : late());
     }
+  }
+
+  /**
+   * A program on stdin gives no sign of being ready. It is taken to be once it has stopped using
+   * the processor, however long a busy machine makes that take, or has stayed up for `seconds`.
+   */
+  async watchStart(seconds: number): Promise<void> {
+    const { sandbox } = this;
+    const deadline = performance.now() + seconds * 1000;
+    for (let before = 0; !this.#exit && performance.now() < deadline;) {
+      const sample = sleep(WATCH_MS).then(() => sandbox.cpuMs());
+      const used = await Promise.race([sample, sandbox.exited.then(() => 0)]);
+      if (before > 0 && used >= before && used - before < IDLE_CPU_MS) break;
+      before = used;
+    }
+    if (this.#exit) throw await this.#explainExit(this.#exit, true);
   }
 
   /** Runs one call. The clock starts here, and one timer serves all calls. */
@@ -102,7 +121,7 @@ export class Container implements Instance {
     return this.sandbox.stop();
   }
 
-  async explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
+  async #explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
     // The last output is still on its way through the streams.
     await nextTurn();
     return exitError(exit, { memory: this.memory, log: this.log.tail, starting });
@@ -130,7 +149,7 @@ export class Container implements Instance {
       this.sandbox.exited,
       sleep(EXIT_WAIT_MS, undefined, { ref: false }),
     ]);
-    return exit ? this.explainExit(exit, false) : new HotfnError('crashed', error.message);
+    return exit ? this.#explainExit(exit, false) : new HotfnError('crashed', error.message);
   }
 
   #spoil(): void {

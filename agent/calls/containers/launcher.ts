@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Catalog } from '../../catalog/catalog';
 import { pinRevision } from '../../catalog/rules/fns';
 import type { Driver, SandboxSpec } from '../../drivers/driver';
@@ -32,8 +31,6 @@ export const HOSTS: Record<SourceRuntime, RuntimeImage> = {
 const SPARE_MEMORY = 256;
 /** After this many calls have printed, a revision's new containers are asked to mark each call. */
 const CHATTY_CALLS = 3;
-/** A program on stdin gives no sign of being ready, so a check only sees that it stays up. */
-const STAYS_UP_MS = 600;
 
 /** Turns targets into workloads for the pool, and starts their containers. */
 export class Launcher {
@@ -107,19 +104,17 @@ export class Launcher {
 
   /** Fails as a call's start would. The container stays for the target's first call. */
   async check(target: Target): Promise<void> {
-    const format = formats[target.revision.spec.format];
+    const { spec } = target.revision;
+    const format = formats[spec.format];
     if (format.environment) return;
     const workload = this.workload(target);
     const slot =
       this.#pool.take(workload) ?? (await this.#pool.acquire(workload, { isGone: () => false }));
-    const container = slot.instance;
-    const mustWatch = format.io === 'stdin' && slot.cold;
-    const exit = mustWatch
-      ? await Promise.race([container.sandbox.exited, sleep(STAYS_UP_MS)])
-      : undefined;
-    const error = exit && (await container.explainExit(exit, true));
-    this.#pool.release(slot, error ? 'retire' : 'unused');
-    if (error) throw error;
+    try {
+      if (format.io === 'stdin' && slot.cold) await slot.instance.watchStart(spec.init_timeout);
+    } finally {
+      this.#pool.release(slot, slot.instance.usable ? 'unused' : 'retire');
+    }
   }
 
   /** Starts a container, has it answer a request over its socket, and stops it. */

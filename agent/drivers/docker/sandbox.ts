@@ -39,6 +39,18 @@ export class DockerSandbox implements Sandbox {
     this.exited = closed.then(() => (this.#stopped ? {} : this.#readExit())).catch(() => ({}));
   }
 
+  async cpuMs(): Promise<number> {
+    const options = {
+      stream: false,
+      'one-shot': true,
+      abortSignal: AbortSignal.timeout(5000),
+    } as const;
+    return this.#parts.container
+      .stats(options)
+      .then(({ cpu_stats }) => cpu_stats.cpu_usage.total_usage / 1e6)
+      .catch(() => 0);
+  }
+
   async resize(resources: Resources): Promise<void> {
     await this.#parts.container.update(resourceLimits(resources));
   }

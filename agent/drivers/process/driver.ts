@@ -84,6 +84,11 @@ export class ProcessDriver implements Driver {
       stdout: child.stdout,
       stderr: child.stderr,
       exited,
+      cpuMs: () =>
+        readFile(`/proc/${child.pid}/schedstat`, 'utf8').then(
+          (text) => parseInt(text) / 1e6,
+          () => 0,
+        ),
       resize: () => Promise.resolve(),
       stop: () => (stopped ??= stop()),
     };
