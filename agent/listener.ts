@@ -1,9 +1,10 @@
 import { once } from 'node:events';
-import type { Server, ServerOptions } from 'node:http';
+import { type Server, type ServerOptions, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HotfnError, messageOf } from './model/errors';
-import { LIMITS } from './model/limits';
+import { writeMessage } from '../fdk/src/wire/http-writer';
+import { type ErrorCode, HotfnError, messageOf } from './model/errors';
+import { formatSize, LIMITS } from './model/limits';
 
 /** No default of Node's may cut a call short: a call's only deadline is its function's timeout. */
 export const SERVER_OPTIONS: ServerOptions = {
@@ -22,6 +23,7 @@ export class Listener {
   constructor(server: Server) {
     this.#server = server;
     server.maxConnections = LIMITS.connections;
+    server.on('clientError', refuse);
     server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
     });
@@ -43,6 +45,32 @@ export class Listener {
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), signal);
     this.#server.close().closeAllConnections();
   }
+}
+
+const UNREADABLE: Record<string, [status: number, code: ErrorCode, message: string]> = {
+  HPE_HEADER_OVERFLOW: [
+    431,
+    'too_large',
+    `the request’s headers are over the limit of ${formatSize(LIMITS.requestHeadBytes)}`,
+  ],
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'cancelled', 'the request’s headers stopped short'],
+};
+
+/** Answers what is not a request, as Node would, but with the cause. */
+function refuse(
+  error: NodeJS.ErrnoException,
+  socket: Socket & { _httpMessage?: ServerResponse },
+): void {
+  if (socket.writable && !socket._httpMessage?.headersSent) {
+    const [status, code, message] = UNREADABLE[error.code ?? ''] ?? [
+      400,
+      'invalid',
+      `the request is not valid HTTP: ${error.message}`,
+    ];
+    const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Type: application/json\r\n`;
+    writeMessage(socket, head, JSON.stringify({ message, code }));
+  }
+  socket.destroy();
 }
 
 export async function until(condition: () => boolean, signal: AbortSignal): Promise<void> {

@@ -6,7 +6,7 @@ import { FN_STATUS } from '../ingress/statuses';
 import { HotfnError, messageOf } from '../model/errors';
 import { parseJson } from '../model/json';
 import { LIMITS } from '../model/limits';
-import { parse } from '../model/schemas';
+import { parse } from '../model/parse';
 import type { Endpoint, Parts } from './endpoint';
 import { requireAdmin } from './guard';
 import { withOpenApi } from './openapi';

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { isValidHeader, toHeaderValue } from '../../fdk/src/wire/headers';
 import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from './entities';
-import { HotfnError } from './errors';
 import { definitionSchema } from './faaslang/definition';
 import { formatSize, LIMITS } from './limits';
 import { isTimezone, pathProblem, scheduleProblem } from './sources';
@@ -199,16 +198,3 @@ export const sourceFnSchema = z.object({
 export type AppKeys = z.output<typeof appKeys>;
 export type FnKeys = z.output<typeof fnKeys>;
 export type TriggerKeys = z.output<typeof triggerKeys>;
-
-/** Validates a client's input, and names the key at fault. */
-export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
-  const result = schema.safeParse(input, {
-    error: (issue) => (issue.input === undefined ? 'is required' : undefined),
-  });
-  if (result.success) return result.data;
-  const problems = result.error.issues.slice(0, 5).map((issue) => {
-    const message = issue.code === 'invalid_key' ? issue.issues[0]?.message : issue.message;
-    return issue.path.length > 0 ? `${issue.path.join('.').slice(0, 200)}: ${message}` : message;
-  });
-  throw new HotfnError('invalid', problems.join('; '));
-}

@@ -1,5 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { z } from 'zod';
+import { plainMessage } from '../../agent/model/parse';
 import { CliError } from '../errors';
 import type { KeyPath, Source } from './source';
 
@@ -78,7 +79,7 @@ export function readShaped<Schema extends z.ZodType>(
   }
 
   const result = schema.safeParse(read(shape, source.typed, source.written, []) ?? {}, {
-    error: (issue) => (issue.input === undefined ? 'is required' : plainMessage(issue)),
+    error: messageFor,
   });
   for (const issue of result.error?.issues ?? []) {
     refuse(issue.path, (issue.code === 'invalid_key' && issue.issues[0]?.message) || issue.message);
@@ -102,15 +103,10 @@ function readScalar(shape: keyof typeof EXPECTED, written: string): unknown {
   return /^(false|no|off)$/i.test(word) ? false : undefined;
 }
 
-function plainMessage(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.code === 'invalid_type' && issue.expected === 'int') return 'must be a whole number';
-  if (issue.code === 'invalid_value') {
-    const values = issue.values.map(String).filter(Boolean);
-    return `must be one of ${values.join(', ')}${suggest(String(issue.input), values)}`;
-  }
-  if (typeof issue.input !== 'number') return undefined;
-  if (issue.code === 'too_small') return `must be at least ${issue.minimum}`;
-  return issue.code === 'too_big' ? `must be at most ${issue.maximum}` : undefined;
+function messageFor(issue: z.core.$ZodRawIssue): string | undefined {
+  const message = plainMessage(issue);
+  if (issue.code !== 'invalid_value' || issue.input === undefined) return message;
+  return message + suggest(String(issue.input), issue.values.map(String).filter(Boolean));
 }
 
 /** A sentence to append that names the likely word, if one is near enough. */

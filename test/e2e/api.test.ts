@@ -1,8 +1,8 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
-import { join } from 'node:path';
 import { existsSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
 import { eventually } from '../support/http';
 import { atEnd, Daemon, freePort, HOTFN, tempDir } from '../support/processes';
@@ -28,7 +28,8 @@ test.each(
     ['POST /v2/apps', [], 400, 'expected object'],
     ['POST /v2/apps', {}, 400, 'name: is required'],
     ['POST /v2/apps', { name: 'a b' }, 400, 'name: may hold only'],
-    ['POST /v2/apps', { name: 'a'.repeat(256) }, 400, 'name: '],
+    ['POST /v2/apps', { name: 'a'.repeat(256) }, 400, 'name: must be at most 255 characters'],
+    ['POST /v2/fns', { ...fn, retries: 21 }, 400, 'retries: must be at most 20'],
     ['POST /v2/apps', { name: 'a', id: '1' }, 400, 'id: is set by the server'],
     ['POST /v2/apps', { name: 'a', config: { n: 1 } }, 400, 'config.n: '],
     ['POST /v2/apps', { name: 'a', syslog_url: 'http://x' }, 400, 'syslog_url: '],
@@ -50,7 +51,7 @@ test.each(
     ['POST /v2/fns', { ...fn, idle_timeout: 3601 }, 400, 'idle_timeout: must be at most 3600'],
     ['POST /v2/fns', { ...fn, name: 'f' }, 409, 'already exists'],
     ['GET /v2/triggers', undefined, 400, 'app_id: is required'],
-    ['POST /v2/triggers', { ...trigger, type: 'smoke' }, 400, 'type: '],
+    ['POST /v2/triggers', { ...trigger, type: 'smoke' }, 400, 'type: must be one of http, cron'],
     ['POST /v2/triggers', { ...trigger, source: 'new' }, 400, 'must start with /'],
     ['POST /v2/triggers', { ...trigger, fn_id: 'none' }, 404, 'Fn not found'],
     ['POST /v2/triggers', { ...trigger, fn_id: 'FOREIGN' }, 400, 'another app'],
@@ -190,4 +191,11 @@ test('Fn’s variables and ours stand in for flags', async () => {
     `hotfn is listening on http://127.0.0.1:${port}`,
     true,
   ]);
+});
+
+test('headers over the limit, and a request that is not HTTP, are told so', async () => {
+  const large = await agent.call('/t/test/f', { headers: { 'X-Big': 'x'.repeat(65_600) } });
+  expect([large.status, large.json.message]).toEqual([431, expect.stringContaining('64 KB')]);
+  const socket = connect(Number(new URL(agent.url).port), '127.0.0.1').end('hello\r\n\r\n');
+  expect(String(await once(socket, 'data'))).toMatch(/^HTTP\/1.1 400[^]*not valid HTTP/);
 });

@@ -458,6 +458,15 @@ test('__main__, __notfound__, triggers and hotfn invoke', async () => {
   expect(invoked.stdout).toBe('"hello Ada"');
 });
 
+test('a schedule, which has no parameters to give, is refused', async () => {
+  const trigger = { app_id: service.app_id, fn_id: service.id, name: 'tick', type: 'cron' };
+  const { status, json } = await agent.api('POST', '/v2/triggers', {
+    ...trigger,
+    source: '@daily',
+  });
+  expect([status, json.message]).toEqual([400, expect.stringContaining('FaaSlang')]);
+});
+
 test('a private service wants a token, except for a preflight', async () => {
   const path = `/s/test/${(await variant({ private: true })).name}`;
   expect(outcome(await agent.call(`${path}/openapi.json`))).toEqual([401, 'ClientError']);

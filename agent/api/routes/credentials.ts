@@ -4,7 +4,8 @@ import { addToken, deleteSecret, setSecret } from '../../catalog/rules/credentia
 import type { Secret, Token } from '../../model/entities';
 import { found } from '../../model/errors';
 import { LIMITS } from '../../model/limits';
-import { parse, secretName, variableValue } from '../../model/schemas';
+import { parse } from '../../model/parse';
+import { secretName, variableValue } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 
 const presentSecret = ({ name, created_at, updated_at }: Secret): object => ({

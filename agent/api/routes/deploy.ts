@@ -2,7 +2,8 @@ import { z } from 'zod';
 import { deployApp, deployFn } from '../../catalog/rules/deploy';
 import { HotfnError } from '../../model/errors';
 import { MB } from '../../model/limits';
-import { appKeys, appName, deploySchema, fnName, parse } from '../../model/schemas';
+import { parse } from '../../model/parse';
+import { appKeys, appName, deploySchema, fnName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentApp, presentFn, presentTrigger } from '../present';
 

@@ -4,7 +4,8 @@ import type { View } from '../../catalog/view';
 import type { Fn, Revision } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
 import { omit } from '../../model/omit';
-import { parse, tagName } from '../../model/schemas';
+import { parse } from '../../model/parse';
+import { tagName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentFn, presentRevision } from '../present';
 

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
 import { HotfnError } from '../../model/errors';
-import { parse, triggerKeys, triggerSchema } from '../../model/schemas';
+import { parse } from '../../model/parse';
+import { triggerKeys, triggerSchema } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
@@ -39,7 +40,7 @@ export const triggerEndpoints = [
         const [app, fn] = [view.app(body.app_id), view.fn(body.fn_id)];
         if (fn.app_id !== app.id)
           throw new HotfnError('invalid', 'fn_id: is a function of another app');
-        return saveTrigger(draft, newTrigger(draft, fn, keys), keys);
+        return saveTrigger(draft, newTrigger(draft, fn, keys), keys, view.revisionOf(fn));
       });
       return presentTrigger(context, trigger);
     },
@@ -73,7 +74,7 @@ export const triggerEndpoints = [
           timezone: body.timezone ?? stored.timezone,
           annotations: body.annotations,
         });
-        return saveTrigger(draft, { ...stored, fn_id: fn.id }, keys);
+        return saveTrigger(draft, { ...stored, fn_id: fn.id }, keys, view.revisionOf(fn));
       });
       return presentTrigger(context, trigger);
     },

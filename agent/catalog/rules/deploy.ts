@@ -43,7 +43,7 @@ export function deployFn(
   return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
 }
 
-function deployTriggers(draft: Draft, { fn }: Saved, wanted: TriggerKeys[]): Trigger[] {
+function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerKeys[]): Trigger[] {
   const stored = draft.view.triggers.within(fn.id);
   const names = new Set(wanted.map(({ name }) => name));
   // All are taken out first, so that two triggers may swap their sources.
@@ -52,7 +52,7 @@ function deployTriggers(draft: Draft, { fn }: Saved, wanted: TriggerKeys[]): Tri
 
   const saved = wanted.map((keys) => {
     const old = draft.view.triggers.find(fn.id, keys.name) ?? newTrigger(draft, fn, keys);
-    return saveTrigger(draft, { ...undeclare(old), declared: declare(keys) }, keys);
+    return saveTrigger(draft, { ...undeclare(old), declared: declare(keys) }, keys, revision);
   });
   if (names.size < wanted.length || new Set(saved.map(sourceKey)).size < wanted.length) {
     throw new HotfnError('invalid', 'triggers: two have the same name, or match the same paths');

@@ -1,4 +1,4 @@
-import type { Fn, Trigger } from '../../model/entities';
+import type { Fn, Revision, Trigger } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { LIMITS } from '../../model/limits';
 import type { TriggerKeys } from '../../model/schemas';
@@ -14,9 +14,17 @@ export function newTrigger(draft: Draft, fn: Fn, keys: TriggerKeys): Trigger {
   return { ...identity, name, type, source, annotations: {} };
 }
 
-/** `keys` has been validated as a whole trigger. */
-export function saveTrigger(draft: Draft, stored: Trigger, keys: TriggerKeys): Trigger {
+/** `keys` has been validated as a whole trigger. The revision is its function's newest. */
+export function saveTrigger(
+  draft: Draft,
+  stored: Trigger,
+  keys: TriggerKeys,
+  { spec }: Revision,
+): Trigger {
   const { view } = draft;
+  if (keys.type === 'cron' && spec.integration === 'faaslang') {
+    throw new HotfnError('invalid', 'type: a cron trigger cannot call a FaaSlang service');
+  }
   const trigger = {
     ...stored,
     ...keys,
