@@ -1,23 +1,24 @@
 import { Writable } from 'node:stream';
-import { join } from '../../fdk/src/wire/framing';
-import type { Reply, ReplyHead, ReplySink } from '../model/call';
+import { Chunks } from '../../fdk/src/wire/chunks';
+import type { Allowance, Reply, ReplyHead, ReplySink } from '../model/call';
 import { HotfnError } from '../model/errors';
 import { formatSize } from '../model/limits';
 
 /** Holds a reply in memory. */
 export class Collector implements ReplySink {
   readonly #maxBytes: number;
-  readonly #chunks: Buffer[] = [];
+  readonly #allowance: Allowance;
+  readonly #chunks = new Chunks();
   #head: ReplyHead = { status: 200, headers: [] };
-  #size = 0;
 
-  constructor(maxBytes: number) {
+  constructor(maxBytes: number, allowance: Allowance) {
+    this.#allowance = allowance;
     this.#maxBytes = maxBytes;
   }
 
   /** The reply, once the call has succeeded. */
   get reply(): Reply {
-    return { ...this.#head, body: join(this.#chunks) };
+    return { ...this.#head, body: this.#chunks.join() };
   }
 
   whole(head: ReplyHead, body: Buffer): void {
@@ -28,11 +29,17 @@ export class Collector implements ReplySink {
   stream(head: ReplyHead): Writable {
     this.#head = head;
     // A throw from `write` reaches the exchange at once, and ends the call.
-    return new Writable({ write: (chunk: Buffer, _encoding, done) => done(this.#add(chunk)) });
+    return new Writable({
+      write: (chunk: Buffer, _encoding, done) => {
+        this.#add(chunk);
+        this.#allowance.hold(chunk.length);
+        done();
+      },
+    });
   }
 
-  #add(chunk: Buffer): undefined {
-    if ((this.#size += chunk.length) > this.#maxBytes) {
+  #add(chunk: Buffer): void {
+    if (this.#chunks.size + chunk.length > this.#maxBytes) {
       throw new HotfnError(
         'bad_response',
         `the function’s reply is over ${formatSize(this.#maxBytes)}`,

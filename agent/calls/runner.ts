@@ -1,10 +1,9 @@
-import type { Writable } from 'node:stream';
-import { findHeader } from '../../fdk/src/wire/headers';
 import type { Keys } from '../catalog/keys';
 import { formats } from '../formats';
-import type { Dispatch, Reply, ReplyHead, ReplySink } from '../model/call';
+import type { Allowance, Dispatch, Reply, ReplySink } from '../model/call';
 import type { Target } from '../model/entities';
 import { HotfnError } from '../model/errors';
+import { timestamp } from '../model/timestamp';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
 import { type Call, conclude } from './call';
@@ -12,6 +11,8 @@ import { Collector } from './collector';
 import type { Container } from './containers/container';
 import type { Launcher } from './containers/launcher';
 import type { Records } from './records';
+import { ReplyAllowance, ReplyBudget } from './reply-budget';
+import { StatusWatcher } from './status-watcher';
 
 /** How many containers may turn out to have died unnoticed before a call gives up. */
 const MAX_CONTAINERS = 4;
@@ -33,6 +34,7 @@ export class Runner {
   readonly #launcher: Launcher;
   readonly #records: Records;
   readonly #keys: Keys;
+  readonly #budget = new ReplyBudget();
 
   constructor(pool: Pool<Container>, launcher: Launcher, records: Records, keys: Keys) {
     this.#pool = pool;
@@ -44,7 +46,7 @@ export class Runner {
   /** Runs a synchronous call whose reply goes straight to `sink`. */
   async run(call: Call, sink: ReplySink): Promise<void> {
     try {
-      await this.attempt(call, sink);
+      await this.#attempt(call, sink, new ReplyAllowance(this.#budget, call.record.fn_id));
       conclude(call.record);
     } catch (error) {
       conclude(call.record, error as HotfnError);
@@ -59,9 +61,7 @@ export class Runner {
     const { target, request, record } = call;
     let output: Reply | undefined;
     try {
-      const collector = new Collector(options.maxBytes);
-      await this.attempt(call, collector);
-      output = collector.reply;
+      output = await this.fetch(call, options.maxBytes);
       const result = options.read(output);
       conclude(record);
       return result;
@@ -78,8 +78,16 @@ export class Runner {
     }
   }
 
-  /** One try, neither concluded nor recorded. Fails with a HotfnError that holds no secret. */
-  async attempt(call: Call, sink: ReplySink): Promise<void> {
+  /** One try for a whole reply, neither concluded nor recorded. */
+  async fetch(call: Call, maxBytes: number): Promise<Reply> {
+    const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
+    const collector = new Collector(maxBytes, allowance);
+    await this.#attempt(call, collector, allowance);
+    return collector.reply;
+  }
+
+  /** Fails with a HotfnError that holds no secret. */
+  async #attempt(call: Call, sink: ReplySink, allowance: ReplyAllowance): Promise<void> {
     const { target, request, record } = call;
     const { format, timeout } = target.revision.spec;
     const workload = this.#launcher.workload(target);
@@ -89,22 +97,29 @@ export class Runner {
       let began = 0;
       try {
         formats[format].check?.(request);
-        slot = this.#pool.take(workload) ?? (await this.#wait(call));
+        slot = this.#pool.take(workload) ?? (await this.#wait(call, allowance));
         began = performance.now();
         record.cold_start = slot.cold;
         record.started_at = Date.now();
         slot.instance.log.enter(record.id);
-        await slot.instance.run(this.#dispatch(call, record.started_at), watched, timeout);
+        await slot.instance.run(
+          this.#dispatch(call, record.started_at, allowance),
+          watched,
+          timeout,
+        );
+        allowance.release();
         return this.#release(slot, call, began);
       } catch (thrown) {
         const error = HotfnError.from(thrown);
         if (slot) this.#release(slot, call, began, error);
-        if (!error.details.unsent || tried === MAX_CONTAINERS) throw redacted(error, target);
+        if (error.details.unsent && tried < MAX_CONTAINERS) continue;
+        allowance.release();
+        throw redacted(error, target);
       }
     }
   }
 
-  #wait(call: Call): Promise<Slot<Container>> {
+  #wait(call: Call, allowance: Allowance): Promise<Slot<Container>> {
     const { caller, target, record } = call;
     const format = formats[target.revision.spec.format];
     return this.#pool.acquire(this.#launcher.workload(target), {
@@ -114,12 +129,12 @@ export class Runner {
         format.environment &&
         (() =>
           this.#launcher.start(target, () =>
-            format.environment?.(this.#dispatch(call, Date.now())),
+            format.environment?.(this.#dispatch(call, Date.now(), allowance)),
           )),
     });
   }
 
-  #dispatch({ target, request, record }: Call, now: number): Dispatch {
+  #dispatch({ target, request, record }: Call, now: number, allowance: Allowance): Dispatch {
     const { fn, revision } = target;
     const deadline = now + revision.spec.timeout * 1000;
     const serviceToken = fn.service_account
@@ -131,6 +146,7 @@ export class Runner {
       deadline: timestamp(deadline),
       async: record.async,
       serviceToken,
+      allowance,
     };
   }
 
@@ -154,31 +170,6 @@ export class Runner {
   }
 }
 
-/** Notes the reply's status in the record. */
-class StatusWatcher implements ReplySink {
-  constructor(
-    private readonly call: Call,
-    private readonly sink: ReplySink,
-  ) {}
-
-  whole(head: ReplyHead, body: Buffer): void {
-    this.#note(head);
-    this.sink.whole(head, body);
-  }
-
-  stream(head: ReplyHead, length: number | undefined): Writable {
-    this.#note(head);
-    return this.sink.stream(head, length);
-  }
-
-  #note({ status, headers }: ReplyHead): void {
-    const { request, record } = this.call;
-    // A direct invocation is always a 200, and carries the function's own status in a header.
-    record.status_code =
-      (!request.gateway && Number(findHeader(headers, 'fn-http-status'))) || status;
-  }
-}
-
 function redacted({ code, message, details }: HotfnError, { redact }: Target): HotfnError {
   const { failure } = details;
   return new HotfnError(code, redact(message), {
@@ -189,15 +180,4 @@ function redacted({ code, message, details }: HotfnError, { redact }: Target): H
       stackTrace: failure.stackTrace.map(redact),
     },
   });
-}
-
-let stamped = { second: 0, prefix: '' };
-
-/** As `toISOString`, which is slow enough to show in a hot call. */
-function timestamp(time: number): string {
-  const millis = time % 1000;
-  if (stamped.second !== time - millis) {
-    stamped = { second: time - millis, prefix: new Date(time).toISOString().slice(0, 20) };
-  }
-  return `${stamped.prefix}${String(millis).padStart(3, '0')}Z`;
 }

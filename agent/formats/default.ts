@@ -1,5 +1,6 @@
 import { finished } from 'node:stream/promises';
-import { FramingError, join } from '../../fdk/src/wire/framing';
+import { Chunks } from '../../fdk/src/wire/chunks';
+import { FramingError } from '../../fdk/src/wire/framing';
 import { canonicalName, groupHeaders } from '../../fdk/src/wire/headers';
 import type { Sandbox } from '../drivers/driver';
 import type { Dispatch, ReplySink } from '../model/call';
@@ -37,15 +38,22 @@ class OneCallChannel implements Channel {
     this.#sandbox = sandbox;
   }
 
-  async exchange({ request }: Dispatch, sink: ReplySink): Promise<void> {
+  async exchange({ request, allowance }: Dispatch, sink: ReplySink): Promise<void> {
     const { stdin, stdout, exited } = this.#sandbox;
-    const chunks: Buffer[] = [];
-    let size = 0;
+    const chunks = new Chunks();
     await new Promise<void>((resolve, reject) => {
       this.#fail = reject;
       stdout.on('data', (chunk: Buffer) => {
-        if ((size += chunk.length) <= LIMITS.bufferedBodyBytes) chunks.push(chunk);
-        else reject(new FramingError(`it is over ${formatSize(LIMITS.bufferedBodyBytes)}`));
+        try {
+          if (chunks.size + chunk.length > LIMITS.bufferedBodyBytes) {
+            throw new FramingError(`it is over ${formatSize(LIMITS.bufferedBodyBytes)}`);
+          }
+          allowance.hold(chunk.length);
+          chunks.push(chunk);
+        } catch (error) {
+          stdout.pause();
+          reject(error);
+        }
       });
       Promise.all([exited, finished(stdout)]).then(
         ([{ code }]) => (code === 0 ? resolve() : reject(new ChannelClosed())),
@@ -53,7 +61,7 @@ class OneCallChannel implements Channel {
       );
       stdin?.end(request.body);
     });
-    sink.whole({ status: 200, headers: [] }, join(chunks));
+    sink.whole({ status: 200, headers: [] }, chunks.join());
   }
 
   close(error: Error): void {

@@ -10,7 +10,10 @@ export function functionError(reported: unknown): HotfnError {
     errorMessage: errorMessage.slice(0, 8192),
     errorType: typeof errorType === 'string' ? errorType.slice(0, 256) : 'Error',
     stackTrace: Array.isArray(stackTrace)
-      ? stackTrace.filter((line) => typeof line === 'string').slice(0, 100)
+      ? stackTrace
+          .filter((line) => typeof line === 'string')
+          .slice(0, 100)
+          .map((line) => line.slice(0, 8192))
       : [],
   };
   return new HotfnError('function_error', 'the function failed', { failure });

@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
-import { FramingError, join } from '../../fdk/src/wire/framing';
+import { Chunks } from '../../fdk/src/wire/chunks';
+import { FramingError } from '../../fdk/src/wire/framing';
 import { findHeader, type HeaderList } from '../../fdk/src/wire/headers';
 import { type BodyLength, HttpParser, type MessageHandler } from '../../fdk/src/wire/http-parser';
 import { LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
@@ -14,6 +15,11 @@ import { functionError } from './failure';
 const HELD_BYTES = 64 * KB;
 /** How much may wait to be written, each way. With Node's 16 KB, every chunk would pause its source. */
 const WINDOW_BYTES = 1024 * KB;
+const SMALL_CHUNK_BYTES = 4 * KB;
+const MAX_INTERIMS = 16;
+/** Output in more parts than this at once is read in pauses, which slows the function and not the agent. */
+const MANY_PARTS = 1000;
+const PAUSE_MS = 20;
 /** How long a function may go on sending a reply that nobody is left to read. */
 const ABANDONED_MS = 1000;
 
@@ -43,8 +49,11 @@ export class HttpExchange implements MessageHandler {
   #status = 0;
   #head: ReplyHead | 'failed' | undefined;
   #length: number | undefined;
-  #held: Buffer[] = [];
-  #heldBytes = 0;
+  /** The parts of the body in the output that is being read. */
+  readonly #parts: Buffer[] = [];
+  readonly #held = new Chunks();
+  #interims = 0;
+  #pause: NodeJS.Timeout | undefined;
   #stream: Writable | undefined;
   #cleanups: (() => void)[] | undefined;
   #over = false;
@@ -72,7 +81,7 @@ export class HttpExchange implements MessageHandler {
     this.#listen(body, 'data', (chunk: Buffer) => {
       this.sent = (remaining -= chunk.length) === 0;
       const hasRoom = chunked ? writeChunk(input, chunk) : input.write(chunk);
-      if (!hasRoom && input.writableLength > WINDOW_BYTES) body.pause();
+      if (!hasRoom && isFull(input, chunk)) body.pause();
     });
     this.#listen(input, 'drain', () => body.resume());
     this.#listen(body, 'end', () => {
@@ -90,9 +99,11 @@ export class HttpExchange implements MessageHandler {
     this.heard = true;
     try {
       const used = this.#parser.push(chunk);
+      if (this.#parts.length > 0) this.#takeParts(chunk.length);
       if (!this.#parser.done) return this.#passOn();
       if (this.#status >= 200) return chunk.subarray(used);
       // An interim reply, such as 100 Continue.
+      if (++this.#interims > MAX_INTERIMS) throw new FramingError('it is only interim replies');
       this.#parser = new HttpParser(this);
       return this.push(chunk.subarray(used));
     } catch (error) {
@@ -109,10 +120,10 @@ export class HttpExchange implements MessageHandler {
   finish(): void {
     const head = this.#head;
     if (!head || this.#over) return;
-    if (head === 'failed') return this.fail(functionError(tryJson(join(this.#held))));
+    if (head === 'failed') return this.fail(functionError(tryJson(this.#held.join())));
     try {
       if (this.#stream) this.#stream.end();
-      else this.#sink.whole(head, join(this.#held));
+      else this.#sink.whole(head, this.#held.join());
       this.#close();
     } catch (error) {
       this.fail(error as Error);
@@ -145,19 +156,38 @@ export class HttpExchange implements MessageHandler {
   }
 
   onBody(chunk: Buffer): void {
+    this.#parts.push(chunk);
+  }
+
+  /** A part keeps alive all the output that it was cut from, so a lesser one is copied out. */
+  #takeParts(outputBytes: number): void {
+    const parts = this.#parts.splice(0);
+    const [first] = parts as [Buffer];
+    const isCheap = outputBytes <= SMALL_CHUNK_BYTES || 2 * first.length >= outputBytes;
+    this.#take(parts.length === 1 && isCheap ? first : Buffer.concat(parts));
+    if (parts.length < MANY_PARTS || this.#parser.done) return;
+    const { output } = this.#wire;
+    if (this.#pause) this.#pause.refresh();
+    else {
+      this.#pause = setTimeout(() => this.#stream?.writableNeedDrain || output.resume(), PAUSE_MS);
+      (this.#cleanups ??= []).push(() => (clearTimeout(this.#pause), output.resume()));
+    }
+    output.pause();
+  }
+
+  #take(chunk: Buffer): void {
     if (this.#stream) {
       const hasRoom = this.#stream.destroyed || this.#stream.write(chunk);
-      if (!hasRoom && this.#stream.writableLength > WINDOW_BYTES) this.#wire.output.pause();
-    } else if (this.#head !== 'failed' || this.#heldBytes < HELD_BYTES) {
+      if (!hasRoom && isFull(this.#stream, chunk)) this.#wire.output.pause();
+    } else if (this.#head !== 'failed' || this.#held.size < HELD_BYTES) {
       this.#held.push(chunk);
-      this.#heldBytes += chunk.length;
     }
   }
 
   /** Starts to stream a reply that is long, or of unknown length, and did not come at once. */
   #passOn(): undefined {
     const head = this.#head;
-    if (!head || head === 'failed' || this.#stream || this.#heldBytes === 0) return;
+    if (!head || head === 'failed' || this.#stream || this.#held.size === 0) return;
     if (this.#length !== undefined && this.#length <= HELD_BYTES) return;
     const stream = (this.#stream = this.#sink.stream(head, this.#length));
     const resume = (): void => void this.#wire.output.resume();
@@ -172,7 +202,7 @@ export class HttpExchange implements MessageHandler {
     this.#cleanups?.push(resume);
     if (stream.destroyed) onGone();
     else this.#listen(stream, 'close', onGone);
-    for (const chunk of this.#held.splice(0)) this.onBody(chunk);
+    this.#take(this.#held.join());
   }
 
   #listen(emitter: NodeJS.EventEmitter, event: string, listener: (chunk: Buffer) => unknown): void {
@@ -186,6 +216,11 @@ export class HttpExchange implements MessageHandler {
     this.#cleanups?.forEach((cleanup) => cleanup());
     this.#settle(error);
   }
+}
+
+/** Small chunks cost far more than their bytes, so they get no wider window than the stream's own. */
+function isFull(stream: Writable, last: Buffer): boolean {
+  return last.length < SMALL_CHUNK_BYTES || stream.writableLength > WINDOW_BYTES;
 }
 
 function uploadCut(body: Readable): HotfnError {

@@ -8,10 +8,12 @@ import {
   isValidHeader,
   toHeaderValue,
 } from '../../fdk/src/wire/headers';
+import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
 import { JsonFramer } from '../../fdk/src/wire/json-framer';
 import type { Dispatch, ReplyHead } from '../model/call';
-import { HotfnError } from '../model/errors';
+import { HotfnError, messageOf } from '../model/errors';
 import { endToEnd } from '../model/headers';
+import { parseJson } from '../model/json';
 import { LIMITS } from '../model/limits';
 import { functionError } from './failure';
 import type { Format } from './format';
@@ -39,6 +41,14 @@ function encodeRequest({ id, deadline, serviceToken, request }: Dispatch): strin
   return `${JSON.stringify(message)}\n\n`;
 }
 
+function parseReply(bytes: Buffer): Record<string, unknown> {
+  try {
+    return parseJson(bytes, 'it') as Record<string, unknown>;
+  } catch (error) {
+    throw new FramingError(messageOf(error), bytes.toString('utf8', 0, 1 << 17));
+  }
+}
+
 function decodeHead({ content_type, protocol }: Record<string, unknown>): ReplyHead {
   const { status_code, headers: given } = Object(protocol) as Record<string, unknown>;
   const status = status_code || 200;
@@ -47,8 +57,11 @@ function decodeHead({ content_type, protocol }: Record<string, unknown>): ReplyH
   }
   // Of several Content-Types the last is kept, so they are listed from the weakest claim.
   const headers: HeaderList = ['Content-Type', 'application/json'];
+  let room = MAX_HEAD_BYTES;
   const add = (name: string, value: unknown): void => {
     const text = typeof value === 'object' ? '\0' : toHeaderValue(`${value as string}`);
+    if ((room -= name.length + text.length + 4) < 0)
+      throw new FramingError(`headers over ${MAX_HEAD_BYTES} bytes`);
     if (!isValidHeader(name, text)) throw new FramingError('one of its headers is invalid', name);
     if (name.toLowerCase() !== 'fn-call-id') headers.push(name, text);
   };
@@ -69,6 +82,7 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): StdioExchang
     fail: settle,
     push(chunk) {
       try {
+        call.allowance.hold(chunk.length);
         const used = framer.push(chunk);
         return framer.done ? chunk.subarray(used) : undefined;
       } catch (error) {
@@ -77,7 +91,7 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): StdioExchang
     },
     finish() {
       try {
-        const reply = framer.value();
+        const reply = parseReply(framer.bytes);
         checkEcho(reply.call_id);
         if (reply.fn_error) throw functionError(reply.fn_error);
         if (typeof reply.body !== 'string') throw new FramingError('its body is not a string');

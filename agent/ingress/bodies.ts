@@ -1,11 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
-import { join } from '../../fdk/src/wire/framing';
+import { Chunks } from '../../fdk/src/wire/chunks';
 import { HotfnError } from '../model/errors';
-import { formatSize, KB, LIMITS } from '../model/limits';
-
-/** A body up to this size is read before its call takes a container, and is free of the budget. */
-export const SMALL_BODY_BYTES = 64 * KB;
+import { formatSize, LIMITS } from '../model/limits';
 
 const WATCH_MS = 1000;
 const EMPTY = Buffer.alloc(0);
@@ -48,19 +45,19 @@ export class Bodies {
     if (length === 0) return Promise.resolve(EMPTY);
     return new Promise((resolve, reject) => {
       if (length !== undefined && length > maxBytes) throw tooLarge(maxBytes);
-      const chunks: Buffer[] = [];
-      let size = 0;
+      const chunks = new Chunks();
       let charge: ((bytes: number) => boolean) | undefined;
       const finish = (error?: HotfnError): void => {
         this.#reading.delete(reading);
         req.off('data', onData).off('end', finish).off('close', onClose);
         if (error) reject(error);
-        else resolve(join(chunks));
+        else resolve(chunks.join());
       };
       const onData = (chunk: Buffer): void => {
         chunks.push(chunk);
-        if ((size += chunk.length) > maxBytes) return finish(tooLarge(maxBytes));
-        if (size > SMALL_BODY_BYTES && !(charge ??= this.account(res))(chunk.length)) {
+        const { size } = chunks;
+        if (size > maxBytes) return finish(tooLarge(maxBytes));
+        if (size > LIMITS.smallBodyBytes && !(charge ??= this.account(res))(chunk.length)) {
           return finish(new HotfnError('busy', 'too busy: too many large bodies are in memory'));
         }
         if (size === length) finish();

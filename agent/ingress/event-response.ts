@@ -1,7 +1,9 @@
 import { type HeaderList, isValidHeader, toHeaderValue } from '../../fdk/src/wire/headers';
+import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
 import type { Reply } from '../model/call';
 import { HotfnError } from '../model/errors';
 import { tryJson } from '../model/json';
+import { formatSize } from '../model/limits';
 
 const DROPPED = new Set([
   'authorization',
@@ -64,11 +66,14 @@ export function fromEventResponse(payload: Buffer): Reply {
 
   const headers: HeaderList = [];
   let typed = false;
+  let room = MAX_HEAD_BYTES;
   const add = (name: string, given: unknown): void => {
     if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'boolean') {
       throw malformed('the value of a header must be a string');
     }
     const [lower, value] = [name.toLowerCase(), toHeaderValue(String(given))];
+    if ((room -= name.length + value.length + 4) < 0)
+      throw badHeader(`its headers are over ${formatSize(MAX_HEAD_BYTES)}`);
     if (FORBIDDEN.has(lower)) throw badHeader(`the header ${name} is not allowed`);
     if (!isValidHeader(name, value)) {
       throw badHeader(`the header ${JSON.stringify(name)} has a character that HTTP forbids`);

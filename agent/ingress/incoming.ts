@@ -9,7 +9,7 @@ import { HotfnError } from '../model/errors';
 import { endToEnd, isBodiless, NOT_RUN_HEADER } from '../model/headers';
 import { newId } from '../model/ids';
 import { KB, LIMITS } from '../model/limits';
-import { type Bodies, declaredLength, SMALL_BODY_BYTES } from './bodies';
+import { type Bodies, declaredLength } from './bodies';
 import type { Proxies } from './forwarded';
 
 /** Node sends a string in the same write as the headers, and a Buffer in a second one. */
@@ -83,7 +83,7 @@ export class Incoming implements Caller, ReplySink {
   /** This request as it is. A small body is read first, so that a slow client holds no container. */
   async passOn(gateway: boolean, { revision }: Target): Promise<CallRequest> {
     const length = declaredLength(this.req);
-    if ((length ?? Infinity) <= SMALL_BODY_BYTES || formats[revision.spec.format].buffered) {
+    if ((length ?? Infinity) <= LIMITS.smallBodyBytes || formats[revision.spec.format].buffered) {
       return this.withBody(gateway, await this.body(LIMITS.bufferedBodyBytes));
     }
     return { ...this.withBody(gateway, this.#bodies.stream(this.req)), length };
@@ -92,7 +92,7 @@ export class Incoming implements Caller, ReplySink {
   /** Sends a whole response. The headers must be valid, and hold no framing. */
   whole({ status, headers }: ReplyHead, body: Buffer): void {
     const { res } = this;
-    if (body.length > SMALL_BODY_BYTES) {
+    if (body.length > LIMITS.smallBodyBytes) {
       if (!this.#bodies.account(res)(body.length)) {
         throw new HotfnError(
           'unavailable',

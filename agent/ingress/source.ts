@@ -1,7 +1,7 @@
 import { newCall } from '../calls/call';
 import { billedTime, type CallRecord, type Reply } from '../model/call';
 import { HotfnError } from '../model/errors';
-import { parseJson, tryJson } from '../model/json';
+import { JsonGauge, parseJson, tryJson } from '../model/json';
 import { LIMITS } from '../model/limits';
 import type { Incoming } from './incoming';
 import type { Ingress } from './ingress';
@@ -57,6 +57,8 @@ export const sourceIngress: Ingress = {
 function readResult({ body }: Reply): string {
   const text = body.toString();
   if (tryJson(body) !== undefined) return `"body":${text}`;
+  const excess = /^\s*[[{]/.test(text) && new JsonGauge().excess(body);
+  if (excess) throw new HotfnError('bad_response', `the function’s result ${excess}`);
   return `"body":${text === '' ? 'null' : JSON.stringify({ output: text })}`;
 }
 

@@ -29,6 +29,11 @@ export interface CallRequest extends RequestHead {
   length?: number;
 }
 
+/** Is told of each part of a reply that is kept in memory, and throws when there is no room. */
+export interface Allowance {
+  hold(bytes: number): void;
+}
+
 /** A request at the moment it is handed to a container. */
 export interface Dispatch {
   id: string;
@@ -37,6 +42,7 @@ export interface Dispatch {
   deadline: string;
   async: boolean;
   serviceToken: string | undefined;
+  allowance: Allowance;
 }
 
 export interface ReplyHead {

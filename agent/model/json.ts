@@ -2,11 +2,44 @@ import { isUtf8 } from 'node:buffer';
 import { HotfnError, messageOf } from './errors';
 import { LIMITS } from './limits';
 
-/** Parses a client's JSON. Depth is bounded because `JSON.stringify` recurses. */
-export function parseJson(bytes: Buffer, what = 'the body'): unknown {
-  if (bytes.length > LIMITS.jsonDepth && nestsTooDeep(bytes)) {
-    throw new HotfnError('invalid', `${what} is nested more than ${LIMITS.jsonDepth} deep`);
+const [QUOTE, BACKSLASH, COMMA] = [0x22, 0x5c, 0x2c];
+
+/**
+ * Looks over JSON before it is parsed. `JSON.stringify` recurses, and `JSON.parse` holds the thread
+ * and takes fifty times the text's size for `[{},{},…]`. One gauge sums the parts of one message.
+ */
+export class JsonGauge {
+  #items = 0;
+  #values = 0;
+
+  /** Says which limit the text passes, if it passes one. */
+  excess(bytes: Buffer): string | undefined {
+    if (bytes.length <= LIMITS.jsonDepth) return undefined;
+    let [depth, items, values] = [0, this.#items, this.#values];
+    for (let at = 0; at < bytes.length; at++) {
+      const byte = bytes[at];
+      if (byte === COMMA) values++;
+      else if (byte === 0x5d || byte === 0x7d) depth--;
+      else if (byte === 0x5b || byte === 0x7b) {
+        items++;
+        if (++depth > LIMITS.jsonDepth) return `is nested more than ${LIMITS.jsonDepth} deep`;
+      } else if (byte === QUOTE) {
+        items++;
+        for (at++; at < bytes.length && bytes[at] !== QUOTE; at++)
+          if (bytes[at] === BACKSLASH) at++;
+      }
+    }
+    [this.#items, this.#values] = [items, values];
+    const over = (limit: number, what: string): string => `has over ${limit / 1e6} million ${what}`;
+    if (items > LIMITS.jsonItems) return over(LIMITS.jsonItems, 'objects, arrays and strings');
+    return values > LIMITS.jsonValues ? over(LIMITS.jsonValues, 'values') : undefined;
   }
+}
+
+/** Parses JSON from a client or a function. */
+export function parseJson(bytes: Buffer, what = 'the body', gauge = new JsonGauge()): unknown {
+  const excess = gauge.excess(bytes);
+  if (excess) throw new HotfnError('invalid', `${what} ${excess}`);
   try {
     return JSON.parse(bytes.toString());
   } catch (error) {
@@ -16,10 +49,10 @@ export function parseJson(bytes: Buffer, what = 'the body'): unknown {
   }
 }
 
-/** The value, or `undefined` if the bytes are not JSON. */
-export function tryJson(bytes: Buffer): unknown {
+/** The value, or `undefined` if the bytes are not JSON within the limits. */
+export function tryJson(bytes: Buffer, gauge?: JsonGauge): unknown {
   try {
-    return parseJson(bytes);
+    return parseJson(bytes, '', gauge);
   } catch {
     return undefined;
   }
@@ -35,17 +68,4 @@ export function presentBody(
   const text = redact(body.toString());
   const value = tryJson(Buffer.from(text));
   return { [name]: value === undefined ? text : value };
-}
-
-function nestsTooDeep(bytes: Buffer): boolean {
-  let depth = 0;
-  let inString = false;
-  for (let at = 0; at < bytes.length; at++) {
-    const byte = bytes[at];
-    if (byte === 0x22) inString = !inString;
-    else if (inString) at += byte === 0x5c ? 1 : 0;
-    else if (byte === 0x5d || byte === 0x7d) depth--;
-    else if ((byte === 0x5b || byte === 0x7b) && ++depth > LIMITS.jsonDepth) return true;
-  }
-  return false;
 }

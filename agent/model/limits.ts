@@ -21,6 +21,9 @@ export const LIMITS = {
   codeBytes: 64 * MB,
   managementBodyBytes: 8 * MB,
   jsonDepth: 256,
+  /** The objects, arrays, keys and strings in one message, and its values of any kind. */
+  jsonItems: 4_000_000,
+  jsonValues: 16_000_000,
 
   connections: 20_000,
   requestHeadBytes: 64 * KB,
@@ -28,6 +31,10 @@ export const LIMITS = {
   bufferedBodyBytes: 64 * MB,
   /** All the request bodies held at one time. */
   bufferedTotalBytes: 512 * MB,
+  /** All the replies that are being held at one time. */
+  heldRepliesBytes: 1024 * MB,
+  /** A request or a reply up to this size is not counted towards either. */
+  smallBodyBytes: 64 * KB,
   eventBytes: 3.5 * MB,
   faaslangBodyBytes: 128 * MB,
   /** The parameters of one FaaSlang request, declared or not. */

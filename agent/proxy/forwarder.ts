@@ -2,10 +2,11 @@ import type { ClientRequest, IncomingMessage, ServerResponse } from 'node:http';
 import type { Stream } from 'node:stream';
 import { createProxyServer } from 'http-proxy';
 import { eachHeader, filterHeaders, type HeaderList } from '../../fdk/src/wire/headers';
-import { type Bodies, declaredLength, SMALL_BODY_BYTES, whenOver } from '../ingress/bodies';
+import { type Bodies, declaredLength, whenOver } from '../ingress/bodies';
 import type { Proxies } from '../ingress/forwarded';
 import { HotfnError } from '../model/errors';
 import { endToEnd, NOT_RUN_HEADER } from '../model/headers';
+import { LIMITS } from '../model/limits';
 import { choose } from './balancer';
 import type { Members } from './members';
 import type { Upstream } from './upstream';
@@ -43,8 +44,8 @@ export class Forwarder {
         ? ['Transfer-Encoding', 'chunked']
         : ['Content-Length', String(length)]),
     ];
-    const isSmall = (length ?? Infinity) <= SMALL_BODY_BYTES;
-    const body = isSmall ? await this.bodies.read(req, res, SMALL_BODY_BYTES) : undefined;
+    const isSmall = (length ?? Infinity) <= LIMITS.smallBodyBytes;
+    const body = isSmall ? await this.bodies.read(req, res, LIMITS.smallBodyBytes) : undefined;
 
     // Given `Expect`, http-proxy would send its own version of the head before `restore` could run.
     req.headers = {};

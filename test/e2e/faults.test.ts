@@ -233,6 +233,44 @@ describe('functions', () => {
     expect((await agent.finished(await fn.detach(body))).error).toContain('reply is over 32 MB');
   });
 
+  test.each([
+    ['of one byte', { unit: '1\r\nx\r\n' }],
+    ['that are nearly all padding', { unit: '1;PAD\r\nx\r\n', pad: 250_000 }],
+  ])('one that answers in chunks %s does not fill the agent', async (_, chunks) => {
+    const fn = await agent.fn({ timeout: 3, config: { PROBE: 'raw' } });
+    const send = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n';
+    const before = residentMb();
+    const watch = underLoad(1, () => sleep(50, residentMb()));
+    const record = await agent.finished(await fn.detach({ send, then: 'endless', ...chunks }));
+    expect(record.status).toBe('timeout');
+    expect(Math.max(...((await watch.stop()) as number[])) - before).toBeLessThan(150);
+  });
+
+  test('one that sends only interim replies is stopped', async () => {
+    const fn = await agent.fn({ config: { PROBE: 'raw' } });
+    const body = { send: '', then: 'endless', unit: 'HTTP/1.1 100 Continue\r\n\r\n' };
+    expect((await fn.call({ body })).json.code).toBe('bad_response');
+  });
+
+  test('JSON that would take the agent a minute to parse is refused, whoever sends it', async () => {
+    const code = 'exports.h = () => Array(4.1e6).fill([])';
+    await agent.ok('POST', '/api/v1/functions', {
+      name: 'vast',
+      runtime: 'nodejs20',
+      handler: 'h',
+      memory_mb: 1024,
+      code,
+    });
+    const invoke = (body: string) => agent.call('/api/v1/functions/vast/invoke', { body });
+    const limit = expect.stringContaining('over 4 million objects');
+    expect(await invoke(`[${'{},'.repeat(20e6)}1]`)).toMatchObject({
+      status: 400,
+      json: { error: limit },
+    });
+    expect(await invoke('{}')).toMatchObject({ status: 500, json: { error: limit } });
+    await agent.ok('DELETE', '/api/v1/functions/vast');
+  });
+
   test('one that links its socket to another never gets the agent to connect there', async () => {
     const decoy = join(tempDir(), 'decoy.sock');
     let connections = 0;

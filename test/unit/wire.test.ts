@@ -3,9 +3,11 @@ import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { Collector } from '../../agent/calls/collector';
+import { ReplyAllowance, ReplyBudget } from '../../agent/calls/reply-budget';
 import { demultiplex } from '../../agent/drivers/docker/attach';
 import { formats } from '../../agent/formats';
-import { parseJson } from '../../agent/model/json';
+import { JsonGauge, parseJson } from '../../agent/model/json';
+import { Chunks } from '../../fdk/src/wire/chunks';
 import { FramingError } from '../../fdk/src/wire/framing';
 import { HttpParser } from '../../fdk/src/wire/http-parser';
 import { JsonFramer } from '../../fdk/src/wire/json-framer';
@@ -24,8 +26,16 @@ function split(data: Buffer, at: number[]) {
 }
 
 /** Sends a call over real streams, and has the function's end answer with `pieces`. */
-async function exchange(format: 'json' | 'http', pieces: Buffer[]) {
-  const sandbox = { stdin: new PassThrough().resume(), stdout: new PassThrough() };
+async function exchange(
+  format: 'json' | 'http' | 'default',
+  pieces: Buffer[],
+  allowance = { hold() {} },
+) {
+  const sandbox = {
+    stdin: new PassThrough().resume(),
+    stdout: new PassThrough(),
+    exited: Promise.resolve({ code: 0 }),
+  };
   const channel = await formats[format].open(
     sandbox as never,
     { onSpoiled: () => {} },
@@ -38,9 +48,9 @@ async function exchange(format: 'json' | 'http', pieces: Buffer[]) {
     headers: [],
     body: Buffer.alloc(0),
   };
-  const collector = new Collector(Infinity);
+  const collector = new Collector(Infinity, allowance);
   const done = channel.exchange(
-    { id: 'id', request, deadline: '', async: false, serviceToken: undefined },
+    { id: 'id', request, deadline: '', async: false, serviceToken: undefined, allowance },
     collector,
   );
   for (const piece of pieces) sandbox.stdout.write(piece);
@@ -157,7 +167,7 @@ describe('reading is linear', () => {
     const framer = new JsonFramer(Infinity);
     const perByte = work(Buffer.from(JSON.stringify({ body: '}'.repeat(size) })), (pieces) => {
       pieces.forEach((piece) => framer.push(piece));
-      expect(framer.value().body).toHaveLength(size);
+      expect(JSON.parse(framer.bytes.toString()).body).toHaveLength(size);
     });
     expect(perByte).toBeLessThanOrEqual(2);
   });
@@ -202,4 +212,69 @@ test('the engine’s frames are told apart wherever they are split', async () =>
     expect(await received).toEqual([of(1), of(2)]);
   });
   await fc.assert(property, { seed: 4, numRuns: 100 });
+});
+
+test('a body is the same however small its chunks', () => {
+  const size = fc.oneof(fc.nat(3), fc.nat(5000));
+  const property = fc.property(fc.array(size, { maxLength: 200, size: 'max' }), (sizes) => {
+    const pieces = sizes.map((length, at) => Buffer.alloc(length, at));
+    const chunks = new Chunks();
+    pieces.forEach((piece) => chunks.push(piece));
+    return chunks.join().equals(Buffer.concat(pieces));
+  });
+  fc.assert(property, { seed: 5, numRuns: 100 });
+});
+
+test('a reply in thousands of chunks arrives whole', async () => {
+  const parts = Array.from({ length: 9000 }, (_, n) => Buffer.of(n));
+  const pieces = split(httpReply(parts, true, '\r\n'), [15_000, 30_000, 45_000]);
+  expect((await exchange('http', pieces)).body).toEqual(Buffer.concat(parts));
+});
+
+test('the parts of one message share the limits on JSON, and a json reply has those of any', async () => {
+  const [gauge, half] = [new JsonGauge(), Buffer.from(`[${'"",'.repeat(2e6)}1]`)];
+  expect([gauge.excess(half), gauge.excess(half)]).toEqual([
+    undefined,
+    expect.stringContaining('4 million'),
+  ]);
+  expect(new JsonGauge().excess(Buffer.from(`[${'1,'.repeat(16e6 + 1)}1]`))).toContain(
+    '16 million',
+  );
+  const reply = (fields: string) => exchange('json', [Buffer.from(`{"body":"",${fields}}`)]);
+  await expect(reply(`"a":[${half},${half}]`)).rejects.toThrow('4 million');
+  await expect(reply(`"protocol":{"headers":{"A":"${'a'.repeat(300_000)}"}}`)).rejects.toThrow(
+    'headers over',
+  );
+});
+
+describe('replies that are held whole', () => {
+  const MB = 1 << 20;
+
+  test('take half of the memory that other functions leave, and give it back', () => {
+    const budget = new ReplyBudget();
+    const hold = (fn: string, mb: number) => {
+      const allowance = new ReplyAllowance(budget, fn);
+      return (allowance.hold(mb * MB), allowance);
+    };
+    const first = hold('greedy', 512);
+    expect(() => hold('greedy', 1)).toThrow('too many large replies');
+    hold('greedy', 1 / 16);
+    hold('other', 256).release();
+    first.release();
+    first.hold(MB);
+    expect(() => hold('greedy', 512)).not.toThrow();
+  });
+
+  test.each([
+    ['default', 'x'.repeat(MB)],
+    ['json', JSON.stringify({ body: 'x'.repeat(MB) })],
+    ['http', httpReply([Buffer.alloc(MB)], false, '\r\n')],
+  ] as const)('are counted in the %s format', async (format, reply) => {
+    const budget = new ReplyBudget();
+    budget.take('fn', 512 * MB);
+    const pieces = split(Buffer.from(reply), [MB / 2]);
+    await expect(exchange(format, pieces, new ReplyAllowance(budget, 'fn'))).rejects.toThrow(
+      'too many large replies',
+    );
+  });
 });

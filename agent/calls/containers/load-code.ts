@@ -1,6 +1,6 @@
 import type { Config, Spec } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
-import { KB } from '../../model/limits';
+import { LIMITS } from '../../model/limits';
 import { Collector } from '../collector';
 import type { Container } from './container';
 
@@ -26,9 +26,10 @@ export async function loadCode(
     body,
   };
   const deadline = new Date(Date.now() + init_timeout * 1000).toISOString();
+  const allowance = { hold() {} };
   try {
-    const call = { id: '', request, deadline, async: false, serviceToken: undefined };
-    await container.run(call, new Collector(64 * KB), init_timeout);
+    const call = { id: '', request, deadline, async: false, serviceToken: undefined, allowance };
+    await container.run(call, new Collector(LIMITS.smallBodyBytes, allowance), init_timeout);
   } catch (thrown) {
     const { code: cause, message, details } = HotfnError.from(thrown);
     const { failure } = details;

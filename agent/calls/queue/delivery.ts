@@ -5,7 +5,6 @@ import { HotfnError } from '../../model/errors';
 import { LIMITS } from '../../model/limits';
 import type { Progress, QueuedCall } from '../../store/queue';
 import { conclude } from '../call';
-import { Collector } from '../collector';
 import type { LogBook } from '../logs/log-book';
 import { type Records, redactReply } from '../records';
 import type { Runner } from '../runner';
@@ -37,10 +36,9 @@ export class Delivery {
     try {
       target = this.view.target(fn, input.tag);
       record.revision = target.revision.number;
-      const collector = new Collector(LIMITS.queuedBodyBytes);
       const caller = { id: record.id, isGone: isStopping };
-      await this.runner.attempt({ caller, target, request: input, record }, collector);
-      output = collector.reply;
+      const attempt = { caller, target, request: input, record };
+      output = await this.runner.fetch(attempt, LIMITS.queuedBodyBytes);
     } catch (thrown) {
       error = HotfnError.from(thrown);
     }

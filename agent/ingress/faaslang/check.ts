@@ -8,7 +8,7 @@ import {
   toHttpValue,
   type Type,
 } from '../../model/faaslang/types';
-import { tryJson } from '../../model/json';
+import { JsonGauge, tryJson } from '../../model/json';
 import type { Arguments } from './arguments';
 
 const BOOLEANS = new Map([
@@ -27,10 +27,11 @@ export function checkArguments(
   { values, convert }: Arguments,
 ): Record<string, Detail> | undefined {
   const faults: [string, Detail][] = [];
+  const gauge = new JsonGauge();
   for (const { name, type, defaultValue } of params) {
     let value = values.get(name);
     if (value === undefined) value = defaultValue;
-    else if (convert && typeof value === 'string') value = fromText(value, type);
+    else if (convert && typeof value === 'string') value = fromText(value, type, gauge);
     if (type === 'buffer') value = reviveBuffer(value);
     values.set(name, value);
 
@@ -47,7 +48,7 @@ export function checkArguments(
 }
 
 /** Text that does not convert is returned as it is, and so fails the check as a string. */
-function fromText(text: string, type: Type): unknown {
+function fromText(text: string, type: Type, gauge: JsonGauge): unknown {
   switch (type) {
     case 'string':
     case 'any':
@@ -59,7 +60,7 @@ function fromText(text: string, type: Type): unknown {
     case 'integer':
       return text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text;
     default: {
-      const parsed = tryJson(Buffer.from(text));
+      const parsed = tryJson(Buffer.from(text), gauge);
       return parsed === undefined ? text : parsed;
     }
   }

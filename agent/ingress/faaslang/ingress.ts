@@ -74,7 +74,10 @@ function unlessValueError(reply: Reply): Reply {
   const isMarked =
     reply.status === 502 && findHeader(reply.headers, VALUE_ERROR_HEADER.toLowerCase());
   if (!isMarked) return reply;
-  const returns = tryJson(reply.body) ?? { message: 'the value is nested too deep', invalid: true };
+  const returns = tryJson(reply.body) ?? {
+    message: 'the value is too deep or too large to show',
+    invalid: true,
+  };
   throw new DetailedError('ValueError', { returns });
 }
 

@@ -1,7 +1,7 @@
 import { Busboy } from '@fastify/busboy';
 import { HotfnError, messageOf } from '../../model/errors';
 import type { Parameter } from '../../model/faaslang/definition';
-import { parseJson } from '../../model/json';
+import { JsonGauge, parseJson } from '../../model/json';
 import { LIMITS } from '../../model/limits';
 
 interface Part {
@@ -21,9 +21,10 @@ export async function readMultipart(
   });
   // A text file is uploaded as text/plain, and is still meant as the bytes.
   const wantBytes = new Set(params.filter(({ type }) => type === 'buffer').map(({ name }) => name));
+  const gauge = new JsonGauge();
   const valueOf = ({ name, type, chunks }: Part): unknown => {
     const bytes = Buffer.concat(chunks);
-    if (type === 'application/json') return parseJson(bytes, `the part "${name}"`);
+    if (type === 'application/json') return parseJson(bytes, `the part "${name}"`, gauge);
     return type === 'text/plain' && !wantBytes.has(name) ? bytes.toString() : bytes;
   };
   return new Map(parts.map((part) => [part.name, valueOf(part)]));

@@ -24,7 +24,7 @@ export function serveJson(respond: Responder): void {
     while (chunk.length > 0) {
       chunk = chunk.subarray(framer.push(chunk));
       if (!framer.done) return;
-      void answer(framer.value(), respond).then((reply) => {
+      void answer(JSON.parse(framer.bytes.toString()) as Request, respond).then((reply) => {
         output.write(`${JSON.stringify(reply)}\n\n`);
       });
       framer = new JsonFramer(Infinity);

@@ -1,11 +1,12 @@
-import { FramingError, isWhitespace, join } from './framing';
+import { Chunks } from './chunks';
+import { FramingError, isWhitespace } from './framing';
 
 const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
 
 /** Finds the end of one JSON object in chunks that may be split anywhere, reading each byte once. */
 export class JsonFramer {
   readonly #maxBytes: number;
-  readonly #chunks: Buffer[] = [];
+  readonly #chunks = new Chunks();
   #size = 0;
   #depth = 0;
   #inString = false;
@@ -44,15 +45,8 @@ export class JsonFramer {
     return at;
   }
 
-  /** The object, once `done`. */
-  value(): Record<string, unknown> {
-    try {
-      return JSON.parse(join(this.#chunks).toString()) as Record<string, unknown>;
-    } catch {
-      throw new FramingError(
-        'it is not valid JSON',
-        join(this.#chunks).toString('utf8', 0, 1 << 17),
-      );
-    }
+  /** The object's text, once `done`. */
+  get bytes(): Buffer {
+    return this.#chunks.join();
   }
 }

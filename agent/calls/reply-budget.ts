@@ -1,0 +1,53 @@
+import type { Allowance } from '../model/call';
+import { HotfnError } from '../model/errors';
+import { LIMITS } from '../model/limits';
+
+/** Bounds the memory of replies that must be whole before they can be passed on. */
+export class ReplyBudget {
+  readonly #byFn = new Map<string, number>();
+  #total = 0;
+
+  /** A function may take half of what the others leave, so none can lock them out. */
+  take(fnId: string, bytes: number): boolean {
+    const own = this.#byFn.get(fnId) ?? 0;
+    if (own + bytes > (LIMITS.heldRepliesBytes - this.#total + own) / 2) return false;
+    this.#byFn.set(fnId, own + bytes);
+    this.#total += bytes;
+    return true;
+  }
+
+  give(fnId: string, bytes: number): void {
+    const own = (this.#byFn.get(fnId) ?? 0) - bytes;
+    if (own > 0) this.#byFn.set(fnId, own);
+    else this.#byFn.delete(fnId);
+    this.#total -= bytes;
+  }
+}
+
+/** One call's part of the budget. */
+export class ReplyAllowance implements Allowance {
+  #size = 0;
+  #taken = 0;
+
+  constructor(
+    private readonly budget: ReplyBudget,
+    private readonly fnId: string,
+  ) {}
+
+  hold(bytes: number): void {
+    if ((this.#size += bytes) <= LIMITS.smallBodyBytes) return;
+    if (!this.budget.take(this.fnId, bytes)) {
+      throw new HotfnError(
+        'unavailable',
+        'the function ran, but too many large replies are in memory',
+      );
+    }
+    this.#taken += bytes;
+  }
+
+  /** What is held after this is not counted, so nothing can be taken and never given back. */
+  release(): void {
+    if (this.#taken > 0) this.budget.give(this.fnId, this.#taken);
+    [this.#size, this.#taken] = [-Infinity, 0];
+  }
+}
