@@ -3,6 +3,7 @@ import loadWabt from 'wabt';
 import { fromEventResponse } from '../../agent/ingress/event-response';
 import { readArguments } from '../../agent/ingress/faaslang/arguments';
 import { checkArguments } from '../../agent/ingress/faaslang/check';
+import { formFields } from '../../agent/ingress/faaslang/form';
 import { HotfnError } from '../../agent/model/errors';
 import { TYPES } from '../../agent/model/faaslang/types';
 import { parseJson } from '../../agent/model/json';
@@ -127,4 +128,56 @@ test('nesting is counted outside strings only', () => {
     else expect(read()[0]).toBe(text);
   });
   fc.assert(property, { seed: 2, numRuns: 200 });
+});
+
+test('a form is read as URLSearchParams reads it', () => {
+  const unit = fc.constantFrom(
+    'a',
+    'F',
+    '4',
+    '&',
+    '=',
+    '+',
+    '%',
+    '%2B',
+    '%C3',
+    '%a9',
+    '%F0%9F%98%80',
+    '%zz',
+  );
+  const property = fc.property(fc.string({ unit, maxLength: 20 }), (form) => {
+    expect([...formFields(Buffer.from(form))]).toEqual([...new URLSearchParams(form)]);
+  });
+  fc.assert(property, { seed: 3, numRuns: 2000 });
+});
+
+test.each(['\r\n--b', '\r\n--b\r\n', '\r\n--b\r\n\r\n'])(
+  'a multipart body of millions of %j is refused',
+  async (unit) => {
+    const body = Buffer.from(`${part('a', 'text/plain', unit.repeat(5e6))}--b--\r\n`);
+    const input = {
+      method: 'POST',
+      contentType: 'multipart/form-data; boundary=b',
+      query: '',
+      body,
+      convert: false,
+    };
+    await expect(readArguments(input, [])).rejects.toThrow('over 10000 parts');
+  },
+);
+
+test('a multipart file survives being read in slices', async () => {
+  const file = 'a\r\n-'.repeat(100_000);
+  const body = Buffer.from(
+    `${part('file', 'image/png', file)}${part('n', 'text/plain', '1')}--b--\r\n`,
+  );
+  const input = {
+    method: 'POST',
+    contentType: 'multipart/form-data; boundary=b',
+    query: '',
+    body,
+    convert: false,
+  };
+  const { values } = await readArguments(input, []);
+  expect([String(values.get('file')) === file, values.get('n')]).toEqual([true, '1']);
 });

@@ -3,6 +3,7 @@ import type { Parameter } from '../../model/faaslang/definition';
 import { isObject } from '../../model/faaslang/types';
 import { parseJson } from '../../model/json';
 import { LIMITS } from '../../model/limits';
+import { formFields } from './form';
 import { readMultipart } from './multipart';
 
 /** What a client passed, by name. A Map, so that `__proto__` is a name like any other. */
@@ -32,9 +33,9 @@ export function readArguments(input: Input, params: Parameter[]): Arguments | Pr
   const type = input.method === 'GET' ? FORM : contentType.split(';', 1)[0]?.trim().toLowerCase();
   if (!type) throw invalid('a POST must have a Content-Type');
   if (!ACCEPTED.includes(type)) throw invalid(`Content-Type must be one of ${ACCEPTED.join(', ')}`);
-  if (body.length === 0) return fromForm(query);
+  if (body.length === 0) return fromForm(Buffer.from(query, 'latin1'));
   if (query !== '') throw invalid('send parameters in the query or in the body, not in both');
-  if (type === FORM) return fromForm(body.toString());
+  if (type === FORM) return fromForm(body);
   if (type === MULTIPART) {
     return readMultipart(contentType, body, params).then((values) => ({ values, convert }));
   }
@@ -53,10 +54,11 @@ export function readArguments(input: Input, params: Parameter[]): Arguments | Pr
 }
 
 /** A name that repeats has an array of its strings. */
-function fromForm(text: string): Arguments {
-  if (text.split('&', LIMITS.faaslangParams + 1).length > LIMITS.faaslangParams) throw tooMany();
+function fromForm(form: Buffer): Arguments {
+  let count = 0;
   const values = new Map<string, string | string[]>();
-  for (const [name, value] of new URLSearchParams(text)) {
+  for (const [name, value] of formFields(form)) {
+    if (++count > LIMITS.faaslangParams) throw tooMany();
     const earlier = values.get(name);
     if (Array.isArray(earlier)) earlier.push(value);
     else values.set(name, earlier === undefined ? value : [earlier, value]);

@@ -1,5 +1,6 @@
 import { groupHeaders } from '../../../fdk/src/wire/headers';
 import type { Target } from '../../model/entities';
+import { HotfnError } from '../../model/errors';
 import { type Definition, pathnameOf } from '../../model/faaslang/definition';
 import type { Invocation } from '../../model/faaslang/invocation';
 import { isObject } from '../../model/faaslang/types';
@@ -38,7 +39,15 @@ export function encodeInvocation(incoming: Incoming, target: Target, checked: Ch
     returns: definition.returns.type,
     context: definition.context ? contextOf(incoming, checked) : null,
   };
-  return Buffer.from(JSON.stringify(invocation));
+  try {
+    return Buffer.from(JSON.stringify(invocation));
+  } catch {
+    // A control character takes six in JSON, and a string holds 512 MB.
+    throw new HotfnError(
+      'too_large',
+      'the parameters are too large as JSON; send bytes as a buffer',
+    );
+  }
 }
 
 function contextOf(
