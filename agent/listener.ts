@@ -23,6 +23,8 @@ export class Listener {
   constructor(server: Server) {
     this.#server = server;
     server.maxConnections = LIMITS.connections;
+    // Their size is bounded. Past a count, Node would drop them unseen, Content-Length among them.
+    server.maxHeadersCount = 0;
     server.on('clientError', refuse);
     server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));

@@ -15,7 +15,7 @@ class Connections extends Agent {
 
   addRequest(request: ClientRequest, ...rest: unknown[]): void {
     // As large as a function's reply may have, with the agent's own headers.
-    Object.assign(request, { maxHeaderSize: 2 * MAX_HEAD_BYTES });
+    Object.assign(request, { maxHeaderSize: 2 * MAX_HEAD_BYTES, maxHeadersCount: 0 });
     this.onRequest(request);
     (Agent.prototype as Connections).addRequest.call(this, request, ...rest);
   }

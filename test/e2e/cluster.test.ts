@@ -92,6 +92,12 @@ describe('the proxy', () => {
     }
   });
 
+  test('drops none of thousands of headers, nor the body behind them', async () => {
+    const headers = Array.from({ length: 2500 }, (_, n) => ['X-N', `${n}`]).flat();
+    const { json } = await request(proxy + fn.path, { headers, body: 'last' });
+    expect([json.headers['x-n'].length, json.body]).toEqual([2500, 'last']);
+  });
+
   test('relays a reply whose headers are past Node’s limit', async () => {
     const big = 'x'.repeat(40_000);
     const headers = { 'X-Do': 'reply', 'X-Arg': JSON.stringify({ headers: [['X-Big', big]] }) };

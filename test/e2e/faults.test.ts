@@ -5,9 +5,9 @@ import { request as open } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { startAgent, type TestAgent, type TestFn } from '../support/agent';
+import { PROBE_IMAGE, startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, sleep, underLoad } from '../support/http';
-import { atEnd, docker, HOTFN, run, tempDir } from '../support/processes';
+import { atEnd, docker, HOTFN, output, run, tempDir } from '../support/processes';
 
 let agent: TestAgent;
 let bystander: ReturnType<typeof underLoad>;
@@ -216,6 +216,18 @@ describe('functions', () => {
     const { children, code } = (await fn.do('fork')).json;
     expect([code, children < 512]).toEqual(['EAGAIN', true]);
     await agent.ok('DELETE', `/v2/fns/${fn.id}`);
+  });
+
+  test.each([
+    ['/tmp', 'ENOSPC'],
+    ['/data', 'declares VOLUME /data'],
+  ])('one whose image has VOLUME %s gets no room on the host', async (path, answer) => {
+    const input = `FROM ${PROBE_IMAGE}\nVOLUME ${path}`;
+    const image = `hotfn-test/volume${path}`;
+    await output('docker', ['build', '--quiet', '--tag', image, '-'], { input });
+    atEnd(() => run('docker', ['rmi', '--force', image]));
+    const fn = await agent.fn({ image, tmpfs_size: 4 });
+    expect((await fn.do('fill', path)).text).toContain(answer);
   });
 
   test('one that fills its socket folder is stopped', async () => {

@@ -21,7 +21,7 @@ import {
 } from './engine';
 import { Gate } from './gate';
 import { hostPathOf } from './host-path';
-import { findImage, Puller } from './images';
+import { findImage, Puller, refuseVolumes } from './images';
 import type { ProgressEvent } from './progress';
 import { DockerSandbox } from './sandbox';
 
@@ -63,8 +63,10 @@ export class DockerDriver implements Driver {
   start(spec: SandboxSpec): Promise<Sandbox> {
     return this.#withEngine(async (docker, socketRoot) => {
       const { image } = spec;
-      const launch = (id: string): Promise<Sandbox> =>
-        this.#starts.run(spec.owner, () => this.#launch(docker, socketRoot, id, spec));
+      const launch = async (id: string): Promise<Sandbox> => {
+        await refuseVolumes(docker, id);
+        return this.#starts.run(spec.owner, () => this.#launch(docker, socketRoot, id, spec));
+      };
       try {
         return await launch(
           'pin' in image ? image.pin.id : await this.#runtimeImage(docker, image.runtime),
