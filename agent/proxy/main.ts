@@ -58,7 +58,10 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
     if (path === '/readyz') return send(res, 200, { status: 'ok', agents: members.ready.length });
     const key = affinityOf(path) ?? (flags.exposeManagement ? 'management' : undefined);
     if (key === undefined)
-      throw new HotfnError('not_found', 'Path not found; this proxy serves only calls');
+      throw new HotfnError(
+        'not_found',
+        'Path not found; without --expose-management this proxy serves only calls',
+      );
     await forwarder.forward(req, res, key);
   };
   const listener = new Listener(

@@ -58,6 +58,16 @@ export function parseHttpUrl(text: string, what: string): URL {
   throw new CliError(`${what} must be an http or https URL, not "${text}"`);
 }
 
+function describeFailure({ code = '', message }: NodeJS.ErrnoException, { origin }: URL): string {
+  if (code === 'ECONNRESET' || code === 'EPIPE') {
+    return `the agent at ${origin} closed the connection without answering`;
+  }
+  const advice = /CERT|SIGNATURE/.test(code)
+    ? 'To trust its certificate, name the file in NODE_EXTRA_CA_CERTS.'
+    : 'Start one with `hotfn start`, or point HOTFN_API_URL at yours.';
+  return `cannot reach the agent at ${origin} (${message || code}).\n${advice}`;
+}
+
 /** The agent, as the environment names it. */
 export class Api {
   readonly base: string;
@@ -95,14 +105,7 @@ export class Api {
     ) as typeof import('node:http');
     return new Promise((resolve, reject) => {
       request(url, { method, headers, agent: false }, resolve)
-        .on('error', (error: NodeJS.ErrnoException) => {
-          const problem =
-            error.code === 'ECONNRESET' || error.code === 'EPIPE'
-              ? `the agent at ${url.origin} closed the connection without answering`
-              : `cannot reach the agent at ${url.origin} (${error.message || error.code}).\n` +
-                'Start one with `hotfn start`, or point HOTFN_API_URL at yours.';
-          reject(new CliError(problem));
-        })
+        .on('error', (error) => reject(new CliError(describeFailure(error, url))))
         .end(body);
     });
   }

@@ -158,6 +158,8 @@ describe('the proxy', () => {
       get(`${secure}/v2/fns/${fn.id}`, { headers, ca: readFileSync(cert) }),
       'response',
     );
+    const untrusting = await a.cli(['list', 'apps'], { env: { HOTFN_API_URL: secure } });
+    expect(untrusting.stderr).toContain('NODE_EXTRA_CA_CERTS');
     expect((await json(res)).annotations).toEqual({
       'fnproject.io/fn/invokeEndpoint': `${secure}/invoke/${fn.id}`,
     });

@@ -303,6 +303,11 @@ test('the context', async () => {
   expect(answer.json).toEqual([answer.headers['fn-call-id'], python.id, 128, null, true]);
 });
 
+test('`hotfn invoke` says why a handler that wants an event fails', async () => {
+  const { code, stderr } = await agent.cli(['invoke', node.id]);
+  expect([code, stderr]).toEqual([1, expect.stringContaining(`curl ${agent.url}/f/${node.id}`)]);
+});
+
 test('raw and async calls pass the body alone', async () => {
   const echo = await variant({ handler: 'index.callback' });
   const raw = (body) => agent.call(`/f/${echo.id}?integration=raw`, { body });
