@@ -1,17 +1,11 @@
 import { inspect } from 'node:util';
 import { createLogger, format, type Logger, transports } from 'winston';
+import { printable } from './model/printable';
 
 export interface LogSettings {
   logLevel: string;
   logFormat: 'text' | 'json';
 }
-
-/** Functions' output passes through here, and must not drive the operator's terminal. */
-const printable = (text: string): string =>
-  text.replace(
-    /[^\P{Cc}\t\n]/gu,
-    (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  );
 
 const withStack = format((entry) =>
   entry.error ? { ...entry, error: inspect(entry.error, { depth: 0 }) } : entry,

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { describeError } from './errors';
+import { say } from './output';
 import { createProgram } from './program';
 
 // A reader such as `head` may leave early, which is not a failure.
@@ -11,6 +12,6 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 createProgram()
   .parseAsync()
   .catch((error: unknown) => {
-    process.stderr.write(`hotfn: ${describeError(error)}\n`);
+    say(`hotfn: ${describeError(error)}`);
     process.exitCode = 1;
   });

@@ -1,3 +1,5 @@
+import { printable } from '../agent/model/printable';
+
 // Data goes to stdout and everything else to stderr, so that any command can be piped.
 
 export interface OutputOptions {
@@ -10,15 +12,20 @@ type Cell = string | number | boolean | null | undefined;
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
 
 export function print(line: string): void {
-  process.stdout.write(`${line}\n`);
+  process.stdout.write(`${printable(line)}\n`);
+}
+
+/** For what a script may read back: JSON, or a value that the user stored. */
+export function printExactly(text: string): void {
+  process.stdout.write(`${text}\n`);
 }
 
 export function printJson(value: unknown): void {
-  print(JSON.stringify(value, null, 2));
+  printExactly(JSON.stringify(value, null, 2));
 }
 
 export function say(line: string): void {
-  process.stderr.write(`${line}\n`);
+  process.stderr.write(`${printable(line)}\n`);
 }
 
 export function printResult(options: OutputOptions, value: unknown, text: string): void {

@@ -3,7 +3,7 @@ import { Api, route } from '../api/client';
 import { findApp, findFn } from '../api/lookup';
 import type { Config } from '../api/types';
 import { CliError } from '../errors';
-import { type OutputOptions, print, printJson, printResult, printTable } from '../output';
+import { type OutputOptions, print, printExactly, printJson, printTable } from '../output';
 import { outputOption } from './options';
 import { addObject, type Verbs } from './verbs';
 
@@ -65,7 +65,8 @@ export function register(verbs: Verbs): void {
 
   const get: Action = (owner, [key], options) => {
     const value = valueOf(owner, key!);
-    printResult(options, value, value);
+    if (options.output === 'json') printJson(value);
+    else printExactly(value);
   };
   const list: Action = ({ config }, _, options) => {
     if (options.output === 'json') return printJson(config);

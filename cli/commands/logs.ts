@@ -5,7 +5,7 @@ import { callLog, findCall } from '../api/calls';
 import { Api, ApiError, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { Page } from '../api/types';
-import { type OutputOptions, print, say } from '../output';
+import { type OutputOptions, print, printExactly, say } from '../output';
 import { outputOption, wholeNumber, withFnArguments } from './options';
 
 interface LogsOptions extends OutputOptions {
@@ -23,7 +23,7 @@ interface LogLine {
 const POLL_MS = 300;
 
 function printLine(entry: LogLine, { output, call }: LogsOptions): void {
-  if (output === 'json') print(JSON.stringify(entry));
+  if (output === 'json') printExactly(JSON.stringify(entry));
   else print(call ? entry.line : `${entry.time} ${entry.call_id ?? '-'} ${entry.line}`);
 }
 

@@ -260,3 +260,20 @@ test('a wrong token is told apart from none', async () => {
   expect(await failure('list apps', { env: { HOTFN_TOKEN: 'wrong' } })).toContain('is not the');
   expect(await failure('list apps', { env: { HOTFN_TOKEN: '' } })).toContain('needs the admin');
 });
+
+test('what a function printed or threw cannot drive the terminal', async () => {
+  const code =
+    "exports.h = () => { console.log('\\x1b[2Jprinted'); throw new Error('\\x1b[2Jthrown'); }";
+  await agent.ok('POST', '/api/v1/functions', {
+    name: 'rude',
+    runtime: 'nodejs20',
+    handler: 'h',
+    code,
+  });
+  const { stderr } = await agent.cli(['invoke', 'rude']);
+  const id = /Call ID: (\S+)/.exec(stderr)[1];
+  for (const shown of [stderr, await hotfn('logs rude'), await hotfn(`calls show ${id}`)]) {
+    expect([shown.includes('\x1b'), shown.includes('\\x1b[2J')]).toEqual([false, true]);
+  }
+  expect(await hotfn('logs rude -o json')).toContain('\\u001b[2Jprinted');
+});
