@@ -105,8 +105,8 @@ function readScalar(shape: keyof typeof EXPECTED, written: string): unknown {
 
 function messageFor(issue: z.core.$ZodRawIssue): string | undefined {
   const message = plainMessage(issue);
-  if (issue.code !== 'invalid_value' || issue.input === undefined) return message;
-  return message + suggest(String(issue.input), issue.values.map(String).filter(Boolean));
+  if (issue.code !== 'invalid_value' || typeof issue.input !== 'string') return message;
+  return message + suggest(issue.input, issue.values.map(String).filter(Boolean));
 }
 
 /** A sentence to append that names the likely word, if one is near enough. */
