@@ -34,7 +34,9 @@ async function main() {
   console.log(`Medians of ${method.rounds} interleaved rounds, with the least and the most.`);
   for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
     const start = (...args) => startAgent(...network, ...args);
-    const peers = process.env.FN_URL ? [connectFn(process.env.FN_URL)] : [];
+    // Fn answers a burst with so many containers that it can hang the engine, so that must be asked for.
+    const isSafe = name !== 'burst' || positionals.includes(name);
+    const peers = process.env.FN_URL && isSafe ? [connectFn(process.env.FN_URL)] : [];
     await SECTIONS[name]({ method, start, peers, network });
     await cleanUp();
   }
