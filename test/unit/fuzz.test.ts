@@ -4,6 +4,7 @@ import { fromEventResponse } from '../../agent/ingress/event-response';
 import { readArguments } from '../../agent/ingress/faaslang/arguments';
 import { checkArguments } from '../../agent/ingress/faaslang/check';
 import { formFields } from '../../agent/ingress/faaslang/form';
+import { readMultipart } from '../../agent/ingress/faaslang/multipart';
 import { HotfnError } from '../../agent/model/errors';
 import { TYPES } from '../../agent/model/faaslang/types';
 import { parseJson } from '../../agent/model/json';
@@ -155,14 +156,9 @@ test.each(['\r\n--b', '\r\n--b\r\n', '\r\n--b\r\n\r\n'])(
   'a multipart body of millions of %j is refused',
   async (unit) => {
     const body = Buffer.from(`${part('a', 'text/plain', unit.repeat(5e6))}--b--\r\n`);
-    const input = {
-      method: 'POST',
-      contentType: 'multipart/form-data; boundary=b',
-      query: '',
-      body,
-      convert: false,
-    };
-    await expect(readArguments(input, [])).rejects.toThrow('over 10000 parts');
+    await expect(readMultipart('multipart/form-data; boundary=b', body, [])).rejects.toThrow(
+      'over 10000 parts',
+    );
   },
 );
 
@@ -171,13 +167,6 @@ test('a multipart file survives being read in slices', async () => {
   const body = Buffer.from(
     `${part('file', 'image/png', file)}${part('n', 'text/plain', '1')}--b--\r\n`,
   );
-  const input = {
-    method: 'POST',
-    contentType: 'multipart/form-data; boundary=b',
-    query: '',
-    body,
-    convert: false,
-  };
-  const { values } = await readArguments(input, []);
+  const values = await readMultipart('multipart/form-data; boundary=b', body, []);
   expect([String(values.get('file')) === file, values.get('n')]).toEqual([true, '1']);
 });
