@@ -1,16 +1,15 @@
 import type { Allowance } from '../model/call';
 import { HotfnError } from '../model/errors';
-import { LIMITS } from '../model/limits';
+import { fairShare, LIMITS } from '../model/limits';
 
 /** Bounds the memory of replies that must be whole before they can be passed on. */
 export class ReplyBudget {
   readonly #byFn = new Map<string, number>();
   #total = 0;
 
-  /** A function may take half of what the others leave, so none can lock them out. */
   take(fnId: string, bytes: number): boolean {
     const own = this.#byFn.get(fnId) ?? 0;
-    if (own + bytes > (LIMITS.heldRepliesBytes - this.#total + own) / 2) return false;
+    if (own + bytes > fairShare(LIMITS.heldRepliesBytes, this.#total, own)) return false;
     this.#byFn.set(fnId, own + bytes);
     this.#total += bytes;
     return true;

@@ -67,6 +67,11 @@ export const LIMITS = {
   unwrittenBytes: 128 * MB,
 };
 
+/** A function may take half of what the others leave of a limit, so none can lock them out. */
+export function fairShare(limit: number, usedByAll: number, own: number): number {
+  return (limit - usedByAll + own) / 2;
+}
+
 export function formatSize(bytes: number): string {
   if (bytes >= MB) return `${+(bytes / MB).toFixed(1)} MB`;
   return bytes >= KB ? `${+(bytes / KB).toFixed(1)} KB` : `${bytes} bytes`;

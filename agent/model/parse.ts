@@ -6,10 +6,15 @@ export function parse<Schema extends z.ZodType>(schema: Schema, input: unknown):
   const result = schema.safeParse(input, { error: plainMessage });
   if (result.success) return result.data;
   const problems = result.error.issues.slice(0, 5).map((issue) => {
-    const message = issue.code === 'invalid_key' ? issue.issues[0]?.message : issue.message;
+    const message = causeOf(issue);
     return issue.path.length > 0 ? `${issue.path.join('.').slice(0, 200)}: ${message}` : message;
   });
   throw new HotfnError('invalid', problems.join('; '));
+}
+
+/** zod keeps the reason for a bad key one level down. */
+export function causeOf(issue: z.core.$ZodIssue): string {
+  return (issue.code === 'invalid_key' && issue.issues[0]?.message) || issue.message;
 }
 
 const UNITS: Record<string, string> = { string: ' characters', array: ' items' };

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { z } from 'zod';
-import { plainMessage } from '../../agent/model/parse';
+import { causeOf, plainMessage } from '../../agent/model/parse';
 import { CliError } from '../errors';
 import type { KeyPath, Source } from './source';
 
@@ -82,7 +82,7 @@ export function readShaped<Schema extends z.ZodType>(
     error: messageFor,
   });
   for (const issue of result.error?.issues ?? []) {
-    refuse(issue.path, (issue.code === 'invalid_key' && issue.issues[0]?.message) || issue.message);
+    refuse(issue.path, causeOf(issue));
   }
   if (result.success && problems.size === 0) return result.data;
   throw new CliError([...problems.values()].slice(0, MAX_PROBLEMS).join('\n'));

@@ -2,7 +2,7 @@ import { formats } from '../../formats';
 import { newRecord, type RequestHead, type TriggerType } from '../../model/call';
 import type { Target } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
-import { formatSize, LIMITS } from '../../model/limits';
+import { fairShare, formatSize, LIMITS } from '../../model/limits';
 import type { NewCall, QueueStore } from '../../store/queue';
 import type { Backlogs } from './backlogs';
 import { GroupCommit } from './group-commit';
@@ -46,8 +46,7 @@ export class Queue {
         `an asynchronous call may be at most ${formatSize(LIMITS.queuedBodyBytes)}`,
       );
     }
-    // A function may take half of the bytes that the others leave, so none can lock them out.
-    const share = (LIMITS.queuedTotalBytes - backlogs.bytes + lane.bytes) / 2;
+    const share = fairShare(LIMITS.queuedTotalBytes, backlogs.bytes, lane.bytes);
     const { arriving } = lane;
     const calls = lane.calls + arriving.calls;
     if (calls >= this.maxCalls || lane.bytes + arriving.bytes + size > share) {
