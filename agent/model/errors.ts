@@ -38,6 +38,12 @@ export interface ErrorDetails {
   failure?: Failure;
   /** No byte of the call reached the function, so another container may take it. */
   unsent?: boolean;
+  /** This agent cannot start the function, and one with the right key, size or image could. */
+  agentSpecific?: boolean;
+  /** The function ended the call as it was asked to, so its container can take another. */
+  acknowledged?: boolean;
+  /** The response, where its contract wants more in it than a message. */
+  response?: { status: number; headers: string[]; body: Buffer };
   cause?: unknown;
 }
 

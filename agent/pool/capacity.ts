@@ -3,21 +3,36 @@ import type { Group, Instance, Slot } from './group';
 /** The most that one workload may take, so that room for another is always near. */
 const LARGEST_SHARE = 0.75;
 /** How long a workload with no container waits before another must give up its only one. */
-const PATIENCE_MS = 500;
+const PREEMPT_AFTER_MS = 500;
+/** A workload whose calls take longer than this is not expected to free a container soon. */
+const SOON_MS = 1000;
 
-/** Counts memory and containers, and decides who gives way when they run out. */
+/** Whose idle containers are evicted, in this order. */
+const EVICTION_ORDER = ['spare', 'unreserved', 'warm'] as const;
+type EvictionClass = (typeof EVICTION_ORDER)[number];
+
+/**
+ * Counts memory and containers, and decides who gives way when they run out.
+ *
+ * Nothing is stopped, and no room is held back, for a workload that would still not fit. A
+ * container in a long call cannot be had, so a workload that needs its room waits alone.
+ */
 export class Capacity<I extends Instance> {
+  readonly totalMb: number;
+  readonly maxContainers: number;
   usedMb = 0;
   containers = 0;
+  readonly #groups: ReadonlyMap<string, Group<I>>;
   /** Workloads that want a container for which there is no room. */
   readonly #starved = new Set<Group<I>>();
-  #leavingMb = 0;
-  #leaving = 0;
+  #stoppingMb = 0;
+  #stopping = 0;
 
-  constructor(
-    readonly totalMb: number,
-    readonly maxContainers: number,
-  ) {}
+  constructor(totalMb: number, maxContainers: number, groups: ReadonlyMap<string, Group<I>>) {
+    this.totalMb = totalMb;
+    this.maxContainers = maxContainers;
+    this.#groups = groups;
+  }
 
   /** The most containers that a group may have. */
   ceiling({ workload }: Group<I>): number {
@@ -26,81 +41,130 @@ export class Capacity<I extends Instance> {
   }
 
   /** Takes room for one container, unless there is none or it is due to a needier group. */
-  reserve(group: Group<I>): boolean {
+  reserve(group: Group<I>, now: number): boolean {
     const { memory } = group.workload;
     if (this.usedMb + memory > this.totalMb || this.containers >= this.maxContainers) return false;
-    if (this.#isOutranked(group)) return false;
+    if (this.#isOutranked(group, now)) return false;
     this.usedMb += memory;
     this.containers++;
-    this.satisfy(group);
+    this.clearStarved(group);
     return true;
   }
 
   /** A container is on its way out; `free` follows when it is gone. */
-  expect(memory: number): void {
-    this.#leavingMb += memory;
-    this.#leaving++;
+  markStopping(memory: number): void {
+    this.#stoppingMb += memory;
+    this.#stopping++;
   }
 
   free(memory: number): void {
-    this.#leavingMb -= memory;
-    this.#leaving--;
+    this.#stoppingMb -= memory;
+    this.#stopping--;
     this.usedMb -= memory;
     this.containers--;
   }
 
-  starve(group: Group<I>, now: number): void {
+  markStarved(group: Group<I>, now: number): void {
     group.starvedSince ??= now;
     this.#starved.add(group);
   }
 
-  satisfy(group: Group<I>): void {
+  clearStarved(group: Group<I>): void {
     group.starvedSince = undefined;
     this.#starved.delete(group);
   }
 
-  /** Whether a group would still lack room after the containers on their way out have gone. */
-  isShort({ workload }: Group<I>): boolean {
-    return (
-      this.usedMb - this.#leavingMb + workload.memory > this.totalMb ||
-      this.containers - this.#leaving >= this.maxContainers
-    );
-  }
-
   /**
-   * The idle container to evict for `needy`: a spare, else the longest unused. One that is kept
-   * warm goes only for calls that have no container at all. To warm one, only spares go.
+   * The idle containers whose eviction makes room for one of `needy`'s, or none if all of them
+   * would not. Spares go first, and then the longest unused.
    */
-  victim(needy: Group<I>, groups: Iterable<Group<I>>): Slot<I> | undefined {
-    if (needy.workload.spare || this.#isOutranked(needy)) return undefined;
-    const reach = needy.waiting === 0 ? 0 : needy.size > 0 ? 1 : 2;
-    let best: { slot: Slot<I>; rank: number } | undefined;
-    for (const group of groups) {
-      const [slot] = group.idle;
-      const rank = group.workload.spare ? 0 : group.live > group.warm ? 1 : 2;
-      if (!slot || group === needy || rank > reach) continue;
-      if (!best || (rank - best.rank || slot.since - best.slot.since) < 0) best = { slot, rank };
+  victims(needy: Group<I>, now: number): Slot<I>[] {
+    if (needy.workload.spare || this.#fits(needy, []) || this.#isOutranked(needy, now)) return [];
+    const victims: Slot<I>[] = [];
+    for (const slot of this.#evictable(needy)) {
+      victims.push(slot);
+      if (!this.#fits(needy, victims)) continue;
+      // A large one may have made the small ones before it needless.
+      return victims.reduceRight((kept, one) => {
+        const others = kept.filter((other) => other !== one);
+        return this.#fits(needy, others) ? others : kept;
+      }, victims);
     }
-    return best?.slot;
+    return [];
   }
 
   /** Whether a busy group must give up the container that has just come free. */
-  mustSurrender(holder: Group<I>, now: number): boolean {
+  shouldPreempt(holder: Group<I>, now: number): boolean {
     if (this.#starved.size === 0) return false;
     for (const needy of this.#starved) {
-      if (needy === holder || !this.isShort(needy)) continue;
-      const hasNone = needy.size === 0 && now - (needy.starvedSince ?? now) > PATIENCE_MS;
-      if (hasNone || holder.size > needy.size + 1) return true;
+      if (needy === holder || this.#fits(needy, [])) continue;
+      const isOverShare = holder.size > needy.size + 1;
+      const hasNone = needy.size === 0 && now - (needy.starvedSince ?? now) > PREEMPT_AFTER_MS;
+      if (isOverShare && this.#canMakeRoom(needy, now, 'eventually')) return true;
+      if (hasNone && this.#canMakeRoom(needy, now, 'soon', holder)) return true;
     }
     return false;
   }
 
-  /** Room goes to the group with the fewest containers, and then to the longest starved. */
-  #isOutranked(group: Group<I>): boolean {
+  /** Whether a group has room once these containers, and those already stopping, have gone. */
+  #fits({ workload }: Group<I>, leaving: Slot<I>[]): boolean {
+    const leavingMb = leaving.reduce((sum, { group }) => sum + group.workload.memory, 0);
+    return (
+      this.usedMb - this.#stoppingMb - leavingMb + workload.memory <= this.totalMb &&
+      this.containers - this.#stopping - leaving.length < this.maxContainers
+    );
+  }
+
+  /** One that is kept warm goes only for calls that have no container at all. To warm one, only spares go. */
+  #evictable(needy: Group<I>): Slot<I>[] {
+    const slots: Record<EvictionClass, Slot<I>[]> = { spare: [], unreserved: [], warm: [] };
+    for (const group of this.#groups.values()) {
+      if (group === needy) continue;
+      group.idle.forEach((slot, index) => {
+        const isWarm = group.live - index <= group.warm;
+        slots[group.workload.spare ? 'spare' : isWarm ? 'warm' : 'unreserved'].push(slot);
+      });
+    }
+    if (needy.waiting === 0) slots.unreserved = [];
+    if (needy.waiting === 0 || needy.size > 0) slots.warm = [];
+    return EVICTION_ORDER.flatMap((kind) => slots[kind].sort((a, b) => a.since - b.since));
+  }
+
+  /**
+   * Whether a group would fit if it were given the idle containers, and the busy ones whose calls
+   * are ending as usual. `releasing` has a container that is free at this moment.
+   */
+  #canMakeRoom(
+    needy: Group<I>,
+    now: number,
+    when: 'soon' | 'eventually',
+    releasing?: Group<I>,
+  ): boolean {
+    const obtainable = this.#evictable(needy);
+    for (const group of this.#groups.values()) {
+      if (group === needy) continue;
+      const ending = group.endingOnTime(now);
+      const surplus = Math.max(0, group.size - needy.size - 1);
+      const isQuick = (group.serviceMs ?? Infinity) <= SOON_MS;
+      if (isQuick && needy.size === 0) obtainable.push(...ending);
+      else if (isQuick || when === 'eventually') obtainable.push(...ending.slice(0, surplus));
+      else if (group === releasing) obtainable.push(...ending.slice(0, 1));
+    }
+    return this.#fits(needy, obtainable);
+  }
+
+  /**
+   * Room goes to the group with the fewest containers, and then to the longest starved, among those
+   * that can use it. A group with no container waits only for one that is about to fit.
+   */
+  #isOutranked(group: Group<I>, now: number): boolean {
     for (const other of this.#starved) {
       if (other === group) continue;
-      const earlier = (other.starvedSince ?? 0) - (group.starvedSince ?? Infinity);
-      if (group.waiting === 0 || (other.size - group.size || earlier) < 0) return true;
+      const isEarlier = (other.starvedSince ?? 0) < (group.starvedSince ?? Infinity);
+      const isNeedier = other.size < group.size || (other.size === group.size && isEarlier);
+      if (group.waiting > 0 && !isNeedier) continue;
+      const isUrgent = group.size === 0 && group.waiting > 0;
+      if (this.#canMakeRoom(other, now, isUrgent ? 'soon' : 'eventually')) return true;
     }
     return false;
   }

@@ -52,6 +52,8 @@ export interface Slot<I extends Instance> {
 const BACKGROUND_TURN = 8;
 /** After this long without a waiting call, earlier contention is forgotten. */
 const CALM_MS = 1000;
+/** A call that has taken twice the usual time, and this much more, may take any time. */
+const OVERDUE_MARGIN_MS = 100;
 /** Until one has been measured. */
 const USUAL_COLD_START_MS = 500;
 
@@ -61,7 +63,7 @@ export class Group<I extends Instance> {
   /** A stack: the most recently used is reused, so that the others can idle out. */
   readonly idle: Slot<I>[] = [];
   /** Idle and busy containers. */
-  live = 0;
+  readonly slots = new Set<Slot<I>>();
   starting = 0;
   stopping = 0;
   /** How many to keep even when idle. */
@@ -88,6 +90,10 @@ export class Group<I extends Instance> {
     this.workload = workload;
   }
 
+  get live(): number {
+    return this.slots.size;
+  }
+
   get size(): number {
     return this.live + this.starting;
   }
@@ -99,6 +105,13 @@ export class Group<I extends Instance> {
   /** Whether each waiting call brings its own way to start a container. */
   get singleUse(): boolean {
     return (this.#foreground[0] ?? this.#background[0])?.ticket.start !== undefined;
+  }
+
+  /** The busy containers that can be expected to come free, going by its earlier calls. */
+  endingOnTime(now: number): Slot<I>[] {
+    if (this.serviceMs === undefined) return [];
+    const overdueBefore = now - 2 * this.serviceMs - OVERDUE_MARGIN_MS;
+    return [...this.slots].filter(({ state, since }) => state === 'busy' && since > overdueBefore);
   }
 
   /** Takes in how long a call took. */

@@ -38,7 +38,7 @@ export class Pool<I extends Instance> {
   #closed = false;
 
   constructor({ memoryMb, maxContainers, cores, isSaturated }: PoolOptions) {
-    this.capacity = new Capacity(memoryMb, maxContainers);
+    this.capacity = new Capacity(memoryMb, maxContainers, this.#groups);
     this.#cores = cores;
     this.#isSaturated = isSaturated;
     this.#room = new WaitingRoom(cores, (group, now) => this.#scale(group, now));
@@ -72,11 +72,12 @@ export class Pool<I extends Instance> {
     if (verdict === 'crashed') group.blame(now);
     else if (verdict === 'reuse') group.forgive();
     const isFit = (verdict === 'reuse' || verdict === 'unused') && !slot.ended;
-    if (!isFit || this.capacity.mustSurrender(group, now)) {
+    if (verdict === 'reuse') group.observe(now - slot.since);
+    slot.since = now;
+    if (!isFit || this.capacity.shouldPreempt(group, now)) {
       this.#stop(slot);
       return this.#scale(group, now);
     }
-    if (verdict === 'reuse') group.observe(now - slot.since);
     slot.cold = false;
     this.#offer(slot, now);
   }
@@ -86,10 +87,10 @@ export class Pool<I extends Instance> {
     const slot = this.take(workload);
     if (!slot) return undefined;
     slot.state = 'stopping';
-    slot.group.live--;
+    slot.group.slots.delete(slot);
     // Its replacement must not compete with the call that it was taken for.
     slot.group.noStartBefore = performance.now() + SWEEP_MS / 2;
-    this.capacity.expect(workload.memory);
+    this.capacity.markStopping(workload.memory);
     this.capacity.free(workload.memory);
     return slot.instance;
   }
@@ -134,7 +135,7 @@ export class Pool<I extends Instance> {
     const { totalMb } = this.capacity;
     if (workload.memory > totalMb) {
       const message = `the function needs ${workload.memory} MB, and this agent has ${totalMb} MB`;
-      throw new HotfnError('start_failed', message);
+      throw new HotfnError('start_failed', message, { agentSpecific: true });
     }
   }
 
@@ -165,17 +166,13 @@ export class Pool<I extends Instance> {
     );
     const allowed = this.#closed || now < group.noStartBefore ? 0 : room;
     let wanted = Math.min(allowed, Math.max(group.warm - group.size, this.#demanded(group, now)));
-    while (wanted > 0 && this.capacity.reserve(group)) {
+    while (wanted > 0 && this.capacity.reserve(group, now)) {
       void this.#start(group);
       wanted--;
     }
-    if (wanted <= 0 || group.waiting === 0) this.capacity.satisfy(group);
-    else this.capacity.starve(group, now);
-    while (wanted > 0 && this.capacity.isShort(group)) {
-      const victim = this.capacity.victim(group, this.#groups.values());
-      if (!victim) break;
-      this.#stop(victim);
-    }
+    if (wanted <= 0 || group.waiting === 0) this.capacity.clearStarved(group);
+    else this.capacity.markStarved(group, now);
+    if (wanted > 0) for (const victim of this.capacity.victims(group, now)) this.#stop(victim);
   }
 
   #demanded(group: Group<I>, now: number): number {
@@ -194,7 +191,7 @@ export class Pool<I extends Instance> {
       instance = await (owner?.ticket.start?.() ?? workload.start());
     } catch (error) {
       group.starting--;
-      this.capacity.expect(workload.memory);
+      this.capacity.markStopping(workload.memory);
       this.#free(workload.memory);
       group.blame(performance.now());
       if (owner) owner.reject(error);
@@ -203,10 +200,10 @@ export class Pool<I extends Instance> {
     }
     const now = performance.now();
     group.starting--;
-    group.live++;
     // The least, because a start that queued behind others says little of what one costs.
     group.coldStartMs = Math.max(TICK_MS, Math.min(group.coldStartMs ?? Infinity, now - began));
     const slot: Slot<I> = { instance, group, state: 'busy', since: now, ended: false, cold: true };
+    group.slots.add(slot);
     void instance.ended.then(() => {
       slot.ended = true;
       if (slot.state !== 'idle') return;
@@ -225,9 +222,9 @@ export class Pool<I extends Instance> {
     const { memory } = group.workload;
     if (slot.state === 'idle') group.idle.splice(group.idle.indexOf(slot), 1);
     slot.state = 'stopping';
-    group.live--;
+    group.slots.delete(slot);
     group.stopping++;
-    this.capacity.expect(memory);
+    this.capacity.markStopping(memory);
     void slot.instance.stop().then(() => {
       group.stopping--;
       this.#free(memory);

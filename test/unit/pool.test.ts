@@ -156,6 +156,66 @@ test('overloaded functions give way to one that has no container', async () => {
   expect(large.code).toBe('done');
 });
 
+test('slow functions give way too, and a quick one beside them keeps its container', async () => {
+  const { workload, load, call } = world(1024);
+  const quick = workload('quick');
+  load(quick, 1, 10);
+  load(workload('slow'), 50, 5000);
+  await pass(20_000);
+  const large = outcome(call(workload('large', { memory: 512 }), 1));
+  await pass(7000);
+  expect([large.code, quick.started]).toEqual(['done', 1]);
+});
+
+test('only those are evicted whose room is needed', async () => {
+  const { workload, call } = world(1000);
+  const [small, medium] = [workload('small'), workload('medium', { memory: 512 })];
+  for (const fn of [small, medium, workload('large', { memory: 600 })])
+    await Promise.all([call(fn, 1), pass(1000)]);
+  expect([small.alive, medium.alive]).toEqual([1, 0]);
+});
+
+test('a call that cannot fit costs the others no container and no time', async () => {
+  const scenario = fc.record({
+    longMb: fc.constantFrom(512, 600, 700),
+    // A function whose calls were quick until now looks as if it will soon give way.
+    wasQuick: fc.boolean(),
+    waiterMbs: fc.array(fc.constantFrom(512, 600, 900), { minLength: 1, maxLength: 3 }),
+    smallMbs: fc.array(fc.constantFrom(32, 64, 96), { minLength: 1, maxLength: 3 }),
+    steps: fc.array(fc.record({ fn: fc.nat(2), after: fc.nat(300), ms: fc.nat(1500) }), {
+      minLength: 5,
+      maxLength: 15,
+    }),
+  });
+  const property = fc.asyncProperty(scenario, async (given) => {
+    const { pool, state, workload, call } = world(1000);
+    const long = workload('long', { memory: given.longMb });
+    const smalls = given.smallMbs.map((memory, n) => workload(`small${n}`, { memory }));
+    const warmUps = [smalls[0], ...(given.wasQuick ? [long] : [])].map((fn) => call(fn, 1));
+    await Promise.all([...warmUps, pass(1000)]);
+    void call(long, 40_000);
+    await pass(given.wasQuick ? 1 : COLD_MS);
+    const waiters = given.waiterMbs.map((memory, n) =>
+      outcome(call(workload(`waiter${n}`, { memory }), 1)),
+    );
+    for (const { fn, after, ms } of given.steps) {
+      await pass(after);
+      const small = smalls[fn % smalls.length];
+      // Only a first start waits, and no longer than it takes to see that the long call is one.
+      const allowedMs = small.alive > 0 ? ms + 1 : ms + COLD_MS + 200;
+      const answer = outcome(call(small, ms));
+      await pass(allowedMs);
+      expect([answer.code, small.started]).toEqual(['done', 1]);
+    }
+    expect(new Set(waiters.map(({ code }) => code))).toEqual(new Set(['waiting']));
+    await pass(45_000);
+    expect(new Set(waiters.map(({ code }) => code))).toEqual(new Set(['done']));
+    await Promise.all([pool.close(), pass(1000)]);
+    expect(state.violations).toEqual([]);
+  });
+  await fc.assert(property, { seed: 3, numRuns: 12 });
+});
+
 test('a client’s call passes a backlog, which still gets its turns', async () => {
   const { workload, load, call } = world();
   const fn = workload('fn', { maxInstances: 1 });
@@ -203,7 +263,7 @@ test('whatever happens, every call ends, nothing is overfilled or shared, and no
   const step = fc.record({
     fn: fc.nat(3),
     after: fc.nat(200),
-    ms: fc.nat(600),
+    ms: fc.oneof({ weight: 12, arbitrary: fc.nat(600) }, { weight: 1, arbitrary: fc.nat(5000) }),
     verdict: fc.constantFrom('reuse', 'reuse', 'reuse', 'retire', 'crashed'),
     event: fc.constantFrom('call', 'call', 'call', 'call', 'leave', 'drain', 'warm', 'break'),
   });
