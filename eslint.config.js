@@ -5,14 +5,15 @@ const typescript = require('typescript-eslint');
 /** Each folder of the agent, and the others that it may import. Imports point one way. */
 const LAYERS = {
   model: [],
-  store: ['model'],
+  offload: ['model'],
+  store: ['model', 'offload'],
   drivers: ['model'],
-  formats: ['model', 'drivers'],
+  formats: ['model', 'offload', 'drivers'],
   pool: ['model'],
   catalog: ['model', 'store'],
-  calls: ['model', 'store', 'drivers', 'formats', 'pool', 'catalog'],
-  ingress: ['model', 'formats', 'catalog', 'calls'],
-  api: ['model', 'store', 'drivers', 'pool', 'catalog', 'calls', 'ingress'],
+  calls: ['model', 'offload', 'store', 'drivers', 'formats', 'pool', 'catalog'],
+  ingress: ['model', 'offload', 'formats', 'catalog', 'calls'],
+  api: ['model', 'offload', 'store', 'drivers', 'pool', 'catalog', 'calls', 'ingress'],
   proxy: ['model', 'ingress'],
 };
 

@@ -12,6 +12,7 @@ import { addGauges } from './calls/gauges';
 import { LogBook } from './calls/logs/log-book';
 import { Metrics } from './calls/metrics';
 import { Backlogs } from './calls/queue/backlogs';
+import { Chains } from './calls/queue/chains';
 import { Delivery } from './calls/queue/delivery';
 import { Queue } from './calls/queue/queue';
 import { Schedules } from './calls/queue/schedules';
@@ -26,6 +27,7 @@ import type { Driver } from './drivers/driver';
 import { ProcessDriver } from './drivers/process/driver';
 import { Bodies } from './ingress/bodies';
 import { Proxies } from './ingress/forwarded';
+import { REPLY_READERS } from './ingress/readers';
 import { Router } from './ingress/router';
 import { Listener, SERVER_OPTIONS, shutdownRequested, until } from './listener';
 import { createLog } from './log';
@@ -82,14 +84,19 @@ export async function runAgent(flags: Flags): Promise<void> {
   const launcher = new Launcher(driver, pool, catalog, logs);
   const fleet = new Fleet(catalog, pool, launcher, settings.spares);
   const runner = new Runner(pool, launcher, records, keys);
-  const backlogs = new Backlogs();
-  const worker = new QueueWorker(
-    store.queue,
-    backlogs,
-    new Delivery(view, runner, records, logs),
-    catalog,
-  );
-  const queue = new Queue(store.queue, backlogs, worker, settings.maxQueued);
+  const backlogs = new Backlogs(settings.maxQueued);
+  const chains = new Chains(view, backlogs);
+  const delivery = new Delivery({
+    view,
+    runner,
+    records,
+    logs,
+    chains,
+    readers: REPLY_READERS,
+    maxBlockedMs: settings.maxBlocked * 1000,
+  });
+  const worker = new QueueWorker({ store: store.queue, backlogs, delivery, chains, catalog, log });
+  const queue = new Queue(store.queue, backlogs, worker, view);
   const schedules = new Schedules(catalog, queue, log);
   const retention = new Retention(store.retention, records, logs, {
     days: settings.keepDays,
@@ -113,6 +120,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     launcher,
     fleet,
     queue,
+    backlogs,
     records,
     logs,
     metrics,
@@ -131,7 +139,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   const running = new AbortController();
   const chores = { signal: running.signal, log };
   fleet.start();
-  await worker.start(log);
+  await worker.start();
   if (store.shared) void repeat('read the catalog', POLL_MS, chores, () => catalog.refresh());
   void repeat('run schedules', 100, chores, () => schedules.fireDue(Date.now()));
   void repeat('remove old records', 10_000, chores, () => retention.trim(Date.now()));

@@ -29,6 +29,7 @@ export interface Flags extends LogSettings {
   maxIdleTimeout: number;
   maxRequestSize: number;
   maxQueued: number;
+  maxBlocked: number;
   keepRecords: number;
   keepDays: number;
   drainTimeout: number;

@@ -1,49 +1,24 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import type { Logger } from 'winston';
-import { tooLarge } from '../ingress/bodies';
+import { Bodies } from '../ingress/bodies';
 import { sourceStatus } from '../ingress/source';
 import { FN_STATUS } from '../ingress/statuses';
 import { HotfnError, messageOf } from '../model/errors';
-import { parseJson } from '../model/json';
-import { LIMITS } from '../model/limits';
+
 import { parse } from '../model/parse';
 import type { Endpoint, Parts } from './endpoint';
+import { ENDPOINTS } from './endpoints';
 import { requireAdmin } from './guard';
-import { withOpenApi } from './openapi';
-import { appEndpoints } from './routes/apps';
-import { callEndpoints } from './routes/calls';
-import { credentialEndpoints } from './routes/credentials';
-import { deployEndpoints } from './routes/deploy';
-import { fnEndpoints } from './routes/fns';
-import { operationEndpoints } from './routes/operations';
-import { revisionEndpoints } from './routes/revisions';
-import { sourceEndpoints } from './routes/source';
-import { triggerEndpoints } from './routes/triggers';
-
-const ENDPOINTS = withOpenApi([
-  ...appEndpoints,
-  ...fnEndpoints,
-  ...triggerEndpoints,
-  ...deployEndpoints,
-  ...revisionEndpoints,
-  ...credentialEndpoints,
-  ...callEndpoints,
-  ...sourceEndpoints,
-  ...operationEndpoints,
-]);
+import { readRequestBody, withoutBlanks } from './request-body';
 
 /** Serves every request that is not a call. */
 export function managementApp(parts: Parts, log: Logger, shared: boolean): Express {
   const app = express().disable('x-powered-by').disable('etag');
   const route = ({ path }: Endpoint): string => path.replace(/\{(\w+)\}/g, ':$1');
+  // Apart from the calls' bodies, so that a flood of those cannot keep an operator out.
+  const bodies = new Bodies(Infinity);
   const mount = (one: Endpoint): void => {
-    const read = express.raw({
-      type: () => true,
-      limit: one.maxBodyBytes ?? LIMITS.managementBodyBytes,
-    });
-    app[one.method](route(one), one.body ? [read] : [], (req: Request, res: Response) =>
-      serve(one, parts, req, res),
-    );
+    app[one.method](route(one), (req, res) => serve(one, parts, bodies, req, res));
   };
 
   ENDPOINTS.filter(({ open }) => open).forEach(mount);
@@ -67,21 +42,21 @@ export function managementApp(parts: Parts, log: Logger, shared: boolean): Expre
   return app;
 }
 
-async function serve(one: Endpoint, parts: Parts, req: Request, res: Response): Promise<void> {
-  const sent = req.body as Buffer | undefined;
-  const body =
-    one.body && parse(one.body, withoutBlanks(sent?.length ? parseJson(sent) : {}, null));
+async function serve(
+  one: Endpoint,
+  parts: Parts,
+  bodies: Bodies,
+  req: Request,
+  res: Response,
+): Promise<void> {
+  const body = one.body && (await readRequestBody(one, bodies, req, res));
   const query = one.query && parse(one.query, withoutBlanks(req.query, ''));
   res.status(one.status ?? (one.method === 'delete' ? 204 : 200));
   const origin = parts.proxies.origin(req);
   const result = await one.handle({ ...parts, params: req.params, body, query, origin, req, res });
-  if (!res.headersSent) res.json(result);
-}
-
-/** Go clients send a field that they have not set as `null`, and such a parameter as empty. */
-function withoutBlanks(fields: unknown, blank: null | ''): unknown {
-  if (typeof fields !== 'object' || fields === null || Array.isArray(fields)) return fields;
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== blank));
+  if (res.headersSent) return;
+  if (Buffer.isBuffer(result)) res.type('json').send(result);
+  else res.json(result);
 }
 
 function fail(thrown: unknown, req: Request, res: Response, log: Logger): void {
@@ -98,9 +73,8 @@ function fail(thrown: unknown, req: Request, res: Response, log: Logger): void {
       .json({ message, code, exit_code: details.exitCode, log: details.log });
 }
 
-/** What Express and its body reader refuse. */
+/** What Express itself refuses. */
 function fromExpress(thrown: unknown): HotfnError | undefined {
-  const { status, limit = 0 } = Object(thrown) as { status?: number; limit?: number };
-  if (status === 413) return tooLarge(limit);
+  const { status } = Object(thrown) as { status?: number };
   return status && status < 500 ? new HotfnError('invalid', messageOf(thrown)) : undefined;
 }

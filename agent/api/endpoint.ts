@@ -5,6 +5,7 @@ import type { Container } from '../calls/containers/container';
 import type { Launcher } from '../calls/containers/launcher';
 import type { LogBook } from '../calls/logs/log-book';
 import type { Metrics } from '../calls/metrics';
+import type { Backlogs } from '../calls/queue/backlogs';
 import type { Queue } from '../calls/queue/queue';
 import type { Records } from '../calls/records';
 import type { Catalog } from '../catalog/catalog';
@@ -23,6 +24,7 @@ export interface Parts {
   launcher: Launcher;
   fleet: Fleet;
   queue: Queue;
+  backlogs: Backlogs;
   records: Records;
   logs: LogBook;
   metrics: Metrics;
@@ -57,7 +59,7 @@ export interface Endpoint<Path = string, Body = unknown, Query = unknown> {
   /** Needs no token. */
   open?: true;
   maxBodyBytes?: number;
-  /** Returns the JSON to send, unless it has answered by itself. */
+  /** Returns the value to send as JSON, or that JSON in a Buffer, unless it has answered by itself. */
   handle(context: Context<Path, Body, Query>): unknown;
 }
 

@@ -1,34 +1,71 @@
-import type { View } from '../catalog/view';
 import { billedTime, type CallRecord } from '../model/call';
 import { presentBody } from '../model/json';
 import { KB } from '../model/limits';
 import { omit } from '../model/omit';
-import type { Payloads } from '../store/records';
+import { redactor } from '../model/redact';
+import { defineTask } from '../offload/tasks';
 import type { Parts } from './endpoint';
 
 /** A list leaves out larger payloads. The single record has them. */
 const LISTED_PAYLOAD_BYTES = 64 * KB;
 
-export async function presentCalls(
-  { view, records }: Parts,
+interface Calls {
+  calls: { record: CallRecord; input?: Buffer; output?: Buffer }[];
+  secrets: string[];
+  /** The key of the list, and the fields beside it. Without one, the only call is the document. */
+  list?: { key: string; fields: object };
+}
+
+/** The JSON of a list of one function's calls, under `key` and beside `fields`. */
+export function presentCalls(
+  parts: Parts,
   list: CallRecord[],
-): Promise<object[]> {
-  const payloads = await records.payloads(list, LISTED_PAYLOAD_BYTES);
-  return list.map((record) => presentCall(view, record, payloads.get(record.id)));
+  key: string,
+  fields: object,
+): Promise<Buffer> {
+  return encode(parts, list, LISTED_PAYLOAD_BYTES, { key, fields });
 }
 
-export async function presentWhole({ view, records }: Parts, record: CallRecord): Promise<object> {
-  return presentCall(view, record, (await records.payloads([record])).get(record.id));
+export function presentWhole(parts: Parts, record: CallRecord): Promise<Buffer> {
+  return encode(parts, [record]);
 }
 
-function presentCall(view: View, record: CallRecord, { input, output }: Payloads = {}): object {
+async function encode(
+  { view, records }: Parts,
+  found: CallRecord[],
+  maxBytes?: number,
+  list?: Calls['list'],
+): Promise<Buffer> {
+  const payloads = await records.payloads(found, maxBytes);
+  let size = 0;
+  const calls = found.map((record) => {
+    const stored = payloads.get(record.id);
+    const input = (stored?.redacted_input ?? stored?.input)?.body;
+    const output = stored?.output?.body;
+    size += (input?.length ?? 0) + (output?.length ?? 0);
+    return { record, input, output };
+  });
+  const { secrets } = view.redactor(found[0]?.app_id ?? '');
+  return encodeCalls({ calls, secrets, list }, size);
+}
+
+const encodeCalls = defineTask(__filename, function encodeCalls({ calls, secrets, list }: Calls) {
+  // An input may hold what has become a secret since it was stored.
+  const redact = redactor(secrets);
+  const items = calls.map(({ record, input, output }) => ({
+    ...presentRecord(record),
+    ...(input && presentBody('input', input, redact)),
+    ...(output && presentBody('output', output)),
+  }));
+  return Buffer.from(JSON.stringify(list ? { [list.key]: items, ...list.fields } : items[0]));
+});
+
+function presentRecord(record: CallRecord): object {
   const { fn_id, fn_name, created_at, started_at, completed_at, duration_ms } = record;
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
-  // An input is stored as it came, so that the call can be run again.
-  const shown = input && presentBody('input', input.body, view.redactor(record.app_id));
   return {
-    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions']),
+    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions', 'blocked_at']),
     function_id: fn_id,
     function_name: fn_name,
     duration_ms: Math.round(duration_ms),
@@ -36,7 +73,5 @@ function presentCall(view: View, record: CallRecord, { input, output }: Payloads
     created_at: time(created_at),
     started_at: time(started_at),
     completed_at: time(completed_at),
-    ...shown,
-    ...(output && presentBody('output', output.body)),
   };
 }

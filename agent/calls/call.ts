@@ -1,4 +1,12 @@
-import { type CallRecord, type CallRequest, newRecord, type TriggerType } from '../model/call';
+import {
+  type CallRecord,
+  type CallRequest,
+  type ContractName,
+  type Dispatch,
+  newRecord,
+  type Reply,
+  type TriggerType,
+} from '../model/call';
 import type { Target } from '../model/entities';
 import type { HotfnError } from '../model/errors';
 
@@ -7,6 +15,7 @@ export interface Caller {
   /** The call's id. */
   readonly id: string;
   isGone(): boolean;
+  readonly onGone?: Dispatch['onClientGone'];
 }
 
 /** One attempt to run a request on a target. The runner fills in its record. */
@@ -16,6 +25,14 @@ export interface Call {
   readonly request: CallRequest;
   readonly record: CallRecord;
 }
+
+/**
+ * Makes sense of a whole reply by a contract's rules. The call has failed if it throws, or if it
+ * gives the record a status of 500 or more.
+ */
+export type ReplyReader<Result = unknown> = (reply: Reply, call: Call) => Result | Promise<Result>;
+
+export type ReplyReaders = Record<ContractName, ReplyReader>;
 
 export function newCall(
   caller: Caller,

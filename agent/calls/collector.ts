@@ -3,6 +3,7 @@ import { Chunks } from '../../fdk/src/wire/chunks';
 import type { Allowance, Reply, ReplyHead, ReplySink } from '../model/call';
 import { HotfnError } from '../model/errors';
 import { formatSize } from '../model/limits';
+import { concatInTurns } from '../offload/buffers';
 
 /** Holds a reply in memory. */
 export class Collector implements ReplySink {
@@ -17,8 +18,8 @@ export class Collector implements ReplySink {
   }
 
   /** The reply, once the call has succeeded. */
-  get reply(): Reply {
-    return { ...this.#head, body: this.#chunks.join() };
+  async reply(): Promise<Reply> {
+    return { ...this.#head, body: await concatInTurns(this.#chunks.parts()) };
   }
 
   whole(head: ReplyHead, body: Buffer): void {

@@ -1,7 +1,6 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { View } from '../catalog/view';
 import type { CallRecord, CallStatus } from '../model/call';
-import type { Target } from '../model/entities';
 
 type FnLabels = Record<'app' | 'fn', string>;
 const FN_LABELS = ['app', 'fn'] as const;
@@ -53,10 +52,14 @@ export class Metrics {
     return this.#registry.contentType;
   }
 
-  observe({ app, fn }: Target, { status, cold_start, started_at, duration_ms }: CallRecord): void {
-    let seen = this.#seen.get(fn.id);
-    if (!seen)
-      this.#seen.set(fn.id, (seen = { labels: { app: app.name, fn: fn.name }, calls: {} }));
+  observe({ fn_id, status, cold_start, started_at, duration_ms }: CallRecord): void {
+    let seen = this.#seen.get(fn_id);
+    if (!seen) {
+      const fn = this.#view.fns.get(fn_id);
+      if (!fn) return;
+      seen = { labels: { app: this.#view.app(fn.app_id).name, fn: fn.name }, calls: {} };
+      this.#seen.set(fn_id, seen);
+    }
     const { labels, calls } = seen;
     calls[status] = (calls[status] ?? 0) + 1;
     if (cold_start) this.#coldStarts.inc(labels);

@@ -1,8 +1,6 @@
-import { isUtf8 } from 'node:buffer';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
-import type { CallRecord, Reply } from '../model/call';
-import type { Target } from '../model/entities';
+import type { CallRecord } from '../model/call';
 import { found } from '../model/errors';
 import { isId } from '../model/ids';
 import type { CallFilter, Payloads, StoredCall } from '../store/records';
@@ -33,24 +31,17 @@ export class Records {
     return this.#pending.dropped;
   }
 
-  /** Takes a finished synchronous call. */
-  add(target: Target, call: StoredCall): void {
+  /** Takes a finished synchronous call, whose payloads have been redacted. */
+  add(call: StoredCall): void {
     const { record, input, output } = call;
-    this.count(target, record);
+    this.count(record);
     if (!this.#enabled) return;
-    // Only the body is of use later, and the headers may hold the caller's credentials.
-    if (input)
-      call = {
-        record,
-        input: { ...input, headers: [] },
-        output: output && redactReply(output, target),
-      };
     this.#pending.add(call, (input?.body.length ?? 0) + (output?.body.length ?? 0));
   }
 
   /** Accounts for a finished attempt, whoever stores its record. */
-  count(target: Target, record: CallRecord): void {
-    this.#metrics.observe(target, record);
+  count(record: CallRecord): void {
+    this.#metrics.observe(record);
     this.written.add(record.fn_id);
   }
 
@@ -85,9 +76,4 @@ export class Records {
   flush(): Promise<void> {
     return this.#pending.flush();
   }
-}
-
-/** A reply as it may be stored. */
-export function redactReply({ status, body }: Reply, { redact }: Target): Reply {
-  return { status, headers: [], body: isUtf8(body) ? Buffer.from(redact(body.toString())) : body };
 }

@@ -1,25 +1,12 @@
 import type { Allowance } from '../model/call';
 import { HotfnError } from '../model/errors';
-import { fairShare, LIMITS } from '../model/limits';
+import { LIMITS } from '../model/limits';
+import { Budget } from './budget';
 
 /** Bounds the memory of replies that must be whole before they can be passed on. */
-export class ReplyBudget {
-  readonly #byFn = new Map<string, number>();
-  #total = 0;
-
-  take(fnId: string, bytes: number): boolean {
-    const own = this.#byFn.get(fnId) ?? 0;
-    if (own + bytes > fairShare(LIMITS.heldRepliesBytes, this.#total, own)) return false;
-    this.#byFn.set(fnId, own + bytes);
-    this.#total += bytes;
-    return true;
-  }
-
-  give(fnId: string, bytes: number): void {
-    const own = (this.#byFn.get(fnId) ?? 0) - bytes;
-    if (own > 0) this.#byFn.set(fnId, own);
-    else this.#byFn.delete(fnId);
-    this.#total -= bytes;
+export class ReplyBudget extends Budget {
+  constructor() {
+    super(LIMITS.heldRepliesBytes);
   }
 }
 

@@ -1,16 +1,18 @@
 import type { Keys } from '../catalog/keys';
 import { formats } from '../formats';
-import type { Allowance, Dispatch, Reply, ReplySink } from '../model/call';
+import type { Allowance, CallRecord, Dispatch, Reply, ReplySink } from '../model/call';
 import type { Target } from '../model/entities';
 import { HotfnError } from '../model/errors';
 import { timestamp } from '../model/timestamp';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
-import { type Call, conclude } from './call';
+import type { Payloads } from '../store/records';
+import { type Call, conclude, type ReplyReader } from './call';
 import { Collector } from './collector';
 import type { Container } from './containers/container';
 import type { Launcher } from './containers/launcher';
 import type { Records } from './records';
+import { redactBody, redactReply } from './redaction';
 import { ReplyAllowance, ReplyBudget } from './reply-budget';
 import { StatusWatcher } from './status-watcher';
 
@@ -19,11 +21,14 @@ const MAX_CONTAINERS = 4;
 /** A service token outlives its call by this much, to allow for agents' clocks. */
 const TOKEN_GRACE_MS = 5000;
 
+/** How an attempt ended. A reply that its contract cannot read gives both an output and an error. */
+export type Outcome<Result> =
+  { output: Reply; result: Result; error?: undefined } | { output?: Reply; error: HotfnError };
+
 export interface CollectOptions<Result> {
   /** A longer reply is a `bad_response`. */
   maxBytes: number;
-  /** Makes sense of the reply. If it throws, the record shows the call as failed. */
-  read: (reply: Reply) => Result;
+  read: ReplyReader<Result>;
   /** Keeps the request's and the reply's bodies with the record. */
   keepPayloads?: boolean;
 }
@@ -45,45 +50,55 @@ export class Runner {
 
   /** Runs a synchronous call whose reply goes straight to `sink`. */
   async run(call: Call, sink: ReplySink): Promise<void> {
+    const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
     try {
-      await this.#attempt(call, sink, new ReplyAllowance(this.#budget, call.record.fn_id));
+      await this.#attempt(call, sink, allowance);
       conclude(call.record);
     } catch (error) {
       conclude(call.record, error as HotfnError);
       throw error;
     } finally {
-      this.#records.add(call.target, { record: call.record });
+      allowance.release();
+      this.#records.add({ record: call.record });
     }
   }
 
   /** Runs a synchronous call whose reply is needed whole. */
   async collect<Result>(call: Call, options: CollectOptions<Result>): Promise<Result> {
-    const { target, request, record } = call;
+    const outcome = await this.fetch(call, options);
+    const payloads = options.keepPayloads && (await storedPayloads(call, outcome.output));
+    this.#records.add({ record: call.record, ...payloads });
+    if (outcome.error) throw outcome.error;
+    return outcome.result;
+  }
+
+  /** Makes one attempt for a whole reply and concludes the record, which it leaves to be stored. */
+  async fetch<Result>(
+    call: Call,
+    { maxBytes, read }: CollectOptions<Result>,
+  ): Promise<Outcome<Result>> {
+    const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
+    const collector = new Collector(maxBytes, allowance);
     let output: Reply | undefined;
     try {
-      output = await this.fetch(call, options.maxBytes);
-      const result = options.read(output);
-      conclude(record);
-      return result;
-    } catch (error) {
-      conclude(record, redacted(HotfnError.from(error), target));
-      throw error;
+      await this.#attempt(call, collector, allowance);
+      output = await collector.reply();
+      const result = await read(output, call);
+      conclude(call.record);
+      return { output, result };
+    } catch (thrown) {
+      const error = redacted(HotfnError.from(thrown), call.target);
+      conclude(call.record, error);
+      return { output, error };
     } finally {
-      const { body } = request;
-      const keep = options.keepPayloads && Buffer.isBuffer(body);
-      this.#records.add(
-        target,
-        keep ? { record, input: { ...request, body, depth: 0 }, output } : { record },
-      );
+      allowance.release();
     }
   }
 
-  /** One try for a whole reply, neither concluded nor recorded. */
-  async fetch(call: Call, maxBytes: number): Promise<Reply> {
-    const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
-    const collector = new Collector(maxBytes, allowance);
-    await this.#attempt(call, collector, allowance);
-    return collector.reply;
+  /** Records a synchronous call that failed before it had a target to run on. */
+  recordRefusal(record: CallRecord, error: HotfnError): void {
+    conclude(record, error);
+    this.#records.add({ record });
   }
 
   /** Fails with a HotfnError that holds no secret. */
@@ -107,13 +122,11 @@ export class Runner {
           watched,
           timeout,
         );
-        allowance.release();
         return this.#release(slot, call, began);
       } catch (thrown) {
         const error = HotfnError.from(thrown);
         if (slot) this.#release(slot, call, began, error);
         if (error.details.unsent && tried < MAX_CONTAINERS) continue;
-        allowance.release();
         throw redacted(error, target);
       }
     }
@@ -128,13 +141,19 @@ export class Runner {
       start:
         format.environment &&
         (() =>
-          this.#launcher.start(target, () =>
-            format.environment?.(this.#dispatch(call, Date.now(), allowance)),
-          )),
+          this.#launcher.start(target, () => {
+            // Its container's start is the call's, and may have waited long for the engine.
+            if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
+            return format.environment?.(this.#dispatch(call, Date.now(), allowance));
+          })),
     });
   }
 
-  #dispatch({ target, request, record }: Call, now: number, allowance: Allowance): Dispatch {
+  #dispatch(
+    { caller, target, request, record }: Call,
+    now: number,
+    allowance: Allowance,
+  ): Dispatch {
     const { fn, revision } = target;
     const deadline = now + revision.spec.timeout * 1000;
     const serviceToken = fn.service_account
@@ -147,6 +166,7 @@ export class Runner {
       async: record.async,
       serviceToken,
       allowance,
+      onClientGone: caller.onGone,
     };
   }
 
@@ -168,6 +188,16 @@ export class Runner {
     if (restMs === 0) this.#pool.release(slot, 'reuse');
     else setTimeout(() => this.#pool.release(slot, 'reuse'), restMs);
   }
+}
+
+/** Only the bodies are of use later, and the headers may hold the caller's credentials. */
+async function storedPayloads({ target, request }: Call, output?: Reply): Promise<Payloads> {
+  if (!Buffer.isBuffer(request.body)) return {};
+  const body = (await redactBody(request.body, target.redact)) ?? request.body;
+  return {
+    input: { ...request, headers: [], body, depth: 0 },
+    output: output && (await redactReply(output, target.redact)),
+  };
 }
 
 function redacted({ code, message, details }: HotfnError, { redact }: Target): HotfnError {

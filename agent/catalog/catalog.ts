@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HotfnError } from '../model/errors';
-import type { Delta, EntityStore } from '../store/entities';
+import { BEGINNING, type Delta, type EntityStore, type Position } from '../store/entities';
 import { Draft, type IdSource, type Maxima } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
@@ -20,7 +20,7 @@ export class Catalog {
   readonly #store: EntityStore;
   readonly #maxima: Maxima;
   readonly #listeners: (() => void)[] = [];
-  #version = 0;
+  #position = BEGINNING;
   #read: Promise<void> = Promise.resolve();
   #nextRead: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
@@ -39,7 +39,8 @@ export class Catalog {
     return (this.#nextRead ??= this.#read.then(async () => {
       this.#read = (this.#nextRead as Promise<void>).catch(() => {});
       this.#nextRead = undefined;
-      this.#apply(await this.#store.since(this.#version));
+      const known = this.#position;
+      this.#apply(await this.#store.since(known), known);
     }));
   }
 
@@ -58,8 +59,9 @@ export class Catalog {
     const done = this.#turn.then(async () => {
       const draft = new Draft(this.view, this.#maxima, ids);
       let result: Result | undefined;
-      const version = await this.#store.commit(this.#version, (missed) => {
-        this.#apply(missed);
+      const known = this.#position;
+      const position = await this.#store.commit(known, (missed) => {
+        this.#apply(missed, known);
         try {
           result = rule(draft);
         } catch (error) {
@@ -67,7 +69,7 @@ export class Catalog {
         }
         return draft;
       });
-      this.#apply({ version, changes: draft.changes, complete: false });
+      this.#apply({ position, changes: draft.changes, complete: false }, known);
       return result as Result;
     });
     this.#turn = done.catch(() => {});
@@ -79,7 +81,7 @@ export class Catalog {
     return rule(new Draft(this.view, this.#maxima, ids));
   }
 
-  code(fnId: string, hash: string, maxBytes?: number): Promise<string | undefined> {
+  code(fnId: string, hash: string, maxBytes?: number): Promise<Buffer | undefined> {
     return this.#store.code(fnId, hash, maxBytes);
   }
 
@@ -87,10 +89,12 @@ export class Catalog {
     this.#listeners.push(listener);
   }
 
-  #apply({ version, changes, complete }: Delta): void {
-    // A poll and a commit can overtake each other.
-    if (version <= this.#version) return;
-    this.#version = version;
+  /** `known` is the position that the delta was read from. */
+  #apply({ position, changes, complete }: Delta, known: Position): void {
+    // A poll and a commit can overtake each other, so only a restored database may lead back.
+    const isRestored = complete && known === this.#position;
+    if (position.version <= this.#position.version && !isRestored) return;
+    this.#position = position;
     this.view.apply(changes, complete);
     for (const listener of this.#listeners) listener();
   }

@@ -9,13 +9,11 @@ import {
 } from 'node:crypto';
 import type { Secret } from '../model/entities';
 import { HotfnError } from '../model/errors';
+import { type Redactor, redactor } from '../model/redact';
 
 const INVOKE_PREFIX = 'hotfn_i_';
 const SERVICE_PREFIX = 'hotfn_s_';
-const ISSUED_TOKEN = /hotfn_[is]_[\w.-]+/g;
 const [IV_BYTES, TAG_BYTES] = [12, 16];
-/** A shorter secret would blot out ordinary text, and be guessed from the blots. */
-const SHORTEST_REDACTED = 4;
 
 export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 
@@ -77,7 +75,7 @@ export class Keys {
     const value = this.tryUnseal(secret);
     if (value !== undefined) return value;
     const message = `the secret ${secret.name} was stored under another --secrets-key; restore that key, or set the secret again`;
-    throw new HotfnError('start_failed', message);
+    throw new HotfnError('start_failed', message, { agentSpecific: true });
   }
 
   tryUnseal({ app_id, name, sealed }: Secret): string | undefined {
@@ -92,17 +90,9 @@ export class Keys {
     }
   }
 
-  /** Hides our tokens and these values: whole, as JSON would escape them, and line by line. */
-  redactor(values: string[]): (text: string) => string {
-    const hidden = [...values, this.#adminToken ?? '']
-      .flatMap((value) => [value, JSON.stringify(value).slice(1, -1), ...value.split(/\r?\n/)])
-      .filter((value) => value.length >= SHORTEST_REDACTED);
-    const longestFirst = [...new Set(hidden)].sort((a, b) => b.length - a.length);
-    return (text) =>
-      longestFirst.reduce(
-        (rest, value) => rest.replaceAll(value, '[redacted]'),
-        text.replace(ISSUED_TOKEN, '[redacted]'),
-      );
+  /** Hides our tokens and these values. */
+  redactor(values: string[]): Redactor {
+    return redactor([...values, this.#adminToken ?? '']);
   }
 }
 

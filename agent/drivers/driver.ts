@@ -45,8 +45,11 @@ export interface Sandbox {
   /** The processor time that it has used, in milliseconds; 0 if that cannot be told. */
   cpuMs(): Promise<number>;
   resize(resources: Resources): Promise<void>;
-  /** Kills it and removes all that it left. May be called again, and never rejects. */
-  stop(): Promise<void>;
+  /**
+   * Kills it and removes all that it left; with a grace, only after asking it to exit and waiting
+   * that long. May be called again, and never rejects.
+   */
+  stop(graceMs?: number): Promise<void>;
 }
 
 /** Every method fails with a HotfnError. */

@@ -7,6 +7,7 @@ import type { Dispatch, ReplySink } from '../model/call';
 import type { Config } from '../model/entities';
 import { HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
+import { concatInTurns } from '../offload/buffers';
 import { type Channel, ChannelClosed, type Format } from './format';
 
 function environment({ id, deadline, async, serviceToken, request }: Dispatch): Config {
@@ -61,7 +62,7 @@ class OneCallChannel implements Channel {
       );
       stdin?.end(request.body);
     });
-    sink.whole({ status: 200, headers: [] }, chunks.join());
+    sink.whole({ status: 200, headers: [] }, await concatInTurns(chunks.parts()));
   }
 
   close(error: Error): void {

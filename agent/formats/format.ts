@@ -1,6 +1,7 @@
 import type { Sandbox } from '../drivers/driver';
 import type { CallRequest, Dispatch, ReplySink } from '../model/call';
 import type { Config } from '../model/entities';
+import { HotfnError } from '../model/errors';
 
 /** How a call crosses into a sandbox, and its reply back. */
 export interface Format {
@@ -23,14 +24,21 @@ export interface ChannelEvents {
 /** Carries one call at a time. */
 export interface Channel {
   /**
-   * Rejects with `function_error` if the function failed in good order. After any other rejection
-   * the channel is out of step, and its sandbox must go.
+   * After a rejection that is not `isAnswered` the channel is out of step, and its sandbox must go.
    */
   exchange(call: Dispatch, sink: ReplySink): Promise<void>;
   /** How long to wait after a reply before it is safe to send the next call. */
   readonly restMs: number;
   /** Ends the call in flight with `error`, and releases everything. */
   close(error: Error): void;
+}
+
+/** Whether the function itself ended the call, in good order: by failing, or by giving it up as asked. */
+export function isAnswered(error: unknown): error is HotfnError {
+  return (
+    error instanceof HotfnError &&
+    (error.code === 'function_error' || error.details.acknowledged === true)
+  );
 }
 
 /** The sandbox's end of the channel closed. Its exit says why. */

@@ -3,8 +3,8 @@ import { Chunks } from '../../fdk/src/wire/chunks';
 import { FramingError } from '../../fdk/src/wire/framing';
 import { findHeader, type HeaderList } from '../../fdk/src/wire/headers';
 import { type BodyLength, HttpParser, type MessageHandler } from '../../fdk/src/wire/http-parser';
-import { LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
-import type { CallRequest, ReplyHead, ReplySink } from '../model/call';
+import { CANCEL, LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
+import type { Dispatch, ReplyHead, ReplySink } from '../model/call';
 import { HotfnError } from '../model/errors';
 import { isBodiless } from '../model/headers';
 import { tryJson } from '../model/json';
@@ -20,7 +20,7 @@ const MAX_INTERIMS = 16;
 /** Output in more parts than this at once is read in pauses, which slows the function and not the agent. */
 const MANY_PARTS = 1000;
 const PAUSE_MS = 20;
-/** How long a function may go on sending a reply that nobody is left to read. */
+/** How long a function that cannot be cancelled may go on sending a reply that nobody reads. */
 const ABANDONED_MS = 1000;
 
 export interface Wire {
@@ -29,7 +29,11 @@ export interface Wire {
 }
 
 /** Reads a reply's head for the client; `failed` makes its body the account of a failure. */
-export type HeadReader = (status: number, headers: HeaderList) => ReplyHead | 'failed';
+export type HeadReader = (
+  status: number,
+  headers: HeaderList,
+  declared?: number,
+) => ReplyHead | 'failed';
 
 /** One HTTP request and its reply, with both bodies streamed under backpressure. */
 export class HttpExchange implements MessageHandler {
@@ -57,6 +61,8 @@ export class HttpExchange implements MessageHandler {
   #stream: Writable | undefined;
   #cleanups: (() => void)[] | undefined;
   #over = false;
+  #onClientGone: Dispatch['onClientGone'];
+  #cancellation: 'unwanted' | 'wanted' | 'sent' = 'unwanted';
 
   constructor(wire: Wire, sink: ReplySink, readHead: HeadReader, settle: (error?: Error) => void) {
     this.#wire = wire;
@@ -66,7 +72,8 @@ export class HttpExchange implements MessageHandler {
   }
 
   /** `head` is the request line and the headers, without framing. */
-  send(head: string, { body, length }: Pick<CallRequest, 'body' | 'length'>): void {
+  send(head: string, { request: { body, length }, onClientGone }: Dispatch): void {
+    this.#onClientGone = onClientGone;
     const { input } = this.#wire;
     if (Buffer.isBuffer(body)) {
       writeMessage(input, head, body);
@@ -120,6 +127,9 @@ export class HttpExchange implements MessageHandler {
   finish(): void {
     const head = this.#head;
     if (!head || this.#over) return;
+    if (this.#cancellation === 'sent' && (head === 'failed' || this.#length === undefined)) {
+      return this.fail(new HotfnError('cancelled', 'the client went away', { acknowledged: true }));
+    }
     if (head === 'failed') return this.fail(functionError(tryJson(this.#held.join())));
     try {
       if (this.#stream) this.#stream.end();
@@ -144,19 +154,39 @@ export class HttpExchange implements MessageHandler {
   }
 
   onHeaders(headers: HeaderList, declared: number | 'chunked' | undefined): BodyLength {
-    if (this.#status < 200) return 0;
+    if (this.#status < 200) {
+      if (findHeader(headers, 'fn-cancellable') === 'true') this.#watchClient();
+      return 0;
+    }
     const bodiless = this.answersHead || isBodiless(this.#status);
     const length = bodiless ? 0 : (declared ?? 'until-close');
     // Some functions send the body that they declare where HTTP forbids one, and some do not.
     const unclear = length === 'until-close' || (bodiless && Boolean(declared));
     if (unclear || findHeader(headers, 'connection') === 'close') this.keepAlive = false;
     this.#length = typeof length === 'number' ? length : undefined;
-    this.#head = this.#readHead(this.#status, headers);
+    this.#head = this.#readHead(
+      this.#status,
+      headers,
+      declared === 'chunked' ? undefined : declared,
+    );
     return length;
   }
 
   onBody(chunk: Buffer): void {
     this.#parts.push(chunk);
+  }
+
+  #watchClient(): void {
+    if (this.#cancellation !== 'unwanted' || !this.#onClientGone) return;
+    this.#cancellation = 'wanted';
+    (this.#cleanups ??= []).push(this.#onClientGone(() => this.#cancel()));
+  }
+
+  /** The function then has until its deadline to end the call. A cut upload has failed it already. */
+  #cancel(): void {
+    if (this.#cancellation !== 'wanted' || this.#over || !this.sent) return;
+    this.#cancellation = 'sent';
+    this.#wire.input.write(CANCEL, 'latin1');
   }
 
   /** A part keeps alive all the output that it was cut from, so a lesser one is copied out. */
@@ -194,6 +224,8 @@ export class HttpExchange implements MessageHandler {
     const onGone = (): void => {
       if (stream.errored instanceof HotfnError) return this.fail(stream.errored);
       resume();
+      this.#cancel();
+      if (this.#cancellation === 'sent') return;
       const gone = new HotfnError('cancelled', 'the client went away during the reply');
       const timer = setTimeout(() => this.fail(gone), ABANDONED_MS);
       this.#cleanups?.push(() => clearTimeout(timer));

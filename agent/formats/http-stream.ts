@@ -2,7 +2,7 @@ import { FramingError } from '../../fdk/src/wire/framing';
 import { headerLines, type HeaderList } from '../../fdk/src/wire/headers';
 import type { Dispatch, ReplyHead } from '../model/call';
 import { HotfnError } from '../model/errors';
-import { endToEnd } from '../model/headers';
+import { endToEnd, statedLength } from '../model/headers';
 import { ChannelClosed, type Format } from './format';
 import type { HeadReader } from './http-exchange';
 import { SocketChannel } from './socket-channel';
@@ -64,7 +64,7 @@ function transposeReply(received: HeaderList): ReplyHead {
       headers.push(name.slice(PREFIX.length), value);
     }
   }
-  return { status, headers: endToEnd(headers) };
+  return { status, headers: endToEnd(headers), statedLength: statedLength(headers) };
 }
 
 export const httpStreamFormat: Format = {

@@ -1,6 +1,6 @@
 import { filterHeaders, findHeader, headerLines } from '../../fdk/src/wire/headers';
 import type { Dispatch } from '../model/call';
-import { endToEnd } from '../model/headers';
+import { endToEnd, statedLength } from '../model/headers';
 import type { Format } from './format';
 import { HttpExchange } from './http-exchange';
 import { type StdioCall, StdioChannel } from './stdio-channel';
@@ -23,15 +23,19 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange
   const exchange = new HttpExchange(
     wire,
     sink,
-    (status, headers) => {
+    (status, headers, declared) => {
       checkEcho(findHeader(headers, 'fn_call_id'));
       if (findHeader(headers, 'fn_error') === 'true') return 'failed';
-      return { status, headers: filterHeaders(endToEnd(headers), isNotOurs) };
+      return {
+        status,
+        headers: filterHeaders(endToEnd(headers), isNotOurs),
+        statedLength: statedLength(headers, 'fn_content_length') ?? (declared || undefined),
+      };
     },
     settle,
   );
   exchange.answersHead = call.request.method === 'HEAD';
-  exchange.send(requestHead(call), call.request);
+  exchange.send(requestHead(call), call);
   return exchange;
 }
 

@@ -98,7 +98,7 @@ export class SocketChannel implements Channel {
       else settle(error);
     });
     this.#exchange = exchange;
-    exchange.send(head, call.request);
+    exchange.send(head, call);
   }
 
   #read(chunk: Buffer): void {

@@ -1,8 +1,7 @@
 import { FramingError, isWhitespace } from '../../fdk/src/wire/framing';
 import type { Sandbox } from '../drivers/driver';
 import type { Dispatch, ReplySink } from '../model/call';
-import { HotfnError } from '../model/errors';
-import { type Channel, ChannelClosed, type ChannelEvents } from './format';
+import { type Channel, ChannelClosed, type ChannelEvents, isAnswered } from './format';
 import type { Wire } from './http-exchange';
 
 // One pair of pipes carries every call, and nothing in a plain reply says whose it is. So the
@@ -64,7 +63,7 @@ export class StdioChannel implements Channel {
       const settle = (error?: Error): void => {
         const exchange = this.#exchange;
         this.#exchange = undefined;
-        const answered = !error || (error instanceof HotfnError && error.code === 'function_error');
+        const answered = !error || isAnswered(error);
         if (answered && !exchange?.keepAlive) this.#events.onSpoiled('it ended its output');
         else if (answered && (!exchange?.sent || this.#wire.input.writableLength > 0)) {
           this.#events.onSpoiled('it answered before it had read the request');

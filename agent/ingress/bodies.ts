@@ -1,8 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
 import { Chunks } from '../../fdk/src/wire/chunks';
+import { Budget } from '../calls/budget';
 import { HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
+import { concatInTurns } from '../offload/buffers';
 
 const WATCH_MS = 1000;
 const EMPTY = Buffer.alloc(0);
@@ -24,22 +26,29 @@ export function whenOver(res: ServerResponse, listener: () => void): () => void 
   return cancel;
 }
 
+/** How long a transfer of this size may take at the slowest rate that is allowed. */
+export function slowestTransferMs(bytes: number): number {
+  return (1000 * bytes) / LIMITS.clientBytesPerSecond;
+}
+
 /** Reads and streams request bodies, and bounds the memory that held bodies take together. */
 export class Bodies {
-  #held = 0;
+  readonly #budget = new Budget(LIMITS.bufferedTotalBytes);
 
   /** Bodies that are being read. One timer watches them all, as one each would show in a hot call. */
-  readonly #reading = new Set<{ silentMs: number; giveUp: () => void }>();
+  readonly #reading = new Set<{ behindMs: number; giveUp: () => void }>();
 
   constructor(private readonly maxRequestBytes: number) {
     setInterval(() => {
       for (const reading of this.#reading) {
-        if ((reading.silentMs += WATCH_MS) > LIMITS.clientSilenceMs) reading.giveUp();
+        reading.behindMs += WATCH_MS;
+        if (reading.behindMs > LIMITS.clientSilenceMs) reading.giveUp();
       }
     }, WATCH_MS).unref();
   }
 
-  read(req: IncomingMessage, res: ServerResponse, limit: number): Promise<Buffer> {
+  /** `owner` is the function whose share of the memory the body takes. */
+  read(req: IncomingMessage, res: ServerResponse, limit: number, owner = ''): Promise<Buffer> {
     const maxBytes = Math.min(limit, this.maxRequestBytes);
     const length = declaredLength(req);
     if (length === 0) return Promise.resolve(EMPTY);
@@ -51,21 +60,22 @@ export class Bodies {
         this.#reading.delete(reading);
         req.off('data', onData).off('end', finish).off('close', onClose);
         if (error) reject(error);
-        else resolve(chunks.join());
+        else resolve(concatInTurns(chunks.parts()));
       };
       const onData = (chunk: Buffer): void => {
         chunks.push(chunk);
         const { size } = chunks;
         if (size > maxBytes) return finish(tooLarge(maxBytes));
-        if (size > LIMITS.smallBodyBytes && !(charge ??= this.account(res))(chunk.length)) {
+        if (size > LIMITS.smallBodyBytes && !(charge ??= this.account(res, owner))(chunk.length)) {
           return finish(new HotfnError('busy', 'too busy: too many large bodies are in memory'));
         }
         if (size === length) finish();
-        else reading.silentMs = 0;
+        // A fast start earns no credit, or a client could fill its share and then trickle.
+        else reading.behindMs = Math.max(0, reading.behindMs - slowestTransferMs(chunk.length));
       };
       const onClose = (): void =>
         finish(new HotfnError('cancelled', 'the request’s body stopped short'));
-      const reading = { silentMs: 0, giveUp: onClose };
+      const reading = { behindMs: 0, giveUp: () => finish(tooSlow()) };
       this.#reading.add(reading);
       req.on('data', onData).on('end', finish).on('close', onClose);
     });
@@ -87,17 +97,21 @@ export class Bodies {
   }
 
   /** Returns a function that takes bytes from the budget, if it has them, until `res` closes. */
-  account(res: ServerResponse): (bytes: number) => boolean {
+  account(res: ServerResponse, owner: string): (bytes: number) => boolean {
     let taken = 0;
-    whenOver(res, () => (this.#held -= taken));
+    whenOver(res, () => this.#budget.give(owner, taken));
     return (bytes) => {
       if (res.closed || res.req.socket.closed) return true;
-      if (this.#held + bytes > LIMITS.bufferedTotalBytes) return false;
-      this.#held += bytes;
+      if (!this.#budget.take(owner, bytes)) return false;
       taken += bytes;
       return true;
     };
   }
+}
+
+function tooSlow(): HotfnError {
+  const rate = formatSize(LIMITS.clientBytesPerSecond);
+  return new HotfnError('cancelled', `the request’s body came slower than ${rate} a second`);
 }
 
 export function tooLarge(maxBytes: number): HotfnError {

@@ -7,12 +7,14 @@ import {
   fromHeaderValue,
   type HeaderList,
 } from '../../fdk/src/wire/headers';
+import { defineTask } from '../offload/tasks';
 
 export interface EventSource {
   id: string;
   method: string;
   path: string;
-  query: URLSearchParams;
+  /** Without its `?`. */
+  query: string;
   headers: HeaderList;
   /** The trigger's path parameters, as a query string. */
   params: string | undefined;
@@ -41,7 +43,11 @@ const WITHHELD = new Set([
 const JSON_TYPE = /^application\/json\s*(;|$)/i;
 
 /** The JSON that an event handler receives. */
-export function toEvent(source: EventSource, now: Date): HttpEvent {
+export const encodeEvent = defineTask(__filename, function encodeEvent(source: EventSource) {
+  return Buffer.from(JSON.stringify(toEvent(source, new Date())));
+});
+
+function toEvent(source: EventSource, now: Date): HttpEvent {
   const { id, method, body } = source;
   const multiValueHeaders = dictionary<string[]>();
   eachHeader(source.headers, (written, value) => {
@@ -54,7 +60,8 @@ export function toEvent(source: EventSource, now: Date): HttpEvent {
   const headers = lastValues(multiValueHeaders);
 
   const parameters = dictionary<string[]>();
-  for (const [name, value] of source.query) (parameters[name] ??= []).push(value);
+  for (const [name, value] of new URLSearchParams(source.query))
+    (parameters[name] ??= []).push(value);
 
   // JSON that is not UTF-8 would be damaged as text.
   const asText =

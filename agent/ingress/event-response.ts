@@ -1,9 +1,13 @@
 import { type HeaderList, isValidHeader, toHeaderValue } from '../../fdk/src/wire/headers';
 import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
+import type { Call } from '../calls/call';
 import type { Reply } from '../model/call';
 import { HotfnError } from '../model/errors';
+import { statedLength } from '../model/headers';
 import { tryJson } from '../model/json';
 import { formatSize } from '../model/limits';
+import { redactor } from '../model/redact';
+import { defineTask } from '../offload/tasks';
 
 const DROPPED = new Set([
   'authorization',
@@ -29,24 +33,45 @@ const REMAPPED = new Map([
 /** The specification gives the client this one reason for every fault in the structure. */
 const NOT_THE_STRUCTURE = 'not a valid json';
 
-/** Its message is for the call's record, and names the fault. */
-export class MalformedResponse extends HotfnError {
-  readonly shown: string;
-
-  constructor(
-    readonly payload: Buffer,
-    fault: string,
-    reason = NOT_THE_STRUCTURE,
-  ) {
-    super('bad_response', `the handler’s result is not an HTTP response: ${fault}`);
-    this.shown = `Malformed serverless function response: ${reason}`;
-  }
+/** The response that an event handler returned. Its status becomes the call's. */
+export async function readEventReply(reply: Reply, { target, record }: Call): Promise<Reply> {
+  const { body } = reply;
+  const response = await decodeResponse({ body, secrets: target.redact.secrets }, body.length);
+  if ((record.status_code ?? 0) < 500) record.status_code = response.status;
+  return response;
 }
 
-/** Reads the response structure that an event handler returned, or throws MalformedResponse. */
-export function fromEventResponse(payload: Buffer): Reply {
-  const malformed = (fault: string): Error => new MalformedResponse(payload, fault);
-  const badHeader = (fault: string): Error => new MalformedResponse(payload, fault, fault);
+const decodeResponse = defineTask(
+  __filename,
+  function decodeResponse({ body, secrets }: { body: Buffer; secrets: string[] }) {
+    return fromEventResponse(body, secrets);
+  },
+);
+
+/** Its message is for the call's record, and names the fault. The client is told `reason`. */
+function malformedResponse(
+  payload: Buffer,
+  secrets: string[],
+  fault: string,
+  reason: string,
+): HotfnError {
+  const redact = redactor(secrets);
+  const shown = {
+    errorMessage: redact(`Malformed serverless function response: ${reason}`),
+    errorType: 'ProxyIntegrationError',
+    payload: redact(payload.toString()),
+  };
+  const headers = ['Content-Type', 'application/json', 'X-Function-Error', 'true'];
+  const response = { status: 502, headers, body: Buffer.from(JSON.stringify(shown)) };
+  const message = `the handler’s result is not an HTTP response: ${fault.slice(0, 1000)}`;
+  return new HotfnError('bad_response', message, { response });
+}
+
+/** Reads the response structure that an event handler returned. An error hides `secrets`. */
+export function fromEventResponse(payload: Buffer, secrets: string[] = []): Reply {
+  const malformed = (fault: string): Error =>
+    malformedResponse(payload, secrets, fault, NOT_THE_STRUCTURE);
+  const badHeader = (fault: string): Error => malformedResponse(payload, secrets, fault, fault);
   const response = tryJson(payload);
   if (!isDictionary(response)) throw malformed('it must be an object, such as {statusCode, body}');
   // A null is a missing field, as typed languages write one.
@@ -66,6 +91,7 @@ export function fromEventResponse(payload: Buffer): Reply {
 
   const headers: HeaderList = [];
   let typed = false;
+  let length: number | undefined;
   let room = MAX_HEAD_BYTES;
   const add = (name: string, given: unknown): void => {
     if (typeof given !== 'string' && typeof given !== 'number' && typeof given !== 'boolean') {
@@ -80,6 +106,7 @@ export function fromEventResponse(payload: Buffer): Reply {
     }
     if (!DROPPED.has(lower)) headers.push(REMAPPED.get(lower) ?? name, value);
     typed ||= lower === 'content-type';
+    length ??= statedLength([name, value]);
   };
   const overridden = new Set<string>();
   for (const [name, values] of Object.entries(multiple)) {
@@ -96,7 +123,8 @@ export function fromEventResponse(payload: Buffer): Reply {
       encoded ? 'application/octet-stream' : 'text/plain; charset=utf-8',
     );
   }
-  return { status, headers, body: Buffer.from(text, encoded ? 'base64' : 'utf8') };
+  const body = Buffer.from(text, encoded ? 'base64' : 'utf8');
+  return { status, headers, statedLength: length, body };
 }
 
 function isDictionary(value: unknown): value is Record<string, unknown> {

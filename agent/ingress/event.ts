@@ -4,8 +4,8 @@ import type { Reply, RequestHead } from '../model/call';
 import { type ErrorCode, HotfnError } from '../model/errors';
 import { formatSize, LIMITS } from '../model/limits';
 import { isAsync } from './detach';
-import { toEvent } from './event-request';
-import { fromEventResponse, MalformedResponse } from './event-response';
+import { encodeEvent } from './event-request';
+import { readEventReply } from './event-response';
 import type { Incoming } from './incoming';
 import type { Ingress } from './ingress';
 import { FN_STATUS } from './statuses';
@@ -23,49 +23,44 @@ const STATUS: Record<ErrorCode, number> = {
 /** `/f/…`, and the triggers of functions with `integration: event`. */
 export const eventIngress: Ingress = {
   async handle(incoming, target, { runner, queue }) {
-    const query = new URLSearchParams(incoming.query);
-    const integration = query.get('integration');
+    const integration = new URLSearchParams(incoming.query).get('integration');
     const raw = integration === 'raw' || integration === 'async';
     // A trigger's query is otherwise the function's own business.
     if (!raw && integration !== null && incoming.route === undefined) {
       throw new HotfnError('invalid', 'integration must be raw or async');
     }
     const body = await incoming.body(LIMITS.eventBytes);
-    const request = raw ? rawRequest(incoming, body) : eventRequest(incoming, query, body);
+    const request = raw ? rawRequest(incoming, body) : await eventRequest(incoming, body);
 
     if (integration === 'async' || isAsync(incoming, target)) {
       const { id, tag } = incoming;
-      await queue.submit({ id, target, trigger: 'http', request, tag });
+      const contract = raw ? undefined : 'event';
+      await queue.submit({ id, target, trigger: 'http', request, tag, contract });
       return incoming.sendJson(202, { call_id: id });
     }
     const call = newCall(incoming, target, 'http', request);
     const reply = await runner.collect(call, {
       maxBytes: LIMITS.eventBytes,
-      read(result) {
-        const response = raw ? rawReply(result) : fromEventResponse(result.body);
-        call.record.status_code = response.status;
-        return response;
-      },
+      read: raw ? rawReply : readEventReply,
     });
     incoming.whole(reply, reply.body);
   },
 
   fail(incoming, error) {
+    const { response } = error.details;
+    if (response) return incoming.whole(response, response.body);
     const status = STATUS[error.code];
     const isFunctions = status === 502 || status === 504;
     incoming.sendJson(status, describe(error), isFunctions ? ['X-Function-Error', 'true'] : []);
   },
 };
 
-function eventRequest(incoming: Incoming, query: URLSearchParams, body: Buffer): Request {
-  const { id, method, path, params, req } = incoming;
+async function eventRequest(incoming: Incoming, body: Buffer): Promise<Request> {
+  const { id, method, path, query, params, req } = incoming;
   const { rawHeaders: headers } = req;
   const [address, port] = [incoming.clientAddress, req.socket.remotePort ?? 0];
-  const event = toEvent(
-    { id, method, path, query, headers, params, address, port, body },
-    new Date(),
-  );
-  const json = Buffer.from(JSON.stringify(event));
+  const source = { id, method, path, query, headers, params, address, port, body };
+  const json = await encodeEvent(source, body.length);
   if (json.length > LIMITS.eventBytes) {
     const limit = formatSize(LIMITS.eventBytes);
     throw new HotfnError('too_large', `the request, as an event, is over the limit of ${limit}`);
@@ -93,14 +88,6 @@ function rawReply({ headers, body }: Reply): Reply {
   return { status: 200, headers: type ? ['Content-Type', type] : [], body };
 }
 
-function describe(error: HotfnError): object {
-  const { code, message: errorMessage, details } = error;
-  if (error instanceof MalformedResponse) {
-    return {
-      errorMessage: error.shown,
-      errorType: 'ProxyIntegrationError',
-      payload: error.payload.toString(),
-    };
-  }
+function describe({ code, message: errorMessage, details }: HotfnError): object {
   return details.failure ?? { errorMessage, errorType: code };
 }

@@ -9,7 +9,7 @@ import { HotfnError } from '../model/errors';
 import { endToEnd, isBodiless, NOT_RUN_HEADER } from '../model/headers';
 import { newId } from '../model/ids';
 import { KB, LIMITS } from '../model/limits';
-import { type Bodies, declaredLength } from './bodies';
+import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
 import type { Proxies } from './forwarded';
 
 /** Node sends a string in the same write as the headers, and a Buffer in a second one. */
@@ -25,6 +25,8 @@ export class Incoming implements Caller, ReplySink {
   headers: HeaderList;
   /** Added to whatever response is sent. */
   readonly extraHeaders: HeaderList = ['Fn-Call-Id', this.id];
+  /** The function that it is for, once that is known. */
+  fnId = '';
   /** As the client wrote it: the path below the function, or below the app for a trigger. */
   path = '';
   /** The source of the trigger that matched, if one did. */
@@ -66,9 +68,14 @@ export class Incoming implements Caller, ReplySink {
     return this.req.socket.destroyed;
   }
 
+  readonly onGone = (listener: () => void): (() => void) => {
+    if (this.isGone()) queueMicrotask(listener);
+    return whenOver(this.res, listener);
+  };
+
   /** The whole body. One over `maxBytes` is `too_large`. */
   body(maxBytes: number): Promise<Buffer> {
-    return this.#bodies.read(this.req, this.res, maxBytes);
+    return this.#bodies.read(this.req, this.res, maxBytes, this.fnId);
   }
 
   /** This request, with a body that has been read or made. */
@@ -90,24 +97,27 @@ export class Incoming implements Caller, ReplySink {
   }
 
   /** Sends a whole response. The headers must be valid, and hold no framing. */
-  whole({ status, headers }: ReplyHead, body: Buffer): void {
+  whole(head: ReplyHead, body: Buffer): void {
     const { res } = this;
     if (body.length > LIMITS.smallBodyBytes) {
-      if (!this.#bodies.account(res)(body.length)) {
+      if (!this.#bodies.account(res, this.fnId)(body.length)) {
         throw new HotfnError(
           'unavailable',
           'the function ran, but too many large bodies are in memory to send its reply',
         );
       }
       res.setTimeout(LIMITS.clientSilenceMs);
+      const allowedMs = LIMITS.clientSilenceMs + slowestTransferMs(body.length);
+      const deadline = setTimeout(() => res.destroy(), allowedMs).unref();
+      whenOver(res, () => clearTimeout(deadline));
     }
-    this.#writeHead(status, headers, body.length);
+    this.#writeHead(head, body.length);
     if (body.length <= ONE_WRITE_BYTES) res.end(body.toString('latin1'), 'latin1');
     else res.end(body);
   }
 
-  stream({ status, headers }: ReplyHead, length: number | undefined): Writable {
-    this.#writeHead(status, headers, length);
+  stream(head: ReplyHead, length: number | undefined): Writable {
+    this.#writeHead(head, length);
     return this.res;
   }
 
@@ -116,14 +126,14 @@ export class Incoming implements Caller, ReplySink {
     this.whole({ status, headers: ['Content-Type', 'application/json', ...headers] }, body);
   }
 
-  #writeHead(status: number, headers: HeaderList, length: number | undefined): void {
+  #writeHead({ status, headers, statedLength }: ReplyHead, length: number | undefined): void {
     // A function may relay this from a call of its own, and a proxy would then run it again.
-    if (status === 503)
+    if (status >= 400)
       headers = filterHeaders(headers, (name) => name !== NOT_RUN_HEADER.toLowerCase());
     const all = headers.concat(this.extraHeaders);
     // A function that answers a HEAD sends no body, which says nothing of a GET's length.
-    const isUnknown = length === undefined || (length === 0 && this.req.method === 'HEAD');
-    if (!isUnknown && !isBodiless(status)) all.push('Content-Length', String(length));
+    if (this.req.method === 'HEAD') length = statedLength ?? (length || undefined);
+    if (length !== undefined && !isBodiless(status)) all.push('Content-Length', String(length));
     this.res.writeHead(status, all);
   }
 }

@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
-import type { Fn } from '../model/entities';
+import { newRecord } from '../model/call';
+import type { Fn, Target } from '../model/entities';
 import { HotfnError } from '../model/errors';
 import { bearerToken, NOT_RUN_HEADER } from '../model/headers';
 import type { Bodies } from './bodies';
@@ -59,13 +60,14 @@ export class Router {
         await this.catalog.catchUp();
         fn = route.locate(view, incoming, first, rest);
       }
+      incoming.fnId = fn.id;
       const choose = (tag?: string): Ingress =>
         route.integrations?.[view.revisionOf(fn, tag).spec.integration] ?? route.ingress;
       ingress = choose();
       this.#authorise(incoming, fn);
       if (incoming.tag) ingress = choose(incoming.tag);
       if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
-      await ingress.handle(incoming, view.target(fn, incoming.tag), this.services);
+      await ingress.handle(incoming, this.#target(fn, incoming, route), this.services);
     } catch (thrown) {
       this.#fail(ingress, incoming, HotfnError.from(thrown));
     }
@@ -75,6 +77,19 @@ export class Router {
     req.unpipe().resume();
     const timer = setTimeout(() => req.complete || req.socket.destroy(), LINGER_MS).unref();
     req.once('close', () => clearTimeout(timer));
+  }
+
+  /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
+  #target(fn: Fn, { id, tag }: Incoming, { trigger }: Route): Target {
+    const { view } = this.catalog;
+    const revision = view.revisionOf(fn, tag);
+    try {
+      return view.target(fn, tag);
+    } catch (error) {
+      const record = newRecord(id, { fn, revision }, trigger, false);
+      this.services.runner.recordRefusal(record, HotfnError.from(error));
+      throw error;
+    }
   }
 
   /** No function sees a token of ours, whether or not it needed one. */
@@ -106,7 +121,8 @@ export class Router {
     // Only a cut connection can tell the client that a response it has begun to get is incomplete.
     if (res.headersSent) return void res.destroy();
     if (error.transient) extraHeaders.push('Retry-After', '1');
-    if (code === 'busy' || code === 'draining') extraHeaders.push(NOT_RUN_HEADER, 'true');
+    if (code === 'busy' || code === 'draining' || details.agentSpecific)
+      extraHeaders.push(NOT_RUN_HEADER, 'true');
     if (code === 'unauthorized') extraHeaders.push('WWW-Authenticate', 'Bearer');
     try {
       ingress.fail(incoming, error);

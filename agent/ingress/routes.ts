@@ -1,4 +1,5 @@
 import type { View } from '../catalog/view';
+import type { TriggerType } from '../model/call';
 import { CALL_PATHS, decode } from '../model/call-paths';
 import type { Fn, Integration } from '../model/entities';
 import { found } from '../model/errors';
@@ -15,6 +16,8 @@ export interface Route {
   pattern: RegExp;
   /** Finds the function, and notes on `incoming` what the rest of the URL says. */
   locate(view: View, incoming: Incoming, first: string, rest: string): Fn;
+  /** What its calls are recorded as. */
+  trigger: TriggerType;
   ingress: Ingress;
   /** Other ingresses, for functions that want HTTP shown to them in their own way. */
   integrations?: Partial<Record<Integration, Ingress>>;
@@ -29,14 +32,38 @@ export const ROUTES: Route[] = [
   {
     pattern: CALL_PATHS.trigger,
     locate: byTrigger,
+    trigger: 'http',
     ingress: triggerIngress,
     integrations: INTEGRATED,
   },
-  { pattern: CALL_PATHS.invoke, locate: byId, ingress: invokeIngress, integrations: SERVICES },
-  { pattern: CALL_PATHS.route, locate: byTrigger, ingress: routeIngress, integrations: INTEGRATED },
-  { pattern: CALL_PATHS.event, locate: byIdOrNames, ingress: eventIngress, integrations: SERVICES },
-  { pattern: CALL_PATHS.service, locate: byServiceNames, ingress: faaslangIngress },
-  { pattern: CALL_PATHS.source, locate: bySourceName, ingress: sourceIngress },
+  {
+    pattern: CALL_PATHS.invoke,
+    locate: byId,
+    trigger: 'invoke',
+    ingress: invokeIngress,
+    integrations: SERVICES,
+  },
+  {
+    pattern: CALL_PATHS.route,
+    locate: byTrigger,
+    trigger: 'http',
+    ingress: routeIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    pattern: CALL_PATHS.event,
+    locate: byIdOrNames,
+    trigger: 'http',
+    ingress: eventIngress,
+    integrations: SERVICES,
+  },
+  {
+    pattern: CALL_PATHS.service,
+    locate: byServiceNames,
+    trigger: 'http',
+    ingress: faaslangIngress,
+  },
+  { pattern: CALL_PATHS.source, locate: bySourceName, trigger: 'invoke', ingress: sourceIngress },
 ];
 
 function byTrigger(view: View, incoming: Incoming, app: string, path: string): Fn {

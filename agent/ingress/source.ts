@@ -1,8 +1,11 @@
 import { newCall } from '../calls/call';
 import { billedTime, type CallRecord, type Reply } from '../model/call';
 import { HotfnError } from '../model/errors';
+import { NOT_RUN_HEADER } from '../model/headers';
 import { JsonGauge, parseJson, tryJson } from '../model/json';
 import { LIMITS } from '../model/limits';
+import { concatInTurns } from '../offload/buffers';
+import { defineTask } from '../offload/tasks';
 import type { Incoming } from './incoming';
 import type { Ingress } from './ingress';
 import { FN_STATUS } from './statuses';
@@ -22,29 +25,30 @@ export const sourceIngress: Ingress = {
     const { id, path } = incoming;
     const given = await incoming.body(LIMITS.bufferedBodyBytes);
     const payload = given.length === 0 ? EMPTY_PAYLOAD : given;
-    parseJson(payload, 'the payload');
+    await checkPayload(payload, payload.length);
     const request = {
       ...incoming.withBody(false, payload),
       headers: ['Content-Type', 'application/json'],
     };
     if (path === '/async') {
-      await queue.submit({ id, target, trigger: 'invoke', request });
+      await queue.submit({ id, target, trigger: 'invoke', request, contract: 'source' });
       return incoming.sendJson(202, { request_id: id, status: 'accepted' });
     }
 
     const call = newCall(incoming, target, 'invoke', request);
     try {
-      const options = { maxBytes: LIMITS.bufferedBodyBytes, keepPayloads: true, read: readResult };
-      respond(incoming, call.record, 200, await runner.collect(call, options));
+      const options = {
+        maxBytes: LIMITS.bufferedBodyBytes,
+        keepPayloads: true,
+        read: readSourceReply,
+      };
+      await respond(incoming, call.record, 200, 'body', await runner.collect(call, options));
     } catch (thrown) {
       const error = HotfnError.from(thrown);
       if (error.transient || error.code === 'internal') throw error;
-      respond(
-        incoming,
-        call.record,
-        sourceStatus(error),
-        `"error":${JSON.stringify(call.record.error)}`,
-      );
+      if (error.details.agentSpecific) incoming.extraHeaders.push(NOT_RUN_HEADER, 'true');
+      const cause = Buffer.from(JSON.stringify(call.record.error));
+      await respond(incoming, call.record, sourceStatus(error), 'error', cause);
     }
   },
 
@@ -53,16 +57,31 @@ export const sourceIngress: Ingress = {
   },
 };
 
-/** The function's JSON is passed on as text, so that no number loses its digits. */
-function readResult({ body }: Reply): string {
-  const text = body.toString();
-  if (tryJson(body) !== undefined) return `"body":${text}`;
-  const excess = /^\s*[[{]/.test(text) && new JsonGauge().excess(body);
-  if (excess) throw new HotfnError('bad_response', `the function’s result ${excess}`);
-  return `"body":${text === '' ? 'null' : JSON.stringify({ output: text })}`;
+const checkPayload = defineTask(__filename, function checkPayload(payload: Buffer) {
+  parseJson(payload, 'the payload');
+});
+
+/** The function's result as JSON. */
+export function readSourceReply({ body }: Reply): Promise<Buffer> {
+  return resultAsJson(body, body.length);
 }
 
-function respond(incoming: Incoming, record: CallRecord, status: number, outcome: string): void {
+/** The function's JSON is passed on as text, so that no number loses its digits. */
+const resultAsJson = defineTask(__filename, function resultAsJson(body: Buffer) {
+  const text = body.toString();
+  if (tryJson(body) !== undefined) return Buffer.from(text);
+  const excess = /^\s*[[{]/.test(text) && new JsonGauge().excess(body);
+  if (excess) throw new HotfnError('bad_response', `the function’s result ${excess}`);
+  return Buffer.from(text === '' ? 'null' : JSON.stringify({ output: text }));
+});
+
+async function respond(
+  incoming: Incoming,
+  record: CallRecord,
+  status: number,
+  key: 'body' | 'error',
+  json: Buffer,
+): Promise<void> {
   const { id, duration_ms, cold_start } = record;
   const fields = JSON.stringify({
     request_id: id,
@@ -71,6 +90,7 @@ function respond(incoming: Incoming, record: CallRecord, status: number, outcome
     cold_start,
     billed_time_ms: billedTime(Math.round(duration_ms)),
   });
-  const body = Buffer.from(`${fields.slice(0, -1)},${outcome}}`);
+  const start = Buffer.from(`${fields.slice(0, -1)},"${key}":`);
+  const body = await concatInTurns([start, json, Buffer.from('}')]);
   incoming.whole({ status, headers: ['Content-Type', 'application/json'] }, body);
 }

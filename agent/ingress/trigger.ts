@@ -46,12 +46,12 @@ function amending(
   added: Record<string, string[]> = {},
   defaultType?: string,
 ): ReplySink {
-  const amend = ({ status, headers }: ReplyHead): ReplyHead => {
+  const amend = ({ headers, ...rest }: ReplyHead): ReplyHead => {
     const extra: HeaderList = Object.entries(added)
       .filter(([name]) => findHeader(headers, name.toLowerCase()) === undefined)
       .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
     const fallback = defaultType ? ['Content-Type', defaultType] : [];
-    return { status, headers: endToEnd([...fallback, ...extra, ...headers]) };
+    return { ...rest, headers: endToEnd([...fallback, ...extra, ...headers]) };
   };
   return {
     whole: (head, body) => sink.whole(amend(head), body),

@@ -1,9 +1,12 @@
 import type { Readable, Writable } from 'node:stream';
 import type { HeaderList } from '../../fdk/src/wire/headers';
-import type { Target } from './entities';
+import type { Fn, Revision } from './entities';
 import type { ErrorCode } from './errors';
 
 export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain';
+
+/** The contracts under which a reply can be a failure whatever its status. */
+export type ContractName = 'event' | 'faaslang' | 'source';
 
 /** A request without its body: plain data, which the queue stores. */
 export interface RequestHead {
@@ -43,12 +46,16 @@ export interface Dispatch {
   async: boolean;
   serviceToken: string | undefined;
   allowance: Allowance;
+  /** Calls `listener` if the client leaves, and returns a way to stop watching. */
+  onClientGone?: (listener: () => void) => () => void;
 }
 
 export interface ReplyHead {
   status: number;
   /** Without hop-by-hop headers or Content-Length. */
   headers: HeaderList;
+  /** The Content-Length that the function stated. Only the answer to a HEAD carries it. */
+  statedLength?: number;
 }
 
 /** Where a reply goes. A call uses one of the two methods, once. Either may throw a HotfnError. */
@@ -99,10 +106,16 @@ export interface CallRecord {
   interruptions?: number;
   /** The call whose outcome this one received, or which it runs again. */
   parent_id?: string;
+  /** The call that runs this one again. */
+  retried_as?: string;
+  /** When an agent first had to leave it in the queue for another, unless it has been tried since. */
+  blocked_at?: number;
 }
 
 /** How to run a stored input, for the queue and for running a failed call again. */
 export interface Envelope extends RequestHead {
+  /** Whose rules its reply is read by. Without one, the reply's status says it all. */
+  contract?: ContractName;
   tag?: string;
   /** How many calls precede this one in its chain. */
   depth: number;
@@ -118,7 +131,7 @@ export interface LogLine {
 
 export function newRecord(
   id: string,
-  { fn, revision }: Pick<Target, 'fn' | 'revision'>,
+  { fn, revision }: { fn: Fn; revision: Pick<Revision, 'number'> },
   trigger: TriggerType,
   async: boolean,
 ): CallRecord {

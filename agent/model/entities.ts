@@ -1,4 +1,5 @@
 import type { Definition } from './faaslang/definition';
+import type { Redactor } from './redact';
 
 // These are stored as JSON. A field may be added if it is optional; none may change its meaning.
 
@@ -170,5 +171,5 @@ export interface Target {
   /** Equal for two targets exactly when they can share containers. */
   readonly key: string;
   /** Hides the app's secrets, and our tokens, in text that is logged or shown. */
-  readonly redact: (text: string) => string;
+  readonly redact: Redactor;
 }

@@ -1,4 +1,4 @@
-import { eachHeader, type HeaderList } from '../../fdk/src/wire/headers';
+import { eachHeader, findHeader, type HeaderList } from '../../fdk/src/wire/headers';
 
 const NOT_FORWARDED = new Set([
   'connection',
@@ -43,6 +43,12 @@ export function endToEnd(headers: HeaderList): HeaderList {
     if (!dropped.has(name.toLowerCase())) rest.push(name, value);
   });
   return rest;
+}
+
+/** The length that a function put in a header, if it is one. */
+export function statedLength(headers: HeaderList, name = 'content-length'): number | undefined {
+  const value = findHeader(headers, name);
+  return value !== undefined && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
 }
 
 /** Whether HTTP forbids a body with this status. */

@@ -41,6 +41,8 @@ export const LIMITS = {
   faaslangParams: 10_000,
   /** How long a client may send nothing while its headers or a held body are awaited. */
   clientSilenceMs: 60_000,
+  /** A held body that falls that long behind this rate is cut off. */
+  clientBytesPerSecond: 16 * KB,
 
   waitingPerFunction: 2048,
   waitingTotal: 16_384,
@@ -53,6 +55,8 @@ export const LIMITS = {
   /** The input, and the result, of an asynchronous call. */
   queuedBodyBytes: 32 * MB,
   queuedTotalBytes: 4096 * MB,
+  /** What a function may queue however full the others' queues are. */
+  queuedFloorBytes: 8 * MB,
   retries: 20,
   chainDepth: 32,
   /** The inputs and results kept for finished calls. */

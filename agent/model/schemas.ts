@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { isValidHeader, toHeaderValue } from '../../fdk/src/wire/headers';
 import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from './entities';
@@ -19,12 +20,21 @@ export const fnName = name.regex(
 export const tagName = name.regex(/^[a-z][-_0-9a-z]*$/, 'must match [a-z][-_0-9a-z]*');
 export const secretName = name.regex(/^[A-Za-z_]\w*$/, 'must be the name of a variable');
 
+/** More than fit in any config, so this only spares the agent's thread what it would refuse. */
+const MAX_DICTIONARY_KEYS = 75_000;
+
 /** zod drops a key named `__proto__` unseen, so it is refused first. */
 function dictionary<Value extends z.ZodType>(key: z.ZodString, value: Value) {
   return z.preprocess(
     (input, context) => {
       if (Object.hasOwn(Object(input) as object, '__proto__')) {
         context.addIssue({ code: 'custom', message: 'must not have the key __proto__' });
+      }
+      if (Object.keys(Object(input) as object).length > MAX_DICTIONARY_KEYS) {
+        context.addIssue({
+          code: 'custom',
+          message: `must have at most ${MAX_DICTIONARY_KEYS} keys`,
+        });
       }
       return input;
     },
@@ -188,7 +198,13 @@ export const sourceFnSchema = z.object({
   name: fnName,
   runtime: z.enum(SOURCE_RUNTIMES),
   handler: specKeys.shape.handler.unwrap().min(1, 'must not be empty'),
-  code: z.string().min(1, 'must not be empty'),
+  code: z
+    .string()
+    .min(1, 'must not be empty')
+    .transform((text) => ({
+      bytes: Buffer.from(text),
+      hash: createHash('sha256').update(text).digest('hex'),
+    })),
   description: settingKeys.shape.description,
   memory_mb: zeroOr(128, 3072).optional(),
   timeout_sec: zeroOr(1, 300).optional(),

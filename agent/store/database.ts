@@ -1,8 +1,8 @@
 import { type Dialect, Kysely } from 'kysely';
 import { HotfnError, messageOf } from '../model/errors';
 import { type DialectName, migrate } from './migrations';
-import { sqliteDialect } from './sqlite/dialect';
 import type { Tables } from './tables';
+import { postgresDialect, sqliteDialect } from './threads/dialect';
 
 export type Db = Kysely<Tables>;
 
@@ -24,7 +24,6 @@ export class Database {
     if (scheme === 'sqlite' || scheme === 'sqlite3') {
       database = new Database(sqliteDialect(path), 'sqlite');
     } else if (scheme === 'postgres' || scheme === 'postgresql') {
-      const { postgresDialect } = await import('./postgres.js');
       database = new Database(postgresDialect(url), 'postgres');
     } else {
       throw new HotfnError(

@@ -1,12 +1,22 @@
 import { toBuffer } from '../../fdk/src/call';
 import type { Change } from '../model/entities';
+import { newId } from '../model/ids';
 import { type Database, type Db, inChunks } from './database';
 
 /** Removals are remembered for this many versions. A reader further behind starts afresh. */
 const HISTORY = 10_000;
 
-export interface Delta {
+/** A point in the catalog's history. A database that is restored uses its versions again. */
+export interface Position {
   version: number;
+  /** Null for a version that was committed before commits had ids. */
+  commitId: string | null;
+}
+
+export const BEGINNING: Position = { version: 0, commitId: null };
+
+export interface Delta {
+  position: Position;
   changes: Change[];
   /** The changes are the whole catalog, and replace what the reader has. */
   complete: boolean;
@@ -14,7 +24,7 @@ export interface Delta {
 
 export interface Commit {
   changes: Change[];
-  addCode?: { fn_id: string; hash: string; code: string };
+  addCode?: { fn_id: string; hash: string; code: Buffer };
   dropCode?: { fn_id: string; hash: string }[];
 }
 
@@ -30,33 +40,36 @@ export class EntityStore {
     return this.#database.shared;
   }
 
-  since(version: number): Promise<Delta> {
-    return this.#database.run((db) => readSince(db, version));
+  since(known: Position): Promise<Delta> {
+    return this.#database.run((db) => readSince(db, known));
   }
 
   /**
    * Holds the catalog's lock while `decide` sees all that others have changed since `known`, and
-   * writes what it returns. Resolves with the new version.
+   * writes what it returns. Resolves with the new position.
    */
-  commit(known: number, decide: (missed: Delta) => Commit): Promise<number> {
+  commit(known: Position, decide: (missed: Delta) => Commit): Promise<Position> {
     return this.#database.transaction(async (db) => {
-      const { version } = await db
-        .updateTable('catalog_version')
-        .set((row) => ({ version: row('version', '+', 1) }))
-        .returning('version')
-        .executeTakeFirstOrThrow();
-      const upToDate = { version: known, changes: [], complete: false };
-      await write(
-        db,
-        version,
-        decide(version === known + 1 ? upToDate : await readSince(db, known)),
-      );
-      return version;
+      await db
+        .selectFrom('catalog_version')
+        .select('version')
+        .$if(this.shared, (query) => query.forUpdate())
+        .execute();
+      const missed = await readSince(db, known);
+      const [version, commitId] = [missed.position.version + 1, newId()];
+      await write(db, version, decide(missed));
+      await db.updateTable('catalog_version').set({ version }).execute();
+      await db.insertInto('catalog_commits').values({ version, id: commitId }).execute();
+      await db
+        .deleteFrom('catalog_commits')
+        .where('version', '<', version - HISTORY)
+        .execute();
+      return { version, commitId };
     });
   }
 
   /** `undefined` if there is none, or it is longer than `maxBytes`. */
-  async code(fnId: string, hash: string, maxBytes = 2 ** 31 - 1): Promise<string | undefined> {
+  async code(fnId: string, hash: string, maxBytes = 2 ** 31 - 1): Promise<Buffer | undefined> {
     const row = await this.#database.run((db) =>
       db
         .selectFrom('source_code')
@@ -66,19 +79,30 @@ export class EntityStore {
         .where(({ fn }) => fn<number>('length', ['code']), '<=', maxBytes)
         .executeTakeFirst(),
     );
-    return row && toBuffer(row.code).toString();
+    return row && toBuffer(row.code);
   }
 }
 
-async function readSince(db: Db, known: number): Promise<Delta> {
-  const rows = await db.selectFrom('entities').selectAll().where('version', '>', known).execute();
-  const version = rows.reduce((newest, row) => Math.max(newest, row.version), known);
-  if (known > 0 && version - known > HISTORY) return readSince(db, 0);
+/** The rows may be newer than the position. They are then read again, which does no harm. */
+async function readSince(db: Db, known: Position): Promise<Delta> {
+  const { knownId, ...position } = await db
+    .selectFrom('catalog_version')
+    .leftJoin('catalog_commits as newest', 'newest.version', 'catalog_version.version')
+    .leftJoin('catalog_commits as known', (join) => join.on('known.version', '=', known.version))
+    .select(['catalog_version.version', 'newest.id as commitId', 'known.id as knownId'])
+    .executeTakeFirstOrThrow();
+  const behind = position.version - known.version;
+  // After a restore or a failover, what the reader knows may never have happened.
+  const isSameHistory = behind >= 0 && knownId === known.commitId;
+  if (isSameHistory && behind === 0) return { position, changes: [], complete: false };
+
+  const after = isSameHistory && behind <= HISTORY ? known.version : 0;
+  const rows = await db.selectFrom('entities').selectAll().where('version', '>', after).execute();
   const changes = rows.map(
     ({ kind, id, doc }) =>
       ({ kind, id, doc: doc ? (JSON.parse(doc) as unknown) : undefined }) as Change,
   );
-  return { version, changes, complete: known === 0 };
+  return { position, changes, complete: after === 0 };
 }
 
 async function write(db: Db, version: number, commit: Commit): Promise<void> {
@@ -122,7 +146,7 @@ async function write(db: Db, version: number, commit: Commit): Promise<void> {
   if (addCode) {
     await db
       .insertInto('source_code')
-      .values({ ...addCode, code: Buffer.from(addCode.code) })
+      .values(addCode)
       .onConflict((conflict) => conflict.doNothing())
       .execute();
   }

@@ -35,6 +35,9 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
     `create index log_lines_by_fn on log_lines (fn_id, seq)`,
     `create index log_lines_by_call on log_lines (call_id, seq)`,
   ],
+  '0002-catalog-commits': () => [
+    `create table catalog_commits (version bigint primary key, id text not null)`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];

@@ -1,13 +1,17 @@
 import type { CallRecord, Reply } from '../model/call';
 import { type Database, type Db, inChunks } from './database';
-import { loadPayloads, type Payloads, saveCalls } from './records';
+import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
 
 export interface QueuedCall {
   record: CallRecord;
   input: NonNullable<Payloads['input']>;
 }
 
-export interface NewCall extends QueuedCall {
+export interface NewCall extends QueuedCall, Pick<Payloads, 'redacted_input'> {
+  /** Its place in the queue; by default, the time of its creation. */
+  dueAt?: number;
+  /** The finished call that it runs again, which is marked as retried. */
+  retries?: CallRecord;
   /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
   tick?: { trigger_id: string; time: number };
 }
@@ -19,7 +23,12 @@ export interface Progress {
   retryAt?: number;
   output?: Reply;
   /** The next call of its chain. */
-  next?: QueuedCall;
+  next?: NewCall;
+}
+
+/** What a call counts towards the queue's limits. */
+export function queuedSize({ url, headers, body }: Omit<QueuedCall['input'], 'depth'>): number {
+  return headers.reduce((size, text) => size + text.length, url.length + body.length);
 }
 
 export interface Backlog {
@@ -84,13 +93,20 @@ export class QueueStore {
     });
   }
 
-  /** Extends the leases that this agent still holds. */
-  async renew(ids: string[], until: number): Promise<void> {
+  /** Extends the leases that this agent still holds, and says which those are. */
+  async renew(ids: string[], until: number): Promise<string[]> {
+    const renewed: string[] = [];
     for (const chunk of inChunks(ids)) {
-      await this.#database.run((db) =>
-        this.#held(db).set({ due_at: until }).where('call_id', 'in', chunk).execute(),
+      const rows = await this.#database.run((db) =>
+        this.#held(db)
+          .set({ due_at: until })
+          .where('call_id', 'in', chunk)
+          .returning('call_id')
+          .execute(),
       );
+      renewed.push(...rows.map(({ call_id }) => call_id));
     }
+    return renewed;
   }
 
   /** Gives up every lease, as when an agent starts again after a crash. */
@@ -124,6 +140,11 @@ export class QueueStore {
       if (finished.length > 0)
         await db.deleteFrom('call_queue').where('call_id', 'in', finished).execute();
       await saveCalls(db, accepted);
+      const succeeded = accepted.filter(({ record }) => record.status === 'success');
+      await eraseCredentials(
+        db,
+        succeeded.map(({ record }) => record.id),
+      );
       await insert(
         db,
         accepted.flatMap(({ next }) => next ?? []),
@@ -152,14 +173,18 @@ export class QueueStore {
   }
 }
 
-async function insert(db: Db, calls: QueuedCall[]): Promise<void> {
-  await saveCalls(db, calls);
+async function insert(db: Db, calls: NewCall[]): Promise<void> {
+  const retried = new Map<string, { record: CallRecord }>();
+  for (const { record, retries } of calls) {
+    if (retries) retried.set(retries.id, { record: { ...retries, retried_as: record.id } });
+  }
+  await saveCalls(db, [...calls, ...retried.values()]);
   for (const chunk of inChunks(calls)) {
-    const rows = chunk.map(({ record, input }) => ({
+    const rows = chunk.map(({ record, input, dueAt }) => ({
       call_id: record.id,
       fn_id: record.fn_id,
-      size: input.body.length,
-      due_at: record.created_at,
+      size: queuedSize(input),
+      due_at: dueAt ?? record.created_at,
       holder: null,
     }));
     await db.insertInto('call_queue').values(rows).execute();

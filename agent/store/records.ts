@@ -6,6 +6,8 @@ import { LANE, type Tables } from './tables';
 
 export interface Payloads {
   input?: Envelope & { body: Buffer };
+  /** What is shown in place of an input that holds a secret, and must be kept whole to be run. */
+  redacted_input?: { body: Buffer };
   output?: Reply;
 }
 
@@ -85,8 +87,13 @@ export class RecordStore {
 /** Writes new records and replaces old ones. A payload, once written, stays. */
 export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
   const payloads: Tables['call_payloads'][] = [];
-  const records = calls.map(({ record, input, output }) => {
-    if (input) payloads.push(payloadRow(record.id, 'input', input));
+  const records = calls.map(({ record, input, redacted_input: copy, output }) => {
+    if (input) {
+      // A reader that leaves out the copy for its size must leave out the original too.
+      const size = Math.max(input.body.length, copy?.body.length ?? 0);
+      payloads.push({ ...payloadRow(record.id, 'input', input), size });
+    }
+    if (copy) payloads.push(payloadRow(record.id, 'redacted_input', copy));
     if (output) payloads.push(payloadRow(record.id, 'output', output));
     const { id, fn_id, status } = record;
     return { id, fn_id, lane: laneOf(record), status, doc: JSON.stringify(record) };
@@ -113,6 +120,27 @@ export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
   }
 }
 
+/** Calls that have succeeded never run again, so their headers and unredacted inputs are erased. */
+export async function eraseCredentials(db: Db, ids: string[]): Promise<void> {
+  if (ids.length === 0) return;
+  const withCopy = db
+    .selectFrom('call_payloads')
+    .select('call_id')
+    .where('call_id', 'in', ids)
+    .where('part', '=', 'redacted_input');
+  await db
+    .deleteFrom('call_payloads')
+    .where('call_id', 'in', withCopy)
+    .where('part', '=', 'input')
+    .execute();
+  await db
+    .updateTable('call_payloads')
+    .set({ head: '{}' })
+    .where('call_id', 'in', ids)
+    .where('part', '=', 'input')
+    .execute();
+}
+
 export async function loadPayloads(
   db: Db,
   ids: string[],
@@ -135,7 +163,7 @@ export async function loadPayloads(
 
 function payloadRow(
   call_id: string,
-  part: 'input' | 'output',
+  part: keyof Payloads,
   { body, ...head }: { body: Buffer },
 ): Tables['call_payloads'] {
   return { call_id, part, size: body.length, head: JSON.stringify(head), body };

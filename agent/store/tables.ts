@@ -9,13 +9,16 @@ export const LANE = { synchronous: 0, finished: 1, queued: 2 } as const;
 export interface Tables {
   /** One row. A change locks it, so versions are committed in order. */
   catalog_version: { version: number };
+  /** A random id for each recent version, which tells it from the same number after a restore. */
+  catalog_commits: { version: number; id: string };
   /** A row without a `doc` tells other agents of a removal. */
   entities: { kind: keyof Entities; id: string; version: number; doc: string | null };
   source_code: { fn_id: string; hash: string; code: Uint8Array };
   call_records: { id: string; fn_id: string; lane: number; status: CallStatus; doc: string };
   call_payloads: {
     call_id: string;
-    part: 'input' | 'output';
+    /** A `redacted_input` is what is shown of an input that holds a secret. */
+    part: 'input' | 'redacted_input' | 'output';
     size: number;
     head: string;
     body: Uint8Array;

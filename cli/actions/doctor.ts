@@ -97,6 +97,16 @@ async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
       fix,
     });
   }
+  for (const { app, fn, reason } of system.blocked_queues ?? []) {
+    const detail = `this agent cannot run the queued calls of ${app}/${fn}: ${reason}`;
+    findings.push(
+      failed(
+        'queue',
+        detail,
+        'Mend that, or start an agent that can. The calls wait for it, for as long as --max-blocked allows.',
+      ),
+    );
+  }
   findings.push(
     engine_error ? engineFailure("agent's engine", engine_error) : await roundTrip(api),
   );

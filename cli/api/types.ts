@@ -45,6 +45,8 @@ export interface CallRecord {
   revision: number;
   cold_start: boolean;
   duration_ms?: number;
+  async: boolean;
+  retried_as?: string;
   created_at: string;
   error?: string;
 }
@@ -57,6 +59,7 @@ export interface System {
   capacity_mb: number;
   used_mb: number;
   containers: number;
+  blocked_queues?: { app: string; fn: string; reason: string }[];
 }
 
 export interface Page<Item> {

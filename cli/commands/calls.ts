@@ -1,11 +1,53 @@
 import { type Command, Option } from 'commander';
 import { CALL_STATUSES } from '../../agent/model/call';
+import { messageOf } from '../../agent/model/errors';
+import { isId } from '../../agent/model/ids';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
+import { CliError } from '../errors';
 import { type OutputOptions, printResult, printTable } from '../output';
 import { listPage, outputOption, type PageOptions, withFnArguments, withPaging } from './options';
+
+import { sinceOption } from './since';
+
+interface RetryOptions extends OutputOptions {
+  status?: string;
+  since?: number;
+}
+
+/** Retries that are sent together share a commit. */
+const RETRY_BATCH = 16;
+
+function retry(api: Api, { function_id, id }: CallRecord): Promise<{ call_id: string }> {
+  return api.post(route`/v2/fns/${function_id}/calls/${id}/retry`);
+}
+
+/** A call that has been retried is marked, so running this again repeats nothing. */
+async function retryAll(api: Api, fnId: string, options: RetryOptions): Promise<void> {
+  const { status, since } = options;
+  const query = { status, from_time: since && since / 1000 };
+  const { items } = await api.list<CallRecord>(route`/v2/fns/${fnId}/calls`, query);
+  const failed = items.filter((call) => call.async && !call.retried_as).reverse();
+  const accepted = [];
+  for (let at = 0; at < failed.length; at += RETRY_BATCH) {
+    const batch = failed.slice(at, at + RETRY_BATCH);
+    const results = await Promise.allSettled(batch.map((call) => retry(api, call)));
+    accepted.push(...results.flatMap((one) => (one.status === 'fulfilled' ? one.value : [])));
+    const refusal = results.find((one) => one.status === 'rejected');
+    if (!refusal) continue;
+    throw new CliError(
+      `queued ${accepted.length} of ${failed.length} calls again, and then: ${messageOf(refusal.reason)}\n` +
+        'The same command goes on with the rest.',
+    );
+  }
+  printResult(
+    options,
+    accepted,
+    `Queued ${accepted.length} call${accepted.length === 1 ? '' : 's'} again`,
+  );
+}
 
 function describe(record: CallRecord): string {
   const width = Math.max(...Object.keys(record).map((key) => key.length));
@@ -18,7 +60,9 @@ function describe(record: CallRecord): string {
 }
 
 export function register(program: Command): void {
-  const calls = program.command('calls').description('List calls, show one, or run one again');
+  const calls = program
+    .command('calls')
+    .description('List calls, show one, or run failed ones again');
 
   withPaging(withFnArguments(calls.command('list', { isDefault: true })), 30)
     .alias('ls')
@@ -59,14 +103,23 @@ export function register(program: Command): void {
 
   calls
     .command('retry')
-    .description('Run a failed asynchronous call again, and print the id to follow')
-    .argument('<call-id>')
+    .description("Run a failed asynchronous call again, or with --status all of a function's")
+    .argument('<call-id|app>')
+    .argument('[function]')
+    .addOption(
+      new Option('--status <status>', 'every call that ended so, and has not been retried').choices(
+        ['failed', 'timeout', 'cancelled'],
+      ),
+    )
+    .addOption(sinceOption('only calls made since then'))
     .addOption(outputOption())
-    .action(async (id: string, options: OutputOptions) => {
+    .action(async (first: string, name: string | undefined, options: RetryOptions) => {
       const api = new Api();
-      const { function_id } = await findCall(api, id);
-      const path = route`/v2/fns/${function_id}/calls/${id}/retry`;
-      const accepted = await api.post<{ call_id: string }>(path);
+      if (options.status) return retryAll(api, (await resolveFn(api, first, name)).id, options);
+      if (name !== undefined || options.since !== undefined || !isId(first)) {
+        throw new CliError("give a call's id, or a function and --status failed");
+      }
+      const accepted = await retry(api, await findCall(api, first));
       printResult(options, accepted, accepted.call_id);
     });
 }

@@ -42,6 +42,12 @@ export function register(program: Command): void {
       1,
       2 ** 31,
     ).default(100_000),
+    numberFlag(
+      '--max-blocked <seconds>',
+      'how long a queued call waits for an agent that can start its function',
+      1,
+      2 ** 31,
+    ).default(86_400),
     numberFlag('--keep-records <count>', 'call records kept for each function', 0, 2 ** 31).default(
       100_000,
     ),

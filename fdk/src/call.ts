@@ -13,6 +13,13 @@ export interface Call {
   params: string;
   token: string | undefined;
   body: Buffer | Readable;
+  /** Present where the format can say that the client has left. Use `signalOf`. */
+  watchClient?: () => AbortSignal;
+}
+
+/** A signal that aborts if the call's client leaves. */
+export function signalOf(call: Call): AbortSignal {
+  return call.watchClient?.() ?? new AbortController().signal;
 }
 
 export interface Reply {

@@ -1,4 +1,4 @@
-import type { Call } from './call';
+import { type Call, signalOf } from './call';
 import {
   filterHeaders,
   findHeader,
@@ -34,6 +34,8 @@ export interface Context {
   readonly params: Readonly<Record<string, string | undefined>>;
   /** With `service_account`, a token that can call the app's private functions. */
   readonly token: string | undefined;
+  /** Aborts when the client leaves, with the formats http-stream and http. */
+  readonly signal: AbortSignal;
   /** The response's status, 200 to 599. */
   status: number;
   /** The first value of a request header. */
@@ -97,6 +99,10 @@ export class CallContext implements Context {
     return this.#call.token;
   }
 
+  get signal(): AbortSignal {
+    return signalOf(this.#call);
+  }
+
   get status(): number {
     return this.#status;
   }
@@ -123,9 +129,9 @@ export class CallContext implements Context {
     if (!isValidHeader(name, bytes)) {
       throw new TypeError(`the header ${JSON.stringify(name)} has a character that HTTP forbids`);
     }
-    // Framing is ours to write.
-    if (!/^(content-length|transfer-encoding|connection)$/i.test(name)) {
-      this.responseHeaders.push(name, bytes);
-    }
+    // Framing is ours to write, but the answer to a HEAD states the length of a body it does not have.
+    const isFraming = /^(content-length|transfer-encoding|connection)$/i.test(name);
+    const isHeadLength = this.method === 'HEAD' && /^content-length$/i.test(name);
+    if (!isFraming || isHeadLength) this.responseHeaders.push(name, bytes);
   }
 }

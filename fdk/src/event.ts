@@ -34,6 +34,10 @@ export interface EventContext {
   memoryLimitInMB: string;
   /** Present only with `service_account`. */
   token?: string;
+  /** The request's body, byte for byte, as a signature is checked against. */
+  readonly rawBody: Buffer;
+  /** Aborts when the client leaves. */
+  readonly signal: AbortSignal;
   getRemainingTimeInMillis(): number;
   /** The request's body: parsed where it is JSON, and text or bytes otherwise. */
   getPayload(): unknown;

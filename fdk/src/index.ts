@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { decodeBody, encodeReply } from './bodies';
 import { type Call, collect } from './call';
 import { CallContext, type Context } from './context';
+import { settle } from './current-call';
 import { serve } from './serve';
 
 export type { Context } from './context';
@@ -54,7 +55,9 @@ export function handle(handler: Handler<never>, options: { input?: keyof Inputs 
       }
     }
     const context = new CallContext(call);
-    const result = await handler(input as never, context);
+    const result = await settle((done, fail) => {
+      Promise.resolve(handler(input as never, context)).then(done, fail);
+    });
     return encodeReply(result, context.status, context.responseHeaders);
   });
 }

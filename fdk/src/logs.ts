@@ -1,11 +1,12 @@
 import { Writable } from 'node:stream';
+import { currentCallId } from './current-call';
 
 export type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean;
 
-let currentCall = '';
-
-export function enterCall(id: string): void {
-  currentCall = id;
+/** Node would queue what a full pipe does not take, and lose it if the container were then killed. */
+function writeLogsAtOnce(stream: NodeJS.WriteStream): void {
+  const { _handle: handle } = stream as { _handle?: { setBlocking?(blocking: boolean): void } };
+  handle?.setBlocking?.(true);
 }
 
 /**
@@ -13,13 +14,15 @@ export function enterCall(id: string): void {
  * by a line that names the call. A call that prints nothing costs nothing.
  */
 export function markCallsInLog(stream: NodeJS.WriteStream): void {
+  writeLogsAtOnce(stream);
   const marker = process.env.FN_CALL_MARKER;
   if (!marker) return;
   const write = stream.write.bind(stream) as Write;
   let marked = '';
   stream.write = ((chunk, ...rest) => {
-    if (marked !== currentCall) {
-      marked = currentCall;
+    const id = currentCallId();
+    if (marked !== id) {
+      marked = id;
       write(`\n${marker}=${marked}\n`);
     }
     return write(chunk, ...rest);

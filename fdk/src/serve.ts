@@ -1,9 +1,10 @@
 import type { Responder } from './call';
+import { catchStrayRejections } from './current-call';
 import { serveDefault } from './formats/default';
 import { serveHttp } from './formats/http';
 import { serveHttpStream } from './formats/http-stream';
 import { serveJson } from './formats/json';
-import { enterCall, markCallsInLog } from './logs';
+import { markCallsInLog } from './logs';
 
 const FORMATS = new Map([
   ['http-stream', serveHttpStream],
@@ -18,10 +19,8 @@ export function serve(respond: Responder): void {
   try {
     const serveFormat = FORMATS.get(format);
     if (!serveFormat) throw new Error(`FN_FORMAT ${JSON.stringify(format)} is not supported`);
-    serveFormat((call) => {
-      enterCall(call.id);
-      return respond(call);
-    });
+    serveFormat(respond);
+    catchStrayRejections();
     markCallsInLog(process.stderr);
     // Node reports a crash without going through the stream, so this puts the marker before it.
     process.on('uncaughtExceptionMonitor', () => process.stderr.write(''));

@@ -3,10 +3,10 @@ import { resolve } from 'node:path';
 import { type Invocation, VALUE_ERROR_HEADER } from '../../agent/model/faaslang/invocation';
 import { isObject, toHttpValue } from '../../agent/model/faaslang/types';
 import { describeThrown } from '../../fdk/src/call';
+import { settle } from '../../fdk/src/current-call';
 import type { Loaded } from '../shared/host';
 import { namedError } from '../shared/named-error';
 import { BadValue, replyWith } from './faaslang-reply';
-import { settle } from './stray-errors';
 
 type Endpoint = (...args: unknown[]) => unknown;
 type Outcome = [value: unknown, headers?: unknown];

@@ -1,10 +1,10 @@
 import { decodeBody, encodeReply } from '../../fdk/src/bodies';
-import type { Call } from '../../fdk/src/call';
+import { type Call, signalOf } from '../../fdk/src/call';
+import { settle } from '../../fdk/src/current-call';
 import type { EventContext, HttpEvent } from '../../fdk/src/event';
 import { reply } from '../shared/bytes';
 import { intentOf, type Loaded } from '../shared/host';
 import type { Printed } from './printed';
-import { settle } from './stray-errors';
 
 type Callback = (error?: unknown, result?: unknown) => void;
 export type Handler = (event: unknown, context: EventContext, callback: Callback) => unknown;
@@ -20,7 +20,9 @@ export function serveHandler(handler: Handler, printedLines?: Printed): Loaded {
     const intent = intentOf(call);
     const json = printedLines !== undefined && intent !== 'raw';
     const event = json && body.length === 0 ? {} : decodeBody(body, call.headers);
-    const context: EventContext = {
+    // Taken first, since the handler may change its event.
+    const sent = intent === 'event' ? bodyOf(event as HttpEvent) : () => body;
+    const fields: Omit<EventContext, 'rawBody' | 'signal'> = {
       requestId: call.id,
       functionName: FN_FN_ID,
       functionVersion: FN_REVISION_ID,
@@ -28,7 +30,12 @@ export function serveHandler(handler: Handler, printedLines?: Printed): Loaded {
       getRemainingTimeInMillis: () => remaining(call),
       getPayload: () => (intent === 'event' ? payloadOf(event as HttpEvent) : event),
     };
-    if (call.token !== undefined) context.token = call.token;
+    if (call.token !== undefined) fields.token = call.token;
+    // Not enumerable, so that a handler which logs or returns its context does not copy the body.
+    const context = Object.defineProperties(fields, {
+      rawBody: { get: sent },
+      signal: { get: () => signalOf(call) },
+    }) as EventContext;
 
     printedLines?.clear();
     const result = await settle((done, fail) => {
@@ -49,7 +56,11 @@ function remaining(call: Call): number {
   return Math.max(0, Date.parse(call.deadline) - Date.now());
 }
 
-function payloadOf({ body, isBase64Encoded, headers }: HttpEvent): unknown {
-  const bytes = Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8');
-  return decodeBody(bytes, ['Content-Type', headers['Content-Type'] ?? '']);
+function bodyOf(event: HttpEvent | null): () => Buffer {
+  const { body = '', isBase64Encoded } = event ?? {};
+  return () => Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8');
+}
+
+function payloadOf(event: HttpEvent): unknown {
+  return decodeBody(bodyOf(event)(), ['Content-Type', event.headers['Content-Type'] ?? '']);
 }

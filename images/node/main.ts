@@ -1,10 +1,10 @@
 import { collect } from '../../fdk/src/call';
+import { catchStrayErrors } from '../../fdk/src/current-call';
 import { runHost } from '../shared/host';
 import { serveService } from './faaslang';
 import { serveHandler } from './handler';
 import { compileHandler, importHandler } from './load';
 import { Printed } from './printed';
-import { catchStrayErrors } from './stray-errors';
 
 runHost({
   fromFolder() {

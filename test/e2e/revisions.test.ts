@@ -169,3 +169,19 @@ test('the engine’s refusal reaches the operator', async () => {
   ]);
   expect(await misled.containers()).toEqual([]);
 });
+
+test('what a rollback brings back is gone after the next deploy, and what was set by hand stays', async () => {
+  const app = await agent.app('removed');
+  await agent.ok('PUT', `/v2/apps/${app.id}/secrets/API_KEY`, { value: 'hunter2' });
+  const deploy = async (keys = {}) =>
+    (await agent.ok('PUT', '/v2/deploy/apps/removed/fns/f', { image: PROBE_IMAGE, ...keys })).fn;
+  const { id } = await deploy({ secrets: ['API_KEY'], memory: 256 });
+  await agent.ok('PUT', `/v2/fns/${id}`, { timeout: 7 });
+  const expected = await deploy();
+  expect(expected).toMatchObject({ memory: 128, timeout: 7 });
+  expect(await agent.ok('POST', `/v2/fns/${id}/rollback`)).toMatchObject({ memory: 256 });
+
+  expect(await deploy()).toEqual({ ...expected, revision: 5, updated_at: expect.any(String) });
+  const { env } = (await agent.call(`/invoke/${id}`, { body: '' })).json;
+  expect([env.API_KEY, env.FN_MEMORY]).toEqual([undefined, '128']);
+});

@@ -6,6 +6,7 @@ import { atEnd, tempDir } from '../support/processes';
 // From the build, because SQLite's worker thread needs a JavaScript file.
 const { openStore } = require('../../dist/agent/store/store');
 
+const BEGINNING = { version: 0, commitId: null };
 const recordOf = (fn_id: string, fields = {}) => ({
   ...{ id: newId(), fn_id, fn_name: 'f', revision: 1, trigger_type: 'invoke', async: false },
   ...{
@@ -42,15 +43,15 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
 
   test('a commit sees what it had missed, and a reader each change and removal', async () => {
     const app = { kind: 'app', id: newId(), doc: { name: 'nul \0 and 😀' } };
-    const first = await a.entities.commit(0, () => ({ changes: [app] }));
+    const first = await a.entities.commit(BEGINNING, () => ({ changes: [app] }));
     let missed;
     const second = await b.entities.commit(
-      0,
+      BEGINNING,
       (delta) => ((missed = delta), { changes: [{ kind: 'app', id: app.id }] }),
     );
-    expect(missed).toEqual({ version: first, changes: [app], complete: true });
+    expect(missed).toEqual({ position: first, changes: [app], complete: true });
     expect(await a.entities.since(first)).toEqual({
-      version: second,
+      position: second,
       changes: [{ kind: 'app', id: app.id }],
       complete: false,
     });
@@ -58,11 +59,13 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
 
   test('commits at the same time get versions of their own, and a refused one leaves nothing', async () => {
     const add = (store) =>
-      store.entities.commit(0, () => ({ changes: [{ kind: 'fn', id: newId(), doc: {} }] }));
+      store.entities
+        .commit(BEGINNING, () => ({ changes: [{ kind: 'fn', id: newId(), doc: {} }] }))
+        .then(({ version }) => version);
     const versions = await Promise.all([a, b, a, b, a, b].map(add));
     expect(new Set(versions).size).toBe(6);
     await expect(
-      a.entities.commit(0, () => {
+      a.entities.commit(BEGINNING, () => {
         throw new Error('no');
       }),
     ).rejects.toThrow('no');
@@ -70,13 +73,13 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
   });
 
   test('code is kept whole until it is dropped', async () => {
-    const code = { fn_id: newId(), hash: 'h', code: 'print("\0é")' };
-    await a.entities.commit(0, () => ({ changes: [], addCode: code }));
+    const code = { fn_id: newId(), hash: 'h', code: Buffer.from('print("\0é")') };
+    await a.entities.commit(BEGINNING, () => ({ changes: [], addCode: code }));
     expect([
       await b.entities.code(code.fn_id, 'h'),
       await b.entities.code(code.fn_id, 'h', 5),
     ]).toEqual([code.code, undefined]);
-    await a.entities.commit(0, () => ({ changes: [], dropCode: [code] }));
+    await a.entities.commit(BEGINNING, () => ({ changes: [], dropCode: [code] }));
     expect(await b.entities.code(code.fn_id, 'h')).toBeUndefined();
   });
 
@@ -104,7 +107,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     expect(claims.flat().sort((x, y) => (x.record.id < y.record.id ? -1 : 1))).toEqual(calls);
 
     const [kept, ...lapsed] = claims[0];
-    await a.queue.renew([kept.record.id], 9000);
+    expect(await a.queue.renew(idsOf([kept, claims[1][0]]), 9000)).toEqual(idsOf([kept]));
     await b.queue.report(claims[1].map((call) => done(call)));
     expect(await b.queue.claim(fn, 20, 1499, 500)).toEqual([]);
     expect(await b.queue.claim(fn, 20, 1500, 500)).toEqual(lapsed);
@@ -113,8 +116,8 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     expect(await a.queue.backlogs()).toContainEqual({
       fn_id: fn,
       calls: claims[0].length,
-      bytes: 2 * claims[0].length,
-      largest: 2,
+      bytes: 4 * claims[0].length,
+      largest: 4,
       due_at: 2000,
     });
     await a.queue.releaseAll();
@@ -133,7 +136,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     await a.queue.report([done(call, { output, next })]);
     expect([await claim(call, 9999), await claim(next, 9999)]).toEqual([[], [next]]);
     expect((await b.records.payloads([call.record.id], 100)).get(call.record.id)).toEqual({
-      input: call.input,
+      input: { body: call.input.body },
       output,
     });
   });

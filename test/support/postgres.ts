@@ -40,5 +40,10 @@ export async function startPostgres() {
     await eventually(() => query('select 1'));
   }
   await start();
-  return { url, query, start, stop: () => daemon.stop() };
+  const backUp = () => output(program('pg_dump'), ['--clean', url]);
+  const restore = (input: string) =>
+    output(program('psql'), ['--single-transaction', '--set=ON_ERROR_STOP=1', '--file=-', url], {
+      input,
+    });
+  return { url, query, start, stop: () => daemon.stop(), backUp, restore };
 }

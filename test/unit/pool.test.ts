@@ -236,6 +236,7 @@ test('a failed start fails all who waited for it, and a crash loop backs off', a
   const loop = () => call(crasher, 1, { verdict: 'crashed' }).then(() => void loop());
   void loop();
   await pass(30_000);
+  expect(crasher.started).toBeGreaterThan(8);
   expect(crasher.started).toBeLessThan(15);
   expect([1, 2, 3, 4, 50].map(backoffMs)).toEqual([0, 0, 100, 200, 5000]);
 });
@@ -299,6 +300,8 @@ test('scaling never starts more containers than there are calls without one', ()
     ...{ waiting: count, live: count, starting: count, cores: fc.integer({ min: 1, max: 64 }) },
     ...{
       serviceMs: fc.option(time, { nil: undefined }),
+      fastestMs: fc.option(time, { nil: undefined }),
+      saturated: fc.boolean(),
       sinceDispatchMs: time,
       coldStartMs: time,
       contendedMs: time,
@@ -306,6 +309,7 @@ test('scaling never starts more containers than there are calls without one', ()
   });
   const isModest = (one) => {
     const starts = startsWanted(one);
+    if (one.waiting > 0 && one.live + one.starting === 0) return starts === 1;
     return (
       Number.isInteger(starts) && starts >= 0 && starts <= Math.max(0, one.waiting - one.starting)
     );

@@ -56,7 +56,7 @@ async function exchange(
   for (const piece of pieces) sandbox.stdout.write(piece);
   sandbox.stdout.end();
   await done;
-  return collector.reply;
+  return collector.reply();
 }
 
 function httpReply(parts: Buffer[], chunked: boolean, eol: string) {

@@ -42,7 +42,7 @@ export const callEndpoints = [
         limit: per_page + 1,
       });
       const next_cursor = list.length > per_page ? list[per_page - 1]?.id : undefined;
-      return { items: await presentCalls(context, list.slice(0, per_page)), next_cursor };
+      return presentCalls(context, list.slice(0, per_page), 'items', { next_cursor });
     },
   }),
   endpoint({
@@ -80,22 +80,24 @@ export const callEndpoints = [
     async handle(context) {
       const { view, records, queue, params } = context;
       const record = await callOf(context, params);
-      const input = (await records.payloads([record])).get(record.id)?.input;
+      const { input, redacted_input } = (await records.payloads([record])).get(record.id) ?? {};
       if (!input || !record.async || !['failed', 'timeout', 'cancelled'].includes(record.status)) {
         throw new HotfnError(
           'conflict',
           'only an asynchronous call that has failed can be run again',
         );
       }
-      const { tag } = input;
-      const [id, target] = [newId(), view.target(view.fn(record.fn_id), tag)];
+      const { tag, contract } = input;
+      const id = newId();
+      const fn = view.fn(record.fn_id);
       await queue.submit({
         id,
-        target,
+        target: { fn, revision: view.revisionOf(fn, tag) },
         trigger: record.trigger_type,
         request: input,
         tag,
-        parentId: record.id,
+        contract,
+        retries: { record, redactedBody: redacted_input?.body },
       });
       return { call_id: id };
     },

@@ -29,10 +29,16 @@ export const operationEndpoints = [
     path: '/readyz',
     summary: 'Answer 200 while the agent can take calls, and 503 when it drains or has no engine',
     open: true,
-    async handle({ readiness, res }) {
+    async handle({ readiness, backlogs, res }) {
       const message = await readiness.problem();
       if (message) res.status(503);
-      return message ? { status: 'unavailable', message } : { status: 'ok' };
+      // It can still run the other functions, so it stays ready. The names are for operators only.
+      const { length } = backlogs.blocked;
+      const warning =
+        length > 0
+          ? `cannot run the queued calls of ${length} function(s); \`hotfn doctor\` says why`
+          : undefined;
+      return message ? { status: 'unavailable', message } : { status: 'ok', warning };
     },
   }),
   endpoint({
@@ -47,7 +53,7 @@ export const operationEndpoints = [
     method: 'get',
     path: '/v2/system',
     summary: 'Describe the driver, its engine and the capacity',
-    handle: async ({ driver, pool: { capacity } }) => ({
+    handle: async ({ view, driver, backlogs, pool: { capacity } }) => ({
       version: VERSION,
       driver: driver.name,
       ...(await driver.describe().then(
@@ -57,6 +63,10 @@ export const operationEndpoints = [
       capacity_mb: capacity.totalMb,
       used_mb: capacity.usedMb,
       containers: capacity.containers,
+      blocked_queues: backlogs.blocked.flatMap(({ fnId, reason }) => {
+        const fn = view.fns.get(fnId);
+        return fn ? { app: view.app(fn.app_id).name, fn: fn.name, reason } : [];
+      }),
     }),
   }),
   endpoint({

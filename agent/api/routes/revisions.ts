@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { saveFn, setTag } from '../../catalog/rules/fns';
+import { rollBack } from '../../catalog/rules/deploy';
+import { setTag } from '../../catalog/rules/fns';
 import type { View } from '../../catalog/view';
 import type { Fn, Revision } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
@@ -68,11 +69,8 @@ export const revisionEndpoints = [
       const { number } = view.revisionOf(current, body.tag);
       const wanted = body.revision ?? (body.tag ? number : number - 1);
       if (wanted === 0) throw new HotfnError('conflict', 'the function has no earlier revision');
-      const { spec, pin } = numbered(view, current, wanted);
-      const { fn } = await fleet.deploy((draft) => ({
-        ...saveFn(draft, view.fn(params.id), {}, { spec, pin }),
-        triggers: view.triggers.within(params.id),
-      }));
+      const earlier = numbered(view, current, wanted);
+      const { fn } = await fleet.deploy((draft) => rollBack(draft, view.fn(params.id), earlier));
       return presentFn(context, fn);
     },
   }),

@@ -1,11 +1,12 @@
 import { z } from 'zod';
+import { decodeCode } from '../../calls/containers/decode-code';
 import { deleteFn } from '../../catalog/rules/fns';
 import { createSourceFn, updateSourceFn } from '../../catalog/rules/source';
 import { type Fn, SOURCE_APP, type SourceRuntime } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
 import { formatSize, KB, LIMITS } from '../../model/limits';
 import { sourceFnSchema } from '../../model/schemas';
-import { checkCode } from '../../model/source-code';
+import { defineTask } from '../../offload/tasks';
 import { endpoint, type Parts } from '../endpoint';
 import { pageSize } from '../paging';
 import { presentCalls, presentWhole } from '../present-calls';
@@ -20,14 +21,41 @@ const windowQuery = z.object({
   limit: pageSize(20),
 });
 
-function check(runtime: SourceRuntime, code: string): void {
-  if (Buffer.byteLength(code) > LIMITS.codeBytes) {
+async function check(runtime: SourceRuntime, code: Buffer): Promise<void> {
+  if (code.length > LIMITS.codeBytes) {
     throw new HotfnError('too_large', `code: must be at most ${formatSize(LIMITS.codeBytes)}`);
   }
-  checkCode(runtime, code);
+  await decodeCode(runtime, code);
 }
 
-async function present({ view, catalog }: Parts, fn: Fn, maxCodeBytes?: number): Promise<object> {
+interface Described {
+  [field: string]: unknown;
+  code: Buffer | undefined;
+}
+
+/** With `page`, a list of the functions; without, the only one. */
+const encodeFunctions = defineTask(
+  __filename,
+  function encodeFunctions({ fns, page }: { fns: Described[]; page?: object }) {
+    const functions = fns.map((fn) => ({ ...fn, code: fn.code?.toString() }));
+    return Buffer.from(JSON.stringify(page ? { functions, ...page } : functions[0]));
+  },
+);
+
+function encode(fns: Described[], page?: object): Promise<Buffer> {
+  const size = fns.reduce((sum, { code }) => sum + (code?.length ?? 0), 0);
+  return encodeFunctions({ fns, page }, size);
+}
+
+async function present(parts: Parts, fn: Fn): Promise<Buffer> {
+  return encode([await describe(parts, fn)]);
+}
+
+async function describe(
+  { view, catalog }: Parts,
+  fn: Fn,
+  maxCodeBytes?: number,
+): Promise<Described> {
   const { id, name, description, config, generation, created_at, updated_at } = fn;
   const { source, handler, memory, timeout } = view.revisionOf(fn).spec;
   return {
@@ -52,7 +80,7 @@ export const sourceEndpoints = [
     maxBodyBytes,
     async handle(context) {
       const { catalog, body } = context;
-      check(body.runtime, body.code);
+      await check(body.runtime, body.code.bytes);
       return present(context, (await catalog.change((draft) => createSourceFn(draft, body))).fn);
     },
   }),
@@ -69,9 +97,9 @@ export const sourceEndpoints = [
         .sort((a, b) => (a.id < b.id ? 1 : -1));
       const page = all.slice(query.offset, query.offset + query.limit);
       const functions = await Promise.all(
-        page.map((fn) => present(context, fn, LISTED_CODE_BYTES)),
+        page.map((fn) => describe(context, fn, LISTED_CODE_BYTES)),
       );
-      return { functions, total: all.length, ...query };
+      return encode(functions, { total: all.length, ...query });
     },
   }),
   endpoint({
@@ -90,7 +118,10 @@ export const sourceEndpoints = [
       const { catalog, view, params, body } = context;
       const before = view.sourceFn(params.id);
       if (body.code)
-        check(found(view.revisionOf(before).spec.source, 'function').runtime, body.code);
+        await check(
+          found(view.revisionOf(before).spec.source, 'function').runtime,
+          body.code.bytes,
+        );
       const { fn } = await catalog.change((draft) =>
         updateSourceFn(draft, view.sourceFn(before.id), body),
       );
@@ -112,8 +143,11 @@ export const sourceEndpoints = [
     async handle(context) {
       const { view, records, params, query } = context;
       const { id } = view.sourceFn(params.id);
-      const invocations = await presentCalls(context, await records.list(id, query));
-      return { invocations, total: await records.total(id), ...query };
+      const list = await records.list(id, query);
+      return presentCalls(context, list, 'invocations', {
+        total: await records.total(id),
+        ...query,
+      });
     },
   }),
   endpoint({

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { FramingError } from '../../../fdk/src/wire/framing';
 import type { Exit, Sandbox } from '../../drivers/driver';
-import { type Channel, ChannelClosed, type Format } from '../../formats/format';
+import { type Channel, ChannelClosed, type Format, isAnswered } from '../../formats/format';
 import type { Dispatch, ReplySink } from '../../model/call';
 import { HotfnError } from '../../model/errors';
 import type { Instance } from '../../pool/group';
@@ -13,6 +13,8 @@ const EXIT_WAIT_MS = 3000;
 /** A program that uses less than this much of the processor between two looks is waiting. */
 const IDLE_CPU_MS = 2;
 const WATCH_MS = 300;
+/** How long a healthy container has, after SIGTERM, to run its shutdown hooks. */
+const SHUTDOWN_GRACE_MS = 2000;
 
 /** A sandbox, its channel and its log. It turns whatever goes wrong in them into a HotfnError. */
 export class Container implements Instance {
@@ -116,9 +118,10 @@ export class Container implements Instance {
   }
 
   stop(): Promise<void> {
+    const isHealthy = this.#usable && this.#channel && !this.#busy;
     clearTimeout(this.#deadline?.timer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
-    return this.sandbox.stop();
+    return this.sandbox.stop(isHealthy ? SHUTDOWN_GRACE_MS : 0);
   }
 
   async #explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
@@ -135,7 +138,7 @@ export class Container implements Instance {
   }
 
   async #explain(error: unknown): Promise<HotfnError> {
-    if (error instanceof HotfnError && error.code === 'function_error') return error;
+    if (isAnswered(error)) return error;
     this.#spoil();
     if (error instanceof FramingError) {
       const message = `the function’s reply is malformed: ${error.message}`;

@@ -12,12 +12,13 @@ import {
   type Target,
 } from '../../model/entities';
 import { found, HotfnError } from '../../model/errors';
-import { checkCode } from '../../model/source-code';
+
 import type { Workload } from '../../pool/group';
 import type { Pool } from '../../pool/pool';
 import { ContainerLog, MARKER } from '../logs/container-log';
 import type { LogBook } from '../logs/log-book';
 import { Container } from './container';
+import { decodeCode } from './decode-code';
 import { loadCode } from './load-code';
 
 export const HOSTS: Record<SourceRuntime, RuntimeImage> = {
@@ -155,7 +156,8 @@ export class Launcher {
   async #startFromSource(target: Target, { runtime, code_hash }: NonNullable<Spec['source']>) {
     const { fn, revision } = target;
     const { spec } = revision;
-    const code = checkCode(runtime, found(await this.#catalog.code(fn.id, code_hash), 'Code'));
+    const stored = found(await this.#catalog.code(fn.id, code_hash), 'Code');
+    const code = await decodeCode(runtime, stored);
     // The size of /tmp cannot be changed once a container has started.
     const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size;
     for (;;) {
@@ -191,7 +193,8 @@ export class Launcher {
     const format = formats[spec.format];
     const sandbox = await this.#driver.start({
       ...{ image, owner, memory, cpus, tmpfs_size, io: format.io },
-      env: () => ({ ...env(), FN_CALL_MARKER: MARKER }),
+      // Python would keep what a call prints in a buffer, until later calls had filled it.
+      env: () => ({ PYTHONUNBUFFERED: '1', ...env(), FN_CALL_MARKER: MARKER }),
     });
     const container = new Container(sandbox, new ContainerLog(this.#book), memory);
     container.log.target = target;

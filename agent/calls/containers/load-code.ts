@@ -1,6 +1,7 @@
 import type { Config, Spec } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { LIMITS } from '../../model/limits';
+import { concatInTurns } from '../../offload/buffers';
 import { Collector } from '../collector';
 import type { Container } from './container';
 
@@ -17,7 +18,7 @@ export async function loadCode(
   const { handler, init_timeout, memory } = spec;
   container.memory = memory;
   const settings = Buffer.from(`${JSON.stringify({ handler, env })}\n`);
-  const body = Buffer.concat([settings, code]);
+  const body = await concatInTurns([settings, code]);
   const request = {
     gateway: false,
     method: 'POST',

@@ -16,6 +16,8 @@ const TAIL_LINE_LENGTH = 500;
 const LINE_OVERHEAD = 100;
 /** A flood is read in pauses, which slows the function down and not the agent. */
 const FLOOD_PAUSE_MS = 10;
+/** Between calls, a line that has no end is logged once it has been silent this long. */
+const UNENDED_LINE_MS = 150;
 /** A line is cut only past this, so that a secret across the cut is still seen whole. */
 const HELD_LENGTH = LIMITS.logLineBytes + LIMITS.variableBytes;
 
@@ -99,8 +101,16 @@ export class ContainerLog {
         this.#write(name, Date.now() < mark.until ? mark.call : undefined, line);
       }
     };
+    const takeUnended = (): void => {
+      take(partial);
+      partial = '';
+    };
+    const silence: NodeJS.Timeout = setTimeout(() => {
+      if (partial !== '' && this.#inCall) silence.refresh();
+      else takeUnended();
+    }, UNENDED_LINE_MS).unref();
     stream.setEncoding('utf8').on('error', () => {});
-    stream.on('close', () => take(partial));
+    stream.on('close', takeUnended);
     stream.on('data', (text: string) => {
       if (!this.#hasAllowance()) {
         partial = '';
@@ -110,6 +120,7 @@ export class ContainerLog {
       const lines = text.split('\n');
       lines[0] = partial.length < HELD_LENGTH ? partial + lines[0] : partial;
       partial = lines.pop() ?? '';
+      if (partial !== '') silence.refresh();
       for (const line of lines) {
         if ((this.#allowance -= LINE_OVERHEAD) <= 0) break;
         take(line.replace(/\r$/, ''));

@@ -1,4 +1,4 @@
-import { KB, MB } from '../../model/limits';
+import { fairShare, KB, LIMITS, MB } from '../../model/limits';
 import type { Backlog } from '../../store/queue';
 
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
@@ -21,6 +21,8 @@ export interface Lane extends Backlog {
   /** Calls settled lately; it halves at each look. */
   pace: number;
   claiming: boolean;
+  /** Set while this agent cannot start the function, and leaves its calls for one that can. */
+  blocked?: { reason: string; retryAt: number };
 }
 
 /** The size of each function's queue: from the store now and then, and kept current in between. */
@@ -29,6 +31,12 @@ export class Backlogs {
   bytes = 0;
   #held = 0;
   #heldBytes = 0;
+  readonly #maxCalls: number;
+
+  /** `maxCalls` is the most that may be queued for one function. */
+  constructor(maxCalls: number) {
+    this.#maxCalls = maxCalls;
+  }
 
   lane(fn_id: string): Lane {
     let lane = this.lanes.get(fn_id);
@@ -77,13 +85,29 @@ export class Backlogs {
     this.bytes = stored.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
-  /** How many more of a function's calls to claim. One that holds none may always claim one. */
-  room({ held, running, pace, largest }: Lane): number {
+  /** How many more calls of this size a function's queue takes. An empty one takes a call of any size. */
+  vacancies({ calls, bytes, arriving }: Lane, size: number): number {
+    const share = fairShare(LIMITS.queuedTotalBytes, this.bytes, bytes);
+    const freeBytes = Math.max(share, LIMITS.queuedFloorBytes) - bytes - arriving.bytes;
+    const queued = calls + arriving.calls;
+    const fitting = Math.min(this.#maxCalls - queued, Math.floor(freeBytes / Math.max(1, size)));
+    return Math.max(queued <= 0 ? 1 : 0, fitting);
+  }
+
+  /** The functions whose calls this agent is leaving in the queue, each with the reason. */
+  get blocked(): { fnId: string; reason: string }[] {
+    return [...this.lanes.values()].flatMap(({ fn_id, calls, blocked }) =>
+      blocked && calls > 0 ? { fnId: fn_id, reason: blocked.reason } : [],
+    );
+  }
+
+  /** How many more of a function's calls to claim, so that it holds at most `limit`. */
+  room({ held, running, pace, largest }: Lane, limit: number): number {
     const isCrowded = this.#held >= TOTAL_CALLS;
     if (this.#heldBytes >= TOTAL_BYTES && largest > SMALL_BYTES) return 0;
     const byBytes = Math.max(2, Math.floor(WINDOW_BYTES / (largest + 1)));
     const byUse = Math.min(LARGEST_WINDOW, LEAST_WINDOW + 2 * running + Math.floor(pace / 4));
-    const window = isCrowded ? 1 : Math.min(byBytes, byUse);
+    const window = Math.min(limit, isCrowded ? 1 : Math.min(byBytes, byUse));
     // A claim is a commit, so it waits until it is worth one.
     return window - held >= window / 4 ? window - held : 0;
   }

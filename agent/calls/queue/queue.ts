@@ -1,9 +1,18 @@
+import type { View } from '../../catalog/view';
 import { formats } from '../../formats';
-import { newRecord, type RequestHead, type TriggerType } from '../../model/call';
+import {
+  type CallRecord,
+  type ContractName,
+  newRecord,
+  type RequestHead,
+  type TriggerType,
+} from '../../model/call';
 import type { Target } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
-import { fairShare, formatSize, LIMITS } from '../../model/limits';
-import type { NewCall, QueueStore } from '../../store/queue';
+import { formatSize, LIMITS } from '../../model/limits';
+import { redactor } from '../../model/redact';
+import { type NewCall, queuedSize, type QueueStore } from '../../store/queue';
+import { redactBody } from '../redaction';
 import type { Backlogs } from './backlogs';
 import { GroupCommit } from './group-commit';
 import type { QueueWorker } from './worker';
@@ -15,53 +24,67 @@ export interface Submission {
   request: RequestHead & { body: Buffer };
   /** The call runs whichever revision this tag names when its turn comes; without one, the newest. */
   tag?: string;
-  /** The failed call that this one runs again. */
-  parentId?: string;
+  contract?: ContractName;
+  /** The caller's credentials, where they are in the body. They are hidden as secrets are. */
+  credentials?: string[];
+  /** The failed call that this one runs again, and what was shown of its input. */
+  retries?: { record: CallRecord; redactedBody?: Buffer };
   tick?: NewCall['tick'];
 }
 
 /** The way into the durable queue. */
 export class Queue {
   readonly #commits: GroupCommit<NewCall>;
+  readonly #backlogs: Backlogs;
+  readonly #worker: QueueWorker;
+  readonly #view: View;
 
-  constructor(
-    store: QueueStore,
-    private readonly backlogs: Backlogs,
-    private readonly worker: QueueWorker,
-    /** The most calls queued for one function. */
-    private readonly maxCalls: number,
-  ) {
+  constructor(store: QueueStore, backlogs: Backlogs, worker: QueueWorker, view: View) {
     this.#commits = new GroupCommit((calls) => store.enqueue(calls));
+    this.#backlogs = backlogs;
+    this.#worker = worker;
+    this.#view = view;
   }
 
   /** Resolves once the call is on disk. From then on it runs at least once. */
-  async submit({ id, target, trigger, request, tag, parentId, tick }: Submission): Promise<void> {
-    const { backlogs } = this;
-    const size = request.body.length;
-    const lane = backlogs.lane(target.fn.id);
+  async submit(submission: Submission): Promise<void> {
+    const { target, request } = submission;
     formats[target.revision.spec.format].check?.(request);
-    if (size > LIMITS.queuedBodyBytes) {
-      throw new HotfnError(
-        'too_large',
-        `an asynchronous call may be at most ${formatSize(LIMITS.queuedBodyBytes)}`,
-      );
+    if (request.body.length > LIMITS.queuedBodyBytes) {
+      const limit = formatSize(LIMITS.queuedBodyBytes);
+      throw new HotfnError('too_large', `an asynchronous call may be at most ${limit}`);
     }
-    const share = fairShare(LIMITS.queuedTotalBytes, backlogs.bytes, lane.bytes);
+    const size = queuedSize(request);
+    const lane = this.#backlogs.lane(target.fn.id);
     const { arriving } = lane;
-    const calls = lane.calls + arriving.calls;
-    if (calls >= this.maxCalls || lane.bytes + arriving.bytes + size > share) {
+    if (this.#backlogs.vacancies(lane, size) === 0) {
+      const calls = lane.calls + arriving.calls;
       throw new HotfnError('queue_full', `the function’s queue is full, with ${calls} calls`);
     }
-    const record = { ...newRecord(id, target, trigger, true), parent_id: parentId };
     arriving.calls++;
     arriving.bytes += size;
     try {
-      await this.#commits.add({ record, input: { ...request, tag, depth: 0 }, tick });
+      await this.#commits.add(await this.#newCall(submission));
     } finally {
       arriving.calls--;
       arriving.bytes -= size;
     }
-    backlogs.count(lane, size, 1);
-    this.worker.wake(lane, 0);
+    this.#backlogs.count(lane, size, 1);
+    this.#worker.wake(lane, 0);
+  }
+
+  async #newCall(submission: Submission): Promise<NewCall> {
+    const { id, target, trigger, request, tag, contract, credentials, retries, tick } = submission;
+    let redact = this.#view.redactor(target.fn.app_id);
+    if (credentials?.length) redact = redactor([...redact.secrets, ...credentials]);
+    const earlier = retries?.redactedBody;
+    const redacted = (await redactBody(earlier ?? request.body, redact)) ?? earlier;
+    return {
+      record: { ...newRecord(id, target, trigger, true), parent_id: retries?.record.id },
+      input: { ...request, tag, contract, depth: 0 },
+      redacted_input: redacted && { body: redacted },
+      retries: retries?.record,
+      tick,
+    };
   }
 }

@@ -1,5 +1,14 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
-import { type App, DEFAULT_SPEC, type ImagePin, type Trigger } from '../../model/entities';
+import {
+  type App,
+  DEFAULT_SPEC,
+  type Fn,
+  type ImagePin,
+  type Revision,
+  type Spec,
+  type Trigger,
+} from '../../model/entities';
 import { HotfnError } from '../../model/errors';
 import { omit } from '../../model/omit';
 import type { AppKeys, deploySchema, TriggerKeys } from '../../model/schemas';
@@ -41,6 +50,20 @@ export function deployFn(
   const cleared = { ...omit(undeclare(stored), dropped), declared: declare(keys) };
   const saved = saveFn(draft, ...declareConfig(cleared, keys), { spec, pin });
   return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
+}
+
+/** What a rollback brings back counts as a file's, so the next deploy removes it unless its file has it. */
+export function rollBack(draft: Draft, fn: Fn, { spec, pin }: Revision): Deployed {
+  const current = draft.view.revisionOf(fn).spec;
+  const restored = (Object.keys(spec) as (keyof Spec)[]).filter(
+    (key) => key !== 'source' && !isDeepStrictEqual(spec[key], current[key]),
+  );
+  const declared = fn.declared && {
+    ...fn.declared,
+    keys: [...new Set([...fn.declared.keys, ...restored])],
+  };
+  const saved = saveFn(draft, { ...fn, declared }, {}, { spec, pin });
+  return { ...saved, triggers: draft.view.triggers.within(fn.id) };
 }
 
 function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerKeys[]): Trigger[] {

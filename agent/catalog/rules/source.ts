@@ -3,7 +3,7 @@ import { DEFAULT_SPEC, type Fn, SOURCE_APP, type Spec } from '../../model/entiti
 import { HotfnError } from '../../model/errors';
 import type { sourceFnSchema } from '../../model/schemas';
 import type { Draft } from '../draft';
-import { hashOf } from '../keys';
+
 import { createApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
 
@@ -32,7 +32,7 @@ export function updateSourceFn(draft: Draft, fn: Fn, keys: Partial<SourceKeys>):
 function save(draft: Draft, fn: Fn, spec: Spec, keys: Partial<SourceKeys>): Saved {
   const { code, handler, description, memory_mb, timeout_sec, env_vars } = keys;
   if (code !== undefined && spec.source) {
-    draft.addCode = { fn_id: fn.id, hash: hashOf(code), code };
+    draft.addCode = { fn_id: fn.id, hash: code.hash, code: code.bytes };
     spec = { ...spec, source: { ...spec.source, code_hash: draft.addCode.hash } };
   }
   // Here a zero means the default, and the variables are replaced whole, empty ones included.

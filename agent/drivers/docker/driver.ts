@@ -30,6 +30,9 @@ const SWEEP_MS = 5000;
 /** How the engine reports that its own runtime is away. From a pull, it would mean the registry. */
 const RUNTIME_AWAY = /connection (refused|error)/i;
 
+/** How it refuses the agent's own --network or --socket-dir. */
+const MISCONFIGURED = /network \S+ not found|bind source path does not exist|mounts denied/i;
+
 export interface DockerOptions {
   agentId: string;
   /** A folder that is this agent's alone. */
@@ -63,6 +66,11 @@ export class DockerDriver implements Driver {
   start(spec: SandboxSpec): Promise<Sandbox> {
     return this.#withEngine(async (docker, socketRoot) => {
       const { image } = spec;
+      if ('pin' in image && image.pin.id.startsWith('file://')) {
+        const message =
+          'the function was deployed for the process driver, and this agent uses Docker';
+        throw new HotfnError('image_unavailable', message, { agentSpecific: true });
+      }
       const launch = async (id: string): Promise<Sandbox> => {
         await refuseVolumes(docker, id);
         return this.#starts.run(spec.owner, () => this.#launch(docker, socketRoot, id, spec));
@@ -78,9 +86,16 @@ export class DockerDriver implements Driver {
         this.#runtimeImages.delete(image.runtime);
         return launch(await this.#runtimeImage(docker, image.runtime));
       }
-      if (image.pin.digest) return launch((await this.#puller.pull(docker, image.pin.digest)).id);
+      // Some agent had this image when it was deployed, so another may well have it now.
+      if (image.pin.digest) {
+        const pulled = await this.#puller.pull(docker, image.pin.digest).catch((error: unknown) => {
+          const { code, message, transient } = HotfnError.from(error);
+          throw new HotfnError(code, message, { agentSpecific: !transient });
+        });
+        return launch(pulled.id);
+      }
       const message = `the build of ${image.name} that was deployed is not on this engine and came from no registry; deploy it again`;
-      throw new HotfnError('image_unavailable', message);
+      throw new HotfnError('image_unavailable', message, { agentSpecific: true });
     });
   }
 
@@ -128,7 +143,8 @@ export class DockerDriver implements Driver {
       if (statusOf(cause) !== undefined) {
         const isPassing = isEnginesTrouble(cause) || RUNTIME_AWAY.test(reasonOf(cause));
         const code = isPassing ? 'unavailable' : 'start_failed';
-        throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause });
+        const agentSpecific = !isPassing && MISCONFIGURED.test(reasonOf(cause));
+        throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause, agentSpecific });
       }
       // It may come back as another version.
       if (this.#engine === connecting) this.#engine = undefined;

@@ -7,6 +7,8 @@ import { demultiplex } from './attach';
 import { resourceLimits } from './container-options';
 
 const KILLED = 137;
+/** How long the last output of a container that is being removed is read for. */
+const LAST_OUTPUT_MS = 250;
 
 export interface Parts {
   container: Dockerode.Container;
@@ -55,10 +57,24 @@ export class DockerSandbox implements Sandbox {
     await this.#parts.container.update(resourceLimits(resources));
   }
 
-  stop(): Promise<void> {
-    this.#parts.output.destroy();
+  stop(graceMs = 0): Promise<void> {
+    return (this.#stopped ??= this.#stop(graceMs));
+  }
+
+  async #stop(graceMs: number): Promise<void> {
+    const { container, output, remove } = this.#parts;
+    if (graceMs > 0) {
+      const abortSignal = AbortSignal.timeout(graceMs + 10_000);
+      // The engine sends the image's own stop signal. If this fails, the removal still kills it.
+      const stopping = container.stop({ t: Math.ceil(graceMs / 1000), abortSignal });
+      await Promise.race([stopping.catch(() => {}), sleep(graceMs, undefined, { ref: false })]);
+    }
+    const removal = remove();
+    // Output that nobody reads would hold up the removal.
+    await Promise.race([this.exited, sleep(LAST_OUTPUT_MS)]);
+    output.destroy();
     this.stdin?.destroy();
-    return (this.#stopped ??= this.#parts.remove());
+    await removal;
   }
 
   async #readExit(): Promise<Exit> {

@@ -3,6 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import type { ImagePin } from '../../model/entities';
@@ -38,7 +39,7 @@ export class ProcessDriver implements Driver {
   async start(spec: SandboxSpec): Promise<Sandbox> {
     const { image } = spec;
     const program: Program =
-      'runtime' in image ? hostCommand(image.runtime) : await readProgram(image.pin.id);
+      'runtime' in image ? hostCommand(image.runtime) : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const child = spawn('/bin/sh', ['-c', DIE_WITH_AGENT, 'sh', ...program.command], {
@@ -71,7 +72,10 @@ export class ProcessDriver implements Driver {
     if (sockets) child.stdin.end();
 
     let stopped: Promise<void> | undefined;
-    const stop = async (): Promise<void> => {
+    const stop = async (graceMs: number): Promise<void> => {
+      if (graceMs > 0 && child.kill('SIGTERM')) {
+        await Promise.race([exited, sleep(graceMs, undefined, { ref: false })]);
+      }
       if (child.exitCode === null && child.signalCode === null) kill();
       for (const stream of child.stdio) stream?.destroy();
       await exited;
@@ -90,7 +94,7 @@ export class ProcessDriver implements Driver {
           () => 0,
         ),
       resize: () => Promise.resolve(),
-      stop: () => (stopped ??= stop()),
+      stop: (graceMs = 0) => (stopped ??= stop(graceMs)),
     };
   }
 
@@ -112,7 +116,8 @@ export class ProcessDriver implements Driver {
   }
 }
 
-async function readProgram(image: string): Promise<Program> {
+/** `wasDeployed`: some agent has run it, so another may be able to now. */
+async function readProgram(image: string, wasDeployed = false): Promise<Program> {
   try {
     if (!image.startsWith('file://')) throw new Error('it runs folders made by `hotfn deploy`');
     const folder = fileURLToPath(image);
@@ -120,6 +125,6 @@ async function readProgram(image: string): Promise<Program> {
     return { ...manifestSchema.parse(JSON.parse(manifest)), folder };
   } catch (error) {
     const message = `the process driver cannot run ${image}: ${messageOf(error)}`;
-    throw new HotfnError('image_unavailable', message);
+    throw new HotfnError('image_unavailable', message, { agentSpecific: wasDeployed });
   }
 }

@@ -13,7 +13,7 @@ export interface Arguments {
   convert: boolean;
 }
 
-interface Input {
+export interface Input {
   method: string;
   contentType: string | undefined;
   /** Without its `?`. */

@@ -1,20 +1,17 @@
-import { findHeader } from '../../../fdk/src/wire/headers';
+import { eachHeader, fromHeaderValue } from '../../../fdk/src/wire/headers';
 import { newCall } from '../../calls/call';
 import type { Reply } from '../../model/call';
 import type { Target } from '../../model/entities';
 import { HotfnError } from '../../model/errors';
-import { VALUE_ERROR_HEADER } from '../../model/faaslang/invocation';
-import { tryJson } from '../../model/json';
+
 import { LIMITS } from '../../model/limits';
 import { isAsync } from '../detach';
 import type { Incoming } from '../incoming';
 import type { Ingress } from '../ingress';
 import { addressOf } from './address';
-import { readArguments } from './arguments';
-import { checkArguments } from './check';
-import { encodeInvocation } from './invocation';
+import { prepareInvocation } from './invocation';
 import { describeService } from './openapi';
-import { acceptance, DetailedError, errorReply, jsonReply, send } from './responses';
+import { errorReply, jsonReply, readServiceReply, send } from './responses';
 import { findDefinition } from './routes';
 
 const METHODS = ['GET', 'POST', 'OPTIONS', 'HEAD'];
@@ -39,27 +36,38 @@ export const faaslangIngress: Ingress = {
     if (!definition) throw new HotfnError('not_found', `the service has no function "${alias}"`);
 
     const body = await incoming.body(LIMITS.faaslangBodyBytes);
-    const convert = 'x-convert-strings' in incoming.req.headers;
-    const { params } = definition;
-    const given = await readArguments({ method, contentType, query, body, convert }, params);
-    const faults = checkArguments(params, given);
-    if (faults) throw new DetailedError('ParameterError', faults);
-
-    const { values } = given;
-    const queued = background || isAsync(incoming, target);
-    const invocation = encodeInvocation(incoming, target, {
-      definition,
-      alias,
-      values,
-      body,
-      queued,
-    });
+    const { invocation, accepted } = await prepareInvocation(
+      {
+        appId: target.app.id,
+        definition,
+        alias,
+        queued: background || isAsync(incoming, target),
+        method,
+        url: incoming.req.url,
+        headers: incoming.headers,
+        remoteAddress: incoming.clientAddress,
+        contentType,
+        query,
+        body,
+        convert: 'x-convert-strings' in incoming.req.headers,
+      },
+      body.length,
+    );
     const request = { ...incoming.withBody(true, invocation), method: 'POST', headers: [] };
-    if (queued) {
-      await queue.submit({ id, target, trigger: 'http', request, tag });
-      return send(incoming, acceptance(definition, values));
+    if (accepted) {
+      const credentials = credentialsOf(incoming);
+      await queue.submit({
+        id,
+        target,
+        trigger: 'http',
+        request,
+        tag,
+        contract: 'faaslang',
+        credentials,
+      });
+      return send(incoming, accepted);
     }
-    const options = { maxBytes: LIMITS.faaslangBodyBytes, read: unlessValueError };
+    const options = { maxBytes: LIMITS.faaslangBodyBytes, read: readServiceReply };
     send(incoming, await runner.collect(newCall(incoming, target, 'http', request), options));
   },
 
@@ -70,15 +78,13 @@ export const faaslangIngress: Ingress = {
   },
 };
 
-function unlessValueError(reply: Reply): Reply {
-  const isMarked =
-    reply.status === 502 && findHeader(reply.headers, VALUE_ERROR_HEADER.toLowerCase());
-  if (!isMarked) return reply;
-  const returns = tryJson(reply.body) ?? {
-    message: 'the value is too deep or too large to show',
-    invalid: true,
-  };
-  throw new DetailedError('ValueError', { returns });
+/** A function's `context` holds the request's headers, so these are in the body of its call. */
+function credentialsOf({ headers }: Incoming): string[] {
+  const values: string[] = [];
+  eachHeader(headers, (name, value) => {
+    if (/^(authorization|cookie)$/i.test(name)) values.push(fromHeaderValue(value));
+  });
+  return values;
 }
 
 function openApiReply(incoming: Incoming, { app, fn, revision }: Target): Reply {

@@ -1,24 +1,42 @@
-import { groupHeaders } from '../../../fdk/src/wire/headers';
-import type { Target } from '../../model/entities';
+import { groupHeaders, type HeaderList } from '../../../fdk/src/wire/headers';
 import { HotfnError } from '../../model/errors';
 import { type Definition, pathnameOf } from '../../model/faaslang/definition';
 import type { Invocation } from '../../model/faaslang/invocation';
 import { isObject } from '../../model/faaslang/types';
 import { tryJson } from '../../model/json';
-import type { Incoming } from '../incoming';
+import { defineTask } from '../../offload/tasks';
+import { type Input, readArguments } from './arguments';
+import { checkArguments } from './check';
+import { acceptance, detailedError } from './responses';
 
-interface Checked {
+export interface ServiceRequest extends Input {
+  appId: string;
   definition: Definition;
   alias: string;
-  values: Map<string, unknown>;
-  /** The request's body, as it came. */
-  body: Buffer;
   queued: boolean;
+  url: string | undefined;
+  headers: HeaderList;
+  remoteAddress: string;
 }
 
+/** Checks a request's arguments. Gives the body of the call, and for a queued one the client's answer. */
+export const prepareInvocation = defineTask(
+  __filename,
+  async function prepareInvocation(request: ServiceRequest) {
+    const { definition, queued } = request;
+    const given = await readArguments(request, definition.params);
+    const faults = checkArguments(definition.params, given);
+    if (faults) throw detailedError('ParameterError', faults);
+    return {
+      invocation: encodeInvocation(request, given.values),
+      accepted: queued ? acceptance(definition, given.values) : undefined,
+    };
+  },
+);
+
 /** The body that the node runtime receives. */
-export function encodeInvocation(incoming: Incoming, target: Target, checked: Checked): Buffer {
-  const { definition, values } = checked;
+function encodeInvocation(request: ServiceRequest, values: Map<string, unknown>): Buffer {
+  const { definition } = request;
   const buffers: string[] = [];
   // Only `context` can show a function its undeclared parameters.
   const names = definition.context ? [...values.keys()] : definition.params.map(({ name }) => name);
@@ -29,15 +47,15 @@ export function encodeInvocation(incoming: Incoming, target: Target, checked: Ch
     return [name, value.toString('base64')];
   });
   const invocation: Invocation = {
-    app: target.app.id,
+    app: request.appId,
     pathname: pathnameOf(definition),
     async: definition.format.async ?? false,
-    background: checked.queued,
+    background: request.queued,
     signature: definition.params.map(({ name, type }) => [name, type]),
     params: Object.fromEntries(params),
     buffers,
     returns: definition.returns.type,
-    context: definition.context ? contextOf(incoming, checked) : null,
+    context: definition.context ? contextOf(request) : null,
   };
   try {
     return Buffer.from(JSON.stringify(invocation));
@@ -50,11 +68,9 @@ export function encodeInvocation(incoming: Incoming, target: Target, checked: Ch
   }
 }
 
-function contextOf(
-  incoming: Incoming,
-  { definition, alias, body }: Checked,
-): Invocation['context'] {
-  const grouped = Object.entries(groupHeaders(incoming.headers, (name) => name.toLowerCase()));
+function contextOf(request: ServiceRequest): Invocation['context'] {
+  const { definition, alias, body, url, method, remoteAddress } = request;
+  const grouped = Object.entries(groupHeaders(request.headers, (name) => name.toLowerCase()));
   const headers = Object.fromEntries(
     grouped.map(([name, all]) => [name, all.join(name === 'cookie' ? '; ' : ', ')]),
   );
@@ -69,8 +85,8 @@ function contextOf(
     name: definition.name,
     alias,
     path: alias.split('/'),
-    remoteAddress: incoming.clientAddress,
-    http: { url: incoming.req.url, method: incoming.method, headers, body: body.toString() },
+    remoteAddress,
+    http: { url, method, headers, body: body.toString() },
     keys: Object.fromEntries(keys),
     user: null,
     service: null,

@@ -1,24 +1,43 @@
-import { canonicalName, eachHeader } from '../../../fdk/src/wire/headers';
+import { canonicalName, eachHeader, findHeader } from '../../../fdk/src/wire/headers';
 import type { Reply } from '../../model/call';
 import { HotfnError } from '../../model/errors';
 import type { Definition } from '../../model/faaslang/definition';
+import { VALUE_ERROR_HEADER } from '../../model/faaslang/invocation';
 import { toJsonValue } from '../../model/faaslang/types';
+import { tryJson } from '../../model/json';
+import { defineTask } from '../../offload/tasks';
 import type { Incoming } from '../incoming';
 import { FN_STATUS } from '../statuses';
 
 const STATUS = { ParameterError: 400, RuntimeError: 403, FatalError: 500, ValueError: 502 };
 
 /** The two errors that have `details`. */
-export class DetailedError extends HotfnError {
-  constructor(
-    readonly type: 'ParameterError' | 'ValueError',
-    readonly faults: Record<string, unknown>,
-  ) {
-    // The message is for the call's record. The specification fixes the one that clients see.
-    const { message = '' } = Object(faults.returns) as { message?: string };
-    super(type === 'ValueError' ? 'bad_response' : 'invalid', `${type}: ${message}`);
-  }
+export function detailedError(
+  type: 'ParameterError' | 'ValueError',
+  details: Record<string, unknown>,
+): HotfnError {
+  // The message is for the call's record. The specification fixes the one that clients see.
+  const { message } = Object(details.returns) as { message?: unknown };
+  const cause = typeof message === 'string' ? message.slice(0, 8192) : '';
+  const response = jsonReply(STATUS[type], { error: { type, message: type, details } });
+  const code = type === 'ValueError' ? 'bad_response' : 'invalid';
+  return new HotfnError(code, `${type}: ${cause}`, { response });
 }
+
+/** The function's response, unless the runtime has marked it as the account of a ValueError. */
+export function readServiceReply(reply: Reply): Reply | Promise<Reply> {
+  const { status, headers, body } = reply;
+  const isMarked = status === 502 && findHeader(headers, VALUE_ERROR_HEADER.toLowerCase());
+  return isMarked ? throwValueError(body, body.length) : reply;
+}
+
+const throwValueError = defineTask(__filename, function throwValueError(body: Buffer): never {
+  const returns = tryJson(body) ?? {
+    message: 'the value is too deep or too large to show',
+    invalid: true,
+  };
+  throw detailedError('ValueError', { returns });
+});
 
 /** Sends any response of a service, with the headers that all of them carry. */
 export function send(incoming: Incoming, { status, headers: own, body }: Reply): void {
@@ -62,11 +81,8 @@ export function acceptance({ name, bg }: Definition, values: Map<string, unknown
 }
 
 export function errorReply(error: HotfnError): Reply {
-  if (error instanceof DetailedError) {
-    const { type, faults: details } = error;
-    return jsonReply(STATUS[type], { error: { type, message: type, details } });
-  }
   const { code, details } = error;
+  if (details.response) return details.response;
   const message = details.failure?.errorMessage ?? error.message;
   const status = code === 'busy' || code === 'queue_full' ? 429 : FN_STATUS[code];
   if (status < 500) return jsonReply(status, { error: { type: 'ClientError', message } });

@@ -1,18 +1,20 @@
 import { type Call, collect, reportFailure, type Responder } from '../call';
+import { withinCall } from '../current-call';
 import { takeStdout } from '../logs';
 import { type HeaderList, toHeaderValue } from '../wire/headers';
 
 export function serveDefault(respond: Responder): void {
   const output = takeStdout();
-  void (async () => {
+  const call = callFromEnvironment();
+  void withinCall(call.id, async () => {
     try {
-      const reply = await respond(callFromEnvironment());
+      const reply = await respond(call);
       output.end(await collect(reply.body), () => process.exit(0));
     } catch (thrown) {
       reportFailure(thrown);
       process.stderr.write('', () => process.exit(1));
     }
-  })();
+  });
 }
 
 function callFromEnvironment(): Call {

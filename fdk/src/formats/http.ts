@@ -17,7 +17,14 @@ const dialect: Dialect = {
 
   head: ({ status, headers }, received) =>
     `HTTP/1.1 ${status} ${status < 400 ? 'OK' : 'Error'}\r\n` +
-    headerLines([...headers, 'Fn_call_id', findHeader(received, 'fn_call_id') ?? '']),
+    // Under its own name, a HEAD's length would promise a body on the pipe.
+    headerLines([
+      ...headers.map((text, at) =>
+        at % 2 === 0 && /^content-length$/i.test(text) ? 'Fn_content_length' : text,
+      ),
+      'Fn_call_id',
+      findHeader(received, 'fn_call_id') ?? '',
+    ]),
 
   failureHead: 'HTTP/1.1 502 Bad Gateway\r\nFn_error: true\r\n',
 };

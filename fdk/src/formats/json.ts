@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { collect, reportFailure, type Responder } from '../call';
+import { withinCall } from '../current-call';
 import { takeStdout } from '../logs';
 import { canonicalName, findHeader, groupHeaders, toHeaderValue } from '../wire/headers';
 import { JsonFramer } from '../wire/json-framer';
@@ -24,7 +25,8 @@ export function serveJson(respond: Responder): void {
     while (chunk.length > 0) {
       chunk = chunk.subarray(framer.push(chunk));
       if (!framer.done) return;
-      void answer(JSON.parse(framer.bytes.toString()) as Request, respond).then((reply) => {
+      const request = JSON.parse(framer.bytes.toString()) as Request;
+      void withinCall(request.call_id ?? '', () => answer(request, respond)).then((reply) => {
         output.write(`${JSON.stringify(reply)}\n\n`);
       });
       framer = new JsonFramer(Infinity);

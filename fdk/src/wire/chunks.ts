@@ -26,9 +26,13 @@ export class Chunks {
     this.#filled += chunk.copy(this.#block, this.#filled);
   }
 
-  join(): Buffer {
+  parts(): Buffer[] {
     this.#seal();
-    return join(this.#list);
+    return this.#list;
+  }
+
+  join(): Buffer {
+    return join(this.parts());
   }
 
   #seal(): void {

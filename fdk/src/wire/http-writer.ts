@@ -2,6 +2,11 @@ import type { Writable } from 'node:stream';
 
 export const LAST_CHUNK = '0\r\n\r\n';
 
+/** An interim reply: the function wants to be told if this call's client leaves. */
+export const CANCELLABLE = 'HTTP/1.1 102 Processing\r\nFn-Cancellable: true\r\n\r\n';
+/** Tells it so. This request has no reply of its own: the call's still ends as usual. */
+export const CANCEL = 'CANCEL * HTTP/1.1\r\n\r\n';
+
 /** Up to this size, copying a body behind its head is cheaper than a second write. */
 const COPY_LIMIT = 16 * 1024;
 

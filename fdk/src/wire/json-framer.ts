@@ -49,4 +49,9 @@ export class JsonFramer {
   get bytes(): Buffer {
     return this.#chunks.join();
   }
+
+  /** The same, not yet joined. */
+  get parts(): Buffer[] {
+    return this.#chunks.parts();
+  }
 }

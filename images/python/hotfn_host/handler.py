@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import binascii
 import json
 import os
+import sys
 import time
 from collections.abc import Awaitable, Callable
 from datetime import datetime
@@ -20,17 +22,39 @@ JSON = "application/json"
 BYTES = "application/octet-stream"
 TAKES_VARARGS = 0x04
 
-to_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+def encode_decimal(value: object) -> object:
+    """Database clients give numbers as Decimals, which Lambda's handlers return as they are."""
+    # A function that has one has imported the module, which is slow to import for the rest.
+    decimal = sys.modules.get("decimal")
+    if decimal is None or not isinstance(value, decimal.Decimal):
+        raise TypeError(f"Object of type {type(value).__name__} is not JSON serializable")
+    is_whole = value.is_finite() and value.as_tuple().exponent >= 0
+    return int(value) if is_whole else float(value)
+
+
+to_json = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=encode_decimal).encode
 from_json = json.JSONDecoder(parse_constant=refuse_constant).decode
 
 
 class Context:
-    def __init__(self, headers: Headers, identity: tuple[str, ...]) -> None:
+    def __init__(self, headers: Headers, body: bytes, identity: tuple[str, ...]) -> None:
         self.request_id = headers.get("fn-call-id", "")
         self.function_name, self.function_version, memory = identity
         self.memory_limit_in_mb = int(memory or 0)
         self.token = headers.get("fn-service-token")
         self._deadline = headers.get("fn-deadline", "")
+        self._is_event = headers.get("fn-intent") == "event"
+        self._body = body
+
+    @property
+    def raw_body(self) -> bytes:
+        """The request's body, byte for byte, as a signature is checked against."""
+        if not self._is_event:
+            return self._body
+        event = json.loads(self._body)
+        text: str = event["body"]
+        return binascii.a2b_base64(text) if event["isBase64Encoded"] else text.encode()
 
     def get_remaining_time_in_millis(self) -> int:
         deadline = datetime.fromisoformat(self._deadline.replace("Z", "+00:00"))
@@ -51,7 +75,7 @@ class Function:
     def __call__(self, headers: Headers, body: bytes) -> Reply:
         as_json = self._logs is not None and headers.get("fn-intent") != "raw"
         event = {} if as_json and not body else decode(body, headers.get("content-type"))
-        result = self._handler(*(event, Context(headers, self._identity))[: self._arity])
+        result = self._handler(*(event, Context(headers, body, self._identity))[: self._arity])
         if isinstance(result, Awaitable):
             result = self._wait_for(result)
 

@@ -37,8 +37,20 @@ def serve(respond: Responder) -> None:
             if os.getpid() == owner and os.path.lexists(file):
                 os.unlink(file)
 
+    in_call = False
+
+    def track(headers: Headers, body: bytes) -> Reply:
+        nonlocal in_call
+        in_call = True
+        try:
+            return respond(headers, body)
+        finally:
+            in_call = False
+
     def stop(*_: object) -> None:
-        # SystemExit would be caught as the failure of a call in progress.
+        # Exiting runs the function's atexit hooks, but a call would catch it as its own failure.
+        if not in_call:
+            sys.exit(0)
         remove_files()
         os._exit(0)
 
@@ -56,7 +68,7 @@ def serve(respond: Responder) -> None:
     while True:
         connection, _ = server.accept()
         connection.settimeout(None)
-        serve_connection(connection, respond)
+        serve_connection(connection, track)
 
 
 def serve_connection(connection: socket.socket, respond: Responder) -> None:

@@ -1,14 +1,6 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import Sqlite from 'better-sqlite3';
-
-// SQLite blocks its thread while it writes and syncs, so it has one of its own.
-
-export interface Query {
-  sql: string;
-  parameters: readonly unknown[];
-}
-
-export type Answer = { rows: unknown[]; changes?: number } | { error: string };
+import { type Query, type Result, serveQueries } from './protocol';
 
 /** Longer statements insert many rows, and seldom come in the same size twice. */
 const CACHED_SQL_LENGTH = 600;
@@ -24,13 +16,15 @@ function open(): Sqlite.Database {
   opened.pragma('journal_mode = WAL');
   // An accepted call must survive a power cut, and not only a crash.
   opened.pragma('synchronous = FULL');
+  // What is deleted includes callers' credentials, which must not stay in the file's free pages.
+  opened.pragma('secure_delete = ON');
   opened.pragma('foreign_keys = ON');
   opened.pragma('cache_size = -4000');
   opened.pragma('journal_size_limit = 67108864');
   return opened;
 }
 
-function run({ sql, parameters }: Query): Answer {
+function run({ sql, parameters }: Query): Result {
   db ??= open();
   // A full disk has already ended the transaction, and its error is the one to report.
   if (sql === 'rollback' && !db.inTransaction) return { rows: [] };
@@ -41,14 +35,4 @@ function run({ sql, parameters }: Query): Answer {
   return { rows: [], changes: statement.run(parameters).changes };
 }
 
-parentPort?.on('message', (query: Query | 'close') => {
-  if (query === 'close') {
-    db?.close();
-    return parentPort?.close();
-  }
-  try {
-    parentPort?.postMessage(run(query));
-  } catch (error) {
-    parentPort?.postMessage({ error: (error as Error).message } satisfies Answer);
-  }
-});
+serveQueries({ run, close: () => void db?.close() });

@@ -1,0 +1,23 @@
+import { withOpenApi } from './openapi';
+import { appEndpoints } from './routes/apps';
+import { callEndpoints } from './routes/calls';
+import { credentialEndpoints } from './routes/credentials';
+import { deployEndpoints } from './routes/deploy';
+import { fnEndpoints } from './routes/fns';
+import { operationEndpoints } from './routes/operations';
+import { revisionEndpoints } from './routes/revisions';
+import { sourceEndpoints } from './routes/source';
+import { triggerEndpoints } from './routes/triggers';
+
+/** Every management route. */
+export const ENDPOINTS = withOpenApi([
+  ...appEndpoints,
+  ...fnEndpoints,
+  ...triggerEndpoints,
+  ...deployEndpoints,
+  ...revisionEndpoints,
+  ...credentialEndpoints,
+  ...callEndpoints,
+  ...sourceEndpoints,
+  ...operationEndpoints,
+]);

@@ -1,0 +1,71 @@
+import { join } from 'node:path';
+import type { Piscina } from 'piscina';
+import { type ErrorCode, type ErrorDetails, HotfnError } from '../model/errors';
+import { KB, MB } from '../model/limits';
+import { prepareTransfer, restoreBuffers } from './buffers';
+
+/** The worst JSON of this size is parsed and written again in about ten milliseconds. */
+export const INLINE_BYTES = 128 * KB;
+/** Larger bodies have threads of their own, so that a middling one never waits behind them. */
+const MEDIUM_BYTES = 4 * MB;
+const THREADS_PER_SIZE = 2;
+/** A thread's exit is what returns its heap to the system. */
+const IDLE_MS = 10_000;
+
+export interface TaskMessage {
+  file: string;
+  name: string;
+  input: unknown;
+}
+
+export type TaskOutcome =
+  { output: unknown } | { error: { code: ErrorCode; message: string; details: ErrorDetails } };
+
+/** The tasks that this thread's modules have defined, by file and name. */
+export const definedTasks = new Map<string, (input: never) => unknown>();
+
+const pools: { medium?: Promise<Piscina>; large?: Promise<Piscina> } = {};
+
+/**
+ * Defines work on a body that would hold up other calls if the body were large. The task runs at
+ * once for a small one, and otherwise in a worker thread, which loads `file` to find it.
+ *
+ * `work` is a named function from plain data and Buffers to the same, and throws HotfnErrors. Its
+ * output should be bytes, not a parsed tree, which would cost as much to receive as to parse.
+ */
+export function defineTask<Input, Output>(
+  file: string,
+  work: (input: Input) => Output | Promise<Output>,
+): (input: Input, bytes: number) => Promise<Output> {
+  const { name } = work;
+  definedTasks.set(`${file}#${name}`, work);
+  return async (input, bytes) =>
+    bytes <= INLINE_BYTES ? work(input) : (runInThread({ file, name, input }, bytes) as Output);
+}
+
+async function runInThread(task: TaskMessage, bytes: number): Promise<unknown> {
+  const pool = await (pools[bytes > MEDIUM_BYTES ? 'large' : 'medium'] ??= startPool());
+  const [message, transferList] = await prepareTransfer(task);
+  let outcome: TaskOutcome;
+  try {
+    outcome = restoreBuffers((await pool.run(message, { transferList })) as TaskOutcome);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
+    throw new HotfnError('too_large', 'the body takes more memory to read than the agent has');
+  }
+  if ('output' in outcome) return outcome.output;
+  throw new HotfnError(outcome.error.code, outcome.error.message, outcome.error.details);
+}
+
+/** Its queue is bounded by the memory for held bodies, since each task belongs to one. */
+async function startPool(): Promise<Piscina> {
+  const { Piscina } = await import('piscina');
+  return new Piscina({
+    filename: join(__dirname, 'worker.js'),
+    minThreads: 0,
+    maxThreads: THREADS_PER_SIZE,
+    idleTimeout: IDLE_MS,
+    niceIncrement: 10,
+    recordTiming: false,
+  }).on('error', () => {});
+}

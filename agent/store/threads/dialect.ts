@@ -1,0 +1,144 @@
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import {
+  CompiledQuery,
+  type DatabaseConnection,
+  type Dialect,
+  type Driver,
+  PostgresAdapter,
+  PostgresIntrospector,
+  PostgresQueryCompiler,
+  type QueryResult,
+  SqliteAdapter,
+  SqliteIntrospector,
+  SqliteQueryCompiler,
+} from 'kysely';
+import { isWorthTransferring, prepareTransfer } from '../../offload/buffers';
+import type { Answer, Query, Request } from './protocol';
+
+export function sqliteDialect(path: string): Dialect {
+  const options = { script: 'sqlite.js', address: path, connections: 1, begin: 'begin immediate' };
+  return {
+    createDriver: () => new ThreadDriver(options),
+    createQueryCompiler: () => new SqliteQueryCompiler(),
+    createAdapter: () => new TransactionalAdapter(),
+    createIntrospector: (db) => new SqliteIntrospector(db),
+  };
+}
+
+export function postgresDialect(url: string): Dialect {
+  // Its own pool bounds the connections, and how long one is waited for.
+  const options = { script: 'postgres.js', address: url, connections: Infinity, begin: 'begin' };
+  return {
+    createDriver: () => new ThreadDriver(options),
+    createQueryCompiler: () => new PostgresQueryCompiler(),
+    createAdapter: () => new PostgresAdapter(),
+    createIntrospector: (db) => new PostgresIntrospector(db),
+  };
+}
+
+/** SQLite can roll back a change of schema, so a migration is never left half done. */
+class TransactionalAdapter extends SqliteAdapter {
+  override get supportsTransactionalDdl(): boolean {
+    return true;
+  }
+}
+
+interface ThreadOptions {
+  script: string;
+  address: string;
+  /** How many may be in use at once. */
+  connections: number;
+  /** The statement that begins a transaction. */
+  begin: string;
+}
+
+/** Lends out the connections of a database client that runs in a worker thread. */
+class ThreadDriver implements Driver {
+  readonly #options: ThreadOptions;
+  readonly #worker: Worker;
+  readonly #inUse = new Map<number, ThreadConnection>();
+  readonly #waiting: ((connection: ThreadConnection) => void)[] = [];
+  #lastId = 0;
+
+  constructor(options: ThreadOptions) {
+    this.#options = options;
+    this.#worker = new Worker(join(__dirname, options.script), {
+      workerData: options.address,
+      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    });
+    // It has no handler for `error`: without its database the agent must stop.
+    this.#worker.on('message', (answer: Answer) => {
+      this.#inUse.get(answer.connection)?.onAnswer(answer);
+    });
+  }
+
+  async init(): Promise<void> {}
+
+  acquireConnection(): Promise<ThreadConnection> {
+    return new Promise((resolve) => {
+      if (this.#inUse.size < this.#options.connections) resolve(this.#open());
+      else this.#waiting.push(resolve);
+    });
+  }
+
+  releaseConnection({ id }: ThreadConnection): Promise<void> {
+    this.#inUse.delete(id);
+    if (this.#options.connections > 1) this.#worker.postMessage({ release: id } satisfies Request);
+    this.#waiting.shift()?.(this.#open());
+    return Promise.resolve();
+  }
+
+  async beginTransaction(connection: ThreadConnection): Promise<void> {
+    await connection.executeQuery(CompiledQuery.raw(this.#options.begin));
+  }
+
+  async commitTransaction(connection: ThreadConnection): Promise<void> {
+    await connection.executeQuery(CompiledQuery.raw('commit'));
+  }
+
+  async rollbackTransaction(connection: ThreadConnection): Promise<void> {
+    await connection.executeQuery(CompiledQuery.raw('rollback'));
+  }
+
+  async destroy(): Promise<void> {
+    await this.acquireConnection();
+    this.#worker.postMessage('close' satisfies Request);
+    await once(this.#worker, 'exit');
+  }
+
+  #open(): ThreadConnection {
+    const connection = new ThreadConnection(++this.#lastId, this.#worker);
+    this.#inUse.set(connection.id, connection);
+    return connection;
+  }
+}
+
+class ThreadConnection implements DatabaseConnection {
+  readonly id: number;
+  onAnswer: (answer: Answer) => void = () => {};
+  readonly #worker: Worker;
+
+  constructor(id: number, worker: Worker) {
+    this.id = id;
+    this.#worker = worker;
+  }
+
+  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
+    const query: Query = { connection: this.id, sql, parameters };
+    const [message, transferList] = parameters.some(isWorthTransferring)
+      ? await prepareTransfer(query)
+      : [query];
+    const answer = await new Promise<Answer>((resolve) => {
+      this.onAnswer = resolve;
+      this.#worker.postMessage(message, transferList);
+    });
+    if ('error' in answer) throw new Error(answer.error);
+    return { rows: answer.rows as Row[], numAffectedRows: BigInt(answer.changes ?? 0) };
+  }
+
+  streamQuery(): never {
+    throw new Error('the database thread does not stream');
+  }
+}
