@@ -18,7 +18,7 @@ const SOURCE = [
   'a path such as /users/:id, or a cron expression',
 ] as const;
 
-const SCHEDULE = /^(@\w+|[^/\s]\S*(\s+\S+){4,5})$/;
+const SCHEDULE = /^((CRON_)?TZ=\S+\s+)?(@\w+|@every\s+\S+|[^/\s]\S*(\s+\S+){4,5})$/;
 
 function withSettings(command: Command): Command {
   return command
