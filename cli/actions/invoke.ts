@@ -86,7 +86,7 @@ async function locate(
   if (endpoint !== undefined) {
     const url = parseHttpUrl(endpoint, '--endpoint');
     if (tag !== undefined) url.searchParams.set('tag', tag);
-    return { url, authorise: url.origin === new URL(api.base).origin };
+    return { url, authorise: true };
   }
   try {
     if (id !== undefined) return destinationOf(api, await findFnById(api, id), options);

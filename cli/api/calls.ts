@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { credentialsFor } from './call-credentials';
 import { type Api, parseJson, route } from './client';
 import type { CallRecord, Fn } from './types';
 
@@ -9,7 +10,7 @@ export interface CallOptions {
 
 export interface Destination {
   url: URL;
-  /** Whether the call carries our token, which a function that needs none should never see. */
+  /** Whether the call may need a token. A function that needs none should never see one. */
   authorise: boolean;
 }
 
@@ -22,13 +23,13 @@ export function destinationOf(api: Api, fn: Fn, { tag, async }: CallOptions = {}
   return { url, authorise: fn.private === true };
 }
 
-export function sendCall(
+export async function sendCall(
   api: Api,
   { url, authorise }: Destination,
   call: { body: Buffer | string; contentType: string; async?: boolean },
 ): Promise<IncomingMessage> {
   const headers = {
-    ...(authorise && api.credentials),
+    ...(authorise && (await credentialsFor(api, url))),
     ...(call.async && { 'fn-invoke-type': 'detached' }),
     'content-type': call.contentType,
   };

@@ -8,6 +8,8 @@ import { parse } from '../../model/parse';
 import { secretName, variableValue } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 
+const SERVICE_TOKEN_MS = 60_000;
+
 const presentSecret = ({ name, created_at, updated_at }: Secret): object => ({
   name,
   created_at,
@@ -75,5 +77,16 @@ export const credentialEndpoints = [
         const token = view.tokens.get(params.token);
         draft.remove('token', found(token?.app_id === params.id ? token : undefined, 'Token'));
       }),
+  }),
+  endpoint({
+    method: 'post',
+    path: '/v2/apps/{id}/service-tokens',
+    summary:
+      'Sign a token that can call the app’s private functions for a minute. It is not stored',
+    handle({ view, params }) {
+      const expires = Date.now() + SERVICE_TOKEN_MS;
+      const token = view.keys.serviceToken(view.app(params.id).id, expires);
+      return { token, expires_at: new Date(expires).toISOString() };
+    },
   }),
 ];

@@ -1,0 +1,49 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { CALL_PATHS, decode } from '../../agent/model/call-paths';
+import { isLoopback } from '../../agent/model/hosts';
+import { isId } from '../../agent/model/ids';
+import { CliError } from '../errors';
+import { Api, route } from './client';
+import { findApp, findFnById } from './lookup';
+
+/**
+ * The headers that let a call to `url` reach a private function. An agent that has no token lets
+ * local programs manage it, and so gives them a service token. Any other agent wants the user's.
+ */
+export async function credentialsFor(api: Api, url: URL): Promise<OutgoingHttpHeaders> {
+  const agent = new URL(api.base);
+  const isSameOrigin = url.origin === agent.origin;
+  const isLocal = isLoopback(url.hostname) && isLoopback(agent.hostname);
+  const isSamePort = url.protocol === agent.protocol && url.port === agent.port;
+  const token = isSameOrigin || (isLocal && isSamePort) ? await serviceToken(api, url) : undefined;
+  if (token) return { authorization: `Bearer ${token}` };
+  return isSameOrigin ? api.credentials : {};
+}
+
+async function serviceToken({ base }: Api, { pathname }: URL): Promise<string | undefined> {
+  const anonymous = new Api({ HOTFN_API_URL: base });
+  try {
+    const appId = await appIdOf(anonymous, pathname);
+    if (appId === undefined) return undefined;
+    return (await anonymous.post<{ token: string }>(route`/v2/apps/${appId}/service-tokens`)).token;
+  } catch (error) {
+    // The agent has a token, or lacks the function. The call's own answer will say which.
+    if (error instanceof CliError) return undefined;
+    throw error;
+  }
+}
+
+/** The app of the function that a path calls. */
+async function appIdOf(api: Api, path: string): Promise<string | undefined> {
+  const pattern = Object.values(CALL_PATHS).find((one) => one.test(path));
+  if (!pattern) return undefined;
+  const first = decode(pattern.exec(path)![1]!);
+  if (pattern === CALL_PATHS.source) {
+    const { id } = await api.get<{ id: string }>(route`/api/v1/functions/${first}`);
+    return (await findFnById(api, id)).app_id;
+  }
+  const mayBeId = pattern === CALL_PATHS.invoke || pattern === CALL_PATHS.event;
+  // An app's name may look like an id.
+  const fn = mayBeId && isId(first) && (await findFnById(api, first).catch(() => undefined));
+  return fn ? fn.app_id : (await findApp(api, first)).id;
+}
