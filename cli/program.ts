@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import type { Command } from 'commander';
 import { VERSION } from '../agent/model/version';
 import * as apps from './commands/apps';
 import * as calls from './commands/calls';
@@ -17,6 +17,7 @@ import * as system from './commands/system';
 import * as tokens from './commands/tokens';
 import * as triggers from './commands/triggers';
 import { addVerbs } from './commands/verbs';
+import { StrictCommand } from './strict-command';
 
 const FOOTER = `
 A first function, with \`hotfn start\` running in another terminal:
@@ -31,7 +32,7 @@ Environment:
 
 /** Every run loads all of commands/, so a file there imports anything heavy inside its action. */
 export function createProgram(): Command {
-  const program = new Command('hotfn')
+  const program = new StrictCommand('hotfn')
     .description('Run functions in hot Docker containers on your own machines')
     .version(VERSION)
     .addOption(verboseOption())

@@ -51,17 +51,10 @@ export function register(verbs: Verbs): void {
   const under = (verb: Command, description: string) =>
     verb.command('config').aliases(['cf', 'configs', 'configuration']).description(description);
 
-  const setters = forBoth(
-    verbs.config,
-    'Set a config key',
-    '<key> <value>',
-    async (owner, [key, value]) => {
-      await owner.set(key!, value!);
-      print(`${value === '' ? 'Removed' : 'Set'} ${key} of ${owner.name}`);
-    },
-  );
-  // A value may start with a dash.
-  for (const setter of setters) setter.passThroughOptions();
+  forBoth(verbs.config, 'Set a config key', '<key> <value>', async (owner, [key, value]) => {
+    await owner.set(key!, value!);
+    print(`${value === '' ? 'Removed' : 'Set'} ${key} of ${owner.name}`);
+  });
 
   const get: Action = (owner, [key], options) => {
     const value = valueOf(owner, key!);

@@ -4,12 +4,14 @@ import { Api, route } from '../api/client';
 import { findApp } from '../api/lookup';
 import { CliError } from '../errors';
 import { readInput, readStdin } from '../input';
-import { type OutputOptions, print, printTable, say } from '../output';
+import { type OutputOptions, print, printTable, say, warn } from '../output';
 import { outputOption } from './options';
 
 async function readValue(argument?: string, file?: string): Promise<string> {
   if (argument !== undefined) {
     if (file !== undefined) throw new CliError('give the value or --file, not both');
+    // Nobody can read the secret back to notice the mistake.
+    if (/^--[a-z]/.test(argument)) warn('the value looks like a flag, but is taken as the secret');
     return argument;
   }
   if (file === undefined && process.stdin.isTTY) say('Type the value, then Enter and Ctrl-D.');

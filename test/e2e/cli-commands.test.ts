@@ -99,6 +99,8 @@ test.each([
   ['invoke echo -d @absent.txt', 'cannot read absent.txt'],
   ['invoke echo -d a --data-stdin', 'cannot be used with'],
   ['invoke nobody', 'no app has a function named "nobody"'],
+  // Node itself looks for the file of an --env-file, wherever that stands.
+  ['config app demo --env-file /dev/null', "unknown option '--env-file'"],
   ['delpoy', 'Did you mean deploy?'],
 ])('%s is refused plainly', async (line, message) => {
   expect(await failure(line)).toContain(message);
@@ -184,7 +186,11 @@ test('tag and rollback', async () => {
 test('secrets come from stdin, a file or an argument, and are not shown', async () => {
   await hotfn('secret set demo KEY', { input: 'from stdin\n' });
   await hotfn('secret set demo FILE --file data.txt', { cwd: dir });
-  await hotfn('secret set demo GONE value');
+  await hotfn('secret set demo GONE -value');
+  expect(await agent.cli(['secret', 'set', 'demo', 'GONE', '--stdin'])).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('looks like a flag'),
+  });
   await hotfn('secret delete demo GONE');
   expect(await hotfn('secret list demo')).toMatch(/^NAME +UPDATED\nFILE +\S+\nKEY +\S+\n$/);
   await twin('keeper', { secrets: ['KEY'] });
@@ -248,6 +254,8 @@ test('--help loads no package but commander, which keeps it quick', async () => 
 test.each([
   ['0 3 1 1 *', 'cron'],
   ['@yearly', 'cron'],
+  ['@every 8760h', 'cron'],
+  ['TZ=Asia/Tokyo @yearly', 'cron'],
   ['/a b c d e', 'http'],
   ['plain', 'http'],
 ])('a trigger at "%s" with no --type is %s', async (source, type) => {
