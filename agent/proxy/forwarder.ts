@@ -104,8 +104,7 @@ export class Forwarder {
         });
         outgoing.once('error', () => connected || stopWatching());
         outgoing.once('response', (answer) => {
-          if (!(body && hasOthers && answer.statusCode === 503 && answer.headers[NOT_RUN]))
-            return relay(answer, res);
+          if (!(body && hasOthers && didNotRun(answer))) return relay(answer, res);
           stopWatching();
           answer.resume();
           resolve(false);
@@ -115,6 +114,11 @@ export class Forwarder {
       this.#proxy.web(req, res, { ...options, buffer: { pipe } as unknown as Stream }, onError);
     });
   }
+}
+
+/** A busy agent refuses with 503, or on /f and /s with 429. */
+function didNotRun({ statusCode, headers }: IncomingMessage): boolean {
+  return (statusCode === 503 || statusCode === 429) && headers[NOT_RUN] !== undefined;
 }
 
 /** http-proxy tidies the path, joins repeated headers, and drops a DELETE's chunked framing. */

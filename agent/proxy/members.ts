@@ -1,41 +1,54 @@
-import { lookup } from 'node:dns/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import { HotfnError } from '../model/errors';
+import { hostOf } from '../model/hosts';
+import { Resolver } from './resolver';
 import { Upstream } from './upstream';
+
+/** A slower look-up goes on in the background, so that it does not hold up those of other names. */
+const LOOKUP_WAIT_MS = 2000;
+
+interface Host {
+  url: URL;
+  resolver: Resolver;
+}
 
 /** The agents: those listed, and every address of the names given, such as Swarm's `tasks.agent`. */
 export class Members {
   /** Those that can take calls. */
   ready: Upstream[] = [];
-  readonly #listed: URL[];
-  readonly #names: URL[];
+  readonly #listed: Host[];
+  readonly #names: Host[];
   readonly #log: Logger;
   readonly #upstreams = new Map<string, Upstream>();
-  readonly #resolved = new Map<URL, string[]>();
 
   constructor(listed: string[], names: string[], log: Logger) {
     if (listed.length + names.length === 0)
       throw new HotfnError('invalid', 'give --agents or --dns');
-    this.#listed = listed.map(toUrl);
-    this.#names = names.map(toUrl);
+    const toHost = (address: string, family: 0 | 4): Host => {
+      const url = toUrl(address);
+      return { url, resolver: new Resolver(hostOf(url), family, log) };
+    };
+    this.#listed = listed.map((address) => toHost(address, 0));
+    this.#names = names.map((address) => toHost(address, 4));
     this.#log = log;
   }
 
   async discover(): Promise<void> {
-    for (const name of this.#names) {
-      // When a look-up fails the last answer stands, and the checks tell who is still there.
-      const found = await lookup(name.hostname, { all: true, family: 4 }).catch(() => undefined);
-      const urls = found?.map(
-        ({ address }) => Object.assign(new URL(name), { hostname: address }).origin,
-      );
-      if (urls) this.#resolved.set(name, urls);
+    const lookups = [...this.#listed, ...this.#names].map(({ resolver }) => resolver.refresh());
+    await Promise.race([Promise.all(lookups), sleep(LOOKUP_WAIT_MS)]);
+    const found = this.#names.flatMap(({ url, resolver }) =>
+      resolver.addresses.map(({ address }) => ({
+        url: Object.assign(new URL(url), { hostname: address }),
+        resolver,
+      })),
+    );
+    const urls = new Set<string>();
+    for (const { url, resolver } of [...this.#listed, ...found]) {
+      urls.add(url.origin);
+      if (!this.#upstreams.has(url.origin))
+        this.#upstreams.set(url.origin, new Upstream(url.origin, resolver.lookup));
     }
-    const urls = new Set([
-      ...this.#listed.map(({ origin }) => origin),
-      ...[...this.#resolved.values()].flat(),
-    ]);
-    for (const url of urls)
-      if (!this.#upstreams.has(url)) this.#upstreams.set(url, new Upstream(url));
     for (const [url, upstream] of this.#upstreams) {
       // Swarm unlists an agent before it drains. It is watched until its calls have ended.
       if (urls.has(url) || upstream.inFlight > 0) continue;

@@ -1,10 +1,13 @@
 import { Agent, type ClientRequest, get } from 'node:http';
+import type { LookupFunction } from 'node:net';
 import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
 import { hostOf } from '../model/hosts';
 
 const CHECK_TIMEOUT_MS = 2000;
 /** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
 const SILENT_CHECKS = 4;
+/** A check that fails with one of these shows a live machine, or a shortage on the proxy's own. */
+const NOT_SILENCE = new Set(['ECONNREFUSED', 'EMFILE', 'ENFILE', 'EADDRNOTAVAIL', 'ENOBUFS']);
 
 /**
  * A connection pool that shows each request to its owner as it is made. http-proxy's own event
@@ -26,12 +29,16 @@ export class Upstream {
   ready = false;
   inFlight = 0;
   readonly address: { host: string; hostname: string; port: string };
-  // Agents keep an idle connection for longer, so they never close one just as it is reused.
-  readonly connections = new Connections({ keepAlive: true, timeout: 60_000 });
+  readonly connections: Connections;
   #checking: Promise<void> | undefined;
   #silent = 0;
 
-  constructor(readonly url: string) {
+  constructor(
+    readonly url: string,
+    private readonly lookup: LookupFunction,
+  ) {
+    // Agents keep an idle connection for longer, so they never close one just as it is reused.
+    this.connections = new Connections({ keepAlive: true, timeout: 60_000, lookup });
     const parsed = new URL(url);
     const host = hostOf(parsed);
     this.address = { host, hostname: host, port: parsed.port || '80' };
@@ -48,13 +55,13 @@ export class Upstream {
     }));
   }
 
-  #status(): Promise<number | 'refused' | 'silent' | undefined> {
+  #status(): Promise<number | 'failed' | 'silent' | undefined> {
     const signal = AbortSignal.timeout(CHECK_TIMEOUT_MS);
     return new Promise((resolve) => {
-      get(`${this.url}/readyz`, { agent: false, signal }, (response) => {
+      get(`${this.url}/readyz`, { agent: false, lookup: this.lookup, signal }, (response) => {
         resolve(response.resume().on('error', () => {}).statusCode);
       }).on('error', (error: NodeJS.ErrnoException) => {
-        resolve(error.code === 'ECONNREFUSED' ? 'refused' : 'silent');
+        resolve(NOT_SILENCE.has(error.code ?? '') ? 'failed' : 'silent');
       });
     });
   }

@@ -6,6 +6,7 @@ import { get } from 'node:https';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
+import { LIMITS } from '../../agent/model/limits';
 import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, request, sleep, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
@@ -44,7 +45,7 @@ describe('the proxy', () => {
   test('keeps a function on one agent while the load is light', async () => {
     const instances = new Set();
     for (let n = 0; n < 20; n++) instances.add((await request(proxy + fn.path)).json.instance);
-    expect(instances.size).toBe(1);
+    expect([...instances]).toEqual([expect.any(String)]);
   });
 
   test('passes the path and repeated headers as they are, and says who called', async () => {
@@ -108,15 +109,39 @@ describe('the proxy', () => {
     expect([res.resume().statusCode, res.headers['x-big'] === big]).toEqual([200, true]);
   });
 
-  test('runs a call once, although its function answers as a busy agent would', async () => {
-    const reply = { status: 503, headers: [['Fn-Not-Run', 'true']] };
+  test.each([503, 429])('runs a call once, although it answers a busy agent’s %i', async (busy) => {
+    // Our FDK leaves an Fn- name as it is, and only a transposed header travels on.
+    const reply = { status: busy, headers: [['Fn-Http-H-Fn-Not-Run', 'true']] };
     const count = async () =>
       (await a.metric('hotfn_calls_total')) + (await b.metric('hotfn_calls_total'));
     const before = await count();
     const { status } = await request(proxy + fn.path, {
       headers: { 'X-Do': 'reply', 'X-Arg': JSON.stringify(reply) },
     });
-    expect([status, await count()]).toEqual([503, before + 1]);
+    expect([status, await count()]).toEqual([busy, before + 1]);
+  });
+
+  test('takes an event to the next agent when the first is too busy', async () => {
+    const full = await a.fn({ max_instances: 1, timeout: 120 });
+    const event = `/f/${full.id}?integration=raw`;
+    expect((await request(proxy + event)).status).toBe(200);
+    const home = (await a.metric('hotfn_calls_total', `fn="${full.name}"`)) === 1 ? a : b;
+    const gauge = (name: string, count: number, ...labels: string[]) =>
+      eventually(async () =>
+        expect(await home.metric(name, `fn="${full.name}"`, ...labels)).toBe(count),
+      );
+    const begin = (headers = {}) =>
+      open(home.url + full.path, { method: 'POST', headers, agent: false }).on('error', () => {});
+    const holder = begin({ 'X-Do': 'sum' });
+    holder.write('x');
+    await gauge('hotfn_containers', 1, 'state="busy"');
+    const waiting = Array.from({ length: LIMITS.waitingPerFunction }, () => begin().end());
+    await gauge('hotfn_waiting_calls', waiting.length);
+
+    const answers = await Promise.all([home.call(event), request(proxy + event)]);
+    [...waiting, holder].forEach((req) => req.destroy());
+    await gauge('hotfn_waiting_calls', 0);
+    expect(answers.map(({ status }) => status)).toEqual([429, 200]);
   });
 
   test('lets go of the agent when a client leaves in mid-reply', async () => {
@@ -185,14 +210,17 @@ test('records, logs, secrets and service tokens are the same through any agent',
 });
 
 test('what one agent has just made is not a 404 on another', async () => {
+  const statuses = [];
   for (let n = 0; n < 8; n++) {
     const trigger = { app_id: fn.app_id, fn_id: fn.id, name: `new${n}`, type: 'http' };
     await a.ok('POST', '/v2/triggers', { ...trigger, source: `/new${n}` });
     // A 404 is right only when the database took too long to say otherwise.
     const began = Date.now();
     const { status } = await b.call(`/t/test/new${n}`);
-    expect(status === 200 || Date.now() - began >= 199).toBe(true);
+    expect(status === 200 || (status === 404 && Date.now() - began >= 199)).toBe(true);
+    statuses.push(status);
   }
+  expect(statuses).toContain(200);
 });
 
 test('an agent with another key says so when it starts', async () => {
