@@ -76,7 +76,16 @@ test('no ingress reaches a private function without a token', async () => {
   const other = await agent.ok('POST', `/v2/apps/${(await agent.app('other')).id}/tokens`);
   const forged = `hotfn_s_${guarded.app_id}.99999999999999.${'A'.repeat(43)}`;
 
-  for (const { method, path } of operations.filter(({ kind }) => kind === 'calls')) {
+  // HTTP events have a status of their own for this, on every route that sends one.
+  const refusalOf = (path: string, fn: object): number => {
+    if (fn === service) return 401;
+    return path.startsWith('/f/') || (fn === event && /^\/[tr]\//.test(path)) ? 403 : 401;
+  };
+  const calls = operations.filter(({ kind }) => kind === 'calls');
+  const prefixes = new Set(calls.map(({ path }) => path.split('/')[1]));
+  expect([...prefixes].sort()).toEqual(['api', 'f', 'invoke', 'r', 's', 't']);
+
+  for (const { method, path } of calls) {
     const fns = path.startsWith('/api/')
       ? [source]
       : path.startsWith('/s/')
@@ -94,7 +103,7 @@ test('no ingress reaches a private function without a token', async () => {
         bearer(forged),
       ]) {
         const { status } = await agent.call(concrete, { method, headers });
-        expect([method, concrete, status]).toEqual([method, concrete, status === 403 ? 403 : 401]);
+        expect([method, concrete, status]).toEqual([method, concrete, refusalOf(path, fn)]);
       }
     }
   }
@@ -107,7 +116,8 @@ test('a token of ours opens a private function and is never shown to it', async 
     expect([status, text.includes(token)]).toEqual([200, false]);
   }
   const open = await agent.fn();
-  expect((await open.call({ headers: bearer(ADMIN) })).text).not.toContain(ADMIN);
+  const { status, text } = await open.call({ headers: bearer(ADMIN) });
+  expect([status, text.includes(ADMIN)]).toEqual([200, false]);
   expect((await open.call({ headers: bearer('its-own') })).json.headers.authorization).toEqual([
     'Bearer its-own',
   ]);
@@ -140,10 +150,12 @@ test('a secret reaches its function, and no log, record, error or file', async (
   expect((await fn.call()).json.env.API_KEY).toBe(value);
   expect((await agent.api('DELETE', `${path}/API_KEY`)).status).toBe(409);
 
-  seen.push(
-    (await fn.do('leak')).text,
-    (await agent.call(`/f/${fn.id}`, { headers: { 'X-Do': 'leak' } })).status,
-  );
+  seen.push((await fn.do('leak')).text);
+  // An event passes none of the caller's headers on, and its caller is told what was thrown.
+  const leaky = await agent.fn({ secrets: ['API_KEY'], config: { DO: 'leak' } });
+  const thrown = await agent.call(`/f/${leaky.id}`);
+  expect([thrown.status, thrown.json.errorMessage]).toEqual([502, 'refused [redacted]']);
+  seen.push(thrown.text, thrown.rawHeaders);
   seen.push(await agent.finished(await fn.detach('', { 'X-Do': 'leak', ...bearer(ADMIN) })));
   seen.push(await agent.finished(await fn.detach('', bearer(invokeToken.token))));
   const printer = await agent.fn({ format: 'json', config: { PROBE: 'rogue' } });

@@ -34,6 +34,7 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
     docker('exec', name, 'node', '/opt/hotfn/dist/cli/main.js', ...args);
   await eventually(() => hotfn('create', 'app', 'inside'));
   await hotfn('create', 'function', 'inside', 'hello', PROBE_IMAGE, '--config', 'PROBE=hello');
+  await hotfn('update', 'function', 'inside', 'hello', '--idle-timeout', '600');
   expect(JSON.parse(await hotfn('invoke', 'inside', 'hello', '-d', '{"name":"volume"}'))).toEqual({
     message: 'Hello volume',
   });
@@ -44,7 +45,10 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
   expect(await docker('exec', name, 'node', '-e', check)).toContain('duration_ms');
 
   const agentId = await docker('exec', name, 'cat', '/var/lib/hotfn/agent-id');
+  const containers = () =>
+    docker('ps', '--all', '--quiet', `--filter=label=hotfn.agent=${agentId}`);
+  expect(await containers()).not.toBe('');
   await docker('stop', name);
   expect(await docker('inspect', '--format', '{{.State.ExitCode}}', name)).toBe('0');
-  expect(await docker('ps', '--all', '--quiet', `--filter=label=hotfn.agent=${agentId}`)).toBe('');
+  expect(await containers()).toBe('');
 }, 300_000);

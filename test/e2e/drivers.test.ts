@@ -60,6 +60,7 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
     const socket = await eventually(() => sandbox.sockets.connect());
     socket.write('\r\n\r\n{"send":"pong"}');
     expect(String(await once(socket, 'data'))).toBe('pong');
+    expect(existsSync(sandbox.sockets.path)).toBe(true);
     await Promise.all([
       sandbox.stop(),
       sandbox.stop(),
@@ -70,17 +71,19 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
   });
 
   // It may hold a call's deadline, which must not run while the start waits for its turn.
-  test('reads the environment only when a start’s turn has come', async () => {
-    let [started, startedAtLastRead] = [0, 0];
-    const env = () => ((startedAtLastRead = started), { START: 'exit' });
-    const spec = { image, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env };
-    const count = kind === 'docker' ? Math.max(2, availableParallelism()) + 2 : 1;
-    const sandboxes = await Promise.all(
-      Array.from({ length: count }, () => driver.start(spec).finally(() => started++)),
-    );
-    await Promise.all(sandboxes.map((sandbox) => sandbox.stop()));
-    expect(startedAtLastRead > 0).toBe(kind === 'docker');
-  });
+  if (kind === 'docker') {
+    test('reads the environment only when a start’s turn has come', async () => {
+      let [started, startedAtLastRead] = [0, 0];
+      const env = () => ((startedAtLastRead = started), { START: 'exit' });
+      const spec = { image, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env };
+      const count = Math.max(2, availableParallelism()) + 2;
+      const sandboxes = await Promise.all(
+        Array.from({ length: count }, () => driver.start(spec).finally(() => started++)),
+      );
+      await Promise.all(sandboxes.map((sandbox) => sandbox.stop()));
+      expect(startedAtLastRead).toBeGreaterThan(0);
+    });
+  }
 
   test('says that a missing image is missing', async () => {
     expect(await driver.findImage('127.0.0.1:1/missing')).toBeUndefined();

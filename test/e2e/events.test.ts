@@ -62,7 +62,7 @@ describe('the request', () => {
     const event = JSON.parse(
       await output('curl', ['-s', '--noproxy', '*', '-XPOST', '-d', 'hello, world!', url]),
     );
-    const { requestId, identity } = event.requestContext;
+    const { requestId } = event.requestContext;
     const headers = {
       Accept: '*/*',
       'Content-Length': '13',
@@ -89,7 +89,7 @@ describe('the request', () => {
       body: 'aGVsbG8sIHdvcmxkIQ==',
       isBase64Encoded: true,
     });
-    expect(identity.userAgent).not.toBe('');
+    expect((await agent.finished(requestId)).function_id).toBe(debug.id);
   });
 
   test('JSON stays text, repeats are kept, and no name is special', async () => {

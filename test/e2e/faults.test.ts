@@ -187,6 +187,7 @@ describe('functions', () => {
       const { items, next_cursor } = await agent.ok('GET', `/v2/fns/${fn.id}/logs?after=${after}`);
       return items.length && items.length + (await lines(next_cursor));
     };
+    await eventually(async () => expect(await lines()).toBeGreaterThan(100));
     // The burst, and the rate for far longer than the call took.
     expect(await lines()).toBeLessThan(50_000);
   });
@@ -329,6 +330,7 @@ describe('agents', () => {
     const fn = await other.fn();
     await fn.call();
     const [leftover] = await other.containers();
+    expect(leftover).toBeDefined();
     await other.stop('SIGKILL');
     await other.start();
     await eventually(async () => expect(await other.containers()).not.toContain(leftover));
@@ -337,6 +339,7 @@ describe('agents', () => {
     await eventually(async () =>
       expect(await other.metric('hotfn_containers', 'state="busy"')).toBe(1),
     );
+    expect(readdirSync(other.options.dataDir)).toContain('sockets');
     const stopped = other.stop('SIGINT');
     await other.daemon.waitFor(/draining/);
     expect((await fn.call()).json.code).toBe('draining');

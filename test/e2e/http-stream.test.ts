@@ -110,7 +110,8 @@ describe('a function on our FDK', () => {
     const fn = await agent.fn({ idle_timeout: 1 });
     const { instance } = (await fn.call()).json;
     await eventually(async () => expect(await agent.containers(fn.id)).toEqual([]));
-    expect((await fn.call()).json.instance).not.toBe(instance);
+    const next = await fn.call();
+    expect([next.status, next.json.instance === instance]).toEqual([200, false]);
   });
 });
 
@@ -239,7 +240,8 @@ describe('the wire', () => {
     const { instance } = (await fn.call({ body: {} })).json;
     const answer = await fn.call({ body: { send } });
     expect([answer.status, answer.json.code]).toEqual([status, code]);
-    expect((await fn.call({ body: {} })).json.instance === instance).toBe(isKept);
+    const next = await fn.call({ body: {} });
+    expect([next.status, next.json.instance === instance]).toEqual([200, isKept]);
   });
 
   test('a second reply on the socket reaches nobody', async () => {

@@ -41,14 +41,15 @@ test('the documented nginx config exposes calls, and only calls', async () => {
     '/api/v1/functions',
     '/api/v1/functions/a?/invoke',
     '/v2/apps/../../t/a',
-    '/t/../v2/apps',
   ];
+  const headers = { Authorization: `Bearer ${token}` };
+  // The agent has a 404 of its own for some of these, so it matters who answers.
   for (const path of hidden) {
-    const { status } = await request(front + path, {
-      headers: { Authorization: `Bearer ${token}` },
-    });
-    expect([path, status]).toEqual([path, 404]);
+    const { status, text } = await request(front + path, { headers });
+    expect([path, status, text]).toEqual([path, 404, expect.stringContaining('nginx')]);
   }
+  const asCall = await request(`${front}/t/../v2/apps`, { headers });
+  expect([asCall.status, asCall.json.message]).toEqual([404, 'App not found']);
 });
 
 test.each([

@@ -135,6 +135,7 @@ test('min_instances are started at once, outlive the idle timeout, and go with t
   const idle = () => agent.metric('hotfn_containers', `fn="${fn.name}"`, 'state="idle"');
   await eventually(async () => expect(await idle()).toBe(2));
   const before = await agent.containers(fn.id);
+  expect(before).toHaveLength(2);
   const answer = await fn.do('sleep', 1600);
   expect((await agent.ok('GET', `/v2/calls/${answer.headers['fn-call-id']}`)).cold_start).toBe(
     false,

@@ -93,6 +93,7 @@ describe('the default format', () => {
     const call = () =>
       fn.call({ headers: { LD_PRELOAD: '/tmp/x', 'content-type': 'a/b' }, body: '' });
     const [first, second] = await Promise.all([call(), call()]);
+    expect([first.status, second.status]).toEqual([200, 200]);
     expect(first.json.instance).not.toBe(second.json.instance);
     expect(first.json.env).toMatchObject({
       'FN_HEADER_Content-Type': 'a/b',
