@@ -1,14 +1,23 @@
 // Calls to containers that are already running.
 const { startProxy } = require('../support/processes');
-const { compare, report } = require('./measure');
+const { compare, median, report } = require('./measure');
+const { rateProblem, warnUnsettled } = require('./peer');
 const { startCeiling } = require('./servers');
 
 const onEach = (servers, keys) => Promise.all(servers.map((server) => server.fn(keys)));
 const named = (name, side) => ({ ...side, name });
 
 async function atOneAndSixteen(title, sides, method) {
+  const rates = [];
   for (const connections of [1, 16]) {
-    report(`${title}, ${connections} connection(s)`, await compare(sides, method, { connections }));
+    const results = await compare(sides, method, { connections });
+    report(`${title}, ${connections} connection(s)`, results);
+    rates.push(results.map(({ samples }) => median(samples.map(({ rate }) => rate))));
+  }
+  const [atOne, atSixteen] = rates;
+  for (const [at, { name, peer }] of sides.entries()) {
+    const problem = peer && rateProblem(atOne[at], atSixteen[at]);
+    if (problem) warnUnsettled(name, problem);
   }
 }
 

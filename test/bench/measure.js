@@ -5,6 +5,7 @@ const { join } = require('node:path');
 const { text: readText } = require('node:stream/consumers');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { output } = require('../support/processes');
+const { settlePeer, warnUnsettled } = require('./peer');
 const { until } = require('./servers');
 
 const BODY = '{"name":"a"}';
@@ -79,9 +80,13 @@ async function interleave(sides, rounds, measure) {
   return sides.map(({ name }, at) => ({ name, samples: samples[at] }));
 }
 
-/** Warms each side up, and then loads them in turn. */
+/** Warms each side up, lets each peer settle, and then loads them in turn. */
 async function compare(sides, { rounds, seconds }, options) {
   const loadFor = (seconds) => (side) => load(side.url, { ...options, ...side.options, seconds });
+  for (const side of sides.filter(({ peer }) => peer)) {
+    const problem = await settlePeer((seconds) => loadFor(seconds)(side), side.peer.containers);
+    if (problem) warnUnsettled(side.name, problem);
+  }
   await interleave(sides, 1, loadFor(options.warmUp ?? 6));
   return interleave(sides, rounds, loadFor(seconds));
 }
@@ -128,4 +133,4 @@ function report(title, results, columns = LOAD_COLUMNS, ratios = true) {
     console.log(`  ${row.map((cell, column) => cell.padEnd(widths[column])).join('  ')}`.trimEnd());
 }
 
-module.exports = { compare, interleave, load, report, timeCall };
+module.exports = { compare, interleave, load, median, report, timeCall };

@@ -4,7 +4,7 @@ const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { PROBE_IMAGE } = require('../support/build-images');
 const { startNginx } = require('../support/nginx');
-const { atEnd, Daemon, docker, HOTFN, output, tempDir } = require('../support/processes');
+const { atEnd, Daemon, docker, HOTFN, output, run, tempDir } = require('../support/processes');
 
 let serial = 0;
 
@@ -30,7 +30,9 @@ function client(name, url) {
     const own = { app_id: app.id, name: `f${++serial}` };
     const source = `/${own.name}`;
     config = { PROBE: 'fn-76', MODE: 'hello', ...config };
-    const { id } = await api('POST', '/v2/fns', { ...own, image: PROBE_IMAGE, config, ...keys });
+    // Containers must outlive the other sides' turns, or a side is timed while it starts them again.
+    const defaults = { image: PROBE_IMAGE, idle_timeout: 300 };
+    const { id } = await api('POST', '/v2/fns', { ...own, ...defaults, config, ...keys });
     await api('POST', '/v2/triggers', { ...own, fn_id: id, type: 'http', source });
     return { name, id, url: `${url}/t/${app.name}${source}` };
   }
@@ -52,21 +54,39 @@ async function startAgent(...args) {
   };
 }
 
-const containerCount = async () =>
+const probeContainers = async () =>
   (await docker('ps', '--all', '--quiet', `--filter=ancestor=${PROBE_IMAGE}`))
     .split('\n')
-    .filter(Boolean).length;
+    .filter(Boolean);
+
+const containerCount = async () => (await probeContainers()).length;
+
+/** The ids of an app's containers, on either server. */
+async function containersOf(appId) {
+  const ids = await probeContainers();
+  if (ids.length === 0) return [];
+  // It fails for a container that has just gone, and still prints the others.
+  const { stdout } = await run('docker', ['inspect', '--format={{.Id}} {{.Config.Env}}', ...ids]);
+  const lines = stdout.split('\n').filter((line) => line.includes(`FN_APP_ID=${appId}`));
+  return lines.map((line) => line.split(' ')[0]);
+}
 
 /** One side's containers must have gone before the other is timed. */
 const settle = () =>
   until(async () => (await sleep(200), (await containerCount()) === 0), 'containers to go');
 
 function connectFn(url) {
-  const fn = client('Fn', url);
-  atEnd(
-    async () => fn.appId() && (await fn.api('DELETE', `/v2/apps/${fn.appId()}`), await settle()),
-  );
-  return fn;
+  const server = client('Fn', url);
+  const containers = () => containersOf(server.appId());
+  atEnd(async () => {
+    if (!server.appId()) return;
+    await server.api('DELETE', `/v2/apps/${server.appId()}`);
+    // Fn would keep a deleted app's containers until their idle timeout.
+    const left = await containers();
+    if (left.length > 0) await run('docker', ['rm', '--force', ...left]);
+    await settle();
+  });
+  return { ...server, fn: async (keys) => ({ ...(await server.fn(keys)), peer: { containers } }) };
 }
 
 /** nginx straight to one container of the same image: the ceiling. */
