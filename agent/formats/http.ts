@@ -20,7 +20,7 @@ function requestHead({ id, deadline, serviceToken, request }: Dispatch): string 
 }
 
 function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange {
-  const exchange = new HttpExchange(
+  const exchange: HttpExchange = new HttpExchange(
     wire,
     sink,
     (status, headers, declared) => {
@@ -29,7 +29,9 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange
       return {
         status,
         headers: filterHeaders(endToEnd(headers), isNotOurs),
-        statedLength: statedLength(headers, 'fn_content_length') ?? (declared || undefined),
+        statedLength:
+          statedLength(headers, 'fn_content_length') ??
+          (exchange.answersHead && declared ? declared : undefined),
       };
     },
     settle,

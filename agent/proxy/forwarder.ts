@@ -116,9 +116,9 @@ export class Forwarder {
   }
 }
 
-/** A busy agent refuses with 503, or on /f and /s with 429. */
-function didNotRun({ statusCode, headers }: IncomingMessage): boolean {
-  return (statusCode === 503 || statusCode === 429) && headers[NOT_RUN] !== undefined;
+/** An agent that is busy, or cannot start the function, says so under its contract's own status. */
+function didNotRun({ statusCode = 0, headers }: IncomingMessage): boolean {
+  return statusCode >= 400 && headers[NOT_RUN] !== undefined;
 }
 
 /** http-proxy tidies the path, joins repeated headers, and drops a DELETE's chunked framing. */

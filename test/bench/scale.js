@@ -1,7 +1,9 @@
 // How time and memory grow: with functions, with calls, and with sizes.
 const { join } = require('node:path');
+
 const { ROOT } = require('../support/build-images');
 const { tempDir } = require('../support/processes');
+const { withBystander } = require('./bystander');
 const { compare, interleave, load, report, timeCall } = require('./measure');
 
 const FUNCTIONS = 10_000;
@@ -95,6 +97,18 @@ const INPUTS = {
       return { url: `${agent.url}/s/bench/${name}/`, make: (bytes) => `[${text(bytes)}]` };
     },
   ],
+  '/api/v1, many objects': [
+    1,
+    async (agent) => {
+      const code = 'exports.h = (event) => event';
+      await agent.api('POST', '/api/v1/functions', {
+        ...JSON.parse(sourceBody('echo', code)),
+        memory_mb: 2048,
+      });
+      const make = (bytes) => `[${'{},'.repeat(bytes / 3)}{}]`;
+      return { url: `${agent.url}/api/v1/functions/echo/invoke`, make };
+    },
+  ],
   'source code': [
     6,
     (agent) => ({
@@ -110,15 +124,24 @@ exports.sizes = async ({ start }) => {
     for (const size of [usual, 10 * usual]) {
       const agent = await start('--spares', '0');
       const { url, make } = await prepare(agent);
-      const send = (bytes) => timeCall(url, { body: make(Math.floor(bytes)), holds: '' });
-      await send(10);
+      const bystander = (await agent.fn({ idle_timeout: 600 })).url;
+      const send = (body) => timeCall(url, { body, holds: '' });
+      await Promise.all([send(make(10)), timeCall(bystander)]);
       const before = agent.peakMb();
       const samples = [];
-      for (let round = 0; round < 3; round++)
-        samples.push({ ...(await send(size * MB)), mb: agent.peakMb() - before });
+      for (let round = 0; round < 3; round++) {
+        const body = Buffer.from(make(Math.floor(size * MB)));
+        const sample = await withBystander(bystander, () => send(body));
+        samples.push({ ...sample, mb: agent.peakMb() - before });
+      }
       rows.push({ name: `${kind}, ${size} MB`, samples });
       await agent.stop();
     }
   }
-  report('Ten times the size', rows, { ms: 'ms', mb: 'growth of peak memory, MB' }, false);
+  const columns = {
+    ms: 'ms',
+    mb: 'growth of peak memory, MB',
+    longest: 'another function’s longest call, ms',
+  };
+  report('Ten times the size', rows, columns, false);
 };

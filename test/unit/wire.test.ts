@@ -12,6 +12,12 @@ import { FramingError } from '../../fdk/src/wire/framing';
 import { HttpParser } from '../../fdk/src/wire/http-parser';
 import { JsonFramer } from '../../fdk/src/wire/json-framer';
 
+// A worker thread cannot load TypeScript, so large bodies are read in place here.
+jest.mock('../../agent/offload/tasks', () => ({
+  INLINE_BYTES: Infinity,
+  defineTask: (_file, work) => async (input) => work(input),
+}));
+
 const cuts = fc.array(fc.nat(), { maxLength: 30 });
 const bytes = fc.uint8Array({ maxLength: 300 }).map((array) => Buffer.from(array));
 const tricky = fc

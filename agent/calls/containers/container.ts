@@ -117,8 +117,13 @@ export class Container implements Instance {
     this.#channel?.close(error);
   }
 
+  /** Whether it has started, and is between calls. */
+  get isIdle(): boolean {
+    return this.#channel !== undefined && !this.#busy;
+  }
+
   stop(): Promise<void> {
-    const isHealthy = this.#usable && this.#channel && !this.#busy;
+    const isHealthy = this.#usable && this.isIdle;
     clearTimeout(this.#deadline?.timer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
     return this.sandbox.stop(isHealthy ? SHUTDOWN_GRACE_MS : 0);

@@ -133,7 +133,7 @@ export class Launcher {
 
   /** Fails every call in flight. */
   abortAll(error: HotfnError): void {
-    for (const container of this.#containers) container.abort(error);
+    for (const container of this.#containers) if (!container.isIdle) container.abort(error);
   }
 
   #isChatty(revision: Revision): boolean {
