@@ -46,7 +46,10 @@ function mapBuffers<T>(value: T, replace: (bytes: Uint8Array) => Uint8Array): T 
   if (typeof value !== 'object' || value === null || value instanceof Error) return value;
   if (ArrayBuffer.isView(value)) return replace(value as unknown as Uint8Array) as T;
   if (Array.isArray(value)) return value.map((item: unknown) => mapBuffers(item, replace)) as T;
-  const entries = Object.entries(value).map(([key, item]) => [key, mapBuffers(item, replace)]);
+  const entries = Object.entries(value as Record<string, unknown>).map(([key, item]) => [
+    key,
+    mapBuffers(item, replace),
+  ]);
   return Object.fromEntries(entries) as T;
 }
 
