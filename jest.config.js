@@ -2,7 +2,9 @@ const common = {
   testMatch: ['**/*.test.ts'],
   setupFilesAfterEnv: ['<rootDir>/test/support/after-each-file.js'],
   // The build too, where tests load it: jest cannot run its dynamic imports as they are.
-  transform: { '\\.ts$|/dist/agent/.*\\.js$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
+  transform: {
+    '\\.ts$|/dist/(agent|engine)/.*\\.js$': ['@swc/jest', { jsc: { target: 'es2022' } }],
+  },
 };
 
 module.exports = {

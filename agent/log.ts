@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { createLogger, format, type Logger, transports } from 'winston';
-import { printable } from './model/printable';
+import { printable } from '../common';
 
 export interface LogSettings {
   logLevel: string;

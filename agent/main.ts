@@ -3,20 +3,21 @@ import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
+import { HotfnError, MB } from '../common';
 import { managementApp } from './api/app';
 import { Readiness } from './api/readiness';
-import type { Container } from './calls/containers/container';
-import { Fleet } from './calls/containers/fleet';
-import { Launcher } from './calls/containers/launcher';
-import { addGauges } from './calls/gauges';
-import { LogBook } from './calls/logs/log-book';
-import { Metrics } from './calls/metrics';
-import { Backlogs } from './calls/queue/backlogs';
-import { Chains } from './calls/queue/chains';
-import { Delivery } from './calls/queue/delivery';
-import { Queue } from './calls/queue/queue';
-import { Schedules } from './calls/queue/schedules';
-import { QueueWorker } from './calls/queue/worker';
+import type { Container } from './containers/container';
+import { Reconciler } from './containers/reconciler';
+import { Launcher } from './containers/launcher';
+import { addGauges } from './telemetry/gauges';
+import { FunctionLogs } from './telemetry/function-logs';
+import { Metrics } from './telemetry/metrics';
+import { Backlogs } from './queue/backlogs';
+import { Chains } from './queue/chains';
+import { Delivery } from './queue/delivery';
+import { Queue } from './queue/queue';
+import { Schedules } from './queue/schedules';
+import { QueueWorker } from './queue/worker';
 import { Records } from './calls/records';
 import { Retention } from './calls/retention';
 import { Runner } from './calls/runner';
@@ -26,13 +27,12 @@ import { DockerDriver } from './drivers/docker/driver';
 import type { Driver } from './drivers/driver';
 import { ProcessDriver } from './drivers/process/driver';
 import { Bodies } from './ingress/bodies';
-import { Proxies } from './ingress/forwarded';
-import { REPLY_READERS } from './ingress/readers';
+import { TrustedProxies } from './ingress/trusted-proxies';
+import { REPLY_READERS, ROUTES } from './contracts';
 import { Router } from './ingress/router';
-import { Listener, SERVER_OPTIONS, shutdownRequested, until } from './listener';
+import { Listener, SERVER_OPTIONS } from './ingress/listener';
+import { shutdownRequested, until } from './shutdown';
 import { createLog } from './log';
-import { HotfnError } from './model/errors';
-import { MB } from './model/limits';
 import { Pool } from './pool/pool';
 import { watchSaturation } from './pool/saturation';
 import { repeat } from './repeat';
@@ -49,7 +49,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   const settings = resolveSettings(flags);
   const shutdown = shutdownRequested(settings.drainTimeout * 1000);
   const log = createLog(settings);
-  const proxies = new Proxies(settings.trustedProxies);
+  const proxies = new TrustedProxies(settings.trustedProxies);
   const folder = new DataFolder(settings.dataDir);
   const store = await openStore(
     settings.db || `sqlite://${join(folder.path, 'hotfn.db')}`,
@@ -79,10 +79,10 @@ export async function runAgent(flags: Flags): Promise<void> {
     isSaturated: watchSaturation(),
   });
   const metrics = new Metrics(view);
-  const logs = new LogBook(store.logs, log);
+  const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
   const launcher = new Launcher(driver, pool, catalog, logs);
-  const fleet = new Fleet(catalog, pool, launcher, settings.spares);
+  const reconciler = new Reconciler(catalog, pool, launcher, settings.spares);
   const runner = new Runner(pool, launcher, records, keys);
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);
@@ -106,6 +106,7 @@ export async function runAgent(flags: Flags): Promise<void> {
 
   const readiness = new Readiness(driver);
   const router = new Router(
+    ROUTES,
     catalog,
     { runner, queue },
     new Bodies(settings.maxRequestSize * MB),
@@ -118,7 +119,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     driver,
     pool,
     launcher,
-    fleet,
+    reconciler,
     queue,
     backlogs,
     records,
@@ -137,32 +138,32 @@ export async function runAgent(flags: Flags): Promise<void> {
   const address = await listener.listen(settings.host, settings.port);
 
   const running = new AbortController();
-  const chores = { signal: running.signal, log };
-  fleet.start();
+  const loopOptions = { signal: running.signal, log };
+  reconciler.start();
   await worker.start();
-  if (store.shared) void repeat('read the catalog', POLL_MS, chores, () => catalog.refresh());
-  void repeat('run schedules', 100, chores, () => schedules.fireDue(Date.now()));
-  void repeat('remove old records', 10_000, chores, () => retention.trim(Date.now()));
-  void repeat('tidy metrics', 10_000, chores, () => metrics.forgetDeleted());
+  if (store.shared) void repeat('read the catalog', POLL_MS, loopOptions, () => catalog.refresh());
+  void repeat('run schedules', 100, loopOptions, () => schedules.fireDue(Date.now()));
+  void repeat('remove old records', 10_000, loopOptions, () => retention.trim(Date.now()));
+  void repeat('tidy metrics', 10_000, loopOptions, () => metrics.forgetDeleted());
   log.info(`hotfn is listening on http://${address}`);
   driver.describe().then(
     (engine) => log.info(`functions run on ${engine}, within ${memoryMb} MB`),
     ({ message }: Error) => log.warn(`${message}; calls fail until it can be reached`),
   );
 
-  const outOfPatience = await shutdown;
+  const drainDeadline = await shutdown;
   log.info('draining; a second signal ends the calls in flight');
   readiness.draining = true;
   const queueStopped = worker.stop();
   if (readiness.isWatched)
-    await sleep(NOTICE_MS, undefined, { signal: outOfPatience }).catch(() => {});
+    await sleep(NOTICE_MS, undefined, { signal: drainDeadline }).catch(() => {});
   running.abort();
   router.draining = true;
-  await until(() => router.inFlight === 0 && worker.isIdle, outOfPatience);
+  await until(() => router.inFlight === 0 && worker.isIdle, drainDeadline);
   // A pull cannot be hurried. What the pool has not stopped by then, the driver removes.
   const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
   launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
-  await Promise.all([queueStopped, poolClosed, listener.close(outOfPatience)]);
+  await Promise.all([queueStopped, poolClosed, listener.close(drainDeadline)]);
   await Promise.all([records.flush(), logs.close(), driver.close()]);
   await store.close();
   folder.release();

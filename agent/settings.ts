@@ -1,10 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { homedir, totalmem } from 'node:os';
 import { join } from 'node:path';
+import { HotfnError, isLoopback, MB, messageOf } from '../common';
 import type { LogSettings } from './log';
-import { HotfnError, messageOf } from './model/errors';
-import { isLoopback } from './model/hosts';
-import { MB } from './model/limits';
 
 /** The flags of `hotfn start`, which describes each. */
 export interface Flags extends LogSettings {

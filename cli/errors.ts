@@ -1,4 +1,4 @@
-import { messageOf } from '../agent/model/errors';
+import { messageOf } from '../common';
 
 /** A failure that the user can act on. Its message is all that is shown. */
 export class CliError extends Error {}

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { messageOf } from '../agent/model/errors';
+import { messageOf } from '../common';
 import { CliError } from './errors';
 
 export const readStdin = (): Promise<Buffer> => buffer(process.stdin);

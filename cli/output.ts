@@ -1,4 +1,4 @@
-import { printable } from '../agent/model/printable';
+import { printable } from '../common';
 
 // Data goes to stdout and everything else to stderr, so that any command can be piped.
 

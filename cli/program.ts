@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { VERSION } from '../agent/model/version';
+import { VERSION } from '../common';
 import * as apps from './commands/apps';
 import * as calls from './commands/calls';
 import * as config from './commands/config';

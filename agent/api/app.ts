@@ -1,18 +1,18 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import type { Logger } from 'winston';
+import { HotfnError, messageOf } from '../../common';
+import { parse } from '../../common/schemas';
 import { Bodies } from '../ingress/bodies';
-import { sourceStatus } from '../ingress/source';
+import { sourceStatus } from '../contracts';
 import { FN_STATUS } from '../ingress/statuses';
-import { HotfnError, messageOf } from '../model/errors';
 
-import { parse } from '../model/parse';
-import type { Endpoint, Parts } from './endpoint';
+import type { Endpoint, AgentParts } from './endpoint';
 import { ENDPOINTS } from './endpoints';
 import { requireAdmin } from './guard';
 import { readRequestBody, withoutBlanks } from './request-body';
 
 /** Serves every request that is not a call. */
-export function managementApp(parts: Parts, log: Logger, shared: boolean): Express {
+export function managementApp(parts: AgentParts, log: Logger, shared: boolean): Express {
   const app = express().disable('x-powered-by').disable('etag');
   const route = ({ path }: Endpoint): string => path.replace(/\{(\w+)\}/g, ':$1');
   // Apart from the calls' bodies, so that a flood of those cannot keep an operator out.
@@ -44,7 +44,7 @@ export function managementApp(parts: Parts, log: Logger, shared: boolean): Expre
 
 async function serve(
   one: Endpoint,
-  parts: Parts,
+  parts: AgentParts,
   bodies: Bodies,
   req: Request,
   res: Response,
@@ -63,7 +63,10 @@ function fail(thrown: unknown, req: Request, res: Response, log: Logger): void {
   const error = fromExpress(thrown) ?? HotfnError.from(thrown);
   const { code, message, details } = error;
   if (code === 'internal') log.error(`${req.method} ${req.path} failed`, { error: details.cause });
-  if (res.headersSent) return void res.destroy();
+  if (res.headersSent) {
+    res.destroy();
+    return;
+  }
   if (error.transient) res.setHeader('Retry-After', '1');
   if (code === 'unauthorized') res.setHeader('WWW-Authenticate', 'Bearer');
   if (req.path.startsWith('/api/v1/')) res.status(sourceStatus(error)).json({ error: message });

@@ -1,34 +1,34 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
-import type { Fleet } from '../calls/containers/fleet';
-import type { Container } from '../calls/containers/container';
-import type { Launcher } from '../calls/containers/launcher';
-import type { LogBook } from '../calls/logs/log-book';
-import type { Metrics } from '../calls/metrics';
-import type { Backlogs } from '../calls/queue/backlogs';
-import type { Queue } from '../calls/queue/queue';
+import type { Reconciler } from '../containers/reconciler';
+import type { Container } from '../containers/container';
+import type { Launcher } from '../containers/launcher';
+import type { FunctionLogs } from '../telemetry/function-logs';
+import type { Metrics } from '../telemetry/metrics';
+import type { Backlogs } from '../queue/backlogs';
+import type { Queue } from '../queue/queue';
 import type { Records } from '../calls/records';
 import type { Catalog } from '../catalog/catalog';
 import type { View } from '../catalog/view';
 import type { Driver } from '../drivers/driver';
-import type { Proxies } from '../ingress/forwarded';
+import type { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Pool } from '../pool/pool';
 import type { Readiness } from './readiness';
 
 /** The parts of the agent that management works with. */
-export interface Parts {
+export interface AgentParts {
   catalog: Catalog;
   view: View;
   driver: Driver;
   pool: Pool<Container>;
   launcher: Launcher;
-  fleet: Fleet;
+  reconciler: Reconciler;
   queue: Queue;
   backlogs: Backlogs;
   records: Records;
-  logs: LogBook;
+  logs: FunctionLogs;
   metrics: Metrics;
-  proxies: Proxies;
+  proxies: TrustedProxies;
   readiness: Readiness;
 }
 
@@ -36,7 +36,7 @@ type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamsOf<Rest>
   : never;
 
-export interface Context<Path = string, Body = unknown, Query = unknown> extends Parts {
+export interface Context<Path = string, Body = unknown, Query = unknown> extends AgentParts {
   params: Record<ParamsOf<Path>, string>;
   body: Body;
   query: Query;

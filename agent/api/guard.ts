@@ -1,8 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { bearerToken, HotfnError, isLoopback } from '../../common';
 import type { Keys } from '../catalog/keys';
-import { HotfnError } from '../model/errors';
-import { bearerToken } from '../model/headers';
-import { isLoopback } from '../model/hosts';
 
 const FOREIGN_HEADER = /^(origin|forwarded|via|x-real-ip|x-forwarded-.*)$/;
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { HotfnError } from '../model/errors';
-import { annotationsSchema } from '../model/schemas';
+import { HotfnError } from '../../common';
+import { annotationsSchema } from '../../common/schemas';
 
 /** The further rules for a client that creates something. */
 export const creationFields = {

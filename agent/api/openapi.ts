@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { VERSION } from '../model/version';
+import { VERSION } from '../../common';
 import { type Endpoint, endpoint } from './endpoint';
 
 const ANY = ['get', 'post', 'put', 'patch', 'delete'];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { HotfnError } from '../model/errors';
+import { HotfnError } from '../../common';
 
 const MOST = 100;
 

@@ -1,10 +1,6 @@
-import { billedTime, type CallRecord } from '../model/call';
-import { presentBody } from '../model/json';
-import { KB } from '../model/limits';
-import { omit } from '../model/omit';
-import { redactor } from '../model/redact';
+import { billedTime, type CallRecord, KB, omit, presentBody, redactor } from '../../common';
 import { defineTask } from '../offload/tasks';
-import type { Parts } from './endpoint';
+import type { AgentParts } from './endpoint';
 
 /** A list leaves out larger payloads. The single record has them. */
 const LISTED_PAYLOAD_BYTES = 64 * KB;
@@ -18,7 +14,7 @@ interface Calls {
 
 /** The JSON of a list of one function's calls, under `key` and beside `fields`. */
 export function presentCalls(
-  parts: Parts,
+  parts: AgentParts,
   list: CallRecord[],
   key: string,
   fields: object,
@@ -26,12 +22,12 @@ export function presentCalls(
   return encode(parts, list, LISTED_PAYLOAD_BYTES, { key, fields });
 }
 
-export function presentWhole(parts: Parts, record: CallRecord): Promise<Buffer> {
+export function presentWhole(parts: AgentParts, record: CallRecord): Promise<Buffer> {
   return encode(parts, [record]);
 }
 
 async function encode(
-  { view, records }: Parts,
+  { view, records }: AgentParts,
   found: CallRecord[],
   maxBytes?: number,
   list?: Calls['list'],

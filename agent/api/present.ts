@@ -1,13 +1,13 @@
-import type { View } from '../catalog/view';
 import {
   type App,
   type Fn,
   HTTP_ENDPOINT,
   INVOKE_ENDPOINT,
+  omit,
   type Revision,
   type Trigger,
-} from '../model/entities';
-import { omit } from '../model/omit';
+} from '../../common';
+import type { View } from '../catalog/view';
 
 // Entities as clients see them. Fields are only ever added.
 

@@ -1,5 +1,5 @@
+import { messageOf } from '../../common';
 import type { Driver } from '../drivers/driver';
-import { messageOf } from '../model/errors';
 
 const FRESH_MS = 1000;
 /** Two looks this close together are a load balancer's, which will look again. */

@@ -1,10 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
+import { HotfnError, LIMITS, parseJson } from '../../common';
+import { parse } from '../../common/schemas';
 import { type Bodies, tooLarge } from '../ingress/bodies';
-import { HotfnError } from '../model/errors';
-import { parseJson } from '../model/json';
-import { LIMITS } from '../model/limits';
-import { parse } from '../model/parse';
 import { defineTask } from '../offload/tasks';
 import type { Endpoint } from './endpoint';
 import { ENDPOINTS } from './endpoints';

@@ -1,4 +1,4 @@
-import { fairShare } from '../model/limits';
+import { fairShare } from '../../common';
 
 /** An amount of memory that functions share, so that none can lock the others out. */
 export class Budget {

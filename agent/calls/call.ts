@@ -3,12 +3,12 @@ import {
   type CallRequest,
   type ContractName,
   type Dispatch,
+  type HotfnError,
   newRecord,
   type Reply,
+  type Target,
   type TriggerType,
-} from '../model/call';
-import type { Target } from '../model/entities';
-import type { HotfnError } from '../model/errors';
+} from '../../common';
 
 /** Whoever waits for a call's answer. */
 export interface Caller {
@@ -44,9 +44,12 @@ export function newCall(
 }
 
 /** Ends a record: by the error if there was one, and otherwise by the status of the reply. */
-export function conclude(record: CallRecord, error?: HotfnError): void {
+export function finishRecord(record: CallRecord, error?: HotfnError): void {
   record.completed_at = Date.now();
-  if (!error && (record.status_code ?? 0) < 500) return void (record.status = 'success');
+  if (!error && (record.status_code ?? 0) < 500) {
+    record.status = 'success';
+    return;
+  }
   const { code = 'function_error', details = {} } = error ?? {};
   const { failure, exitCode, log } = details;
   record.status = code === 'timeout' || code === 'cancelled' ? code : 'failed';

@@ -1,12 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
-import type { CallRecord } from '../model/call';
-import { found } from '../model/errors';
-import { isId } from '../model/ids';
+import { type CallRecord, found, isId } from '../../common';
 import type { CallFilter, Payloads, StoredCall } from '../store/records';
 import type { Store } from '../store/store';
-import type { Metrics } from './metrics';
-import { WriteBehind } from './write-behind';
+import type { Metrics } from '../telemetry/metrics';
+import { WriteBehind } from '../store/write-behind';
 
 /** Long enough for another agent to have written its batch. */
 const OTHER_AGENTS_MS = 400;

@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Reply } from '../model/call';
-import { type Redactor, redactor } from '../model/redact';
+import { type Redactor, redactor, type Reply } from '../../common';
 import { defineTask, INLINE_BYTES } from '../offload/tasks';
 
 // What is stored is redacted as it is written: a secret that is later rotated can no longer be found.

@@ -1,6 +1,4 @@
-import type { Allowance } from '../model/call';
-import { HotfnError } from '../model/errors';
-import { LIMITS } from '../model/limits';
+import { type Allowance, HotfnError, LIMITS } from '../../common';
 import { Budget } from './budget';
 
 /** Bounds the memory of replies that must be whole before they can be passed on. */
@@ -14,15 +12,17 @@ export class ReplyBudget extends Budget {
 export class ReplyAllowance implements Allowance {
   #size = 0;
   #taken = 0;
+  readonly #budget: ReplyBudget;
+  readonly #fnId: string;
 
-  constructor(
-    private readonly budget: ReplyBudget,
-    private readonly fnId: string,
-  ) {}
+  constructor(budget: ReplyBudget, fnId: string) {
+    this.#budget = budget;
+    this.#fnId = fnId;
+  }
 
   hold(bytes: number): void {
     if ((this.#size += bytes) <= LIMITS.smallBodyBytes) return;
-    if (!this.budget.take(this.fnId, bytes)) {
+    if (!this.#budget.take(this.#fnId, bytes)) {
       throw new HotfnError(
         'unavailable',
         'the function ran, but too many large replies are in memory',
@@ -33,7 +33,8 @@ export class ReplyAllowance implements Allowance {
 
   /** What is held after this is not counted, so nothing can be taken and never given back. */
   release(): void {
-    if (this.#taken > 0) this.budget.give(this.fnId, this.#taken);
-    [this.#size, this.#taken] = [-Infinity, 0];
+    if (this.#taken > 0) this.#budget.give(this.#fnId, this.#taken);
+    this.#size = -Infinity;
+    this.#taken = 0;
   }
 }

@@ -1,10 +1,10 @@
-import { LIMITS } from '../model/limits';
+import { LIMITS } from '../../common';
 import type { RetentionStore } from '../store/retention';
-import type { LogBook } from './logs/log-book';
+import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Records } from './records';
 
 const DAY_MS = 86_400_000;
-/** Weighing every payload is the dearest step. */
+/** Weighing every payload is the costliest step. */
 const PAYLOADS_EVERY_MS = 60_000;
 
 export interface RetentionPolicy {
@@ -16,17 +16,30 @@ export interface RetentionPolicy {
 /** Bounds the records and logs on disk. */
 export class Retention {
   #payloadsTrimmedAt = 0;
+  readonly #store: RetentionStore;
+  readonly #records: Records;
+  readonly #logs: FunctionLogs;
+  readonly #policy: RetentionPolicy;
 
   constructor(
-    private readonly store: RetentionStore,
-    private readonly records: Records,
-    private readonly logs: LogBook,
-    private readonly policy: RetentionPolicy,
-  ) {}
+    store: RetentionStore,
+    records: Records,
+    logs: FunctionLogs,
+    policy: RetentionPolicy,
+  ) {
+    this.#store = store;
+    this.#records = records;
+    this.#logs = logs;
+    this.#policy = policy;
+  }
 
   async trim(now: number): Promise<void> {
-    const { store, records, logs, policy } = this;
-    const [recorded, logged] = [takeAll(records.written), takeAll(logs.written)];
+    const store = this.#store;
+    const records = this.#records;
+    const logs = this.#logs;
+    const policy = this.#policy;
+    const recorded = takeAll(records.written);
+    const logged = takeAll(logs.written);
     await Promise.all([records.flush(), logs.flush()]);
     await store.removeBefore(now - policy.days * DAY_MS);
     for (const fnId of recorded) await store.trimRecords(fnId, policy.records);

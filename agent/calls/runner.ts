@@ -1,16 +1,23 @@
+import {
+  type Allowance,
+  type CallRecord,
+  type Config,
+  type Dispatch,
+  HotfnError,
+  type Reply,
+  type ReplySink,
+  type Target,
+  timestamp,
+} from '../../common';
 import type { Keys } from '../catalog/keys';
 import { formats } from '../formats';
-import type { Allowance, CallRecord, Dispatch, Reply, ReplySink } from '../model/call';
-import type { Target } from '../model/entities';
-import { HotfnError } from '../model/errors';
-import { timestamp } from '../model/timestamp';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
 import type { Payloads } from '../store/records';
-import { type Call, conclude, type ReplyReader } from './call';
-import { Collector } from './collector';
-import type { Container } from './containers/container';
-import type { Launcher } from './containers/launcher';
+import { type Call, finishRecord, type ReplyReader } from './call';
+import { Collector } from '../formats/collector';
+import type { Container } from '../containers/container';
+import type { Launcher } from '../containers/launcher';
 import type { Records } from './records';
 import { redactBody, redactReply } from './redaction';
 import { ReplyAllowance, ReplyBudget } from './reply-budget';
@@ -53,9 +60,9 @@ export class Runner {
     const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
     try {
       await this.#attempt(call, sink, allowance);
-      conclude(call.record);
+      finishRecord(call.record);
     } catch (error) {
-      conclude(call.record, error as HotfnError);
+      finishRecord(call.record, error as HotfnError);
       throw error;
     } finally {
       allowance.release();
@@ -84,11 +91,11 @@ export class Runner {
       await this.#attempt(call, collector, allowance);
       output = await collector.reply();
       const result = await read(output, call);
-      conclude(call.record);
+      finishRecord(call.record);
       return { output, result };
     } catch (thrown) {
       const error = redacted(HotfnError.from(thrown), call.target);
-      conclude(call.record, error);
+      finishRecord(call.record, error);
       return { output, error };
     } finally {
       allowance.release();
@@ -97,7 +104,7 @@ export class Runner {
 
   /** Records a synchronous call that failed before it had a target to run on. */
   recordRefusal(record: CallRecord, error: HotfnError): void {
-    conclude(record, error);
+    finishRecord(record, error);
     this.#records.add({ record });
   }
 
@@ -135,17 +142,16 @@ export class Runner {
   #wait(call: Call, allowance: Allowance): Promise<Slot<Container>> {
     const { caller, target, record } = call;
     const format = formats[target.revision.spec.format];
+    const environment = (): Config | undefined => {
+      // Its container's start is the call's, and may have waited long for the engine.
+      if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
+      return format.environment?.(this.#dispatch(call, Date.now(), allowance));
+    };
+    const startOwn = (): Promise<Container> => this.#launcher.start(target, environment);
     return this.#pool.acquire(this.#launcher.workload(target), {
       background: record.async,
       isGone: () => caller.isGone(),
-      start:
-        format.environment &&
-        (() =>
-          this.#launcher.start(target, () => {
-            // Its container's start is the call's, and may have waited long for the engine.
-            if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
-            return format.environment?.(this.#dispatch(call, Date.now(), allowance));
-          })),
+      start: format.callsPerContainer === 'one' ? startOwn : undefined,
     });
   }
 
@@ -178,15 +184,16 @@ export class Runner {
   ): void {
     record.duration_ms = Math.round((performance.now() - began) * 100) / 100;
     slot.instance.log.leave();
-    const { usable, restMs } = slot.instance;
+    const { usable, cooldownMs } = slot.instance;
     // Where each call has its own container, an exit is how a call ends, and no sign of a loop.
-    if (formats[target.revision.spec.format].environment) return this.#pool.release(slot, 'retire');
+    if (formats[target.revision.spec.format].callsPerContainer === 'one')
+      return this.#pool.release(slot, 'retire');
     if (!usable) {
       const crashed = error?.code === 'crashed' || error?.code === 'out_of_memory';
       return this.#pool.release(slot, crashed && !error.details.unsent ? 'crashed' : 'retire');
     }
-    if (restMs === 0) this.#pool.release(slot, 'reuse');
-    else setTimeout(() => this.#pool.release(slot, 'reuse'), restMs);
+    if (cooldownMs === 0) this.#pool.release(slot, 'reuse');
+    else setTimeout(() => this.#pool.release(slot, 'reuse'), cooldownMs);
   }
 }
 

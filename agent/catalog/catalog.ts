@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HotfnError } from '../model/errors';
+import { HotfnError } from '../../common';
 import { BEGINNING, type Delta, type EntityStore, type Position } from '../store/entities';
-import { Draft, type IdSource, type Maxima } from './draft';
+import { Draft, type IdGenerator, type FunctionLimits } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
 
@@ -18,17 +18,17 @@ export type Rule<Result> = (draft: Draft) => Result;
 export class Catalog {
   readonly view: View;
   readonly #store: EntityStore;
-  readonly #maxima: Maxima;
+  readonly #limits: FunctionLimits;
   readonly #listeners: (() => void)[] = [];
   #position = BEGINNING;
   #read: Promise<void> = Promise.resolve();
   #nextRead: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(store: EntityStore, keys: Keys, maxima: Maxima) {
+  constructor(store: EntityStore, keys: Keys, limits: FunctionLimits) {
     this.view = new View(keys);
     this.#store = store;
-    this.#maxima = maxima;
+    this.#limits = limits;
   }
 
   /**
@@ -44,7 +44,7 @@ export class Catalog {
     }));
   }
 
-  /** Looks for what another agent may just have made, but does not wait for a database that is away. */
+  /** Looks for what another agent may just have made, but does not wait for a database that is unavailable. */
   async catchUp(): Promise<void> {
     if (this.#store.shared) await Promise.race([this.refresh().catch(() => {}), sleep(POLL_MS)]);
   }
@@ -55,9 +55,9 @@ export class Catalog {
   }
 
   /** Resolves once the change is committed and routing shows it. */
-  change<Result>(rule: Rule<Result>, ids?: IdSource): Promise<Result> {
+  change<Result>(rule: Rule<Result>, ids?: IdGenerator): Promise<Result> {
     const done = this.#turn.then(async () => {
-      const draft = new Draft(this.view, this.#maxima, ids);
+      const draft = new Draft(this.view, this.#limits, ids);
       let result: Result | undefined;
       const known = this.#position;
       const position = await this.#store.commit(known, (missed) => {
@@ -77,8 +77,8 @@ export class Catalog {
   }
 
   /** Runs a rule and keeps nothing. */
-  rehearse<Result>(rule: Rule<Result>, ids?: IdSource): Result {
-    return rule(new Draft(this.view, this.#maxima, ids));
+  dryRun<Result>(rule: Rule<Result>, ids?: IdGenerator): Result {
+    return rule(new Draft(this.view, this.#limits, ids));
   }
 
   code(fnId: string, hash: string, maxBytes?: number): Promise<Buffer | undefined> {

@@ -1,19 +1,18 @@
-import type { Change, Entities } from '../model/entities';
-import { newId } from '../model/ids';
+import { type Change, type Entities, newId } from '../../common';
 import type { Commit } from '../store/entities';
 import type { View } from './view';
 
 /** The largest values that this agent accepts for a function. */
-export interface Maxima {
+export interface FunctionLimits {
   memory: number;
   timeout: number;
   idle_timeout: number;
 }
 
-/** Gives the id for a new entity. The same label gives the same id, so a rule can be rehearsed. */
-export type IdSource = (label: string) => string;
+/** Gives the id for a new entity. The same label gives the same id, so a rule can be given a dry run. */
+export type IdGenerator = (label: string) => string;
 
-export function idSource(): IdSource {
+export function idGenerator(): IdGenerator {
   const ids = new Map<string, string>();
   return (label) => ids.get(label) ?? (ids.set(label, newId()).get(label) as string);
 }
@@ -24,12 +23,15 @@ export class Draft {
   readonly #changes = new Map<string, Change>();
   addCode: Commit['addCode'];
   readonly dropCode: NonNullable<Commit['dropCode']> = [];
+  readonly view: View;
+  readonly limits: FunctionLimits;
+  readonly idFor: IdGenerator;
 
-  constructor(
-    readonly view: View,
-    readonly maxima: Maxima,
-    readonly idFor: IdSource = idSource(),
-  ) {}
+  constructor(view: View, limits: FunctionLimits, idFor: IdGenerator = idGenerator()) {
+    this.view = view;
+    this.limits = limits;
+    this.idFor = idFor;
+  }
 
   get changes(): Change[] {
     return [...this.#changes.values()];

@@ -7,13 +7,12 @@ import {
   randomBytes,
   timingSafeEqual,
 } from 'node:crypto';
-import type { Secret } from '../model/entities';
-import { HotfnError } from '../model/errors';
-import { type Redactor, redactor } from '../model/redact';
+import { HotfnError, type Redactor, redactor, type Secret } from '../../common';
 
 const INVOKE_PREFIX = 'hotfn_i_';
 const SERVICE_PREFIX = 'hotfn_s_';
-const [IV_BYTES, TAG_BYTES] = [12, 16];
+const IV_BYTES = 12;
+const TAG_BYTES = 16;
 
 export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 

@@ -1,5 +1,4 @@
-import { decode } from '../model/call-paths';
-import type { Trigger } from '../model/entities';
+import { decode, type Trigger } from '../../common';
 
 export interface Match {
   trigger: Trigger;
@@ -41,10 +40,16 @@ export class PathRouter {
   }
 
   #add(trigger: Trigger): void {
-    if (!/\/:|\/\*$/.test(trigger.source)) return void this.#exact.set(trigger.source, { trigger });
+    if (!/\/:|\/\*$/.test(trigger.source)) {
+      this.#exact.set(trigger.source, { trigger });
+      return;
+    }
     let node = this.#root;
     for (const segment of trigger.source.split('/')) {
-      if (segment === '*') return void (node.wildcard = trigger);
+      if (segment === '*') {
+        node.wildcard = trigger;
+        return;
+      }
       const isParameter = segment.startsWith(':');
       const next = (isParameter ? node.parameter : node.children.get(segment)) ?? {
         children: new Map(),

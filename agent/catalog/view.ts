@@ -3,16 +3,18 @@ import {
   type Change,
   type Config,
   type Fn,
+  found,
+  HotfnError,
   LATEST_TAG,
+  pathShape,
   type Revision,
   type Secret,
   SOURCE_APP,
   type Target,
   type Token,
   type Trigger,
-} from '../model/entities';
-import { found, HotfnError } from '../model/errors';
-import { pathShape } from '../model/sources';
+} from '../../common';
+
 import { hashOf, type Keys } from './keys';
 import { type Match, PathRouter } from './path-router';
 import { Index, Table } from './table';
@@ -27,16 +29,19 @@ interface Derived {
 /** The whole catalog in memory. Calls read only this; its entities are never modified in place. */
 export class View {
   /** By app, and by the paths that a trigger matches. */
-  readonly sources = new Index<Trigger>((trigger) => [trigger.app_id, sourceKey(trigger)]);
+  readonly routes = new Index<Trigger>((trigger) => [trigger.app_id, routeKey(trigger)]);
   readonly apps = new Table<App>((app) => ['', app.name]);
   readonly fns = new Table<Fn>((fn) => [fn.app_id, fn.name]);
   readonly revisions = new Table<Revision>((one) => [one.fn_id, String(one.number)]);
-  readonly triggers = new Table<Trigger>((trigger) => [trigger.fn_id, trigger.name], this.sources);
+  readonly triggers = new Table<Trigger>((trigger) => [trigger.fn_id, trigger.name], this.routes);
   readonly secrets = new Table<Secret>((secret) => [secret.app_id, secret.name]);
   readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
   readonly #derived = new Map<string, Derived>();
+  readonly keys: Keys;
 
-  constructor(readonly keys: Keys) {}
+  constructor(keys: Keys) {
+    this.keys = keys;
+  }
 
   apply(changes: Change[], complete = false): void {
     if (complete) {
@@ -87,7 +92,7 @@ export class View {
 
   match(app: App, path: string): Match | undefined {
     const derived = this.#derivedFor(app.id);
-    return (derived.router ??= new PathRouter(this.sources.within(app.id))).match(path);
+    return (derived.router ??= new PathRouter(this.routes.within(app.id))).match(path);
   }
 
   target(fn: Fn, tag?: string): Target {
@@ -143,7 +148,7 @@ export class View {
   }
 }
 
-export function sourceKey({ id, type, source }: Trigger): string {
+export function routeKey({ id, type, source }: Trigger): string {
   return type === 'http' ? pathShape(source) : id;
 }
 

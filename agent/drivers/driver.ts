@@ -1,7 +1,7 @@
+import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import type { Config, ImagePin } from '../model/entities';
-import type { RuntimeImage } from './images/runtime-images';
-import type { SocketFolder } from './socket-folder';
+import type { Config, HotfnError, ImagePin } from '../../common';
+import type { PullProgress, RuntimeImage } from '../../engine';
 
 export interface Resources {
   memory: number;
@@ -20,11 +20,14 @@ export interface SandboxSpec extends Resources {
   io: 'socket' | 'stdin';
 }
 
-export interface PullProgress {
-  status?: string;
-  /** The layer's. */
-  id?: string;
-  progress?: string;
+/** The way to the server in a sandbox, however the driver provides it. */
+export interface Endpoint {
+  /** Fails with a system error while nothing listens, and with a HotfnError if nothing ever may. */
+  connect(onread?: OnReadOpts): Promise<Socket>;
+  /** Resolves when it is worth connecting again after this system error. */
+  waitToRetry(error: NodeJS.ErrnoException): Promise<void>;
+  /** Is called if the sandbox misuses the endpoint, and must be stopped. */
+  onMisuse: (error: HotfnError) => void;
 }
 
 export interface Exit {
@@ -37,7 +40,7 @@ export interface Sandbox {
   /** Present with `io: 'stdin'`. Its errors are already handled. */
   readonly stdin: Writable | undefined;
   /** Present with `io: 'socket'`. */
-  readonly sockets: SocketFolder | undefined;
+  readonly endpoint: Endpoint | undefined;
   readonly stdout: Readable;
   readonly stderr: Readable;
   /** Settles after the last output, and never rejects. */

@@ -1,10 +1,12 @@
 import fs from 'node:fs';
 import { connect, type OnReadOpts, type Socket } from 'node:net';
 import { basename, dirname, join } from 'node:path';
-import { HotfnError } from '../model/errors';
-import { formatSize, LIMITS } from '../model/limits';
+import { formatSize, HotfnError, LIMITS } from '../../common';
+
+import type { Endpoint } from './driver';
 
 const SOCKET_NAME = 'lsnr.sock';
+const POLL_MS = 20;
 
 /** A sandbox can make file events faster than they are handled. Past this many, polling is left. */
 const MAX_EVENTS = 100;
@@ -15,10 +17,10 @@ const CAN_PIN = process.platform === 'linux';
  * The folder in which a sandbox listens. The sandbox controls its contents, so nothing in it is
  * trusted: no link is followed out of it, and it may not be used as storage.
  */
-export class SocketFolder {
+export class SocketFolder implements Endpoint {
   readonly path: string;
   /** Runs when the sandbox fills the folder. */
-  onAbuse: (error: HotfnError) => void = () => {};
+  onMisuse: (error: HotfnError) => void = () => {};
   readonly #insidePath: string;
   readonly #watcher: fs.FSWatcher | undefined;
   readonly #audit = setInterval(() => this.#checkUsage(), 1000).unref();
@@ -53,8 +55,10 @@ export class SocketFolder {
     return `unix:${join(this.#insidePath, SOCKET_NAME)}`;
   }
 
-  /** Resolves at the folder's next change, or after `ms`, since file events can be lost. */
-  changed(ms: number): Promise<void> {
+  /** Resolves at the folder's next change, or soon anyway, since file events can be lost. */
+  waitToRetry({ code }: NodeJS.ErrnoException): Promise<void> {
+    // A socket that exists is about to listen, and no file event will say when.
+    const ms = code === 'ENOENT' ? POLL_MS : 2;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, ms);
       this.#onChange = () => resolve(clearTimeout(timer));
@@ -98,14 +102,15 @@ export class SocketFolder {
     this.#stopWatching();
     const limit = `${LIMITS.socketFolderEntries} files of ${formatSize(LIMITS.socketFolderBytes)}`;
     const message = `the function filled its socket folder, which may hold ${limit} in all, and no folder`;
-    this.onAbuse(new HotfnError('crashed', message));
+    this.onMisuse(new HotfnError('crashed', message));
   }
 
   #isOverused(): boolean {
     let folder: fs.Dir | undefined;
     try {
       folder = fs.opendirSync(this.path);
-      let [entries, bytes] = [0, 0];
+      let entries = 0;
+      let bytes = 0;
       for (let entry; (entry = folder.readSync());) {
         bytes += fs.lstatSync(join(this.path, entry.name), { throwIfNoEntry: false })?.size ?? 0;
         if (entry.isDirectory() || ++entries > LIMITS.socketFolderEntries) return true;

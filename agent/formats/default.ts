@@ -1,12 +1,17 @@
 import { finished } from 'node:stream/promises';
-import { Chunks } from '../../fdk/src/wire/chunks';
-import { FramingError } from '../../fdk/src/wire/framing';
-import { canonicalName, groupHeaders } from '../../fdk/src/wire/headers';
+import {
+  canonicalName,
+  Chunks,
+  type Config,
+  type Dispatch,
+  formatSize,
+  FramingError,
+  groupHeaders,
+  HotfnError,
+  LIMITS,
+  type ReplySink,
+} from '../../common';
 import type { Sandbox } from '../drivers/driver';
-import type { Dispatch, ReplySink } from '../model/call';
-import type { Config } from '../model/entities';
-import { HotfnError } from '../model/errors';
-import { formatSize, LIMITS } from '../model/limits';
 import { concatInTurns } from '../offload/buffers';
 import { type Channel, ChannelClosed, type Format } from './format';
 
@@ -31,7 +36,7 @@ function environment({ id, deadline, async, serviceToken, request }: Dispatch): 
 
 /** Holds the output until the exit, because only the exit code says whether it is an answer. */
 class OneCallChannel implements Channel {
-  readonly restMs = 0;
+  readonly cooldownMs = 0;
   readonly #sandbox: Sandbox;
   #fail: ((error: Error) => void) | undefined;
 
@@ -72,6 +77,7 @@ class OneCallChannel implements Channel {
 
 export const defaultFormat: Format = {
   io: 'stdin',
+  callsPerContainer: 'one',
   buffered: true,
   check({ params }) {
     if (params?.includes('%00')) {

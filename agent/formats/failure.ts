@@ -1,5 +1,4 @@
-import type { Failure } from '../../fdk/src/call';
-import { HotfnError } from '../model/errors';
+import { type Failure, HotfnError } from '../../common';
 
 /** The error for a function that said it had failed, with its own account if we can read that. */
 export function functionError(reported: unknown): HotfnError {

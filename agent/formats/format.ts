@@ -1,16 +1,22 @@
+import {
+  type CallRequest,
+  type Config,
+  type Dispatch,
+  HotfnError,
+  type ReplySink,
+} from '../../common';
 import type { Sandbox } from '../drivers/driver';
-import type { CallRequest, Dispatch, ReplySink } from '../model/call';
-import type { Config } from '../model/entities';
-import { HotfnError } from '../model/errors';
 
 /** How a call crosses into a sandbox, and its reply back. */
 export interface Format {
   readonly io: 'socket' | 'stdin';
+  /** Whether a container serves one call and exits, or stays hot and serves them one after another. */
+  readonly callsPerContainer: 'one' | 'sequential';
   /** The request's body must be a Buffer. */
   readonly buffered?: boolean;
   /** Refuses a request that this format cannot carry, before it costs a container. */
   check?(request: CallRequest): void;
-  /** Present when each call has a sandbox of its own, which learns of it from the environment. */
+  /** With one call a container: the variables that tell the container of its call. */
   environment?(call: Dispatch): Config;
   /** Resolves when the sandbox can take a call. `isOver` says when to stop waiting for that. */
   open(sandbox: Sandbox, events: ChannelEvents, isOver: () => boolean): Promise<Channel>;
@@ -18,7 +24,7 @@ export interface Format {
 
 export interface ChannelEvents {
   /** The channel can carry no further call, though none has failed. */
-  onSpoiled(reason: string, output?: string): void;
+  onUnusable(reason: string, output?: string): void;
 }
 
 /** Carries one call at a time. */
@@ -28,7 +34,7 @@ export interface Channel {
    */
   exchange(call: Dispatch, sink: ReplySink): Promise<void>;
   /** How long to wait after a reply before it is safe to send the next call. */
-  readonly restMs: number;
+  readonly cooldownMs: number;
   /** Ends the call in flight with `error`, and releases everything. */
   close(error: Error): void;
 }
@@ -44,9 +50,11 @@ export function isAnswered(error: unknown): error is HotfnError {
 /** The sandbox's end of the channel closed. Its exit says why. */
 export class ChannelClosed extends Error {
   override name = 'ChannelClosed';
+  readonly unsent: boolean;
 
   /** `unsent`: the function cannot have seen the call. */
-  constructor(readonly unsent = false) {
+  constructor(unsent = false) {
     super('the function closed the connection before it had answered');
+    this.unsent = unsent;
   }
 }

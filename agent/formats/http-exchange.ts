@@ -1,14 +1,24 @@
 import type { Readable, Writable } from 'node:stream';
-import { Chunks } from '../../fdk/src/wire/chunks';
-import { FramingError } from '../../fdk/src/wire/framing';
-import { findHeader, type HeaderList } from '../../fdk/src/wire/headers';
-import { type BodyLength, HttpParser, type MessageHandler } from '../../fdk/src/wire/http-parser';
-import { CANCEL, LAST_CHUNK, writeChunk, writeMessage } from '../../fdk/src/wire/http-writer';
-import type { Dispatch, ReplyHead, ReplySink } from '../model/call';
-import { HotfnError } from '../model/errors';
-import { isBodiless } from '../model/headers';
-import { tryJson } from '../model/json';
-import { KB } from '../model/limits';
+import {
+  type BodyLength,
+  CANCEL,
+  Chunks,
+  type Dispatch,
+  findHeader,
+  FramingError,
+  type HeaderList,
+  HotfnError,
+  HttpParser,
+  isBodiless,
+  KB,
+  LAST_CHUNK,
+  type MessageHandler,
+  type ReplyHead,
+  type ReplySink,
+  tryJson,
+  writeChunk,
+  writeMessage,
+} from '../../common';
 import { functionError } from './failure';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
@@ -200,7 +210,10 @@ export class HttpExchange implements MessageHandler {
     if (this.#pause) this.#pause.refresh();
     else {
       this.#pause = setTimeout(() => this.#stream?.writableNeedDrain || output.resume(), PAUSE_MS);
-      (this.#cleanups ??= []).push(() => (clearTimeout(this.#pause), output.resume()));
+      (this.#cleanups ??= []).push(() => {
+        clearTimeout(this.#pause);
+        output.resume();
+      });
     }
     output.pause();
   }

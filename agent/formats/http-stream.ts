@@ -1,13 +1,17 @@
-import { FramingError } from '../../fdk/src/wire/framing';
-import { headerLines, type HeaderList } from '../../fdk/src/wire/headers';
-import type { Dispatch, ReplyHead } from '../model/call';
-import { HotfnError } from '../model/errors';
-import { endToEnd, statedLength } from '../model/headers';
+import {
+  type Dispatch,
+  endToEnd,
+  FramingError,
+  headerLines,
+  type HeaderList,
+  HotfnError,
+  type ReplyHead,
+  statedLength,
+} from '../../common';
 import { ChannelClosed, type Format } from './format';
 import type { HeadReader } from './http-exchange';
 import { SocketChannel } from './socket-channel';
 
-const POLL_MS = 20;
 const PREFIX = 'fn-http-h-';
 /** What only the agent may say to a function, or to a client. */
 const OURS = /^(host|fn-call-id|fn-deadline|fn-service-token|fn-invoke-type)$/i;
@@ -70,9 +74,10 @@ function transposeReply(received: HeaderList): ReplyHead {
 export const httpStreamFormat: Format = {
   io: 'socket',
 
-  async open({ sockets }, _events, isOver) {
-    if (!sockets) throw new TypeError('the sandbox has no socket folder');
-    const channel = new SocketChannel(sockets, {
+  callsPerContainer: 'sequential',
+  async open({ endpoint }, _events, isOver) {
+    if (!endpoint) throw new TypeError('the sandbox has no endpoint');
+    const channel = new SocketChannel(endpoint, {
       requestHead,
       headReader: (call) => (call.request.gateway ? readGateway : readDirect),
     });
@@ -82,9 +87,7 @@ export const httpStreamFormat: Format = {
         return channel;
       } catch (error) {
         if (error instanceof HotfnError) throw new HotfnError('start_failed', error.message);
-        // A socket that exists is about to listen, and no file event will say when.
-        const exists = (error as NodeJS.ErrnoException).code !== 'ENOENT';
-        await sockets.changed(exists ? 2 : POLL_MS);
+        await endpoint.waitToRetry(error as NodeJS.ErrnoException);
       }
     }
     throw new ChannelClosed(true);

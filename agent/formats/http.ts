@@ -1,6 +1,11 @@
-import { filterHeaders, findHeader, headerLines } from '../../fdk/src/wire/headers';
-import type { Dispatch } from '../model/call';
-import { endToEnd, statedLength } from '../model/headers';
+import {
+  type Dispatch,
+  endToEnd,
+  filterHeaders,
+  findHeader,
+  headerLines,
+  statedLength,
+} from '../../common';
 import type { Format } from './format';
 import { HttpExchange } from './http-exchange';
 import { type StdioCall, StdioChannel } from './stdio-channel';
@@ -43,5 +48,6 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange
 
 export const httpFormat: Format = {
   io: 'stdin',
+  callsPerContainer: 'sequential',
   open: (sandbox, events) => Promise.resolve(new StdioChannel(sandbox, events, begin)),
 };

@@ -1,4 +1,4 @@
-import type { FormatName } from '../model/entities';
+import type { FormatName } from '../../common';
 import { defaultFormat } from './default';
 import type { Format } from './format';
 import { httpFormat } from './http';

@@ -1,17 +1,22 @@
-import { FramingError } from '../../fdk/src/wire/framing';
 import {
   canonicalName,
+  type Dispatch,
+  endToEnd,
+  type ErrorDetails,
   findHeader,
+  FramingError,
   groupHeaders,
   type HeaderList,
   isValidHeader,
+  MAX_HEAD_BYTES,
+  messageOf,
+  parseJson,
+  type Reply,
+  type ReplyHead,
+  type RequestHead,
+  statedLength,
   toHeaderValue,
-} from '../../fdk/src/wire/headers';
-import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
-import type { Dispatch, Reply, ReplyHead, RequestHead } from '../model/call';
-import { type ErrorDetails, messageOf } from '../model/errors';
-import { endToEnd, statedLength } from '../model/headers';
-import { parseJson } from '../model/json';
+} from '../../common';
 import { defineTask } from '../offload/tasks';
 import { functionError } from './failure';
 

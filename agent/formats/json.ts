@@ -1,8 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { FramingError } from '../../fdk/src/wire/framing';
-import { JsonFramer } from '../../fdk/src/wire/json-framer';
-import { HotfnError } from '../model/errors';
-import { LIMITS } from '../model/limits';
+import { FramingError, HotfnError, JsonFramer, LIMITS } from '../../common';
 import { concatInTurns } from '../offload/buffers';
 import { INLINE_BYTES } from '../offload/tasks';
 import type { Format } from './format';
@@ -85,6 +82,7 @@ class JsonExchange implements StdioExchange {
 
 export const jsonFormat: Format = {
   io: 'stdin',
+  callsPerContainer: 'sequential',
   buffered: true,
   check({ body }) {
     if (!isUtf8(body as Buffer)) {

@@ -1,7 +1,6 @@
 import type { OnReadOpts, Socket } from 'node:net';
-import type { SocketFolder } from '../drivers/socket-folder';
-import type { Dispatch, ReplySink } from '../model/call';
-import { KB } from '../model/limits';
+import { type Dispatch, KB, type ReplySink } from '../../common';
+import type { Endpoint } from '../drivers/driver';
 import { type Channel, ChannelClosed } from './format';
 import { type HeadReader, HttpExchange } from './http-exchange';
 
@@ -21,23 +20,23 @@ export interface Dialect {
 
 /** HTTP/1.1 over one connection at a time to a sandbox's socket. */
 export class SocketChannel implements Channel {
-  readonly restMs = 0;
-  readonly #folder: SocketFolder;
+  readonly cooldownMs = 0;
+  readonly #endpoint: Endpoint;
   readonly #dialect: Dialect;
   #socket: Socket | undefined;
   #lastUsed = 0;
   #exchange: HttpExchange | undefined;
   #closedBy: Error | undefined;
 
-  constructor(folder: SocketFolder, dialect: Dialect) {
-    this.#folder = folder;
+  constructor(endpoint: Endpoint, dialect: Dialect) {
+    this.#endpoint = endpoint;
     this.#dialect = dialect;
   }
 
-  /** Replaces the connection. Fails as the folder's `connect` does. */
+  /** Replaces the connection. Fails as the endpoint's `connect` does. */
   async connect(): Promise<Socket> {
-    this.#hangUp();
-    const socket = await this.#folder.connect(reader((chunk) => this.#read(chunk)));
+    this.#disconnect();
+    const socket = await this.#endpoint.connect(reader((chunk) => this.#read(chunk)));
     this.#socket = socket;
     this.#lastUsed = performance.now();
     return socket.on('close', () => {
@@ -52,13 +51,13 @@ export class SocketChannel implements Channel {
   exchange(call: Dispatch, sink: ReplySink): Promise<void> {
     const socket = this.#socket;
     if (!socket?.writable || performance.now() - this.#lastUsed > REUSE_WITHIN_MS) {
-      return this.#sendAnew(call, sink);
+      return this.#reconnectAndSend(call, sink);
     }
     return new Promise((resolve, reject) => {
       this.#send(socket, call, sink, (error) => {
         if (!error) resolve();
         else if (error instanceof ChannelClosed && error.unsent)
-          resolve(this.#sendAnew(call, sink));
+          resolve(this.#reconnectAndSend(call, sink));
         else reject(error);
       });
     });
@@ -67,10 +66,10 @@ export class SocketChannel implements Channel {
   close(error: Error): void {
     this.#closedBy = error;
     this.#exchange?.fail(error);
-    this.#hangUp();
+    this.#disconnect();
   }
 
-  async #sendAnew(call: Dispatch, sink: ReplySink): Promise<void> {
+  async #reconnectAndSend(call: Dispatch, sink: ReplySink): Promise<void> {
     const socket = await this.connect().catch(() => undefined);
     if (this.#closedBy || !socket) {
       socket?.destroy();
@@ -87,7 +86,7 @@ export class SocketChannel implements Channel {
     const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), (error) => {
       this.#exchange = undefined;
       this.#lastUsed = performance.now();
-      if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#hangUp();
+      if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#disconnect();
       // EPIPE on a request that was one write means that none of it arrived. ECONNRESET means that
       // the peer left some unread, which is all of a request that any server reads in one go.
       const { body } = call.request;
@@ -106,11 +105,11 @@ export class SocketChannel implements Channel {
     const surplus = exchange ? exchange.push(chunk) : chunk;
     if (!surplus) return;
     // Stray bytes belong to this connection, so a new one is clean. Nothing is misdelivered.
-    if (surplus.length > 0) this.#hangUp();
+    if (surplus.length > 0) this.#disconnect();
     exchange?.finish();
   }
 
-  #hangUp(): void {
+  #disconnect(): void {
     const socket = this.#socket;
     this.#socket = undefined;
     socket?.destroy();

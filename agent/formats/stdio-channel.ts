@@ -1,15 +1,14 @@
-import { FramingError, isWhitespace } from '../../fdk/src/wire/framing';
+import { type Dispatch, FramingError, isWhitespace, type ReplySink } from '../../common';
 import type { Sandbox } from '../drivers/driver';
-import type { Dispatch, ReplySink } from '../model/call';
 import { type Channel, ChannelClosed, type ChannelEvents, isAnswered } from './format';
 import type { Wire } from './http-exchange';
 
 // One pair of pipes carries every call, and nothing in a plain reply says whose it is. So the
-// channel rests after each reply, to see a second one come before the next call could be given
-// it. A function that echoes the call's id needs no rest.
-const PROBATION_CALLS = 3;
-const PROBATION_REST_MS = 50;
-const REST_MS = 2;
+// channel has a cooldown after each reply, to see a second one come before the next call could be given
+// it. A function that echoes the call's id needs none.
+const FIRST_CALLS = 3;
+const FIRST_COOLDOWN_MS = 50;
+const COOLDOWN_MS = 2;
 
 /** One call on the pipes. */
 export interface StdioExchange {
@@ -35,7 +34,7 @@ export interface StdioCall {
 
 /** Calls one after another on a sandbox's stdin and stdout. */
 export class StdioChannel implements Channel {
-  restMs = 0;
+  cooldownMs = 0;
   readonly #wire: Wire;
   readonly #events: ChannelEvents;
   readonly #begin: (call: StdioCall) => StdioExchange;
@@ -54,19 +53,19 @@ export class StdioChannel implements Channel {
     if (this.#ended) return Promise.reject(new ChannelClosed(true));
     // Output waits for the first call: a function may write its reply before it reads.
     if (this.#calls++ === 0) this.#listen();
-    this.restMs = this.#calls <= PROBATION_CALLS ? PROBATION_REST_MS : REST_MS;
+    this.cooldownMs = this.#calls <= FIRST_CALLS ? FIRST_COOLDOWN_MS : COOLDOWN_MS;
     return new Promise((resolve, reject) => {
       const checkEcho = (id: unknown): void => {
-        if (id === call.id) this.restMs = 0;
+        if (id === call.id) this.cooldownMs = 0;
         else if (id) throw new FramingError('it names another call');
       };
       const settle = (error?: Error): void => {
         const exchange = this.#exchange;
         this.#exchange = undefined;
         const answered = !error || isAnswered(error);
-        if (answered && !exchange?.keepAlive) this.#events.onSpoiled('it ended its output');
+        if (answered && !exchange?.keepAlive) this.#events.onUnusable('it ended its output');
         else if (answered && (!exchange?.sent || this.#wire.input.writableLength > 0)) {
-          this.#events.onSpoiled('it answered before it had read the request');
+          this.#events.onUnusable('it answered before it had read the request');
         }
         if (error) reject(error);
         else resolve();
@@ -88,7 +87,7 @@ export class StdioChannel implements Channel {
       if (!surplus) return;
       if (!surplus.every(isWhitespace)) {
         this.#ended = true;
-        this.#events.onSpoiled('it printed on stdout after its reply', surplus.toString().trim());
+        this.#events.onUnusable('it printed on stdout after its reply', surplus.toString().trim());
       }
       exchange?.finish();
     });

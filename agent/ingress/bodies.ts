@@ -1,9 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
-import { Chunks } from '../../fdk/src/wire/chunks';
+import { Chunks, formatSize, HotfnError, LIMITS } from '../../common';
 import { Budget } from '../calls/budget';
-import { HotfnError } from '../model/errors';
-import { formatSize, LIMITS } from '../model/limits';
 import { concatInTurns } from '../offload/buffers';
 
 const WATCH_MS = 1000;
@@ -21,7 +19,10 @@ export function declaredLength({ headers }: IncomingMessage): number | undefined
 export function whenOver(res: ServerResponse, listener: () => void): () => void {
   const emitters = res.socket ? [res] : [res, res.req.socket];
   const cancel = (): void => emitters.forEach((emitter) => emitter.off('close', once));
-  const once = (): void => (cancel(), listener());
+  const once = (): void => {
+    cancel();
+    listener();
+  };
   for (const emitter of emitters) emitter.on('close', once);
   return cancel;
 }
@@ -37,8 +38,10 @@ export class Bodies {
 
   /** Bodies that are being read. One timer watches them all, as one each would show in a hot call. */
   readonly #reading = new Set<{ behindMs: number; giveUp: () => void }>();
+  readonly #maxRequestBytes: number;
 
-  constructor(private readonly maxRequestBytes: number) {
+  constructor(maxRequestBytes: number) {
+    this.#maxRequestBytes = maxRequestBytes;
     setInterval(() => {
       for (const reading of this.#reading) {
         reading.behindMs += WATCH_MS;
@@ -49,7 +52,7 @@ export class Bodies {
 
   /** `owner` is the function whose share of the memory the body takes. */
   read(req: IncomingMessage, res: ServerResponse, limit: number, owner = ''): Promise<Buffer> {
-    const maxBytes = Math.min(limit, this.maxRequestBytes);
+    const maxBytes = Math.min(limit, this.#maxRequestBytes);
     const length = declaredLength(req);
     if (length === 0) return Promise.resolve(EMPTY);
     return new Promise((resolve, reject) => {
@@ -82,7 +85,7 @@ export class Bodies {
   }
 
   stream(req: IncomingMessage): Readable {
-    const { maxRequestBytes } = this;
+    const maxRequestBytes = this.#maxRequestBytes;
     const length = declaredLength(req);
     if (length !== undefined && length > maxRequestBytes) throw tooLarge(maxRequestBytes);
     if (length !== undefined) return req;

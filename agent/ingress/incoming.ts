@@ -1,19 +1,34 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { filterHeaders, type HeaderList } from '../../fdk/src/wire/headers';
+import {
+  type CallRequest,
+  endToEnd,
+  filterHeaders,
+  type HeaderList,
+  HotfnError,
+  isBodiless,
+  KB,
+  LIMITS,
+  newId,
+  NOT_RUN_HEADER,
+  type Reply,
+  type ReplyHead,
+  type ReplySink,
+  type RequestHead,
+  type Target,
+} from '../../common';
 import type { Caller } from '../calls/call';
 import { formats } from '../formats';
-import type { CallRequest, ReplyHead, ReplySink, RequestHead } from '../model/call';
-import type { Target } from '../model/entities';
-import { HotfnError } from '../model/errors';
-import { endToEnd, isBodiless, NOT_RUN_HEADER } from '../model/headers';
-import { newId } from '../model/ids';
-import { KB, LIMITS } from '../model/limits';
 import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
-import type { Proxies } from './forwarded';
+import type { TrustedProxies } from './trusted-proxies';
 
 /** Node sends a string in the same write as the headers, and a Buffer in a second one. */
 const ONE_WRITE_BYTES = 4 * KB;
+
+export function jsonReply(status: number, value: unknown, headers: HeaderList = []): Reply {
+  const body = Buffer.from(JSON.stringify(value));
+  return { status, headers: ['Content-Type', 'application/json', ...headers], body };
+}
 
 /** A client's request on a call route, and the means to answer it. It is also the plainest sink. */
 export class Incoming implements Caller, ReplySink {
@@ -36,15 +51,19 @@ export class Incoming implements Caller, ReplySink {
   /** The tag that the caller asked for, on the routes that take one. */
   tag: string | undefined;
   readonly #bodies: Bodies;
-  readonly #proxies: Proxies;
+  readonly #proxies: TrustedProxies;
+  readonly req: IncomingMessage;
+  readonly res: ServerResponse;
 
   constructor(
-    readonly req: IncomingMessage,
-    readonly res: ServerResponse,
+    req: IncomingMessage,
+    res: ServerResponse,
     query: string,
     bodies: Bodies,
-    proxies: Proxies,
+    proxies: TrustedProxies,
   ) {
+    this.req = req;
+    this.res = res;
     this.query = query;
     this.headers = endToEnd(req.rawHeaders);
     this.#bodies = bodies;
@@ -87,6 +106,11 @@ export class Incoming implements Caller, ReplySink {
     return { gateway, method, url: this.origin + this.req.url, headers, route, params, body };
   }
 
+  /** This request as it is, for the queue. */
+  async toQueue(gateway: boolean): Promise<RequestHead & { body: Buffer }> {
+    return this.withBody(gateway, await this.body(LIMITS.queuedBodyBytes));
+  }
+
   /** This request as it is. A small body is read first, so that a slow client holds no container. */
   async passOn(gateway: boolean, { revision }: Target): Promise<CallRequest> {
     const length = declaredLength(this.req);
@@ -122,8 +146,8 @@ export class Incoming implements Caller, ReplySink {
   }
 
   sendJson(status: number, value: unknown, headers: HeaderList = []): void {
-    const body = Buffer.from(JSON.stringify(value));
-    this.whole({ status, headers: ['Content-Type', 'application/json', ...headers] }, body);
+    const reply = jsonReply(status, value, headers);
+    this.whole(reply, reply.body);
   }
 
   #writeHead({ status, headers, statedLength }: ReplyHead, length: number | undefined): void {

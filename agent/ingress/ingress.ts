@@ -1,7 +1,7 @@
-import type { Queue } from '../calls/queue/queue';
+import type { Fn, HotfnError, Integration, Target, TriggerType } from '../../common';
+import type { View } from '../catalog/view';
+import type { Queue } from '../queue/queue';
 import type { Runner } from '../calls/runner';
-import type { Target } from '../model/entities';
-import type { HotfnError } from '../model/errors';
 import type { Incoming } from './incoming';
 
 export interface Services {
@@ -15,4 +15,16 @@ export interface Ingress {
   handle(incoming: Incoming, target: Target, services: Services): Promise<void>;
   /** Answers with the specification's status and body for an error. Nothing has been sent yet. */
   fail(incoming: Incoming, error: HotfnError): void;
+}
+
+export interface Route {
+  /** Matches the path. Its groups go to `locate`, still escaped. */
+  pattern: RegExp;
+  /** Finds the function, and notes on `incoming` what the rest of the URL says. */
+  locate(view: View, incoming: Incoming, first: string, rest: string): Fn;
+  /** What its calls are recorded as. */
+  trigger: TriggerType;
+  ingress: Ingress;
+  /** Other ingresses, for functions that want HTTP shown to them in their own way. */
+  integrations?: Partial<Record<Integration, Ingress>>;
 }

@@ -1,15 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
+import {
+  bearerToken,
+  type Fn,
+  HotfnError,
+  newRecord,
+  NOT_RUN_HEADER,
+  type Target,
+} from '../../common';
 import type { Catalog } from '../catalog/catalog';
-import { newRecord } from '../model/call';
-import type { Fn, Target } from '../model/entities';
-import { HotfnError } from '../model/errors';
-import { bearerToken, NOT_RUN_HEADER } from '../model/headers';
 import type { Bodies } from './bodies';
-import type { Proxies } from './forwarded';
+import type { TrustedProxies } from './trusted-proxies';
 import { Incoming } from './incoming';
-import type { Ingress, Services } from './ingress';
-import { type Route, ROUTES } from './routes';
+import type { Ingress, Route, Services } from './ingress';
 
 /** How long the rest of an answered request is read, so that its client gets to see the answer. */
 const LINGER_MS = 5000;
@@ -20,25 +23,39 @@ export class Router {
   inFlight = 0;
   /** When set, new calls are refused. */
   draining = false;
+  readonly #routes: Route[];
+  readonly #catalog: Catalog;
+  readonly #services: Services;
+  readonly #bodies: Bodies;
+  readonly #proxies: TrustedProxies;
+  readonly #log: Logger;
 
   constructor(
-    private readonly catalog: Catalog,
-    private readonly services: Services,
-    private readonly bodies: Bodies,
-    private readonly proxies: Proxies,
-    private readonly log: Logger,
-  ) {}
+    routes: Route[],
+    catalog: Catalog,
+    services: Services,
+    bodies: Bodies,
+    proxies: TrustedProxies,
+    log: Logger,
+  ) {
+    this.#routes = routes;
+    this.#catalog = catalog;
+    this.#services = services;
+    this.#bodies = bodies;
+    this.#proxies = proxies;
+    this.#log = log;
+  }
 
   /** Returns false, having done nothing, if the request is not a call. */
   accept(req: IncomingMessage, res: ServerResponse): boolean {
     const url = req.url ?? '';
     const mark = url.indexOf('?');
     const path = mark === -1 ? url : url.slice(0, mark);
-    for (const route of ROUTES) {
+    for (const route of this.#routes) {
       const match = route.pattern.exec(path);
       if (!match) continue;
       const query = mark === -1 ? '' : url.slice(mark + 1);
-      void this.#serve(route, match, new Incoming(req, res, query, this.bodies, this.proxies));
+      void this.#serve(route, match, new Incoming(req, res, query, this.#bodies, this.#proxies));
       return true;
     }
     return false;
@@ -49,7 +66,7 @@ export class Router {
     [, first = '', rest = '']: string[],
     incoming: Incoming,
   ): Promise<void> {
-    const { view } = this.catalog;
+    const { view } = this.#catalog;
     let { ingress } = route;
     this.inFlight++;
     try {
@@ -57,7 +74,7 @@ export class Router {
       try {
         fn = route.locate(view, incoming, first, rest);
       } catch {
-        await this.catalog.catchUp();
+        await this.#catalog.catchUp();
         fn = route.locate(view, incoming, first, rest);
       }
       incoming.fnId = fn.id;
@@ -67,7 +84,7 @@ export class Router {
       this.#authorise(incoming, fn);
       if (incoming.tag) ingress = choose(incoming.tag);
       if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
-      await ingress.handle(incoming, this.#target(fn, incoming, route), this.services);
+      await ingress.handle(incoming, this.#target(fn, incoming, route), this.#services);
     } catch (thrown) {
       this.#fail(ingress, incoming, HotfnError.from(thrown));
     }
@@ -81,20 +98,20 @@ export class Router {
 
   /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
   #target(fn: Fn, { id, tag }: Incoming, { trigger }: Route): Target {
-    const { view } = this.catalog;
+    const { view } = this.#catalog;
     const revision = view.revisionOf(fn, tag);
     try {
       return view.target(fn, tag);
     } catch (error) {
       const record = newRecord(id, { fn, revision }, trigger, false);
-      this.services.runner.recordRefusal(record, HotfnError.from(error));
+      this.#services.runner.recordRefusal(record, HotfnError.from(error));
       throw error;
     }
   }
 
   /** No function sees a token of ours, whether or not it needed one. */
   #authorise(incoming: Incoming, fn: Fn): void {
-    const { view } = this.catalog;
+    const { view } = this.#catalog;
     let admitted = !fn.private;
     if (incoming.req.headers.authorization !== undefined) {
       const { headers } = incoming;
@@ -117,9 +134,12 @@ export class Router {
     const { code, details } = error;
     const { res, extraHeaders } = incoming;
     if (code === 'internal')
-      this.log.error('a call failed', { call: incoming.id, error: details.cause });
+      this.#log.error('a call failed', { call: incoming.id, error: details.cause });
     // Only a cut connection can tell the client that a response it has begun to get is incomplete.
-    if (res.headersSent) return void res.destroy();
+    if (res.headersSent) {
+      res.destroy();
+      return;
+    }
     if (error.transient) extraHeaders.push('Retry-After', '1');
     if (code === 'busy' || code === 'draining' || details.agentSpecific)
       extraHeaders.push(NOT_RUN_HEADER, 'true');

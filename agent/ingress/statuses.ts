@@ -1,4 +1,4 @@
-import type { ErrorCode, HotfnError } from '../model/errors';
+import type { ErrorCode, HotfnError } from '../../common';
 import type { Incoming } from './incoming';
 
 /** Fn's statuses. An ingress whose specification differs starts from these. */

@@ -1,7 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { toBuffer } from '../../fdk/src/call';
-import { join } from '../../fdk/src/wire/framing';
-import { KB, MB } from '../model/limits';
+import { join, KB, MB, toBuffer } from '../../common';
 
 // Even a plain copy of a large body holds the thread, so it is made over several turns of the event loop.
 

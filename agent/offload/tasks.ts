@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import type { Piscina } from 'piscina';
-import { type ErrorCode, type ErrorDetails, HotfnError } from '../model/errors';
-import { KB, MB } from '../model/limits';
+import { type ErrorCode, type ErrorDetails, HotfnError, KB, MB } from '../../common';
 import { prepareTransfer, restoreBuffers } from './buffers';
 
 /** The worst JSON of this size is parsed and written again in about ten milliseconds. */

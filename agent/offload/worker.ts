@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { move, transferableSymbol, valueSymbol } from 'piscina';
-import { HotfnError } from '../model/errors';
+import { HotfnError } from '../../common';
 import { prepareTransfer, restoreBuffers } from './buffers';
 import { definedTasks, type TaskMessage, type TaskOutcome } from './tasks';
 

@@ -23,7 +23,7 @@ export class Capacity<I extends Instance> {
   usedMb = 0;
   containers = 0;
   readonly #groups: ReadonlyMap<string, Group<I>>;
-  /** Workloads that want a container for which there is no room. */
+  /** Workloads that want a container for which there is no waitQueue. */
   readonly #starved = new Set<Group<I>>();
   #stoppingMb = 0;
   #stopping = 0;
@@ -40,7 +40,7 @@ export class Capacity<I extends Instance> {
     return Math.min(workload.maxInstances, Math.max(1, Math.floor(fit * LARGEST_SHARE)));
   }
 
-  /** Takes room for one container, unless there is none or it is due to a needier group. */
+  /** Takes room for one container, unless there is none or it is due to a group with a better claim. */
   reserve(group: Group<I>, now: number): boolean {
     const { memory } = group.workload;
     if (this.usedMb + memory > this.totalMb || this.containers >= this.maxContainers) return false;
@@ -75,19 +75,20 @@ export class Capacity<I extends Instance> {
   }
 
   /**
-   * The idle containers whose eviction makes room for one of `needy`'s, or none if all of them
+   * The idle containers whose eviction makes room for one of `requester`'s, or none if all of them
    * would not. Spares go first, and then the longest unused.
    */
-  victims(needy: Group<I>, now: number): Slot<I>[] {
-    if (needy.workload.spare || this.#fits(needy, []) || this.#isOutranked(needy, now)) return [];
+  victims(requester: Group<I>, now: number): Slot<I>[] {
+    if (requester.workload.spare || this.#fits(requester, []) || this.#isOutranked(requester, now))
+      return [];
     const victims: Slot<I>[] = [];
-    for (const slot of this.#evictable(needy)) {
+    for (const slot of this.#evictable(requester)) {
       victims.push(slot);
-      if (!this.#fits(needy, victims)) continue;
+      if (!this.#fits(requester, victims)) continue;
       // A large one may have made the small ones before it needless.
       return victims.reduceRight((kept, one) => {
         const others = kept.filter((other) => other !== one);
-        return this.#fits(needy, others) ? others : kept;
+        return this.#fits(requester, others) ? others : kept;
       }, victims);
     }
     return [];
@@ -96,12 +97,13 @@ export class Capacity<I extends Instance> {
   /** Whether a busy group must give up the container that has just come free. */
   shouldPreempt(holder: Group<I>, now: number): boolean {
     if (this.#starved.size === 0) return false;
-    for (const needy of this.#starved) {
-      if (needy === holder || this.#fits(needy, [])) continue;
-      const isOverShare = holder.size > needy.size + 1;
-      const hasNone = needy.size === 0 && now - (needy.starvedSince ?? now) > PREEMPT_AFTER_MS;
-      if (isOverShare && this.#canMakeRoom(needy, now, 'eventually')) return true;
-      if (hasNone && this.#canMakeRoom(needy, now, 'soon', holder)) return true;
+    for (const requester of this.#starved) {
+      if (requester === holder || this.#fits(requester, [])) continue;
+      const isOverShare = holder.size > requester.size + 1;
+      const hasNone =
+        requester.size === 0 && now - (requester.starvedSince ?? now) > PREEMPT_AFTER_MS;
+      if (isOverShare && this.#canMakeRoom(requester, now, 'eventually')) return true;
+      if (hasNone && this.#canMakeRoom(requester, now, 'soon', holder)) return true;
     }
     return false;
   }
@@ -116,17 +118,17 @@ export class Capacity<I extends Instance> {
   }
 
   /** One that is kept warm goes only for calls that have no container at all. To warm one, only spares go. */
-  #evictable(needy: Group<I>): Slot<I>[] {
+  #evictable(requester: Group<I>): Slot<I>[] {
     const slots: Record<EvictionClass, Slot<I>[]> = { spare: [], unreserved: [], warm: [] };
     for (const group of this.#groups.values()) {
-      if (group === needy) continue;
+      if (group === requester) continue;
       group.idle.forEach((slot, index) => {
         const isWarm = group.live - index <= group.warm;
         slots[group.workload.spare ? 'spare' : isWarm ? 'warm' : 'unreserved'].push(slot);
       });
     }
-    if (needy.waiting === 0) slots.unreserved = [];
-    if (needy.waiting === 0 || needy.size > 0) slots.warm = [];
+    if (requester.waiting === 0) slots.unreserved = [];
+    if (requester.waiting === 0 || requester.size > 0) slots.warm = [];
     return EVICTION_ORDER.flatMap((kind) => slots[kind].sort((a, b) => a.since - b.since));
   }
 
@@ -135,22 +137,22 @@ export class Capacity<I extends Instance> {
    * are ending as usual. `releasing` has a container that is free at this moment.
    */
   #canMakeRoom(
-    needy: Group<I>,
+    requester: Group<I>,
     now: number,
     when: 'soon' | 'eventually',
     releasing?: Group<I>,
   ): boolean {
-    const obtainable = this.#evictable(needy);
+    const obtainable = this.#evictable(requester);
     for (const group of this.#groups.values()) {
-      if (group === needy) continue;
+      if (group === requester) continue;
       const ending = group.endingOnTime(now);
-      const surplus = Math.max(0, group.size - needy.size - 1);
+      const surplus = Math.max(0, group.size - requester.size - 1);
       const isQuick = (group.serviceMs ?? Infinity) <= SOON_MS;
-      if (isQuick && needy.size === 0) obtainable.push(...ending);
+      if (isQuick && requester.size === 0) obtainable.push(...ending);
       else if (isQuick || when === 'eventually') obtainable.push(...ending.slice(0, surplus));
       else if (group === releasing) obtainable.push(...ending.slice(0, 1));
     }
-    return this.#fits(needy, obtainable);
+    return this.#fits(requester, obtainable);
   }
 
   /**

@@ -21,7 +21,7 @@ export interface Workload<I extends Instance> {
 }
 
 /** One call's request for a container. */
-export interface Ticket<I extends Instance> {
+export interface SlotRequest<I extends Instance> {
   /** Yields to the calls that a client is waiting for. */
   readonly background?: boolean;
   /** Whether its caller has gone away. */
@@ -31,7 +31,7 @@ export interface Ticket<I extends Instance> {
 }
 
 export interface Waiter<I extends Instance> {
-  readonly ticket: Ticket<I>;
+  readonly request: SlotRequest<I>;
   readonly since: number;
   resolve(slot: Slot<I>): void;
   reject(error: unknown): void;
@@ -70,7 +70,7 @@ export class Group<I extends Instance> {
   warm = 0;
   /** No longer deployed: it serves the calls that it has, and keeps nothing. */
   draining = false;
-  /** Since when it has wanted a container for which there is no room. */
+  /** Since when it has wanted a container for which there is no waitQueue. */
   starvedSince: number | undefined;
   serviceMs: number | undefined;
   fastestMs: number | undefined;
@@ -104,7 +104,7 @@ export class Group<I extends Instance> {
 
   /** Whether each waiting call brings its own way to start a container. */
   get singleUse(): boolean {
-    return (this.#foreground[0] ?? this.#background[0])?.ticket.start !== undefined;
+    return (this.#foreground[0] ?? this.#background[0])?.request.start !== undefined;
   }
 
   /** The busy containers that can be expected to come free, going by its earlier calls. */
@@ -117,22 +117,22 @@ export class Group<I extends Instance> {
   /** Takes in how long a call took. */
   observe(ms: number): void {
     this.serviceMs = blend(this.serviceMs, ms);
-    // The record fades, over some hundreds of calls.
+    // The minimum decays over a few hundred calls, so an old one is forgotten.
     this.fastestMs = Math.min(Math.max(ms, 0.01), (this.fastestMs ?? Infinity) * 1.005);
   }
 
   /** Takes in that calls have waited behind other calls for a further `ms`. */
-  contend(now: number, ms: number): void {
+  recordContention(now: number, ms: number): void {
     this.#contendedMs = this.#contention(now) + ms;
     this.#contendedAt = now;
   }
 
   /** Counts a crash or a failed start, and holds back the next start if they keep coming. */
-  blame(now: number): void {
+  recordFailure(now: number): void {
     this.noStartBefore = now + backoffMs(++this.failures);
   }
 
-  forgive(): void {
+  resetBackoff(): void {
     this.failures = this.noStartBefore = 0;
   }
 
@@ -154,7 +154,7 @@ export class Group<I extends Instance> {
   }
 
   enqueue(waiter: Waiter<I>): void {
-    (waiter.ticket.background ? this.#background : this.#foreground).push(waiter);
+    (waiter.request.background ? this.#background : this.#foreground).push(waiter);
   }
 
   dequeue(): Waiter<I> | undefined {
@@ -163,10 +163,10 @@ export class Group<I extends Instance> {
     return (theirTurn ? this.#background : this.#foreground).shift();
   }
 
-  /** Rejects each waiting call for which `verdict` gives an error. */
-  dismiss(verdict: (waiter: Waiter<I>) => unknown): void {
+  /** Rejects each waiting call for which `reason` gives an error. */
+  dismiss(reason: (waiter: Waiter<I>) => unknown): void {
     const stays = (waiter: Waiter<I>): boolean => {
-      const error = verdict(waiter);
+      const error = reason(waiter);
       if (error) waiter.reject(error);
       return !error;
     };

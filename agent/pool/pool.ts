@@ -1,9 +1,8 @@
-import { HotfnError } from '../model/errors';
-import { LIMITS } from '../model/limits';
+import { HotfnError, LIMITS } from '../../common';
 import { Capacity } from './capacity';
-import { Group, type Instance, type Slot, type Ticket, type Workload } from './group';
+import { Group, type Instance, type Slot, type SlotRequest, type Workload } from './group';
 import { startsWanted } from './scaling';
-import { TICK_MS, WaitingRoom } from './waiting-room';
+import { TICK_MS, WaitQueue } from './wait-queue';
 
 const SWEEP_MS = 250;
 
@@ -19,7 +18,7 @@ export interface PoolOptions {
  * How its holder left a container: fit for another call, unfit, dead by the function's own fault,
  * or untouched, which tells nothing of how long calls take.
  */
-export type Verdict = 'reuse' | 'retire' | 'crashed' | 'unused';
+export type ReleaseReason = 'reuse' | 'retire' | 'crashed' | 'unused';
 
 /**
  * Hands out containers, one call to each at a time.
@@ -33,7 +32,7 @@ export class Pool<I extends Instance> {
   readonly #cores: number;
   readonly #isSaturated: () => boolean;
   readonly #groups = new Map<string, Group<I>>();
-  readonly #room: WaitingRoom<I>;
+  readonly #waitQueue: WaitQueue<I>;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
   #closed = false;
 
@@ -41,7 +40,7 @@ export class Pool<I extends Instance> {
     this.capacity = new Capacity(memoryMb, maxContainers, this.#groups);
     this.#cores = cores;
     this.#isSaturated = isSaturated;
-    this.#room = new WaitingRoom(cores, (group, now) => this.#scale(group, now));
+    this.#waitQueue = new WaitQueue(cores, (group, now) => this.#scale(group, now));
   }
 
   get groups(): Iterable<Readonly<Group<I>>> {
@@ -54,25 +53,25 @@ export class Pool<I extends Instance> {
     return slot && this.#occupy(slot, performance.now());
   }
 
-  acquire(workload: Workload<I>, ticket: Ticket<I>): Promise<Slot<I>> {
+  acquire(workload: Workload<I>, request: SlotRequest<I>): Promise<Slot<I>> {
     return new Promise((resolve, reject) => {
       const slot = this.take(workload);
       if (slot) return resolve(slot);
       this.#checkPossible(workload);
       const group = this.#group(workload);
       const now = performance.now();
-      this.#room.enter(group, { ticket, since: now, resolve, reject });
-      if (group.live === 0 || group.waiting === 1 || ticket.start) this.#scale(group, now);
+      this.#waitQueue.enter(group, { request, since: now, resolve, reject });
+      if (group.live === 0 || group.waiting === 1 || request.start) this.#scale(group, now);
     });
   }
 
-  release(slot: Slot<I>, verdict: Verdict): void {
+  release(slot: Slot<I>, reason: ReleaseReason): void {
     const { group } = slot;
     const now = performance.now();
-    if (verdict === 'crashed') group.blame(now);
-    else if (verdict === 'reuse') group.forgive();
-    const isFit = (verdict === 'reuse' || verdict === 'unused') && !slot.ended;
-    if (verdict === 'reuse') group.observe(now - slot.since);
+    if (reason === 'crashed') group.recordFailure(now);
+    else if (reason === 'reuse') group.resetBackoff();
+    const isFit = (reason === 'reuse' || reason === 'unused') && !slot.ended;
+    if (reason === 'reuse') group.observe(now - slot.since);
     slot.since = now;
     if (!isFit || this.capacity.shouldPreempt(group, now)) {
       this.#stop(slot);
@@ -149,7 +148,7 @@ export class Pool<I extends Instance> {
   #offer(slot: Slot<I>, now: number): void {
     const { group } = slot;
     if (group.live > group.workload.maxInstances) return this.#stop(slot);
-    const waiter = this.#room.next(group);
+    const waiter = this.#waitQueue.next(group);
     if (waiter) return waiter.resolve(this.#occupy(slot, now));
     if (group.draining || this.#closed) return this.#stop(slot);
     slot.state = 'idle';
@@ -188,12 +187,12 @@ export class Pool<I extends Instance> {
     group.starting++;
     let instance: I;
     try {
-      instance = await (owner?.ticket.start?.() ?? workload.start());
+      instance = await (owner?.request.start?.() ?? workload.start());
     } catch (error) {
       group.starting--;
       this.capacity.markStopping(workload.memory);
       this.#free(workload.memory);
-      group.blame(performance.now());
+      group.recordFailure(performance.now());
       if (owner) owner.reject(error);
       else if (group.size === 0) group.dismiss(() => error);
       return;
@@ -207,11 +206,11 @@ export class Pool<I extends Instance> {
     void instance.ended.then(() => {
       slot.ended = true;
       if (slot.state !== 'idle') return;
-      group.blame(performance.now());
+      group.recordFailure(performance.now());
       this.#stop(slot);
     });
     // A container for one call is never reused, so its start is all the proof there will be.
-    if (owner) group.forgive();
+    if (owner) group.resetBackoff();
     if (owner) owner.resolve(slot);
     else this.#offer(slot, now);
     this.#scale(group, now);
@@ -235,7 +234,7 @@ export class Pool<I extends Instance> {
     this.capacity.free(memory);
     // After the caller has finished its own accounts.
     queueMicrotask(() =>
-      this.#room.groups.forEach((group) => this.#scale(group, performance.now())),
+      this.#waitQueue.groups.forEach((group) => this.#scale(group, performance.now())),
     );
   }
 
@@ -249,7 +248,8 @@ export class Pool<I extends Instance> {
       if (group.size < group.warm) this.#scale(group, now);
       const isEmpty = group.size + group.stopping + group.waiting + group.warm === 0;
       // An empty group is kept while it remembers a crash loop.
-      if (isEmpty && now > group.noStartBefore + LIMITS.waitMs * Math.sign(group.failures)) {
+      const rememberMs = group.failures > 0 ? LIMITS.waitMs : 0;
+      if (isEmpty && now > group.noStartBefore + rememberMs) {
         this.#groups.delete(key);
       }
     }

@@ -1,5 +1,4 @@
-import { CALL_PATHS } from '../model/call-paths';
-import { isId } from '../model/ids';
+import { CALL_PATHS, isId } from '../../common';
 
 export interface Candidate {
   readonly url: string;
@@ -37,10 +36,14 @@ export function choose<Agent extends Candidate>(
 ): Agent | undefined {
   const total = agents.reduce((sum, { inFlight }) => sum + inFlight, 1);
   const bound = Math.max(spillAt, (HEADROOM * total) / agents.length);
-  let [best, bestScore] = [undefined as Agent | undefined, -1];
+  let best = undefined as Agent | undefined;
+  let bestScore = -1;
   for (const agent of agents) {
     const score = agent.inFlight < bound ? hash(`${agent.url} ${key}`) : -1;
-    if (score > bestScore) [best, bestScore] = [agent, score];
+    if (score > bestScore) {
+      best = agent;
+      bestScore = score;
+    }
   }
   return best;
 }

@@ -1,12 +1,17 @@
 import type { ClientRequest, IncomingMessage, ServerResponse } from 'node:http';
 import type { Stream } from 'node:stream';
 import { createProxyServer } from 'http-proxy';
-import { eachHeader, filterHeaders, type HeaderList } from '../../fdk/src/wire/headers';
+import {
+  eachHeader,
+  endToEnd,
+  filterHeaders,
+  type HeaderList,
+  HotfnError,
+  LIMITS,
+  NOT_RUN_HEADER,
+} from '../../common';
 import { type Bodies, declaredLength, whenOver } from '../ingress/bodies';
-import type { Proxies } from '../ingress/forwarded';
-import { HotfnError } from '../model/errors';
-import { endToEnd, NOT_RUN_HEADER } from '../model/headers';
-import { LIMITS } from '../model/limits';
+import type { TrustedProxies } from '../ingress/trusted-proxies';
 import { choose } from './balancer';
 import type { Members } from './members';
 import type { Upstream } from './upstream';
@@ -26,13 +31,17 @@ interface Exchange {
 /** Sends a request to an agent, and to another only if it cannot have run on the first. */
 export class Forwarder {
   readonly #proxy = createProxyServer({ selfHandleResponse: true });
+  readonly #members: Members;
+  readonly #bodies: Bodies;
+  readonly #proxies: TrustedProxies;
+  readonly #spillAt: number;
 
-  constructor(
-    private readonly members: Members,
-    private readonly bodies: Bodies,
-    private readonly proxies: Proxies,
-    private readonly spillAt: number,
-  ) {}
+  constructor(members: Members, bodies: Bodies, proxies: TrustedProxies, spillAt: number) {
+    this.#members = members;
+    this.#bodies = bodies;
+    this.#proxies = proxies;
+    this.#spillAt = spillAt;
+  }
 
   /** Resolves when the response has ended. */
   async forward(req: IncomingMessage, res: ServerResponse, key: string): Promise<void> {
@@ -45,13 +54,13 @@ export class Forwarder {
         : ['Content-Length', String(length)]),
     ];
     const isSmall = (length ?? Infinity) <= LIMITS.smallBodyBytes;
-    const body = isSmall ? await this.bodies.read(req, res, LIMITS.smallBodyBytes) : undefined;
+    const body = isSmall ? await this.#bodies.read(req, res, LIMITS.smallBodyBytes) : undefined;
 
     // Given `Expect`, http-proxy would send its own version of the head before `restore` could run.
     req.headers = {};
 
-    for (let untried = this.members.ready; !req.socket.destroyed;) {
-      const upstream = choose(untried, key, this.spillAt);
+    for (let untried = this.#members.ready; !req.socket.destroyed;) {
+      const upstream = choose(untried, key, this.#spillAt);
       if (!upstream) throw new HotfnError('busy', 'no agent is ready');
       untried = untried.filter((other) => other !== upstream && other.ready);
       upstream.inFlight++;
@@ -65,10 +74,10 @@ export class Forwarder {
 
   #forwardingHeaders(req: IncomingMessage): HeaderList {
     const [, scheme = '', host = '', prefix] =
-      /^(\w+):\/\/([^/]*)(.*)/.exec(this.proxies.origin(req)) ?? [];
+      /^(\w+):\/\/([^/]*)(.*)/.exec(this.#proxies.origin(req)) ?? [];
     const headers = [
       'X-Forwarded-For',
-      this.proxies.clientAddress(req),
+      this.#proxies.clientAddress(req),
       'X-Forwarded-Proto',
       scheme,
       'X-Forwarded-Host',
@@ -85,7 +94,7 @@ export class Forwarder {
       const onError = (): void => {
         if (connected)
           return reject(new HotfnError('agent_lost', 'the agent was lost; the call may have run'));
-        this.members.exclude(upstream);
+        this.#members.exclude(upstream);
         resolve(false);
       };
       // http-proxy pipes the body from this. No byte leaves the client until an agent is connected.
@@ -138,7 +147,10 @@ function whenConnected(outgoing: ClientRequest, then: () => void): void {
     );
     socket
       .once('close', () => clearTimeout(timer))
-      .once('connect', () => (clearTimeout(timer), then()));
+      .once('connect', () => {
+        clearTimeout(timer);
+        then();
+      });
   });
 }
 

@@ -7,12 +7,13 @@ import {
   type ServerResponse,
 } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
+import { HotfnError, messageOf } from '../../common';
 import { Bodies } from '../ingress/bodies';
-import { Proxies } from '../ingress/forwarded';
+import { TrustedProxies } from '../ingress/trusted-proxies';
 import { FN_STATUS } from '../ingress/statuses';
-import { Listener, SERVER_OPTIONS, shutdownRequested, until } from '../listener';
+import { Listener, SERVER_OPTIONS } from '../ingress/listener';
+import { shutdownRequested, until } from '../shutdown';
 import { createLog, type LogSettings } from '../log';
-import { HotfnError, messageOf } from '../model/errors';
 import { repeat } from '../repeat';
 import { affinityOf } from './balancer';
 import { Forwarder } from './forwarder';
@@ -43,7 +44,7 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   const forwarder = new Forwarder(
     members,
     new Bodies(Infinity),
-    new Proxies(flags.trustedProxies),
+    new TrustedProxies(flags.trustedProxies),
     flags.spillAt,
   );
   const running = new AbortController();
@@ -81,16 +82,16 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   await members.discover();
   await members.check();
   const address = await listener.listen(flags.host, flags.port);
-  const chores = { signal: running.signal, log };
-  void repeat('find agents', DISCOVER_MS, chores, () => members.discover());
+  const loopOptions = { signal: running.signal, log };
+  void repeat('find agents', DISCOVER_MS, loopOptions, () => members.discover());
   // Not awaited: a silent agent must not delay the checks of the others.
-  void repeat('check agents', CHECK_MS, chores, () => void members.check());
+  void repeat('check agents', CHECK_MS, loopOptions, () => void members.check());
   log.info(`hotfn proxy is listening on ${flags.tlsCert ? 'https' : 'http'}://${address}`);
 
-  const outOfPatience = await shutdown;
+  const drainDeadline = await shutdown;
   running.abort();
-  await until(() => inFlight === 0, outOfPatience);
-  await listener.close(outOfPatience);
+  await until(() => inFlight === 0, drainDeadline);
+  await listener.close(drainDeadline);
 }
 
 function serverFor({ tlsCert, tlsKey }: ProxyFlags, handler: RequestListener): Server {

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
-import { HotfnError } from '../model/errors';
-import { hostOf } from '../model/hosts';
+import { hostOf, HotfnError } from '../../common';
 import { Resolver } from './resolver';
 import { Upstream } from './upstream';
 

@@ -1,7 +1,6 @@
 import { Agent, type ClientRequest, get } from 'node:http';
 import type { LookupFunction } from 'node:net';
-import { MAX_HEAD_BYTES } from '../../fdk/src/wire/http-parser';
-import { hostOf } from '../model/hosts';
+import { hostOf, MAX_HEAD_BYTES } from '../../common';
 
 const CHECK_TIMEOUT_MS = 2000;
 /** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
@@ -32,11 +31,12 @@ export class Upstream {
   readonly connections: Connections;
   #checking: Promise<void> | undefined;
   #silent = 0;
+  readonly url: string;
+  readonly #lookup: LookupFunction;
 
-  constructor(
-    readonly url: string,
-    private readonly lookup: LookupFunction,
-  ) {
+  constructor(url: string, lookup: LookupFunction) {
+    this.url = url;
+    this.#lookup = lookup;
     // Agents keep an idle connection for longer, so they never close one just as it is reused.
     this.connections = new Connections({ keepAlive: true, timeout: 60_000, lookup });
     const parsed = new URL(url);
@@ -58,7 +58,7 @@ export class Upstream {
   #status(): Promise<number | 'failed' | 'silent' | undefined> {
     const signal = AbortSignal.timeout(CHECK_TIMEOUT_MS);
     return new Promise((resolve) => {
-      get(`${this.url}/readyz`, { agent: false, lookup: this.lookup, signal }, (response) => {
+      get(`${this.url}/readyz`, { agent: false, lookup: this.#lookup, signal }, (response) => {
         resolve(response.resume().on('error', () => {}).statusCode);
       }).on('error', (error: NodeJS.ErrnoException) => {
         resolve(NOT_SILENCE.has(error.code ?? '') ? 'failed' : 'silent');

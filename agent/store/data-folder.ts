@@ -9,8 +9,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
-import { HotfnError, messageOf } from '../model/errors';
-import { newId } from '../model/ids';
+import { HotfnError, messageOf, newId } from '../../common';
 
 const NO_BINARY =
   'SQLite’s binary is missing, or was built for another Node. ' +

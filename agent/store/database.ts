@@ -1,5 +1,5 @@
 import { type Dialect, Kysely } from 'kysely';
-import { HotfnError, messageOf } from '../model/errors';
+import { HotfnError, messageOf } from '../../common';
 import { type DialectName, migrate } from './migrations';
 import type { Tables } from './tables';
 import { postgresDialect, sqliteDialect } from './threads/dialect';
@@ -9,11 +9,10 @@ export type Db = Kysely<Tables>;
 /** SQLite or PostgreSQL, migrated. Whatever goes wrong in it is reported as `unavailable`. */
 export class Database {
   readonly #db: Db;
+  readonly dialectName: DialectName;
 
-  private constructor(
-    dialect: Dialect,
-    readonly dialectName: DialectName,
-  ) {
+  private constructor(dialect: Dialect, dialectName: DialectName) {
+    this.dialectName = dialectName;
     this.#db = new Kysely({ dialect });
   }
 

@@ -1,6 +1,4 @@
-import { toBuffer } from '../../fdk/src/call';
-import type { Change } from '../model/entities';
-import { newId } from '../model/ids';
+import { type Change, newId, toBuffer } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 
 /** Removals are remembered for this many versions. A reader further behind starts afresh. */
@@ -56,7 +54,8 @@ export class EntityStore {
         .$if(this.shared, (query) => query.forUpdate())
         .execute();
       const missed = await readSince(db, known);
-      const [version, commitId] = [missed.position.version + 1, newId()];
+      const version = missed.position.version + 1;
+      const commitId = newId();
       await write(db, version, decide(missed));
       await db.updateTable('catalog_version').set({ version }).execute();
       await db.insertInto('catalog_commits').values({ version, id: commitId }).execute();

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { LogLine } from '../model/call';
+import type { LogLine } from '../../common';
 import { type Database, inChunks } from './database';
 
 /** Any number that is ours alone among the database's advisory locks. */

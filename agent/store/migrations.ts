@@ -1,5 +1,5 @@
 import { type Kysely, type Migration, Migrator, sql } from 'kysely';
-import { messageOf } from '../model/errors';
+import { messageOf } from '../../common';
 
 export type DialectName = 'sqlite' | 'postgres';
 

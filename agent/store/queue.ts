@@ -1,4 +1,4 @@
-import type { CallRecord, Reply } from '../model/call';
+import type { CallRecord, Reply } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
 

@@ -1,6 +1,11 @@
 import { sql } from 'kysely';
-import { toBuffer } from '../../fdk/src/call';
-import type { CallRecord, CallStatus, Envelope, Reply } from '../model/call';
+import {
+  type CallRecord,
+  type CallStatus,
+  type Envelope,
+  type Reply,
+  toBuffer,
+} from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { LANE, type Tables } from './tables';
 

@@ -1,5 +1,5 @@
 import type { DeleteResult } from 'kysely';
-import { firstIdAt } from '../model/ids';
+import { firstIdAt } from '../../common';
 import type { Database, Db } from './database';
 import { LANE } from './tables';
 

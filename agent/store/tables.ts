@@ -1,6 +1,5 @@
 import type { Generated } from 'kysely';
-import type { CallStatus, LogLine } from '../model/call';
-import type { Entities } from '../model/entities';
+import type { CallStatus, Entities, LogLine } from '../../common';
 
 /** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
 export const LANE = { synchronous: 0, finished: 1, queued: 2 } as const;

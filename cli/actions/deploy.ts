@@ -51,7 +51,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     say(`Deploying ${[fn.name, fn.version].filter(Boolean).join(' ')} to app ${appName}`);
     if (fn.assumedDefaultFormat) {
       say(
-        `${fn.source.path} has no schema_version or format, so it is a 2018 file with format: default`,
+        `${fn.yaml.path} has no schema_version or format, so it is a 2018 file with format: default`,
       );
     }
     if (options.bump && fn.version) writeVersion(fn, fn.version);
@@ -79,7 +79,7 @@ function loadAll(root: string): FuncFile[] {
     const defaultName = relative(root, dir).replaceAll(sep, '-') || undefined;
     const fn = loadFunction(dir, { warn, defaultName });
     const twin = byName.get(fn.name);
-    if (twin) throw fileError(fn, ['name'], `${twin.source.path} is also named ${fn.name}`);
+    if (twin) throw fileError(fn, ['name'], `${twin.yaml.path} is also named ${fn.name}`);
     byName.set(fn.name, fn);
   }
   if (byName.size === 0) throw new CliError(`there is no func.yml under ${resolve(root)}`);
@@ -125,7 +125,7 @@ async function checkChain(api: Api, app: App, fn: FuncFile): Promise<void> {
   for (const key of ['on_success', 'on_failure'] as const) {
     const name = fn[key];
     if (!name || (await named(api, '/v2/fns', { app_id: app.id, name })).length > 0) continue;
-    warn(fn.source.describe([key], `the app ${app.name} has no function ${name} yet`));
+    warn(fn.yaml.describe([key], `the app ${app.name} has no function ${name} yet`));
   }
 }
 

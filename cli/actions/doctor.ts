@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { connectEngine } from '../../agent/drivers/docker/engine';
-import { messageOf } from '../../agent/model/errors';
+import { messageOf } from '../../common';
+import { connectEngine } from '../../engine';
 import { Api, ApiError } from '../api/client';
 import type { System } from '../api/types';
 import { type OutputOptions, print, printJson } from '../output';

@@ -1,4 +1,4 @@
-import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../agent/drivers/images/runtime-images';
+import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../engine';
 import { findEngine } from '../build/image';
 import { CliError } from '../errors';
 import { type OutputOptions, printTable, say } from '../output';

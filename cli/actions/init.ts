@@ -1,12 +1,11 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
-import { messageOf } from '../../agent/model/errors';
-import { parse } from '../../agent/model/parse';
-import { fnName } from '../../agent/model/schemas';
+import { messageOf } from '../../common';
+import { fnName, parse } from '../../common/schemas';
 import { CliError } from '../errors';
 import { print } from '../output';
-import { funcFileSchema } from '../project/func-keys';
+import { funcFileSchema } from '../project/func-schema';
 import { findFile, requireFolder } from '../project/locate';
 import { suggest } from '../project/shapes';
 import { type Template, TEMPLATES } from '../project/templates';

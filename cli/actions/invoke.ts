@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import { isId } from '../../agent/model/ids';
+import { isId } from '../../common';
 import {
   callIdOf,
   callLog,

@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { messageOf } from '../../agent/model/errors';
+import { messageOf } from '../../common';
 import { type Api, parseJson, route } from '../api/client';
 import type { Fn, Trigger } from '../api/types';
 import { buildFolder } from '../build/folder';
@@ -7,12 +7,12 @@ import { buildImage, type ImageOptions, pushImage } from '../build/image';
 import { imageName } from '../build/image-name';
 import { runBuildSteps } from '../build/steps';
 import { CliError } from '../errors';
-import { readDefinitions } from '../faaslang/service';
+import { readDefinitions } from '../project/faaslang-service';
 import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
-import { agentKeys } from '../project/func-keys';
+import { agentFields } from '../project/func-schema';
 
-export interface Target extends ImageOptions {
+export interface ReleaseOptions extends ImageOptions {
   api: Api;
   app: string;
   /** The agent's driver, which decides whether it runs an image or a folder. */
@@ -28,26 +28,26 @@ export interface Release {
 }
 
 /** Takes one function from its folder to the agent, which serves it only once it has started. */
-export async function release(fn: FuncFile, target: Target): Promise<Release> {
+export async function release(fn: FuncFile, options: ReleaseOptions): Promise<Release> {
   await runBuildSteps(fn);
   const definitions = fn.integration === 'faaslang' ? readDefinitions(fn.dir) : undefined;
   const image =
-    target.driver === 'process' ? await buildFolder(fn) : await deliverImage(fn, target);
-  const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentKeys.shape, key));
+    options.driver === 'process' ? await buildFolder(fn) : await deliverImage(fn, options);
+  const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
   const body = { ...Object.fromEntries(keys), image, definitions, triggers: fn.triggers };
   try {
-    return await target.api.put(route`/v2/deploy/apps/${target.app}/fns/${fn.name}`, body);
+    return await options.api.put(route`/v2/deploy/apps/${options.app}/fns/${fn.name}`, body);
   } catch (error) {
     throw new CliError(`${fn.name} was not deployed: ${messageOf(error)}`);
   }
 }
 
-async function deliverImage(fn: FuncFile, target: Target): Promise<string> {
-  const image = imageName(fn, target.registry);
-  await buildImage(fn, image, target);
-  if (target.push) {
+async function deliverImage(fn: FuncFile, options: ReleaseOptions): Promise<string> {
+  const image = imageName(fn, options.registry);
+  await buildImage(fn, image, options);
+  if (options.push) {
     await pushImage(image);
-    await pullOnAgent(target.api, image);
+    await pullOnAgent(options.api, image);
   }
   return image;
 }

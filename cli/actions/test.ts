@@ -10,7 +10,7 @@ import { CliError, quoteLog } from '../errors';
 import { type OutputOptions, print, printJson, warn } from '../output';
 import { loadApp } from '../project/app-file';
 import { fileError, type FuncFile, loadFunction, loadTests } from '../project/func-file';
-import type { TestCase } from '../project/func-keys';
+import type { TestCase } from '../project/func-schema';
 import { release } from './release';
 
 export interface TestOptions extends ImageOptions, OutputOptions {
@@ -21,7 +21,7 @@ export async function test(dir: string, options: TestOptions): Promise<void> {
   const file = loadFunction(dir, { warn });
   const cases = loadTests(file, warn);
   if (cases.length === 0) {
-    throw new CliError(`${file.source.path} has no tests, and there is no test.json beside it`);
+    throw new CliError(`${file.yaml.path} has no tests, and there is no test.json beside it`);
   }
   const api = new Api();
   const runAll = async (fn: Fn): Promise<void> => {

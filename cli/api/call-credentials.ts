@@ -1,7 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { CALL_PATHS, decode } from '../../agent/model/call-paths';
-import { isLoopback } from '../../agent/model/hosts';
-import { isId } from '../../agent/model/ids';
+import { CALL_PATHS, decode, isId, isLoopback } from '../../common';
 import { CliError } from '../errors';
 import { Api, route } from './client';
 import { findApp, findFnById } from './lookup';

@@ -16,15 +16,15 @@ const PAGE_SIZE = 100;
 
 /** The agent answered, and refused or failed. */
 export class ApiError extends CliError {
-  constructor(
-    readonly status: number,
-    { message, exit_code, log }: ErrorBody,
-  ) {
+  readonly status: number;
+
+  constructor(status: number, { message, exit_code, log }: ErrorBody) {
     const lines = [message ?? `the agent answered with status ${status}`];
     if (status === 401) lines.push("Set HOTFN_TOKEN to the agent's token.");
     if (typeof exit_code === 'number') lines.push(`Exit code: ${exit_code}`);
     if (log?.length) lines.push('Its last output:', quoteLog(log));
     super(lines.join('\n'));
+    this.status = status;
   }
 }
 

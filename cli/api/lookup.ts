@@ -1,4 +1,4 @@
-import { isId } from '../../agent/model/ids';
+import { isId } from '../../common';
 import { CliError } from '../errors';
 import { type Api, ApiError, route } from './client';
 import type { App, Fn, Page, Resource, Trigger } from './types';

@@ -1,4 +1,4 @@
-import { HTTP_ENDPOINT, INVOKE_ENDPOINT } from '../../agent/model/entities';
+import { HTTP_ENDPOINT, INVOKE_ENDPOINT } from '../../common';
 
 // The parts of the management API's bodies that the CLI reads. `--output json` prints them whole.
 

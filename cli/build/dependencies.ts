@@ -1,7 +1,7 @@
 import { cpSync, existsSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { HOST_PYTHON } from '../../agent/drivers/images/host-base';
-import { messageOf } from '../../agent/model/errors';
+import { messageOf } from '../../common';
+import { HOST_PYTHON } from '../../engine';
 import { CliError } from '../errors';
 import { readTextFile } from '../project/text-file';
 import type { OwnRuntime } from './plan';

@@ -14,7 +14,7 @@ import {
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { hostCommand } from '../../agent/drivers/process/host-command';
+import { hostCommand } from '../../engine';
 import { CliError } from '../errors';
 import type { FuncFile } from '../project/func-file';
 import { copyFunction, dependenciesOf, installOnHost } from './dependencies';

@@ -1,7 +1,7 @@
 import { CliError } from '../errors';
 import { FIRST_VERSION } from '../project/bump';
 import type { FuncFile } from '../project/func-file';
-import { IMAGE_NAME } from '../project/func-keys';
+import { IMAGE_NAME } from '../project/func-schema';
 
 /** `[registry/]name:version`, as `fn` has it, with the name made fit for Docker. */
 export function imageName(fn: FuncFile, registry?: string): string {

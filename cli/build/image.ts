@@ -1,9 +1,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { Engine } from '../../agent/drivers/docker/engine';
-import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../agent/drivers/images/runtime-images';
-import { messageOf } from '../../agent/model/errors';
+import { messageOf } from '../../common';
+import { connectEngine, type Engine, ensureRuntimeImage, RUNTIME_IMAGES } from '../../engine';
 import { CliError } from '../errors';
 import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
@@ -27,8 +26,6 @@ interface Build {
 }
 
 export async function findEngine(): Promise<Engine> {
-  // dockerode takes longer to load than a bump, or a deploy to the process driver, takes to run.
-  const { connectEngine } = await import('../../agent/drivers/docker/engine.js');
   try {
     return await connectEngine();
   } catch (error) {

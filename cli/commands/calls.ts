@@ -1,7 +1,5 @@
 import { type Command, Option } from 'commander';
-import { CALL_STATUSES } from '../../agent/model/call';
-import { messageOf } from '../../agent/model/errors';
-import { isId } from '../../agent/model/ids';
+import { CALL_STATUSES, isId, messageOf } from '../../common';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';

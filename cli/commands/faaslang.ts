@@ -9,7 +9,7 @@ export function register(program: Command): void {
     .description('Print the definition of a function as JSON, without running it')
     .argument('<file>', 'a .js file, or a definition.json to validate')
     .action(async (file: string) => {
-      const { readDefinition } = await import('../faaslang/service.js');
+      const { readDefinition } = await import('../project/faaslang-service.js');
       printJson(readDefinition(file));
     });
 }

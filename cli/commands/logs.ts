@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { messageOf } from '../../agent/model/errors';
+import { messageOf } from '../../common';
 import { callLog, findCall } from '../api/calls';
 import { Api, ApiError, route } from '../api/client';
 import { resolveFn } from '../api/lookup';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ProxyFlags } from '../../agent/proxy/main';
+import { type ProxyFlags, runProxy } from '../servers';
 import { exitAfter, flag, listFlag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
@@ -27,7 +27,7 @@ export function register(program: Command): void {
       if (command.getOptionValueSource('exposeManagement') === 'env') {
         flags.exposeManagement = /^(1|true|yes)$/i.test(process.env.HOTFN_EXPOSE_MANAGEMENT ?? '');
       }
-      const { runProxy } = await import('../../agent/proxy/main.js');
+
       await exitAfter(runProxy(flags));
     });
   options.forEach((option) => command.addOption(option));

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Flags } from '../../agent/settings';
+import { type AgentFlags, runAgent } from '../servers';
 import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
@@ -57,9 +57,6 @@ export function register(program: Command): void {
     .command('start')
     .description('Run the agent')
     .addHelpText('after', '\nDOCKER_HOST, FN_PORT and FN_DB_URL are honoured too.')
-    .action(async (flags: Flags) => {
-      const { runAgent } = await import('../../agent/main.js');
-      await exitAfter(runAgent(flags));
-    });
+    .action(async (flags: AgentFlags) => exitAfter(runAgent(flags)));
   options.forEach((option) => command.addOption(option));
 }

@@ -1,10 +1,10 @@
 import type { z } from 'zod';
-import { appKeys, appName } from '../../agent/model/schemas';
+import { appFields, appName } from '../../common/schemas';
 import { findFile } from './locate';
 import { readShaped, type Shape } from './shapes';
-import { Source } from './source';
+import { YamlFile } from './yaml-file';
 
-const schema = appKeys.omit({ shape: true }).extend({ name: appName.optional() });
+const schema = appFields.omit({ shape: true }).extend({ name: appName.optional() });
 
 const SHAPE: Shape = {
   keys: {
@@ -20,5 +20,5 @@ export type AppFile = z.output<typeof schema>;
 /** Reads the app.yaml of the first of these folders that has one. */
 export function loadApp(dirs: string[], warn: (line: string) => void): AppFile | undefined {
   const path = dirs.map((dir) => findFile(dir, 'app')).find(Boolean);
-  return path === undefined ? undefined : readShaped(new Source(path), SHAPE, schema, warn);
+  return path === undefined ? undefined : readShaped(new YamlFile(path), SHAPE, schema, warn);
 }

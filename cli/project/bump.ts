@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { isMap, isScalar, type ParsedNode } from 'yaml';
 import { fileError, type FuncFile } from './func-file';
-import type { Source } from './source';
+import type { YamlFile } from './yaml-file';
 
 export const FIRST_VERSION = '0.0.1';
 
@@ -23,15 +23,15 @@ export function nextVersion(fn: FuncFile, part: Part): string {
 }
 
 /** Changes the version's own characters and no others: not comments, layout or encoding. */
-export function writeVersion({ source }: FuncFile, version: string): void {
-  const [start, end, replacement] = edit(source, version);
-  const { text, encode } = source.file;
-  writeFileSync(source.path, encode(text.slice(0, start) + replacement + text.slice(end)));
+export function writeVersion({ yaml }: FuncFile, version: string): void {
+  const [start, end, replacement] = edit(yaml, version);
+  const { text, encode } = yaml.file;
+  writeFileSync(yaml.path, encode(text.slice(0, start) + replacement + text.slice(end)));
 }
 
-function edit(source: Source, version: string): [start: number, end: number, text: string] {
-  const { text } = source.file;
-  const root = source.document.contents;
+function edit(yaml: YamlFile, version: string): [start: number, end: number, text: string] {
+  const { text } = yaml.file;
+  const root = yaml.document.contents;
   const newline = /\r\n?|\n/.exec(text)?.[0] ?? '\n';
   if (!isMap<ParsedNode, ParsedNode | null>(root)) {
     return [text.length, text.length, `${text && newline}version: ${version}${newline}`];
@@ -42,7 +42,8 @@ function edit(source: Source, version: string): [start: number, end: number, tex
     const [start, end] = pair.value.range;
     const old = text.slice(start, end);
     if (old === '') {
-      const [before, after] = [text[start - 1] === ':' ? ' ' : '', text[start] === '#' ? ' ' : ''];
+      const before = text[start - 1] === ':' ? ' ' : '';
+      const after = text[start] === '#' ? ' ' : '';
       return [start, end, before + version + after];
     }
     const quote = /^["']/.exec(old)?.[0] ?? (root.flow ? '"' : '');

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import type { z } from 'zod';
-import { fnName } from '../../agent/model/schemas';
+import { fnName } from '../../common/schemas';
 import { CliError } from '../errors';
 import {
   FUNC_FILE_SHAPE,
@@ -9,17 +9,17 @@ import {
   TEST_FILE_SHAPE,
   type TestCase,
   testFileSchema,
-} from './func-keys';
+} from './func-schema';
 import { findFiles, requireFolder } from './locate';
 import { readShaped } from './shapes';
-import { type KeyPath, Source } from './source';
+import { type KeyPath, YamlFile } from './yaml-file';
 
 type Keys = z.output<typeof funcFileSchema>;
 
 /** A func.yml, with the defaults that depend on its folder and its age filled in. */
 export interface FuncFile extends Keys {
   dir: string;
-  source: Source;
+  yaml: YamlFile;
   name: string;
   /** The image's name before any registry and tag. In 2018, `name` could hold its owner too. */
   repository: string;
@@ -41,10 +41,10 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
   const { defaultName = basename(resolve(dir)), warn = () => {} } = options;
   if (shadowed) warn(`${shadowed} is ignored, because ${path} comes first`);
 
-  const source = new Source(path);
-  const { signing_details, ...keys } = readShaped(source, FUNC_FILE_SHAPE, funcFileSchema, warn);
+  const yaml = new YamlFile(path);
+  const { signing_details, ...keys } = readShaped(yaml, FUNC_FILE_SHAPE, funcFileSchema, warn);
   if (signing_details && Object.values(signing_details).some(Boolean)) {
-    warn(source.describe(['signing_details'], 'ignored: hotfn does not sign images'));
+    warn(yaml.describe(['signing_details'], 'ignored: hotfn does not sign images'));
   }
 
   const repository = keys.name || defaultName;
@@ -52,14 +52,14 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
   const problem = fnName.safeParse(name).error?.issues[0]?.message;
   if (problem) {
     const origin = keys.name ? '' : `is absent, and the folder's name, "${name}", `;
-    throw new CliError(source.describe(['name'], origin + problem));
+    throw new CliError(yaml.describe(['name'], origin + problem));
   }
 
   const old = (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
   const fn: FuncFile = {
     ...keys,
     dir,
-    source,
+    yaml,
     name,
     repository,
     format: keys.format ?? (old ? 'default' : 'http-stream'),
@@ -71,7 +71,7 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
 }
 
 export function fileError(fn: FuncFile, keys: KeyPath, message: string): CliError {
-  return new CliError(fn.source.describe(keys, message));
+  return new CliError(fn.yaml.describe(keys, message));
 }
 
 function checkTriggers(fn: FuncFile): void {
@@ -94,5 +94,5 @@ function withRoute({ name, path, triggers }: FuncFile): Keys['triggers'] {
 export function loadTests(fn: FuncFile, warn: (line: string) => void): TestCase[] {
   const path = join(fn.dir, 'test.json');
   if (!existsSync(path)) return fn.tests;
-  return readShaped(new Source(path), TEST_FILE_SHAPE, testFileSchema, warn).tests;
+  return readShaped(new YamlFile(path), TEST_FILE_SHAPE, testFileSchema, warn).tests;
 }

@@ -1,8 +1,8 @@
 import { closest, distance } from 'fastest-levenshtein';
 import type { z } from 'zod';
-import { causeOf, plainMessage } from '../../agent/model/parse';
+import { causeOf, plainMessage } from '../../common/schemas';
 import { CliError } from '../errors';
-import type { KeyPath, Source } from './source';
+import type { KeyPath, YamlFile } from './yaml-file';
 
 /**
  * What a key holds, which decides how its text is read: `memory: "256"` is a number and
@@ -24,7 +24,7 @@ const MAX_PROBLEMS = 10;
 
 /** Reads a file by its shape and validates it. An unknown key is a warning; the rest are errors. */
 export function readShaped<Schema extends z.ZodType>(
-  source: Source,
+  yaml: YamlFile,
   shape: Shape,
   schema: Schema,
   warn: (line: string) => void,
@@ -32,7 +32,7 @@ export function readShaped<Schema extends z.ZodType>(
   const problems = new Map<string, string>();
   const refuse = (path: KeyPath, message: string): undefined => {
     const key = path.map(String).join('\0');
-    if (!problems.has(key)) problems.set(key, source.describe(path, message));
+    if (!problems.has(key)) problems.set(key, yaml.describe(path, message));
     return undefined;
   };
 
@@ -71,14 +71,14 @@ export function readShaped<Schema extends z.ZodType>(
         const item = read(shape.keys[key]!, twin(key), value, at);
         return item === undefined ? [] : [[key, item]];
       } else if (!key.startsWith('x-')) {
-        warn(source.describe(at, `unknown key, ignored${suggest(key, Object.keys(shape.keys))}`));
+        warn(yaml.describe(at, `unknown key, ignored${suggest(key, Object.keys(shape.keys))}`));
       }
       return [];
     });
     return Object.fromEntries(entries);
   }
 
-  const result = schema.safeParse(read(shape, source.typed, source.written, []) ?? {}, {
+  const result = schema.safeParse(read(shape, yaml.typed, yaml.written, []) ?? {}, {
     error: messageFor,
   });
   for (const issue of result.error?.issues ?? []) {

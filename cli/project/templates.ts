@@ -1,4 +1,4 @@
-import { SERVICE_TEMPLATE } from '../faaslang/template';
+import { SERVICE_TEMPLATE } from './faaslang-template';
 
 export interface Template {
   /** What func.yml says of how the function is built and run. */

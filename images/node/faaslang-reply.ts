@@ -1,4 +1,3 @@
-import { VALUE_ERROR_HEADER } from '../../agent/model/faaslang/invocation';
 import {
   type Detail,
   hasType,
@@ -8,9 +7,9 @@ import {
   toHttpValue,
   type Type,
   typeOf,
-} from '../../agent/model/faaslang/types';
-import type { Reply } from '../../fdk/src/call';
-import { isValidHeader, toHeaderValue } from '../../fdk/src/wire/headers';
+  VALUE_ERROR_HEADER,
+} from '../../common';
+import { isValidHeader, type Reply, toHeaderValue } from '../../fdk/src/internal';
 
 /** Headers that a function's own would corrupt or forge. */
 const RESERVED = new RegExp(
@@ -20,9 +19,11 @@ const RESERVED = new RegExp(
 
 export class BadValue extends Error {
   override name = 'ValueError';
+  readonly detail: Detail;
 
-  constructor(readonly detail: Detail) {
+  constructor(detail: Detail) {
     super(detail.message);
+    this.detail = detail;
   }
 }
 

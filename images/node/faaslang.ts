@@ -1,9 +1,7 @@
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { type Invocation, VALUE_ERROR_HEADER } from '../../agent/model/faaslang/invocation';
-import { isObject, toHttpValue } from '../../agent/model/faaslang/types';
-import { describeThrown } from '../../fdk/src/call';
-import { settle } from '../../fdk/src/current-call';
+import { type Invocation, isObject, toHttpValue, VALUE_ERROR_HEADER } from '../../common';
+import { describeThrown, settle } from '../../fdk/src/internal';
 import type { Loaded } from '../shared/host';
 import { namedError } from '../shared/named-error';
 import { BadValue, replyWith } from './faaslang-reply';

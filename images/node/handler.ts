@@ -1,7 +1,12 @@
-import { decodeBody, encodeReply } from '../../fdk/src/bodies';
-import { type Call, signalOf } from '../../fdk/src/call';
-import { settle } from '../../fdk/src/current-call';
-import type { EventContext, HttpEvent } from '../../fdk/src/event';
+import {
+  type Call,
+  decodeBody,
+  encodeReply,
+  type EventContext,
+  type HttpEvent,
+  settle,
+  signalOf,
+} from '../../fdk/src/internal';
 import { reply } from '../shared/bytes';
 import { intentOf, type Loaded } from '../shared/host';
 import type { Printed } from './printed';

@@ -1,7 +1,6 @@
-import { collect } from '../../fdk/src/call';
-import { catchStrayErrors } from '../../fdk/src/current-call';
+import { catchStrayErrors, collect } from '../../fdk/src/internal';
 import { runHost } from '../shared/host';
-import { serveService } from './faaslang';
+
 import { serveHandler } from './handler';
 import { compileHandler, importHandler } from './load';
 import { Printed } from './printed';
@@ -11,7 +10,9 @@ runHost({
     const { FN_INTEGRATION: integration, FN_HANDLER: name } = process.env;
     if (integration === 'faaslang') {
       catchStrayErrors();
-      return serveService();
+      // Only a service needs common/, which would add to every other cold start.
+      // eslint-disable-next-line @typescript-eslint/no-require-imports
+      return (require('./faaslang') as typeof import('./faaslang')).serveService();
     }
     if (!name) return undefined;
     return importHandler(name).then((handler) => {
@@ -26,7 +27,7 @@ runHost({
     return serveHandler(handler, new Printed().watch(process.stdout));
   },
 
-  async rehearse(call) {
+  async warmUp(call) {
     const handler = compileHandler('exports.handler = async (event) => event', 'handler');
     await serveHandler(handler, new Printed())(call, await collect(call.body));
   },

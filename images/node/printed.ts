@@ -1,5 +1,4 @@
-import { toBuffer } from '../../fdk/src/call';
-import type { Write } from '../../fdk/src/logs';
+import { toBuffer, type Write } from '../../fdk/src/internal';
 import { isJson } from '../shared/bytes';
 
 /** More than any response may hold, so that only what cannot be the answer is forgotten. */

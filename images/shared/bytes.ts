@@ -1,4 +1,4 @@
-import type { Reply } from '../../fdk/src/call';
+import type { Reply } from '../../fdk/src/internal';
 import { intentOf, type Loaded } from './host';
 
 const EMPTY_PAYLOAD = Buffer.from('{}');

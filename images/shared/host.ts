@@ -1,7 +1,12 @@
-import { encodeReply } from '../../fdk/src/bodies';
-import { type Call, collect, type Reply, reportFailure } from '../../fdk/src/call';
-import { serve } from '../../fdk/src/serve';
-import { findHeader } from '../../fdk/src/wire/headers';
+import {
+  type Call,
+  collect,
+  encodeReply,
+  findHeader,
+  type Reply,
+  reportFailure,
+  serve,
+} from '../../fdk/src/internal';
 import { warmUp } from './warm-up';
 
 /** A function that is loaded and can answer calls. */
@@ -13,7 +18,7 @@ export interface Runtime {
   /** Loads code that the agent sent. */
   fromCode(code: Buffer, handler: string): Loaded;
   /** Runs what `fromCode` and a first call will, so that a spare has compiled it already. */
-  rehearse?(call: Call): unknown;
+  warmUp?(call: Call): unknown;
 }
 
 /**
@@ -35,7 +40,7 @@ export function intentOf(call: Call): string | undefined {
 async function start(runtime: Runtime): Promise<void> {
   let loaded = await runtime.fromFolder();
   let blank = !loaded;
-  if (blank) await warmUp((call) => runtime.rehearse?.(call));
+  if (blank) await warmUp((call) => runtime.warmUp?.(call));
 
   const respond = (call: Call, body: Buffer): Reply | Promise<Reply> => {
     if (loaded) return loaded(call, body);

@@ -3,10 +3,7 @@ import { rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { encodeReply } from '../../fdk/src/bodies';
-import type { Call } from '../../fdk/src/call';
-import { HttpConnection } from '../../fdk/src/formats/http-connection';
-import { dialect } from '../../fdk/src/formats/http-stream';
+import { type Call, dialect, encodeReply, HttpConnection } from '../../fdk/src/internal';
 
 const REQUEST = 'POST /call HTTP/1.1\r\nFn-Call-Id: warm-up\r\nContent-Length: 2\r\n\r\n{}';
 
@@ -14,12 +11,12 @@ const REQUEST = 'POST /call HTTP/1.1\r\nFn-Call-Id: warm-up\r\nContent-Length: 2
  * Serves one call to ourselves on a socket of our own. V8 compiles a function when it first runs,
  * and for a spare this moves those milliseconds to before a caller is waiting.
  */
-export async function warmUp(rehearse: (call: Call) => unknown): Promise<void> {
+export async function warmUp(exercise: (call: Call) => unknown): Promise<void> {
   const path = join(tmpdir(), `warm-${process.pid}`);
   const server = createServer(
     (socket) =>
       new HttpConnection(socket, socket, dialect, async (call) => {
-        await rehearse(call);
+        await exercise(call);
         return encodeReply({});
       }),
   );

@@ -6,7 +6,7 @@ import { get } from 'node:https';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
-import { LIMITS } from '../../agent/model/limits';
+import { LIMITS } from '../../common/model/limits';
 import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, request, sleep, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';

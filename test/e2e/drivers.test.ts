@@ -4,7 +4,7 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { createLogger } from 'winston';
-import { newId } from '../../agent/model/ids';
+import { newId } from '../../common/model/ids';
 import { startAgent } from '../support/agent';
 import { copyProbe, PROBE_IMAGE } from '../support/build-images';
 import { eventually } from '../support/http';
@@ -57,17 +57,17 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
 
   test('gives a socket, and stopping leaves nothing', async () => {
     const sandbox = await start('socket', { PROBE: 'raw' });
-    const socket = await eventually(() => sandbox.sockets.connect());
+    const socket = await eventually(() => sandbox.endpoint.connect());
     socket.write('\r\n\r\n{"send":"pong"}');
     expect(String(await once(socket, 'data'))).toBe('pong');
-    expect(existsSync(sandbox.sockets.path)).toBe(true);
+    expect(existsSync(sandbox.endpoint.path)).toBe(true);
     await Promise.all([
       sandbox.stop(),
       sandbox.stop(),
       sandbox.exited,
       once(socket.resume(), 'close'),
     ]);
-    expect(existsSync(sandbox.sockets.path)).toBe(false);
+    expect(existsSync(sandbox.endpoint.path)).toBe(false);
   });
 
   // It may hold a call's deadline, which must not run while the start waits for its turn.

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { TYPES } from '../../agent/model/faaslang/types';
+import { TYPES } from '../../common/faaslang/types';
 import { startAgent, type TestAgent } from '../support/agent';
 import { deployFolder, writeFolder } from '../support/deploy-folder';
 import { request } from '../support/http';

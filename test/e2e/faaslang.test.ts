@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
-import { readDefinitions } from '../../cli/faaslang/service';
+import { readDefinitions } from '../../cli/project/faaslang-service';
 import { startAgent, type TestAgent } from '../support/agent';
 import { copyExample, deployFolder, writeFolder } from '../support/deploy-folder';
 import { tempDir } from '../support/processes';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { firstIdAt, newId } from '../../agent/model/ids';
+import { firstIdAt, newId } from '../../common/model/ids';
 import { startPostgres } from '../support/postgres';
 import { atEnd, tempDir } from '../support/processes';
 

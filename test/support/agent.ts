@@ -130,9 +130,7 @@ export class TestAgent {
     if (this.options.driver !== 'process') return PROBE_IMAGE;
     if (!this.#probeFolder) {
       copyProbe((this.#probeFolder = tempDir()));
-      const { env } = require(join(ROOT, 'dist/agent/drivers/process/host-command')).hostCommand(
-        'node',
-      );
+      const { env } = require(join(ROOT, 'dist/engine')).hostCommand('node');
       const manifest = { command: [process.execPath, 'main.js'], env: { ...env, PROBE: 'fdk' } };
       writeFileSync(join(this.#probeFolder, '.hotfn-image.json'), JSON.stringify(manifest));
     }

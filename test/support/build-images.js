@@ -30,11 +30,8 @@ function buildProbe(tag, probe = 'fdk') {
 }
 
 module.exports = async function buildImages() {
-  const { docker } = await require('../../dist/agent/drivers/docker/engine').connectEngine();
-  const {
-    RUNTIME_IMAGES,
-    ensureRuntimeImage,
-  } = require('../../dist/agent/drivers/images/runtime-images');
+  const { docker } = await require('../../dist/engine').connectEngine();
+  const { RUNTIME_IMAGES, ensureRuntimeImage } = require('../../dist/engine');
   await Promise.all(RUNTIME_IMAGES.map((runtime) => ensureRuntimeImage(docker, runtime)));
   // Reading these slows every start of Node, and no test needs them.
   delete process.env.NODE_EXTRA_CA_CERTS;

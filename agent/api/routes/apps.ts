@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { appFields, appName } from '../../../common/schemas';
 import { createApp, deleteApp, updateApp } from '../../catalog/rules/apps';
-import { appKeys, appName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
@@ -18,7 +18,7 @@ export const appEndpoints = [
     method: 'post',
     path: '/v2/apps',
     summary: 'Create an app',
-    body: appKeys.extend({ ...creationFields, name: appName }),
+    body: appFields.extend({ ...creationFields, name: appName }),
     handle: ({ catalog, body }) =>
       catalog.change((draft) => presentApp(createApp(draft, body.name, body))),
   }),
@@ -32,7 +32,7 @@ export const appEndpoints = [
     method: 'put',
     path: '/v2/apps/{id}',
     summary: 'Update an app; an empty value removes its key',
-    body: appKeys.extend(identityFields),
+    body: appFields.extend(identityFields),
     handle: ({ catalog, view, params, body }) =>
       catalog.change((draft) => {
         const app = view.app(params.id);

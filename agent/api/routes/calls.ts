@@ -1,9 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { CALL_STATUSES, type CallRecord } from '../../model/call';
-import { found, HotfnError } from '../../model/errors';
-import { firstIdAt, isId, newId } from '../../model/ids';
-import { endpoint, type Parts } from '../endpoint';
+import {
+  CALL_STATUSES,
+  type CallRecord,
+  firstIdAt,
+  found,
+  HotfnError,
+  isId,
+  newId,
+} from '../../../common';
+import { endpoint, type AgentParts } from '../endpoint';
 import { pageQuery } from '../paging';
 import { presentCalls, presentWhole } from '../present-calls';
 
@@ -15,7 +21,7 @@ const callId = z.string().refine(isId, 'is not the id of a call');
 const epochSeconds = z.coerce.number().min(0).max(1e11).optional();
 
 async function callOf(
-  { records }: Parts,
+  { records }: AgentParts,
   { id, call }: Record<'id' | 'call', string>,
 ): Promise<CallRecord> {
   const record = await records.get(call);

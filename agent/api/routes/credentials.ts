@@ -1,11 +1,8 @@
 import { z } from 'zod';
+import { found, LIMITS, type Secret, type Token } from '../../../common';
+import { parse, secretName, variableValue } from '../../../common/schemas';
 import { newInvokeToken } from '../../catalog/keys';
 import { addToken, deleteSecret, setSecret } from '../../catalog/rules/credentials';
-import type { Secret, Token } from '../../model/entities';
-import { found } from '../../model/errors';
-import { LIMITS } from '../../model/limits';
-import { parse } from '../../model/parse';
-import { secretName, variableValue } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 
 const SERVICE_TOKEN_MS = 60_000;

@@ -1,9 +1,7 @@
 import { z } from 'zod';
+import { HotfnError, MB } from '../../../common';
+import { appFields, appName, deploySchema, fnName, parse } from '../../../common/schemas';
 import { deployApp, deployFn } from '../../catalog/rules/deploy';
-import { HotfnError } from '../../model/errors';
-import { MB } from '../../model/limits';
-import { parse } from '../../model/parse';
-import { appKeys, appName, deploySchema, fnName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentApp, presentFn, presentTrigger } from '../present';
 
@@ -12,10 +10,10 @@ export const deployEndpoints = [
     method: 'put',
     path: '/v2/deploy/apps/{app}',
     summary: 'Make an app match its app.yaml',
-    body: appKeys.extend({ create: z.boolean().default(false) }),
-    handle({ catalog, params, body: { create, ...keys } }) {
+    body: appFields.extend({ create: z.boolean().default(false) }),
+    handle({ catalog, params, body: { create, ...fields } }) {
       const { app } = parse(z.object({ app: appName }), params);
-      return catalog.change((draft) => presentApp(deployApp(draft, app, keys, create)));
+      return catalog.change((draft) => presentApp(deployApp(draft, app, fields, create)));
     },
   }),
   endpoint({
@@ -25,12 +23,12 @@ export const deployEndpoints = [
       'Make a function and its triggers match their func.yml, once a container of it has started',
     body: deploySchema,
     async handle(context) {
-      const { view, driver, fleet, params, body } = context;
+      const { view, driver, reconciler, params, body } = context;
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
       const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
       const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
-      const { fn, triggers } = await fleet.deploy((draft) =>
+      const { fn, triggers } = await reconciler.deploy((draft) =>
         deployFn(draft, view.app(app.id), name, body, pin),
       );
       return {

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
+import { DEFAULT_SPEC, HotfnError, type ImagePin } from '../../../common';
+import { fnFields, fnName } from '../../../common/schemas';
 import { deleteFn, newFn, saveFn } from '../../catalog/rules/fns';
 import { declareConfig } from '../../catalog/rules/merge';
 import type { Driver } from '../../drivers/driver';
-import { DEFAULT_SPEC, type ImagePin } from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import { fnKeys, fnName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
@@ -16,7 +15,7 @@ const REFRESH_MS = 10_000;
 
 /**
  * What an image's name means now, if that can be learnt quickly. The image need not exist yet.
- * When this machine has nothing newer than `current`, the news may be in its registry.
+ * When this machine has nothing newer than `current`, its registry may.
  */
 async function pinFor(
   driver: Driver,
@@ -46,7 +45,7 @@ export const fnEndpoints = [
     method: 'post',
     path: '/v2/fns',
     summary: 'Create a function',
-    body: fnKeys.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
+    body: fnFields.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
     async handle(context) {
       const { catalog, view, driver, body } = context;
       const pin = body.image ? await pinFor(driver, body.image) : undefined;
@@ -69,7 +68,7 @@ export const fnEndpoints = [
     method: 'put',
     path: '/v2/fns/{id}',
     summary: 'Update a function; an empty value removes its key',
-    body: fnKeys.extend(identityFields),
+    body: fnFields.extend(identityFields),
     async handle(context) {
       const { catalog, view, driver, params, body } = context;
       const before = view.revisionOf(view.fn(params.id));

@@ -1,5 +1,4 @@
-import { messageOf } from '../../model/errors';
-import { FN_VERSION, VERSION } from '../../model/version';
+import { FN_VERSION, messageOf, VERSION } from '../../../common';
 import { endpoint } from '../endpoint';
 
 export const operationEndpoints = [

@@ -1,12 +1,9 @@
 import { z } from 'zod';
+import { type Fn, found, HotfnError, omit, type Revision } from '../../../common';
+import { parse, tagName } from '../../../common/schemas';
 import { rollBack } from '../../catalog/rules/deploy';
 import { setTag } from '../../catalog/rules/fns';
 import type { View } from '../../catalog/view';
-import type { Fn, Revision } from '../../model/entities';
-import { found, HotfnError } from '../../model/errors';
-import { omit } from '../../model/omit';
-import { parse } from '../../model/parse';
-import { tagName } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { presentFn, presentRevision } from '../present';
 
@@ -64,13 +61,15 @@ export const revisionEndpoints = [
     summary: 'Make a copy of an earlier revision, by default the one before, the newest',
     body: z.object({ revision: revisionNumber, tag: z.string().optional() }),
     async handle(context) {
-      const { view, fleet, params, body } = context;
+      const { view, reconciler, params, body } = context;
       const current = view.fn(params.id);
       const { number } = view.revisionOf(current, body.tag);
       const wanted = body.revision ?? (body.tag ? number : number - 1);
       if (wanted === 0) throw new HotfnError('conflict', 'the function has no earlier revision');
       const earlier = numbered(view, current, wanted);
-      const { fn } = await fleet.deploy((draft) => rollBack(draft, view.fn(params.id), earlier));
+      const { fn } = await reconciler.deploy((draft) =>
+        rollBack(draft, view.fn(params.id), earlier),
+      );
       return presentFn(context, fn);
     },
   }),

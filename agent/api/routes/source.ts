@@ -1,13 +1,20 @@
 import { z } from 'zod';
-import { decodeCode } from '../../calls/containers/decode-code';
+import {
+  type Fn,
+  formatSize,
+  found,
+  HotfnError,
+  KB,
+  LIMITS,
+  SOURCE_APP,
+  type SourceRuntime,
+} from '../../../common';
+import { sourceFnSchema } from '../../../common/schemas';
+import { decodeCode } from '../../containers/source-code';
 import { deleteFn } from '../../catalog/rules/fns';
 import { createSourceFn, updateSourceFn } from '../../catalog/rules/source';
-import { type Fn, SOURCE_APP, type SourceRuntime } from '../../model/entities';
-import { found, HotfnError } from '../../model/errors';
-import { formatSize, KB, LIMITS } from '../../model/limits';
-import { sourceFnSchema } from '../../model/schemas';
 import { defineTask } from '../../offload/tasks';
-import { endpoint, type Parts } from '../endpoint';
+import { endpoint, type AgentParts } from '../endpoint';
 import { pageSize } from '../paging';
 import { presentCalls, presentWhole } from '../present-calls';
 
@@ -47,26 +54,31 @@ function encode(fns: Described[], page?: object): Promise<Buffer> {
   return encodeFunctions({ fns, page }, size);
 }
 
-async function present(parts: Parts, fn: Fn): Promise<Buffer> {
+async function present(parts: AgentParts, fn: Fn): Promise<Buffer> {
   return encode([await describe(parts, fn)]);
 }
 
 async function describe(
-  { view, catalog }: Parts,
+  { view, catalog }: AgentParts,
   fn: Fn,
   maxCodeBytes?: number,
 ): Promise<Described> {
   const { id, name, description, config, generation, created_at, updated_at } = fn;
   const { source, handler, memory, timeout } = view.revisionOf(fn).spec;
   return {
-    ...{ id, name, description, ...source, handler },
+    id,
+    name,
+    description,
+    ...source,
+    handler,
     code: await catalog.code(id, source?.code_hash ?? '', maxCodeBytes),
     memory_mb: memory,
     timeout_sec: timeout,
     env_vars: config,
     status: 'active',
     version: generation,
-    ...{ created_at, updated_at },
+    created_at,
+    updated_at,
   };
 }
 

@@ -1,8 +1,7 @@
 import { z } from 'zod';
+import { HotfnError } from '../../../common';
+import { parse, triggerFields, triggerSchema } from '../../../common/schemas';
 import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
-import { HotfnError } from '../../model/errors';
-import { parse } from '../../model/parse';
-import { triggerKeys, triggerSchema } from '../../model/schemas';
 import { endpoint } from '../endpoint';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
@@ -22,7 +21,7 @@ export const triggerEndpoints = [
     }),
     handle(context) {
       const { view, query } = context;
-      const triggers = view.sources
+      const triggers = view.routes
         .within(query.app_id)
         .filter(({ fn_id }) => fn_id === (query.fn_id || fn_id));
       return pageByName(triggers, query, (trigger) => presentTrigger(context, trigger));
@@ -32,15 +31,16 @@ export const triggerEndpoints = [
     method: 'post',
     path: '/v2/triggers',
     summary: 'Create a trigger',
-    body: triggerKeys.extend({ ...creationFields, app_id: parentId, fn_id: parentId }),
+    body: triggerFields.extend({ ...creationFields, app_id: parentId, fn_id: parentId }),
     async handle(context) {
       const { catalog, view, body } = context;
-      const keys = parse(triggerSchema, body);
+      const fields = parse(triggerSchema, body);
       const trigger = await catalog.change((draft) => {
-        const [app, fn] = [view.app(body.app_id), view.fn(body.fn_id)];
+        const app = view.app(body.app_id);
+        const fn = view.fn(body.fn_id);
         if (fn.app_id !== app.id)
           throw new HotfnError('invalid', 'fn_id: is a function of another app');
-        return saveTrigger(draft, newTrigger(draft, fn, keys), keys, view.revisionOf(fn));
+        return saveTrigger(draft, newTrigger(draft, fn, fields), fields, view.revisionOf(fn));
       });
       return presentTrigger(context, trigger);
     },
@@ -55,7 +55,7 @@ export const triggerEndpoints = [
     method: 'put',
     path: '/v2/triggers/{id}',
     summary: 'Update a trigger; an empty annotation removes its key',
-    body: triggerKeys
+    body: triggerFields
       .pick({ timezone: true, annotations: true })
       .extend({ ...identityFields, type: z.string(), source: z.string(), fn_id: z.string() })
       .partial(),
@@ -67,14 +67,14 @@ export const triggerEndpoints = [
         const fn = view.fn(body.fn_id || stored.fn_id);
         if (fn.app_id !== stored.app_id)
           throw new HotfnError('invalid', 'fn_id: is a function of another app');
-        const keys = parse(triggerSchema, {
+        const fields = parse(triggerSchema, {
           name: body.name || stored.name,
           type: body.type || stored.type,
           source: body.source || stored.source,
           timezone: body.timezone ?? stored.timezone,
           annotations: body.annotations,
         });
-        return saveTrigger(draft, { ...stored, fn_id: fn.id }, keys, view.revisionOf(fn));
+        return saveTrigger(draft, { ...stored, fn_id: fn.id }, fields, view.revisionOf(fn));
       });
       return presentTrigger(context, trigger);
     },

@@ -1,23 +1,22 @@
-import type { App } from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import type { AppKeys } from '../../model/schemas';
+import { type App, HotfnError } from '../../../common';
+import type { AppFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { deleteFn } from './fns';
 import { declareConfig, mergeAnnotations, mergeConfig } from './merge';
 
-export function createApp(draft: Draft, name: string, keys: AppKeys): App {
+export function createApp(draft: Draft, name: string, fields: AppFields): App {
   if (draft.view.apps.find('', name)) throw new HotfnError('conflict', 'App already exists');
   const app: App = { ...draft.fresh('app'), name, config: {}, annotations: {} };
-  return updateApp(draft, ...declareConfig(app, keys));
+  return updateApp(draft, ...declareConfig(app, fields));
 }
 
-export function updateApp(draft: Draft, app: App, keys: AppKeys): App {
+export function updateApp(draft: Draft, app: App, fields: AppFields): App {
   return draft.put('app', {
     ...app,
-    config: mergeConfig(app.config, keys.config),
-    annotations: mergeAnnotations(app.annotations, keys.annotations),
-    syslog_url: (keys.syslog_url ?? app.syslog_url) || undefined,
-    shape: keys.shape || app.shape,
+    config: mergeConfig(app.config, fields.config),
+    annotations: mergeAnnotations(app.annotations, fields.annotations),
+    syslog_url: (fields.syslog_url ?? app.syslog_url) || undefined,
+    shape: fields.shape || app.shape,
   });
 }
 

@@ -1,6 +1,4 @@
-import type { App, Secret, Token } from '../../model/entities';
-import { found, HotfnError } from '../../model/errors';
-import { LIMITS } from '../../model/limits';
+import { type App, found, HotfnError, LIMITS, type Secret, type Token } from '../../../common';
 import type { Draft } from '../draft';
 import { hashOf } from '../keys';
 import { ensureRoom } from './merge';

@@ -4,16 +4,16 @@ import {
   type App,
   DEFAULT_SPEC,
   type Fn,
+  HotfnError,
   type ImagePin,
+  omit,
   type Revision,
   type Spec,
   type Trigger,
-} from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import { omit } from '../../model/omit';
-import type { AppKeys, deploySchema, TriggerKeys } from '../../model/schemas';
+} from '../../../common';
+import type { AppFields, deploySchema, TriggerFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
-import { sourceKey } from '../view';
+import { routeKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
 import { declare, declareConfig, undeclare } from './merge';
@@ -26,29 +26,29 @@ export interface Deployed extends Saved {
   triggers: Trigger[];
 }
 
-/** `keys` is empty when there is no app.yaml, which then has no say. */
-export function deployApp(draft: Draft, name: string, keys: AppKeys, create: boolean): App {
+/** `fields` is empty when there is no app.yaml, which then has no say. */
+export function deployApp(draft: Draft, name: string, fields: AppFields, create: boolean): App {
   const { view } = draft;
   const isNew = create && !view.apps.find('', name);
   const app = isNew ? createApp(draft, name, {}) : view.appNamed(name);
-  if (Object.keys(keys).length === 0) return app;
+  if (Object.keys(fields).length === 0) return app;
   const cleared = omit(undeclare(app), app.declared?.keys);
-  return updateApp(draft, ...declareConfig({ ...cleared, declared: declare(keys) }, keys));
+  return updateApp(draft, ...declareConfig({ ...cleared, declared: declare(fields) }, fields));
 }
 
 export function deployFn(
   draft: Draft,
   app: App,
   name: string,
-  { triggers, ...keys }: z.output<typeof deploySchema>,
+  { triggers, ...fields }: z.output<typeof deploySchema>,
   pin: ImagePin,
 ): Deployed {
   const { view } = draft;
   const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
   const dropped = stored.declared?.keys;
   const spec = omit(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
-  const cleared = { ...omit(undeclare(stored), dropped), declared: declare(keys) };
-  const saved = saveFn(draft, ...declareConfig(cleared, keys), { spec, pin });
+  const cleared = { ...omit(undeclare(stored), dropped), declared: declare(fields) };
+  const saved = saveFn(draft, ...declareConfig(cleared, fields), { spec, pin });
   return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
 }
 
@@ -66,18 +66,18 @@ export function rollBack(draft: Draft, fn: Fn, { spec, pin }: Revision): Deploye
   return { ...saved, triggers: draft.view.triggers.within(fn.id) };
 }
 
-function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerKeys[]): Trigger[] {
+function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerFields[]): Trigger[] {
   const stored = draft.view.triggers.within(fn.id);
   const names = new Set(wanted.map(({ name }) => name));
   // All are taken out first, so that two triggers may swap their sources.
   const byHand = stored.filter(({ declared, name }) => !declared && !names.has(name));
   for (const trigger of stored) if (!byHand.includes(trigger)) draft.remove('trigger', trigger);
 
-  const saved = wanted.map((keys) => {
-    const old = draft.view.triggers.find(fn.id, keys.name) ?? newTrigger(draft, fn, keys);
-    return saveTrigger(draft, { ...undeclare(old), declared: declare(keys) }, keys, revision);
+  const saved = wanted.map((fields) => {
+    const old = draft.view.triggers.find(fn.id, fields.name) ?? newTrigger(draft, fn, fields);
+    return saveTrigger(draft, { ...undeclare(old), declared: declare(fields) }, fields, revision);
   });
-  if (names.size < wanted.length || new Set(saved.map(sourceKey)).size < wanted.length) {
+  if (names.size < wanted.length || new Set(saved.map(routeKey)).size < wanted.length) {
     throw new HotfnError('invalid', 'triggers: two have the same name, or match the same paths');
   }
   return [...saved, ...byHand];

@@ -3,13 +3,13 @@ import {
   type App,
   DEFAULT_SETTINGS,
   type Fn,
+  HotfnError,
   type ImagePin,
+  LIMITS,
   type Revision,
   type Spec,
-} from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import { LIMITS } from '../../model/limits';
-import type { FnKeys } from '../../model/schemas';
+} from '../../../common';
+import type { FnFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
 import { checkSpec, mergeSettings, mergeSpec } from './specs';
@@ -34,18 +34,18 @@ export function newFn(draft: Draft, app: App, name: string): Fn {
   return { ...draft.fresh('fn'), app_id: app.id, name, ...DEFAULT_SETTINGS, ...blank };
 }
 
-/** Applies `keys` to a function, and makes a revision if that changes what it runs. */
-export function saveFn(draft: Draft, fn: Fn, keys: FnKeys, runs: Runs): Saved {
-  const spec = mergeSpec(runs.spec, keys);
+/** Applies `fields` to a function, and makes a revision if that changes what it runs. */
+export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Saved {
+  const spec = mergeSpec(runs.spec, fields);
   const current = draft.view.revisions.get(fn.revision_id);
   const isSame =
     current && isDeepStrictEqual(current.spec, spec) && current.pin?.id === runs.pin?.id;
   if (!isSame) checkSpec(draft, fn.app_id, spec);
   const revision = isSame ? current : addRevision(draft, fn, { spec, pin: runs.pin });
   const saved = draft.put('fn', {
-    ...mergeSettings(fn, keys),
-    config: mergeConfig(fn.config, keys.config),
-    annotations: mergeAnnotations(fn.annotations, keys.annotations),
+    ...mergeSettings(fn, fields),
+    config: mergeConfig(fn.config, fields.config),
+    annotations: mergeAnnotations(fn.annotations, fields.annotations),
     revision_id: revision.id,
     generation: fn.generation + 1,
   });

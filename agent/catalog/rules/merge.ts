@@ -2,12 +2,13 @@ import {
   type Annotations,
   type Config,
   type Declared,
+  formatSize,
+  HotfnError,
   HTTP_ENDPOINT,
   INVOKE_ENDPOINT,
-} from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import { formatSize, LIMITS } from '../../model/limits';
-import { omit } from '../../model/omit';
+  LIMITS,
+  omit,
+} from '../../../common';
 
 export interface Maps {
   config?: Config;
@@ -37,9 +38,9 @@ export function mergeConfig(stored: Config, given: Config | undefined): Config {
  */
 export function declareConfig<Entity extends { config: Config }, Keys extends Maps>(
   entity: Entity,
-  keys: Keys,
+  fields: Keys,
 ): [Entity, Keys] {
-  return [{ ...entity, config: { ...entity.config, ...keys.config } }, omit(keys, ['config'])];
+  return [{ ...entity, config: { ...entity.config, ...fields.config } }, omit(fields, ['config'])];
 }
 
 export function mergeAnnotations(stored: Annotations, given: Annotations | undefined): Annotations {
@@ -48,15 +49,18 @@ export function mergeAnnotations(stored: Annotations, given: Annotations | undef
   delete annotations[INVOKE_ENDPOINT];
   delete annotations[HTTP_ENDPOINT];
   if (Object.keys(annotations).length > LIMITS.annotationKeys) {
-    throw new HotfnError('invalid', `annotations: must have at most ${LIMITS.annotationKeys} keys`);
+    throw new HotfnError(
+      'invalid',
+      `annotations: must have at most ${LIMITS.annotationKeys} fields`,
+    );
   }
   return annotations;
 }
 
-/** Notes which keys a deployed file has. */
-export function declare({ config, annotations, ...keys }: Maps): Declared {
+/** Notes which fields a deployed file has. */
+export function declare({ config, annotations, ...fields }: Maps): Declared {
   return {
-    keys: Object.keys(keys),
+    keys: Object.keys(fields),
     config: Object.keys(config ?? {}),
     annotations: Object.keys(annotations ?? {}),
   };

@@ -1,36 +1,35 @@
 import type { z } from 'zod';
-import { DEFAULT_SPEC, type Fn, SOURCE_APP, type Spec } from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import type { sourceFnSchema } from '../../model/schemas';
+import { DEFAULT_SPEC, type Fn, HotfnError, SOURCE_APP, type Spec } from '../../../common';
+import type { sourceFnSchema } from '../../../common/schemas';
 import type { Draft } from '../draft';
 
 import { createApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
 
-type SourceKeys = z.output<typeof sourceFnSchema>;
+type SourceFields = z.output<typeof sourceFnSchema>;
 
 const DEFAULT_MEMORY = 256;
 
-export function createSourceFn(draft: Draft, keys: SourceKeys): Saved {
+export function createSourceFn(draft: Draft, fields: SourceFields): Saved {
   const app = draft.view.apps.find('', SOURCE_APP) ?? createApp(draft, SOURCE_APP, {});
-  const source = { runtime: keys.runtime, code_hash: '' };
+  const source = { runtime: fields.runtime, code_hash: '' };
   const spec = { ...DEFAULT_SPEC, memory: DEFAULT_MEMORY, source };
-  return save(draft, newFn(draft, app, keys.name), spec, keys);
+  return save(draft, newFn(draft, app, fields.name), spec, fields);
 }
 
-export function updateSourceFn(draft: Draft, fn: Fn, keys: Partial<SourceKeys>): Saved {
+export function updateSourceFn(draft: Draft, fn: Fn, fields: Partial<SourceFields>): Saved {
   const { spec } = draft.view.revisionOf(fn);
   if (
-    (keys.name ?? fn.name) !== fn.name ||
-    (keys.runtime && keys.runtime !== spec.source?.runtime)
+    (fields.name ?? fn.name) !== fn.name ||
+    (fields.runtime && fields.runtime !== spec.source?.runtime)
   ) {
     throw new HotfnError('invalid', 'the name and the runtime of a function cannot be changed');
   }
-  return save(draft, fn, spec, keys);
+  return save(draft, fn, spec, fields);
 }
 
-function save(draft: Draft, fn: Fn, spec: Spec, keys: Partial<SourceKeys>): Saved {
-  const { code, handler, description, memory_mb, timeout_sec, env_vars } = keys;
+function save(draft: Draft, fn: Fn, spec: Spec, fields: Partial<SourceFields>): Saved {
+  const { code, handler, description, memory_mb, timeout_sec, env_vars } = fields;
   if (code !== undefined && spec.source) {
     draft.addCode = { fn_id: fn.id, hash: code.hash, code: code.bytes };
     spec = { ...spec, source: { ...spec.source, code_hash: draft.addCode.hash } };

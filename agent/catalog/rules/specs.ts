@@ -1,6 +1,11 @@
-import { DEFAULT_SETTINGS, DEFAULT_SPEC, type FnSettings, type Spec } from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import { type FnKeys, settingKeys, specKeys } from '../../model/schemas';
+import {
+  DEFAULT_SETTINGS,
+  DEFAULT_SPEC,
+  type FnSettings,
+  HotfnError,
+  type Spec,
+} from '../../../common';
+import { type FnFields, settingFields, specFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 
 /** Docker refuses less. */
@@ -10,7 +15,7 @@ function refuse(message: string): never {
   throw new HotfnError('invalid', message);
 }
 
-/** Lays the given keys over the stored ones. An empty value clears a key that has no default. */
+/** Lays the given fields over the stored ones. An empty value clears a key that has no default. */
 function overlay<Fields extends object>(stored: Fields, defaults: Fields, given: object): Fields {
   const fields = { ...defaults, ...stored } as Record<string, unknown>;
   for (const [key, value] of Object.entries(given) as [string, unknown][]) {
@@ -22,20 +27,24 @@ function overlay<Fields extends object>(stored: Fields, defaults: Fields, given:
   return fields as Fields;
 }
 
-function pick(keys: FnKeys, shape: object, keep: (key: string, value: unknown) => boolean): object {
-  return Object.fromEntries(Object.entries(keys).filter(([k, v]) => k in shape && keep(k, v)));
+function pick(
+  fields: FnFields,
+  shape: object,
+  keep: (key: string, value: unknown) => boolean,
+): object {
+  return Object.fromEntries(Object.entries(fields).filter(([k, v]) => k in shape && keep(k, v)));
 }
 
-export function mergeSpec(stored: Spec, keys: FnKeys): Spec {
+export function mergeSpec(stored: Spec, fields: FnFields): Spec {
   // As in Fn, a zero or an empty image leaves the stored value alone.
-  const given = pick(keys, specKeys.shape, (key, value) =>
+  const given = pick(fields, specFields.shape, (key, value) =>
     key === 'image' ? value !== '' : value !== 0,
   );
   return overlay(stored, DEFAULT_SPEC, given);
 }
 
-export function mergeSettings<Stored extends FnSettings>(stored: Stored, keys: FnKeys): Stored {
-  const given = pick(keys, settingKeys.shape, () => true);
+export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields: FnFields): Stored {
+  const given = pick(fields, settingFields.shape, () => true);
   const settings = overlay(stored, DEFAULT_SETTINGS as Stored, given);
   if (settings.min_instances > (settings.max_instances ?? Infinity)) {
     refuse('min_instances: must not be more than max_instances');
@@ -43,17 +52,17 @@ export function mergeSettings<Stored extends FnSettings>(stored: Stored, keys: F
   return settings;
 }
 
-export function checkSpec({ view, maxima }: Draft, appId: string, spec: Spec): void {
+export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): void {
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (!spec.source && !spec.image) refuse('image: is required');
   if (spec.source && spec.format !== 'http-stream') refuse('format: source code uses http-stream');
   if (spec.memory < LEAST_MEMORY) refuse(`memory: must be at least ${LEAST_MEMORY}`);
-  for (const [key, most] of Object.entries(maxima) as [keyof typeof maxima, number][]) {
+  for (const [key, most] of Object.entries(limits) as [keyof typeof limits, number][]) {
     if (spec[key] > most)
       refuse(`${key}: must be at most ${most}, the agent’s --max-${key.replace('_', '-')}`);
   }
-  if (spec.tmpfs_size > maxima.memory)
-    refuse(`tmpfs_size: must be at most ${maxima.memory}, the agent’s --max-memory`);
+  if (spec.tmpfs_size > limits.memory)
+    refuse(`tmpfs_size: must be at most ${limits.memory}, the agent’s --max-memory`);
   if (spec.integration === 'faaslang' && !spec.definitions) {
     refuse('definitions: a FaaSlang service needs at least one');
   }

@@ -32,9 +32,11 @@ export function demultiplex(source: Readable): { stdout: Readable; stderr: Reada
         if (full.delete(this) && full.size === 0) source.resume();
       },
     });
-  const [stdout, stderr] = [output(), output()];
+  const stdout = output();
+  const stderr = output();
   const header = Buffer.alloc(HEADER_BYTES);
-  let [headerSize, remaining] = [0, 0];
+  let headerSize = 0;
+  let remaining = 0;
 
   source.on('data', (chunk: Buffer) => {
     for (let at = 0; at < chunk.length;) {

@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type Dockerode from 'dockerode';
-import type { Config } from '../../model/entities';
-import { LIMITS, MB } from '../../model/limits';
+import { type Config, LIMITS, MB } from '../../../common';
 import type { Resources, SandboxSpec } from '../driver';
 
 export const AGENT_LABEL = 'hotfn.agent';

@@ -4,31 +4,33 @@ import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
-import type { ImagePin } from '../../model/entities';
-import { HotfnError } from '../../model/errors';
-import type { Driver, Sandbox, SandboxSpec } from '../driver';
-import { ensureRuntimeImage, type RuntimeImage } from '../images/runtime-images';
-import { SocketFolder } from '../socket-folder';
-import { attach } from './attach';
-import { AGENT_LABEL, containerOptions, SOCKET_MOUNT } from './container-options';
+import { HotfnError, type ImagePin } from '../../../common';
 import {
   checkNetwork,
   connectEngine,
   type Engine,
-  isEnginesTrouble,
+  ensureRuntimeImage,
+  findImage,
+  isEngineUnavailable,
+  type ProgressEvent,
+  Puller,
   reasonOf,
+  refuseVolumes,
+  type RuntimeImage,
   statusOf,
-} from './engine';
-import { Gate } from './gate';
+} from '../../../engine';
+import type { Driver, Sandbox, SandboxSpec } from '../driver';
+import { SocketFolder } from '../socket-folder';
+import { attach } from './attach';
+import { AGENT_LABEL, containerOptions, SOCKET_MOUNT } from './container-options';
+import { FairSemaphore } from './fair-semaphore';
 import { hostPathOf } from './host-path';
-import { findImage, Puller, refuseVolumes } from './images';
-import type { ProgressEvent } from './progress';
 import { DockerSandbox } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const SWEEP_MS = 5000;
-/** How the engine reports that its own runtime is away. From a pull, it would mean the registry. */
-const RUNTIME_AWAY = /connection (refused|error)/i;
+/** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */
+const RUNTIME_UNAVAILABLE = /connection (refused|error)/i;
 
 /** How it refuses the agent's own --network or --socket-dir. */
 const MISCONFIGURED = /network \S+ not found|bind source path does not exist|mounts denied/i;
@@ -45,8 +47,8 @@ export interface DockerOptions {
 export class DockerDriver implements Driver {
   readonly name = 'docker';
   readonly #options: DockerOptions;
-  readonly #starts = new Gate(Math.max(2, availableParallelism()));
-  readonly #removals = new Gate(Math.max(2, availableParallelism()));
+  readonly #starts = new FairSemaphore(Math.max(2, availableParallelism()));
+  readonly #removals = new FairSemaphore(Math.max(2, availableParallelism()));
   readonly #puller = new Puller();
   readonly #runtimeImages = new Map<RuntimeImage, Promise<string>>();
   /** Names of the containers in use. Any other with our label is a leftover. */
@@ -141,9 +143,9 @@ export class DockerDriver implements Driver {
     } catch (cause) {
       if (cause instanceof HotfnError) throw cause;
       if (statusOf(cause) !== undefined) {
-        const isPassing = isEnginesTrouble(cause) || RUNTIME_AWAY.test(reasonOf(cause));
-        const code = isPassing ? 'unavailable' : 'start_failed';
-        const agentSpecific = !isPassing && MISCONFIGURED.test(reasonOf(cause));
+        const isTransient = isEngineUnavailable(cause) || RUNTIME_UNAVAILABLE.test(reasonOf(cause));
+        const code = isTransient ? 'unavailable' : 'start_failed';
+        const agentSpecific = !isTransient && MISCONFIGURED.test(reasonOf(cause));
         throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause, agentSpecific });
       }
       // It may come back as another version.
@@ -179,7 +181,7 @@ export class DockerDriver implements Driver {
         attach(docker, container.id, { stdout: true, stderr: true }),
         sockets ? undefined : attach(docker, container.id, { stdin: true }),
       ]);
-      const sandbox = new DockerSandbox({ container, output, stdin, sockets, remove });
+      const sandbox = new DockerSandbox({ container, output, stdin, endpoint: sockets, remove });
       await container.start({ abortSignal }).catch(async (error: unknown) => {
         await sandbox.stop();
         throw error;

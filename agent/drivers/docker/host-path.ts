@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import type Dockerode from 'dockerode';
-import { HotfnError } from '../../model/errors';
-import { statusOf } from './engine';
+import { HotfnError } from '../../../common';
+import { statusOf } from '../../../engine';
 
 /**
  * The engine mounts paths of its own host. If the agent runs in one of this engine's containers,

@@ -1,8 +1,7 @@
 import type { Duplex, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
-import type { Exit, Resources, Sandbox } from '../driver';
-import type { SocketFolder } from '../socket-folder';
+import type { Endpoint, Exit, Resources, Sandbox } from '../driver';
 import { demultiplex } from './attach';
 import { resourceLimits } from './container-options';
 
@@ -14,14 +13,14 @@ export interface Parts {
   container: Dockerode.Container;
   output: Duplex;
   stdin: Duplex | undefined;
-  sockets: SocketFolder | undefined;
+  endpoint: Endpoint | undefined;
   /** Removes the container and its folder. */
   remove: () => Promise<void>;
 }
 
 export class DockerSandbox implements Sandbox {
   readonly stdin: Duplex | undefined;
-  readonly sockets: SocketFolder | undefined;
+  readonly endpoint: Endpoint | undefined;
   readonly stdout: Readable;
   readonly stderr: Readable;
   readonly exited: Promise<Exit>;
@@ -31,7 +30,7 @@ export class DockerSandbox implements Sandbox {
   constructor(parts: Parts) {
     this.#parts = parts;
     this.stdin = parts.stdin?.resume();
-    this.sockets = parts.sockets;
+    this.endpoint = parts.endpoint;
     ({ stdout: this.stdout, stderr: this.stderr } = demultiplex(parts.output));
     // The init process holds the output open, so its end is the container's, or the engine's.
     const closed = new Promise((resolve) => {

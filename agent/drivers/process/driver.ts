@@ -6,11 +6,10 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
-import type { ImagePin } from '../../model/entities';
-import { HotfnError, messageOf } from '../../model/errors';
+import { HotfnError, type ImagePin, messageOf } from '../../../common';
+import { hostCommand } from '../../../engine';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
 import { SocketFolder } from '../socket-folder';
-import { hostCommand } from './host-command';
 
 const manifestSchema = z.object({
   command: z.array(z.string()).min(1),
@@ -84,7 +83,7 @@ export class ProcessDriver implements Driver {
     };
     return {
       stdin: sockets ? undefined : child.stdin,
-      sockets,
+      endpoint: sockets,
       stdout: child.stdout,
       stderr: child.stderr,
       exited,

@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads';
-import { messageOf } from '../../model/errors';
+import { messageOf } from '../../../common';
 import { prepareTransfer } from '../../offload/buffers';
 
 // SQLite blocks its thread while it writes and syncs, and PostgreSQL's client while it decodes a

@@ -167,7 +167,10 @@ export class HttpConnection implements MessageHandler {
       }
       output.write(LAST_CHUNK);
     } catch (thrown) {
-      if (signal.aborted && isAbort(thrown)) return void output.write(LAST_CHUNK);
+      if (signal.aborted && isAbort(thrown)) {
+        output.write(LAST_CHUNK);
+        return;
+      }
       // The status has gone out, so only a cut connection can say that the body is incomplete.
       reportFailure(thrown);
       output.destroy();

@@ -1,13 +1,12 @@
 /** The peer sent bytes that are not a message. The stream cannot be trusted after this. */
 export class FramingError extends Error {
   override name = 'FramingError';
+  readonly text: string | undefined;
 
   /** `text` is what could not be read. It is the peer's, and may be secret, so it is kept apart. */
-  constructor(
-    message: string,
-    readonly text?: string,
-  ) {
+  constructor(message: string, text?: string) {
     super(message);
+    this.text = text;
   }
 }
 

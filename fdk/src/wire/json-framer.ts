@@ -1,7 +1,10 @@
 import { Chunks } from './chunks';
 import { FramingError, isWhitespace } from './framing';
 
-const [QUOTE, BACKSLASH, OPEN, CLOSE] = [0x22, 0x5c, 0x7b, 0x7d];
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const OPEN = 0x7b;
+const CLOSE = 0x7d;
 
 /** Finds the end of one JSON object in chunks that may be split anywhere, reading each byte once. */
 export class JsonFramer {

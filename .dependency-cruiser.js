@@ -1,0 +1,83 @@
+/** Each folder of the agent, and the others that it may import. Imports point one way. */
+const AGENT_LAYERS = {
+  offload: [],
+  pool: [],
+  drivers: [],
+  store: ['offload'],
+  catalog: ['store'],
+  formats: ['offload', 'drivers'],
+  telemetry: ['store', 'catalog', 'pool'],
+  containers: ['offload', 'catalog', 'drivers', 'formats', 'pool', 'telemetry'],
+  calls: ['offload', 'store', 'catalog', 'formats', 'pool', 'telemetry', 'containers'],
+  queue: ['offload', 'store', 'catalog', 'formats', 'telemetry', 'containers', 'calls'],
+  ingress: ['offload', 'catalog', 'formats', 'calls', 'queue'],
+  contracts: ['offload', 'catalog', 'containers', 'calls', 'ingress'],
+  api: [
+    'offload',
+    'catalog',
+    'drivers',
+    'pool',
+    'telemetry',
+    'containers',
+    'calls',
+    'queue',
+    'ingress',
+    'contracts',
+  ],
+  proxy: ['ingress'],
+};
+
+/** Each top folder, and the only files of the others that it may import. */
+const COMMON = ['common/index', 'common/schemas/index'];
+const ENTRY_POINTS = {
+  fdk: [],
+  common: ['fdk/src/wire/index'],
+  engine: ['common/index'],
+  images: ['fdk/src/internal', 'common/index'],
+  agent: [...COMMON, 'engine/index'],
+  cli: [...COMMON, 'engine/index'],
+};
+
+const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
+
+module.exports = {
+  forbidden: [
+    rule('no-circles', 'Imports never form a circle.', {}, { circular: true }),
+    ...Object.entries(AGENT_LAYERS).map(([layer, allowed]) =>
+      rule(
+        `agent-${layer}`,
+        `agent/${layer} may import only: ${allowed.join(', ') || 'itself'}.`,
+        { path: `^agent/${layer}/` },
+        { path: '^agent/[^/]+/', pathNot: `^agent/(${[layer, ...allowed].join('|')})/` },
+      ),
+    ),
+    ...Object.entries(ENTRY_POINTS).map(([folder, allowed]) =>
+      rule(
+        `entry-points-of-${folder}`,
+        `${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
+        { path: `^${folder}/`, pathNot: '^cli/servers\\.ts$' },
+        {
+          path: `^(${Object.keys(ENTRY_POINTS).join('|')})/`,
+          pathNot: [`^${folder}/`, ...allowed.map((file) => `^${file}\\.ts$`)],
+        },
+      ),
+    ),
+    rule(
+      'no-packages',
+      'The FDK and the hosts have no dependencies.',
+      { path: '^(fdk|images)/' },
+      { path: '^node_modules/' },
+    ),
+    rule(
+      'common-does-no-io',
+      'common does no I/O.',
+      { path: '^common/' },
+      { path: '^(node:)?(fs|net|https?|child_process)\\b' },
+    ),
+  ],
+  options: {
+    doNotFollow: { path: 'node_modules' },
+    exclude: '^fdk/dist',
+    tsPreCompilationDeps: true,
+  },
+};

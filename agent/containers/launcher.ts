@@ -1,0 +1,217 @@
+import {
+  type Config,
+  DEFAULT_SPEC,
+  found,
+  HotfnError,
+  type Revision,
+  type SourceRuntime,
+  type Spec,
+  type Target,
+} from '../../common';
+import type { RuntimeImage } from '../../engine';
+import type { Catalog } from '../catalog/catalog';
+import { pinRevision } from '../catalog/rules/fns';
+import type { Driver, SandboxSpec } from '../drivers/driver';
+import { formats } from '../formats';
+
+import type { Workload } from '../pool/group';
+import type { Pool } from '../pool/pool';
+import { ContainerLog, MARKER } from '../telemetry/container-log';
+import type { FunctionLogs } from '../telemetry/function-logs';
+import { Container } from './container';
+import { decodeCode } from './source-code';
+import { loadCode } from './load-code';
+
+export const HOSTS: Record<SourceRuntime, RuntimeImage> = {
+  'python3.11': 'python',
+  nodejs20: 'node',
+  'go1.24': 'exec',
+  wasm: 'wasm',
+};
+
+/** A source function's default, so that most claims need no resizing. */
+const SPARE_MEMORY = 256;
+/** After this many calls have printed, a revision's new containers are asked to mark each call. */
+const LOGGING_CALLS = 3;
+
+/** Turns targets into workloads for the pool, and starts their containers. */
+export class Launcher {
+  readonly #driver: Driver;
+  readonly #pool: Pool<Container>;
+  readonly #catalog: Catalog;
+  readonly #logs: FunctionLogs;
+  readonly #workloads = new WeakMap<Target, Workload<Container>>();
+  readonly #containers = new Set<Container>();
+  readonly #loggingRevisions = new WeakSet<Revision>();
+
+  constructor(driver: Driver, pool: Pool<Container>, catalog: Catalog, logs: FunctionLogs) {
+    this.#driver = driver;
+    this.#pool = pool;
+    this.#catalog = catalog;
+    this.#logs = logs;
+  }
+
+  workload(target: Target): Workload<Container> {
+    let workload = this.#workloads.get(target);
+    if (!workload) {
+      const { fn, revision, key } = target;
+      workload = {
+        key,
+        owner: fn.id,
+        memory: revision.spec.memory,
+        idleMs: revision.spec.idle_timeout * 1000,
+        maxInstances: fn.max_instances ?? Infinity,
+        start: () => this.start(target),
+      };
+      this.#workloads.set(target, workload);
+    }
+    return workload;
+  }
+
+  /** Runtime containers that have started and hold no code. */
+  spare(runtime: RuntimeImage): Workload<Container> {
+    const key = `spare-${runtime}`;
+    const start = (): Promise<Container> =>
+      this.#startBlank(runtime, key, { ...DEFAULT_SPEC, memory: SPARE_MEMORY, init_timeout: 30 });
+    return {
+      key,
+      owner: key,
+      memory: SPARE_MEMORY,
+      idleMs: 0,
+      maxInstances: Infinity,
+      spare: true,
+      start,
+    };
+  }
+
+  /** `callEnv` is for a format that has a container for each call. */
+  async start(target: Target, callEnv?: () => Config | undefined): Promise<Container> {
+    const { fn, revision } = target;
+    const { spec } = revision;
+    if (spec.source) return this.#startFromSource(target, spec.source);
+    const env = { ...target.env };
+    // Fn's FDKs then print a marker for every call, which is too costly for a quiet function.
+    if (this.#logsOften(revision))
+      Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
+    return this.#launch(
+      spec,
+      {
+        image: await this.#imageOf(revision),
+        owner: fn.id,
+        env: () => ({ ...env, ...callEnv?.() }),
+      },
+      target,
+    );
+  }
+
+  /** Fails as a call's start would. The container stays for the target's first call. */
+  async check(target: Target): Promise<void> {
+    const { spec } = target.revision;
+    const format = formats[spec.format];
+    if (format.callsPerContainer === 'one') return;
+    const workload = this.workload(target);
+    const slot =
+      this.#pool.take(workload) ?? (await this.#pool.acquire(workload, { isGone: () => false }));
+    try {
+      if (format.io === 'stdin' && slot.cold) await slot.instance.watchStart(spec.init_timeout);
+    } finally {
+      this.#pool.release(slot, slot.instance.usable ? 'unused' : 'retire');
+    }
+  }
+
+  /** Starts a container, has it answer a request over its socket, and stops it. */
+  async roundTrip(): Promise<void> {
+    const spec = { ...DEFAULT_SPEC, handler: 'check' };
+    const start = (): Promise<Container> => this.#startBlank('node', 'check', spec);
+    const workload = { ...this.spare('node'), key: 'check', owner: 'check', spare: false };
+    const slot = await this.#pool.acquire(workload, { isGone: () => false, start });
+    try {
+      await loadCode(slot.instance, spec, {}, Buffer.from('exports.check = () => {};'));
+    } finally {
+      this.#pool.release(slot, 'retire');
+    }
+  }
+
+  /** Fails every call in flight. */
+  abortAll(error: HotfnError): void {
+    for (const container of this.#containers) if (!container.isIdle) container.abort(error);
+  }
+
+  #logsOften(revision: Revision): boolean {
+    for (const { log } of this.#containers) {
+      if (log.target?.revision === revision && log.unmarkedCalls >= LOGGING_CALLS)
+        this.#loggingRevisions.add(revision);
+    }
+    return this.#loggingRevisions.has(revision);
+  }
+
+  async #imageOf({ id, spec, pin }: Revision): Promise<SandboxSpec['image']> {
+    const name = found(spec.image, 'Image');
+    if (pin) return { name, pin };
+    const resolved = (await this.#driver.findImage(name)) ?? (await this.#driver.pullImage(name));
+    // The call does not wait for the database. If this fails, the next start pins it.
+    this.#catalog.change((draft) => pinRevision(draft, id, resolved)).catch(() => {});
+    return { name, pin: resolved };
+  }
+
+  async #startFromSource(target: Target, { runtime, code_hash }: NonNullable<Spec['source']>) {
+    const { fn, revision } = target;
+    const { spec } = revision;
+    const stored = found(await this.#catalog.code(fn.id, code_hash), 'Code');
+    const code = await decodeCode(runtime, stored);
+    // The size of /tmp cannot be changed once a container has started.
+    const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size;
+    for (;;) {
+      const spare = fits ? this.#pool.claim(this.spare(HOSTS[runtime])) : undefined;
+      const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
+      container.log.target = target;
+      try {
+        const mustResize = spare && (spec.memory !== SPARE_MEMORY || spec.cpus);
+        await Promise.all([
+          loadCode(container, spec, target.env, code),
+          mustResize && spare.sandbox.resize(spec),
+        ]);
+        return container;
+      } catch (error) {
+        await container.stop();
+        // A spare that died unnoticed, or cannot be resized, is no fault of the function's.
+        const isSpareFault = !(error instanceof HotfnError) || error.details.unsent;
+        if (!spare || !isSpareFault) throw error;
+      }
+    }
+  }
+
+  #startBlank(runtime: RuntimeImage, owner: string, spec: Spec): Promise<Container> {
+    return this.#launch(spec, { image: { runtime }, owner, env: () => ({}) });
+  }
+
+  async #launch(
+    spec: Spec,
+    { image, owner, env }: Pick<SandboxSpec, 'image' | 'owner' | 'env'>,
+    target?: Target,
+  ): Promise<Container> {
+    const { memory, cpus, tmpfs_size } = spec;
+    const format = formats[spec.format];
+    const sandbox = await this.#driver.start({
+      image,
+      owner,
+      memory,
+      cpus,
+      tmpfs_size,
+      io: format.io,
+      // Python would keep what a call prints in a buffer, until later calls had filled it.
+      env: () => ({ PYTHONUNBUFFERED: '1', ...env(), FN_CALL_MARKER: MARKER }),
+    });
+    const container = new Container(sandbox, new ContainerLog(this.#logs), memory);
+    container.log.target = target;
+    this.#containers.add(container);
+    void container.ended.then(() => this.#containers.delete(container));
+    try {
+      await container.open(format, spec.init_timeout);
+      return container;
+    } catch (error) {
+      await container.stop();
+      throw error;
+    }
+  }
+}

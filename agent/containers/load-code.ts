@@ -1,0 +1,44 @@
+import { type Config, HotfnError, LIMITS, type Spec } from '../../common';
+import { concatInTurns } from '../offload/buffers';
+import { Collector } from '../formats/collector';
+import type { Container } from './container';
+
+/** The `Fn-Intent` of the one request that gives a blank runtime its function. */
+export const LOAD_INTENT = 'load';
+
+/** Gives a blank runtime container the code that it serves for the rest of its life. */
+export async function loadCode(
+  container: Container,
+  spec: Spec,
+  env: Config,
+  code: Buffer,
+): Promise<void> {
+  const { handler, init_timeout, memory } = spec;
+  container.memory = memory;
+  const settings = Buffer.from(`${JSON.stringify({ handler, env })}\n`);
+  const body = await concatInTurns([settings, code]);
+  const request = {
+    gateway: false,
+    method: 'POST',
+    url: '',
+    headers: ['Fn-Intent', LOAD_INTENT],
+    body,
+  };
+  const deadline = new Date(Date.now() + init_timeout * 1000).toISOString();
+  const allowance = { hold() {} };
+  try {
+    const call = { id: '', request, deadline, async: false, serviceToken: undefined, allowance };
+    await container.run(call, new Collector(LIMITS.smallBodyBytes, allowance), init_timeout);
+  } catch (thrown) {
+    const { code: cause, message, details } = HotfnError.from(thrown);
+    const { failure } = details;
+    const withLog = { ...details, log: container.log.tail };
+    if (cause === 'timeout') {
+      const late = `the code did not finish loading within ${init_timeout} s (init_timeout)`;
+      throw new HotfnError('start_timeout', late, withLog);
+    }
+    if (cause !== 'function_error' && cause !== 'crashed') throw thrown;
+    const reason = failure ? `${failure.errorType}: ${failure.errorMessage}` : message;
+    throw new HotfnError('start_failed', `the code failed to load: ${reason}`, withLog);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Fn, Target } from '../../common';
+import type { Catalog, Rule } from '../catalog/catalog';
+import { idGenerator } from '../catalog/draft';
+import type { Deployed } from '../catalog/rules/deploy';
+import { formats } from '../formats';
+import type { Pool } from '../pool/pool';
+import type { Container } from './container';
+import { HOSTS, type Launcher } from './launcher';
+
+const SETTLE_MS = 50;
+
+/**
+ * Keeps the pool in line with the catalog: drains the containers of what is no longer deployed,
+ * and keeps warm each function's `min_instances` and the spares of each runtime in use.
+ */
+export class Reconciler {
+  readonly #catalog: Catalog;
+  readonly #pool: Pool<Container>;
+  readonly #launcher: Launcher;
+  readonly #spares: number;
+  /** The keys of targets that are being checked, and so are not in the catalog yet. */
+  readonly #beingChecked: string[] = [];
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(catalog: Catalog, pool: Pool<Container>, launcher: Launcher, spares: number) {
+    this.#catalog = catalog;
+    this.#pool = pool;
+    this.#launcher = launcher;
+    this.#spares = spares;
+  }
+
+  start(): void {
+    this.#catalog.onChange(() => this.#reconcileSoon());
+    this.#reconcile();
+  }
+
+  /**
+   * Makes a change once a container of its revision has started. The rule runs twice with the same
+   * ids, so the container that was checked is the one that traffic finds.
+   */
+  async deploy(rule: Rule<Deployed>): Promise<Deployed> {
+    const ids = idGenerator();
+    const { fn, revision, triggers } = this.#catalog.dryRun(rule, ids);
+    const target = this.#catalog.view.assemble(fn, revision, triggers);
+    this.#beingChecked.push(target.key);
+    try {
+      await this.#launcher.check(target);
+      const deployed = await this.#catalog.change(rule, ids);
+      await this.#catalog.spread();
+      return deployed;
+    } finally {
+      this.#beingChecked.splice(this.#beingChecked.indexOf(target.key), 1);
+      this.#reconcileSoon();
+    }
+  }
+
+  #reconcileSoon(): void {
+    this.#timer ??= setTimeout(() => this.#reconcile(), SETTLE_MS).unref();
+  }
+
+  #reconcile(): void {
+    this.#timer = undefined;
+    const { view } = this.#catalog;
+    const kept = new Set(this.#beingChecked);
+    const running = new Set([...this.#pool.groups].map(({ workload }) => workload.owner));
+    const runtimes = new Set<keyof typeof HOSTS>();
+    for (const fn of view.fns.all()) {
+      const { source, format } = view.revisionOf(fn).spec;
+      if (source) runtimes.add(source.runtime);
+      if (fn.min_instances === 0 && !running.has(fn.id)) continue;
+      for (const target of this.#targetsOf(fn)) {
+        const isNewest = target.revision.id === fn.revision_id;
+        const warm = isNewest && formats[format].callsPerContainer !== 'one' ? fn.min_instances : 0;
+        this.#pool.keepWarm(this.#launcher.workload(target), warm);
+        kept.add(target.key);
+      }
+    }
+    for (const runtime of runtimes) {
+      const spare = this.#launcher.spare(HOSTS[runtime]);
+      this.#pool.keepWarm(spare, this.#spares);
+      kept.add(spare.key);
+    }
+    for (const { workload } of this.#pool.groups) {
+      if (!kept.has(workload.key)) this.#pool.drain(workload.key);
+    }
+  }
+
+  #targetsOf(fn: Fn): Target[] {
+    return [undefined, ...Object.keys(fn.tags)].flatMap((tag) => {
+      try {
+        return this.#catalog.view.target(fn, tag);
+      } catch {
+        // One whose secret cannot be read has no containers. Its callers are told why.
+        return [];
+      }
+    });
+  }
+}

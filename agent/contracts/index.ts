@@ -1,0 +1,63 @@
+import { CALL_PATHS } from '../../common';
+import type { ReplyReaders } from '../calls/call';
+import type { Route } from '../ingress/ingress';
+import { eventIngress } from './event/ingress';
+import { readEventReply } from './event/response';
+import { faaslangIngress } from './faaslang/ingress';
+import { readServiceReply } from './faaslang/responses';
+import { invokeIngress } from './fn/invoke';
+import { routeIngress, triggerIngress } from './fn/trigger';
+import { byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } from './locate';
+import { readSourceReply, sourceIngress } from './source/ingress';
+
+export { sourceStatus } from './source/ingress';
+
+// A FaaSlang service relies on its parameters having been checked, so no route goes around that.
+const SERVICES = { faaslang: faaslangIngress };
+const INTEGRATED = { ...SERVICES, event: eventIngress };
+
+/** Every route that makes a call. The rest are management. */
+export const ROUTES: Route[] = [
+  {
+    pattern: CALL_PATHS.trigger,
+    locate: byTrigger,
+    trigger: 'http',
+    ingress: triggerIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    pattern: CALL_PATHS.invoke,
+    locate: byId,
+    trigger: 'invoke',
+    ingress: invokeIngress,
+    integrations: SERVICES,
+  },
+  {
+    pattern: CALL_PATHS.route,
+    locate: byTrigger,
+    trigger: 'http',
+    ingress: routeIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    pattern: CALL_PATHS.event,
+    locate: byIdOrNames,
+    trigger: 'http',
+    ingress: eventIngress,
+    integrations: SERVICES,
+  },
+  {
+    pattern: CALL_PATHS.service,
+    locate: byServiceNames,
+    trigger: 'http',
+    ingress: faaslangIngress,
+  },
+  { pattern: CALL_PATHS.source, locate: bySourceName, trigger: 'invoke', ingress: sourceIngress },
+];
+
+/** How each contract reads a function's reply. The queue uses the same ones as a direct call does. */
+export const REPLY_READERS: ReplyReaders = {
+  event: readEventReply,
+  faaslang: readServiceReply,
+  source: readSourceReply,
+};

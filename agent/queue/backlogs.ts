@@ -1,0 +1,117 @@
+import { fairShare, KB, LIMITS, MB } from '../../common';
+import type { Backlog } from '../store/queue';
+
+// Claimed calls are in memory, and their leases keep them from other agents. So a function claims
+// only a window of its backlog: enough to keep its containers busy, and to make the pool add more.
+const LEAST_WINDOW = 8;
+const LARGEST_WINDOW = 512;
+const WINDOW_BYTES = 64 * MB;
+const TOTAL_CALLS = 4096;
+const TOTAL_BYTES = 256 * MB;
+const SMALL_BYTES = 64 * KB;
+
+/** What this agent knows of one function's queue. */
+export interface FunctionQueue extends Backlog {
+  /** What has been admitted and is not committed yet, so that no poll has seen it. */
+  arriving: { calls: number; bytes: number };
+  /** Calls that this agent has claimed and not settled. */
+  held: number;
+  /** Of those, the ones that were in a container at the last look. */
+  running: number;
+  /** Calls settled lately; it halves at each look. */
+  recentlySettled: number;
+  claiming: boolean;
+  /** Set while this agent cannot start the function, and leaves its calls for one that can. */
+  blocked?: { reason: string; retryAt: number };
+}
+
+/** The size of each function's queue: from the store now and then, and kept current in between. */
+export class Backlogs {
+  readonly byFunction = new Map<string, FunctionQueue>();
+  bytes = 0;
+  #held = 0;
+  #heldBytes = 0;
+  readonly #maxCalls: number;
+
+  /** `maxCalls` is the most that may be queued for one function. */
+  constructor(maxCalls: number) {
+    this.#maxCalls = maxCalls;
+  }
+
+  of(fn_id: string): FunctionQueue {
+    let queue = this.byFunction.get(fn_id);
+    if (!queue) {
+      const empty = { calls: 0, bytes: 0, largest: 0, due_at: Infinity };
+      queue = {
+        fn_id,
+        ...empty,
+        arriving: { calls: 0, bytes: 0 },
+        held: 0,
+        running: 0,
+        recentlySettled: 0,
+        claiming: false,
+      };
+      this.byFunction.set(fn_id, queue);
+    }
+    return queue;
+  }
+
+  /** Counts a call in or, with a `sign` of -1, out. */
+  count(queue: FunctionQueue, size: number, sign: 1 | -1): void {
+    queue.calls += sign;
+    queue.bytes += sign * size;
+    queue.largest = Math.max(queue.largest, size);
+    this.bytes += sign * size;
+  }
+
+  hold(queue: FunctionQueue, size: number, sign: 1 | -1): void {
+    queue.held += sign;
+    this.#held += sign;
+    this.#heldBytes += sign * size;
+  }
+
+  update(stored: Backlog[]): void {
+    const listed = new Set(stored.map(({ fn_id }) => fn_id));
+    for (const queue of this.byFunction.values()) {
+      if (listed.has(queue.fn_id)) continue;
+      queue.calls = queue.bytes = 0;
+      const isInUse = queue.held + queue.arriving.calls > 0 || queue.claiming;
+      if (!isInUse && queue.due_at === Infinity) this.byFunction.delete(queue.fn_id);
+    }
+    for (const backlog of stored) {
+      const queue = this.of(backlog.fn_id);
+      Object.assign(queue, backlog, { due_at: Math.min(queue.due_at, backlog.due_at) });
+    }
+    this.bytes = stored.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  /** How many more calls of this size a function's queue takes. An empty one takes a call of any size. */
+  vacancies({ calls, bytes, arriving }: FunctionQueue, size: number): number {
+    const share = fairShare(LIMITS.queuedTotalBytes, this.bytes, bytes);
+    const freeBytes = Math.max(share, LIMITS.queuedFloorBytes) - bytes - arriving.bytes;
+    const queued = calls + arriving.calls;
+    const fitting = Math.min(this.#maxCalls - queued, Math.floor(freeBytes / Math.max(1, size)));
+    return Math.max(queued <= 0 ? 1 : 0, fitting);
+  }
+
+  /** The functions whose calls this agent is leaving in the queue, each with the reason. */
+  get blocked(): { fnId: string; reason: string }[] {
+    return [...this.byFunction.values()].flatMap(({ fn_id, calls, blocked }) =>
+      blocked && calls > 0 ? { fnId: fn_id, reason: blocked.reason } : [],
+    );
+  }
+
+  /** How many more of a function's calls to claim, so that it holds at most `limit`. */
+  room({ held, running, recentlySettled, largest }: FunctionQueue, limit: number): number {
+    const isCrowded = this.#held >= TOTAL_CALLS;
+    if (this.#heldBytes >= TOTAL_BYTES && largest > SMALL_BYTES) return 0;
+    const byBytes = Math.max(2, Math.floor(WINDOW_BYTES / (largest + 1)));
+    const byUse = Math.min(
+      LARGEST_WINDOW,
+      LEAST_WINDOW + 2 * running + Math.floor(recentlySettled / 4),
+    );
+    const window = Math.min(limit, isCrowded ? 1 : Math.min(byBytes, byUse));
+    // A claim is a commit, so it waits until it is worth one.
+    return window - held >= window / 4 ? window - held : 0;
+  }
+}

@@ -1,0 +1,157 @@
+import { randomBytes } from 'node:crypto';
+import type { Readable } from 'node:stream';
+import { formatSize, isId, LIMITS, type LogLine, type Target } from '../../common';
+import type { FunctionLogs } from './function-logs';
+
+/** A line `MARKER=<call id>` says whose the following lines are. No function prints it by chance. */
+export const MARKER = `call-${randomBytes(6).toString('hex')}`;
+
+const QUOTE_LENGTH = 200;
+const TAIL_LINES = 20;
+const TAIL_LINE_LENGTH = 500;
+/** What a line costs besides its text, so that a flood of short ones is bounded too. */
+const LINE_OVERHEAD = 100;
+/** A flood is read in pauses, which slows the function down and not the agent. */
+const FLOOD_PAUSE_MS = 10;
+/** Between calls, a line that has no end is logged once it has been silent this long. */
+const UNENDED_LINE_MS = 150;
+/** A line is cut only past this, so that a secret across the cut is still seen whole. */
+const HELD_LENGTH = LIMITS.logLineBytes + LIMITS.variableBytes;
+
+// Output takes a longer way than the reply does. Without markers a line goes to the latest call,
+// so a container that prints gets a short cooldown, to let a call's lines arrive before the next begins.
+const FIRST_CALLS = 3;
+const COOLDOWN_MS = 4;
+const STILL_PRINTING_MS = 1000;
+/**
+ * A marker holds this long after its call. What a child process or a dying runtime prints has no
+ * marker of its own, and would otherwise go to whichever call last printed one.
+ */
+const MARKER_MS = 1000;
+
+/** Splits a container's output into lines, and gives each to its call. */
+export class ContainerLog {
+  /** Set when the container is given a function. A spare's output is only kept in the tail. */
+  target: Target | undefined;
+  /** How many calls have printed without a marker. */
+  unmarkedCalls = 0;
+  readonly #logs: FunctionLogs;
+  readonly #tail: string[] = [];
+  /** The last marker on each stream. */
+  readonly #marks: { call?: string; until: number }[] = [];
+  #call: string | undefined;
+  #inCall = false;
+  #calls = 0;
+  #lastUnmarked: { call: string; time: number } | undefined;
+  #hasMarkers = false;
+  #allowance = LIMITS.logBurstBytes;
+  #refilledAt = Date.now();
+  #warnedAt = 0;
+
+  constructor(logs: FunctionLogs) {
+    this.#logs = logs;
+  }
+
+  get tail(): string[] {
+    return [...this.#tail];
+  }
+
+  get cooldownMs(): number {
+    if (this.#hasMarkers) return 0;
+    if (this.#calls <= FIRST_CALLS) return COOLDOWN_MS;
+    const last = this.#lastUnmarked;
+    return last && Date.now() - last.time < STILL_PRINTING_MS ? COOLDOWN_MS : 0;
+  }
+
+  enter(callId: string): void {
+    this.#call = callId;
+    this.#calls++;
+    this.#inCall = true;
+  }
+
+  leave(): void {
+    this.#inCall = false;
+    for (const mark of this.#marks) {
+      if (mark.until === Infinity) mark.until = Date.now() + MARKER_MS;
+    }
+  }
+
+  /** Adds a line of the agent's own, which may quote the start of some output. */
+  note(text: string, output?: string): void {
+    if (!this.target) return;
+    // Redacted before it is cut, or part of a secret could be left.
+    const quote = output && JSON.stringify(this.target.redact(output).slice(0, QUOTE_LENGTH));
+    this.#logs.write(this.target, this.#call, 'agent', quote ? `${text}: ${quote}` : text);
+  }
+
+  follow(name: LogLine['stream'], stream: Readable): void {
+    let partial = '';
+    const mark = { call: undefined as string | undefined, until: 0 };
+    this.#marks.push(mark);
+    const take = (line: string): void => {
+      const id = line.startsWith(MARKER) ? line.slice(MARKER.length + 1).trim() : '';
+      if (isId(id)) {
+        this.#hasMarkers = true;
+        mark.call = id;
+        mark.until = this.#inCall && id === this.#call ? Infinity : Date.now() + MARKER_MS;
+      } else if (line !== '') {
+        this.#write(name, Date.now() < mark.until ? mark.call : undefined, line);
+      }
+    };
+    const takeUnended = (): void => {
+      take(partial);
+      partial = '';
+    };
+    const silence: NodeJS.Timeout = setTimeout(() => {
+      if (partial !== '' && this.#inCall) silence.refresh();
+      else takeUnended();
+    }, UNENDED_LINE_MS).unref();
+    stream.setEncoding('utf8').on('error', () => {});
+    stream.on('close', takeUnended);
+    stream.on('data', (text: string) => {
+      if (!this.#hasAllowance()) {
+        partial = '';
+        stream.pause();
+        setTimeout(() => stream.resume(), FLOOD_PAUSE_MS);
+        return;
+      }
+      const lines = text.split('\n');
+      lines[0] = partial.length < HELD_LENGTH ? partial + lines[0] : partial;
+      partial = lines.pop() ?? '';
+      if (partial !== '') silence.refresh();
+      for (const line of lines) {
+        if ((this.#allowance -= LINE_OVERHEAD) <= 0) break;
+        take(line.replace(/\r$/, ''));
+      }
+      this.#allowance -= text.length;
+      this.#hasAllowance();
+    });
+  }
+
+  #write(stream: LogLine['stream'], marked: string | undefined, text: string): void {
+    const redacted = this.target?.redact(text) ?? text;
+    const isLong = redacted.length > LIMITS.logLineBytes;
+    const line = isLong ? `${redacted.slice(0, LIMITS.logLineBytes)}…` : redacted;
+    if (this.#tail.push(line.slice(0, TAIL_LINE_LENGTH)) > TAIL_LINES) this.#tail.shift();
+    const call = marked ?? this.#call;
+    if (!marked && call) {
+      if (call !== this.#lastUnmarked?.call) this.unmarkedCalls++;
+      this.#lastUnmarked = { call, time: Date.now() };
+    }
+    if (this.target) this.#logs.write(this.target, call, stream, line);
+  }
+
+  #hasAllowance(): boolean {
+    const now = Date.now();
+    if (this.#allowance <= 0 && now - this.#warnedAt > 10_000) {
+      this.#warnedAt = now;
+      this.note(`output over ${formatSize(LIMITS.logBytesPerSecond)} a second is being dropped`);
+    }
+    // In whole seconds: a trickle would let a flood through line by line, and never pause it.
+    const seconds = Math.floor((now - this.#refilledAt) / 1000);
+    this.#refilledAt += seconds * 1000;
+    const earned = seconds * LIMITS.logBytesPerSecond;
+    this.#allowance = Math.min(LIMITS.logBurstBytes, this.#allowance + earned);
+    return this.#allowance > 0;
+  }
+}

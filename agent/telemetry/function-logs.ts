@@ -1,0 +1,56 @@
+import type { Logger } from 'winston';
+import type { LogLine, Target } from '../../common';
+import type { LogFilter, LogStore } from '../store/logs';
+import { WriteBehind } from '../store/write-behind';
+import { Syslog } from './syslog';
+
+/** Takes functions' log lines to the store, the agent's own log and the app's syslog server. */
+export class FunctionLogs {
+  /** The functions that have logged since retention last looked. */
+  readonly written = new Set<string>();
+  readonly #store: LogStore;
+  readonly #log: Logger;
+  readonly #pending: WriteBehind<LogLine>;
+  readonly #syslog = new Syslog();
+
+  constructor(store: LogStore, log: Logger) {
+    this.#store = store;
+    this.#log = log;
+    this.#pending = new WriteBehind('log lines', (lines) => store.append(lines), log);
+  }
+
+  get dropped(): number {
+    return this.#pending.dropped;
+  }
+
+  /** `line` is already redacted. */
+  write(target: Target, callId: string | undefined, stream: LogLine['stream'], line: string): void {
+    const { app, fn } = target;
+    const entry = {
+      fn_id: fn.id,
+      call_id: callId ?? null,
+      time: Date.now(),
+      stream,
+      // PostgreSQL's text cannot hold a NUL.
+      line: line.replaceAll('\0', '\ufffd'),
+    };
+    this.written.add(fn.id);
+    this.#pending.add(entry, line.length);
+    this.#log.info(line, { fn: `${app.name}/${fn.name}`, call: callId, stream });
+    if (app.syslog_url) this.#syslog.send(app.syslog_url, target, entry);
+  }
+
+  async read(fnId: string, filter: LogFilter): Promise<(LogLine & { seq: number })[]> {
+    await this.flush();
+    return this.#store.read(fnId, filter);
+  }
+
+  flush(): Promise<void> {
+    return this.#pending.flush();
+  }
+
+  async close(): Promise<void> {
+    await this.flush();
+    this.#syslog.close();
+  }
+}

@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { fnFields, triggerSchema } from '../../common/schemas';
+import type { Shape } from './shapes';
+
+// The keys of func.yml. Those that the agent takes are validated by the agent's own schemas.
+
+/** The image and a service's definitions come from the build, not from the file. */
+export const agentFields = fnFields.omit({ image: true, definitions: true });
+
+/** Nothing that passes can end a line of a Dockerfile, or be taken for a variable or a flag. */
+export const IMAGE_NAME = /^[A-Za-z0-9][\w.:/@-]*$/;
+const image = z.string().regex(IMAGE_NAME, 'is not the name of a Docker image');
+
+/** Words part at white space, as with `fn`. Quotes keep a word whole; nothing else is special. */
+const command = z.union([z.array(z.string()), z.string()]).transform((value, context) => {
+  if (Array.isArray(value)) return value;
+  const words: string[] = [];
+  const rest = value.replace(/(?:[^\s"']|"[^"]*"|'[^']*')+/g, (word) => {
+    words.push(word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'));
+    return '';
+  });
+  if (rest.trim()) context.addIssue({ code: 'custom', message: 'has a quote that is not closed' });
+  return words;
+});
+
+const body = z.object({ body: z.unknown().optional() }).optional();
+const tests = z.array(
+  z.object({ name: z.string().optional(), input: body, output: body, err: z.string().optional() }),
+);
+const BODY: Shape = { keys: { body: 'data' } };
+const TESTS: Shape = { list: { keys: { name: 'text', input: BODY, output: BODY, err: 'text' } } };
+
+export const testFileSchema = z.object({ tests });
+export const TEST_FILE_SHAPE: Shape = { keys: { tests: TESTS } };
+export type TestCase = z.output<typeof tests>[number];
+
+export const funcFileSchema = agentFields.extend({
+  schema_version: z.int().optional(),
+  name: z.string().optional(),
+  version: z
+    .string()
+    .regex(/^\w[\w.-]{0,127}$/, 'must suit an image tag: letters, digits, _, . and -')
+    .optional(),
+  runtime: z.string().optional(),
+  entrypoint: command.optional(),
+  cmd: command.optional(),
+  build: z.union([z.array(z.string()), z.string().transform((step) => [step])]).default([]),
+  build_image: image.optional(),
+  run_image: image.optional(),
+  content_type: z
+    .string()
+    .regex(/^[ -~]*$/, 'must be a media type, such as application/json')
+    .optional(),
+  expects: z
+    .object({
+      config: z.array(z.object({ name: z.string(), required: z.boolean().optional() })).optional(),
+    })
+    .optional(),
+  signing_details: z.unknown().optional(),
+  triggers: z.array(triggerSchema).default([]),
+  tests: tests.default([]),
+});
+
+export const FUNC_FILE_SHAPE: Shape = {
+  keys: {
+    schema_version: 'number',
+    name: 'text',
+    version: 'text',
+    description: 'text',
+    runtime: 'text',
+    handler: 'text',
+    entrypoint: 'texts',
+    cmd: 'texts',
+    build: 'texts',
+    build_image: 'text',
+    run_image: 'text',
+    format: 'text',
+    integration: 'text',
+    content_type: 'text',
+    type: 'text',
+    path: 'text',
+    headers: { map: 'texts' },
+    memory: 'number',
+    cpus: 'text',
+    tmpfs_size: 'number',
+    timeout: 'number',
+    idle_timeout: 'number',
+    init_timeout: 'number',
+    min_instances: 'number',
+    max_instances: 'number',
+    private: 'flag',
+    service_account: 'flag',
+    secrets: { list: 'text' },
+    retries: 'number',
+    on_success: 'text',
+    on_failure: 'text',
+    config: { map: 'text' },
+    annotations: { map: 'data' },
+    expects: { keys: { config: { list: { keys: { name: 'text', required: 'flag' } } } } },
+    signing_details: 'data',
+    triggers: {
+      list: {
+        keys: {
+          name: 'text',
+          type: 'text',
+          source: 'text',
+          timezone: 'text',
+          annotations: { map: 'data' },
+        },
+      },
+    },
+    tests: TESTS,
+  } satisfies Record<keyof typeof funcFileSchema.shape, Shape>,
+};

@@ -1,0 +1,14 @@
+import type { ProxyFlags } from '../agent/proxy/main';
+import type { Flags as AgentFlags } from '../agent/settings';
+
+// The only file of the CLI that imports the agent. Each server is loaded only to be run.
+
+export type { AgentFlags, ProxyFlags };
+
+export async function runAgent(flags: AgentFlags): Promise<void> {
+  return (await import('../agent/main.js')).runAgent(flags);
+}
+
+export async function runProxy(flags: ProxyFlags): Promise<void> {
+  return (await import('../agent/proxy/main.js')).runProxy(flags);
+}

@@ -1,0 +1,22 @@
+// What the agent, the CLI and the runtime hosts share. It does no I/O and loads no package: the
+// validation of users' input, which does, is in ./schemas.
+
+export * from '../fdk/src/wire';
+export * from './faaslang/definition';
+export * from './faaslang/invocation';
+export * from './faaslang/types';
+export * from './http/call-paths';
+export * from './http/headers';
+export * from './http/hosts';
+export * from './model/call';
+export * from './model/entities';
+export * from './model/errors';
+export * from './model/ids';
+export * from './model/limits';
+export * from './model/trigger-paths';
+export * from './model/version';
+export * from './util/json';
+export * from './util/omit';
+export * from './util/printable';
+export * from './util/redact';
+export * from './util/timestamp';

@@ -1,0 +1,159 @@
+import type { Readable, Writable } from 'node:stream';
+import type { HeaderList } from '../../fdk/src/wire';
+import type { Fn, Revision } from './entities';
+import type { ErrorCode } from './errors';
+
+export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain';
+
+/** The contracts under which a reply can be a failure whatever its status. */
+export type ContractName = 'event' | 'faaslang' | 'source';
+
+/** A request without its body: plain data, which the queue stores. */
+export interface RequestHead {
+  /**
+   * True when the function is to see an HTTP request and choose its status. False for a direct
+   * invocation, whose headers cross as they are.
+   */
+  gateway: boolean;
+  method: string;
+  /** The client's whole URL. */
+  url: string;
+  /** Without hop-by-hop headers, Content-Length, or a token of ours. */
+  headers: HeaderList;
+  /** The trigger's source, if one matched. */
+  route?: string;
+  /** The trigger's path parameters, as a query string. */
+  params?: string;
+}
+
+export interface CallRequest extends RequestHead {
+  body: Buffer | Readable;
+  /** The size of a streamed body, where the client declared it. */
+  length?: number;
+}
+
+/** Is told of each part of a reply that is kept in memory, and throws when there is no room. */
+export interface Allowance {
+  hold(bytes: number): void;
+}
+
+/** A request at the moment it is handed to a container. */
+export interface Dispatch {
+  id: string;
+  request: CallRequest;
+  /** RFC 3339. */
+  deadline: string;
+  async: boolean;
+  serviceToken: string | undefined;
+  allowance: Allowance;
+  /** Calls `listener` if the client leaves, and returns a way to stop watching. */
+  onClientGone?: (listener: () => void) => () => void;
+}
+
+export interface ReplyHead {
+  status: number;
+  /** Without hop-by-hop headers or Content-Length. */
+  headers: HeaderList;
+  /** The Content-Length that the function stated. Only the answer to a HEAD carries it. */
+  statedLength?: number;
+}
+
+/** Where a reply goes. A call uses one of the two methods, once. Either may throw a HotfnError. */
+export interface ReplySink {
+  whole(head: ReplyHead, body: Buffer): void;
+  /** The reply is complete only when the stream is ended. */
+  stream(head: ReplyHead, length: number | undefined): Writable;
+}
+
+export interface Reply extends ReplyHead {
+  body: Buffer;
+}
+
+export const CALL_STATUSES = [
+  'pending',
+  'running',
+  'success',
+  'failed',
+  'timeout',
+  'cancelled',
+] as const;
+export type CallStatus = (typeof CALL_STATUSES)[number];
+
+/** Stored as JSON, like the entities. Times are milliseconds since the epoch. */
+export interface CallRecord {
+  id: string;
+  app_id: string;
+  fn_id: string;
+  fn_name: string;
+  revision: number;
+  trigger_type: TriggerType;
+  async: boolean;
+  status: CallStatus;
+  cold_start: boolean;
+  /** From dispatch to the end of the reply, so without the wait for a container. */
+  duration_ms: number;
+  retry_count: number;
+  created_at: number;
+  started_at?: number;
+  completed_at?: number;
+  status_code?: number;
+  error?: string;
+  error_code?: ErrorCode;
+  exit_code?: number;
+  /** The last output of a container that failed to start for it. */
+  start_log?: string[];
+  /** How often its container was killed from outside, which does not count against `retries`. */
+  interruptions?: number;
+  /** The call whose outcome this one received, or which it runs again. */
+  parent_id?: string;
+  /** The call that runs this one again. */
+  retried_as?: string;
+  /** When an agent first had to leave it in the queue for another, unless it has been tried since. */
+  blocked_at?: number;
+}
+
+/** How to run a stored input, for the queue and for running a failed call again. */
+export interface Envelope extends RequestHead {
+  /** Whose rules its reply is read by. Without one, the reply's status says it all. */
+  contract?: ContractName;
+  tag?: string;
+  /** How many calls precede this one in its chain. */
+  depth: number;
+}
+
+export interface LogLine {
+  fn_id: string;
+  call_id: string | null;
+  time: number;
+  stream: 'stdout' | 'stderr' | 'agent';
+  line: string;
+}
+
+export function newRecord(
+  id: string,
+  { fn, revision }: { fn: Fn; revision: Pick<Revision, 'number'> },
+  trigger: TriggerType,
+  async: boolean,
+): CallRecord {
+  return {
+    id,
+    app_id: fn.app_id,
+    fn_id: fn.id,
+    fn_name: fn.name,
+    revision: revision.number,
+    trigger_type: trigger,
+    async,
+    status: 'pending',
+    cold_start: false,
+    duration_ms: 0,
+    retry_count: 0,
+    created_at: Date.now(),
+    started_at: undefined,
+    completed_at: undefined,
+    status_code: undefined,
+  };
+}
+
+export function billedTime(durationMs: number): number {
+  return Math.max(100, Math.ceil(durationMs / 100) * 100);
+}

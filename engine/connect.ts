@@ -1,0 +1,88 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import type Dockerode from 'dockerode';
+import { HotfnError, messageOf } from '../common';
+import { contextHost } from './client-config';
+
+/** The API versions that we are written for: Docker 19.03 to 29, and Podman's compatible API. */
+const OLDEST = 40;
+const NEWEST = 44;
+
+export interface Engine {
+  docker: Dockerode;
+  version: Dockerode.DockerVersion;
+  host: string;
+}
+
+/** Finds the engine as the docker client would, and agrees on an API version with it. */
+export async function connectEngine(): Promise<Engine> {
+  const host = process.env.DOCKER_HOST || (await contextHost()) || wellKnownSocket();
+  const address = addressOf(host);
+  // It takes longer to load than a bump, or a deploy to the process driver, takes to run.
+  const { default: Dockerode } = await import('dockerode');
+  let version: Dockerode.DockerVersion;
+  try {
+    version = await new Dockerode({ ...address, timeout: 10_000 }).version();
+  } catch (cause) {
+    const message = `cannot reach Docker at ${host}: ${messageOf(cause)}`;
+    throw new HotfnError('unavailable', message, { cause });
+  }
+  const docker = new Dockerode({ ...address, version: `v${chooseApiVersion(version)}` });
+  return { docker, version, host };
+}
+
+export function chooseApiVersion(engine: { ApiVersion: string; MinAPIVersion?: string }): string {
+  const minor = (version = '1.0'): number => Number(version.split('.')[1]);
+  if (!(minor(engine.ApiVersion) >= OLDEST)) {
+    const message = `the engine’s API is ${engine.ApiVersion}, and hotfn needs 1.${OLDEST} or later`;
+    throw new HotfnError('unavailable', message);
+  }
+  return `1.${Math.max(minor(engine.MinAPIVersion), Math.min(NEWEST, minor(engine.ApiVersion)))}`;
+}
+
+/** Fails if the engine has no network of this name, since no function could then start. */
+export async function checkNetwork(docker: Dockerode, name: string | undefined): Promise<void> {
+  if (!name || /^(none|host|default|bridge)$|:/.test(name)) return;
+  const networks = await docker.listNetworks({ abortSignal: AbortSignal.timeout(5000) });
+  if (networks.some(({ Name, Id }) => Name === name || Id.startsWith(name))) return;
+  throw new HotfnError('unavailable', `the engine has no network ${name}, which --network names`);
+}
+
+function wellKnownSocket(): string {
+  const runtime = process.env.XDG_RUNTIME_DIR ?? `/run/user/${process.getuid?.()}`;
+  const standard = '/var/run/docker.sock';
+  const sockets = [
+    standard,
+    `${runtime}/docker.sock`,
+    `${homedir()}/.docker/run/docker.sock`,
+    `${runtime}/podman/podman.sock`,
+    '/run/podman/podman.sock',
+  ];
+  return `unix://${sockets.find((path) => existsSync(path)) ?? standard}`;
+}
+
+/** dockerode merges these over what it reads from DOCKER_HOST, DOCKER_CERT_PATH and the like. */
+function addressOf(host: string): Dockerode.DockerOptions {
+  if (host.startsWith('unix://')) return { socketPath: host.slice('unix://'.length) };
+  if (host === process.env.DOCKER_HOST) return {};
+  const { hostname, port } = new URL(host);
+  return { host: hostname, port: port || 2375 };
+}
+
+/** The engine's own words, without dockerode's prefix. */
+export function reasonOf(error: unknown): string {
+  const { json } = Object(error) as { json?: { message?: string } | null };
+  return (json?.message ?? messageOf(error).replace(/^\(HTTP code \d+\).*? - /, '')).trim();
+}
+
+/** The engine's HTTP status; `undefined` if it did not answer. */
+export function statusOf(error: unknown): number | undefined {
+  return (Object(error) as { statusCode?: number }).statusCode;
+}
+
+/** Whether the engine is unavailable, stopping or out of room, so that the same request may succeed later. */
+export function isEngineUnavailable(error: unknown): boolean {
+  const { code } = Object(error) as NodeJS.ErrnoException;
+  if (statusOf(error) === undefined && typeof code === 'string') return true;
+  return /no space left|shutting down|transport is closing|context canceled/i.test(reasonOf(error));
+}

@@ -1,0 +1,8 @@
+// The Docker engine and the runtime images, which both the agent and the CLI use.
+
+export * from './connect';
+export * from './images';
+export * from './progress';
+export { HOST_PYTHON } from './runtimes/host-base';
+export * from './runtimes/host-command';
+export * from './runtimes/runtime-images';

@@ -1,0 +1,57 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, posix } from 'node:path';
+
+/** File contents by their path in the build context. Everything in `rootfs/` is copied to `/`. */
+export type BuildContext = Map<string, Buffer>;
+
+const HOST_FOLDER = 'rootfs/opt/hotfn';
+const FDK_FOLDER = 'rootfs/node_modules/@hotfn/fdk';
+
+/** A path in the hotfn package, whether this module runs from dist/ or from its source. */
+export function packagePath(...parts: string[]): string {
+  let root = __dirname;
+  while (!existsSync(join(root, 'images/node/Dockerfile'))) {
+    if (root === dirname(root)) throw new Error('the hotfn package has lost its images/ folder');
+    root = dirname(root);
+  }
+  return join(root, ...parts);
+}
+
+export function buildContext(runtime: string): BuildContext {
+  const context: BuildContext = new Map([['Dockerfile', read(`images/${runtime}/Dockerfile`)]]);
+  if (runtime === 'python') addFolder(context, 'images/python', HOST_FOLDER, /\.py$/);
+  else addModule(context, `images/${runtime}/main.js`);
+  if (runtime === 'node') {
+    context.set(`${FDK_FOLDER}/package.json`, read('fdk/package.json'));
+    context.set(`${FDK_FOLDER}/dist/index.js`, read('fdk/dist/index.js'));
+    addFolder(context, 'fdk/dist', `${FDK_FOLDER}/dist`, /\.js$/);
+  }
+  return context;
+}
+
+/** Adds a compiled module and those it requires, so that other changes leave the image alone. */
+function addModule(context: BuildContext, path: string): void {
+  if (context.has(`${HOST_FOLDER}/${path}`)) return;
+  const code = read(`dist/${path}`);
+  context.set(`${HOST_FOLDER}/${path}`, code);
+  for (const [, required] of code.toString().matchAll(/\brequire\("(\.[^"]+)"\)/g)) {
+    const stem = posix.join(posix.dirname(path), `${required}`.replace(/\.js$/, ''));
+    addModule(
+      context,
+      existsSync(packagePath(`dist/${stem}.js`)) ? `${stem}.js` : `${stem}/index.js`,
+    );
+  }
+}
+
+function addFolder(context: BuildContext, from: string, to: string, wanted: RegExp): void {
+  const names = readdirSync(packagePath(from), { recursive: true, encoding: 'utf8' });
+  for (const name of names.filter((one) => wanted.test(one)).sort()) {
+    context.set(`${to}/${name.replaceAll('\\', '/')}`, read(`${from}/${name}`));
+  }
+}
+
+function read(path: string): Buffer {
+  const file = packagePath(path);
+  if (!existsSync(file)) throw new Error(`${file} is missing: run "npm run build"`);
+  return readFileSync(file);
+}

@@ -1,0 +1,21 @@
+import { existsSync } from 'node:fs';
+import { packagePath } from './build-context';
+import { HOST_PYTHON } from './host-base';
+import type { RuntimeImage } from './runtime-images';
+
+/** Runs a runtime's host with no container, in the function's folder. */
+export function hostCommand(runtime: RuntimeImage): {
+  command: string[];
+  env: Record<string, string>;
+} {
+  if (runtime === 'python') {
+    const python = existsSync(HOST_PYTHON) ? HOST_PYTHON : 'python3';
+    return { command: [python, packagePath('images/python/main.py')], env: {} };
+  }
+  const main = packagePath('dist/images', runtime, 'main.js');
+  const preload = JSON.stringify(packagePath('dist/images/node/provide-fdk.js'));
+  return {
+    command: [process.execPath, '--max-old-space-size=3072', main],
+    env: runtime === 'node' ? { NODE_OPTIONS: `--require ${preload}` } : {},
+  };
+}

@@ -1,0 +1,141 @@
+import { createHash } from 'node:crypto';
+import type Dockerode from 'dockerode';
+import { messageOf } from '../../common';
+import { findImage, isOffline, pullImage } from '../images';
+import { followProgress } from '../progress';
+import { type BuildContext, buildContext } from './build-context';
+import { hostBaseFiles, hostBaseName, type Interpreter } from './host-base';
+import { packTar } from './tar';
+
+export const RUNTIME_IMAGES = ['node', 'python', 'exec', 'wasm'] as const;
+export type RuntimeImage = (typeof RUNTIME_IMAGES)[number];
+
+interface Options {
+  /** Build on this machine's interpreter and ask no registry, as `HOTFN_OFFLINE=1` does. */
+  fromHost?: boolean;
+  /** Build even if the image exists, on a freshly pulled base. */
+  rebuild?: boolean;
+  onProgress?(line: string): void;
+}
+
+interface BuiltImage {
+  name: string;
+  id: string;
+  /** The base is this machine's interpreter alone: it has no npm, pip or compiler. */
+  hostBase: boolean;
+}
+
+const OFFICIAL_BASES = { node: 'node:20-slim', python: 'python:3.11-slim' };
+
+/**
+ * Finds or builds `hotfn/<runtime>:<hash of its content>`, and tags it `latest`.
+ *
+ * Processes may race here. Each tags only a finished image and none removes one, so the loser's
+ * image merely loses its name to an equal one, and the id it returned stays valid.
+ */
+export async function ensureRuntimeImage(
+  docker: Dockerode,
+  runtime: RuntimeImage,
+  options: Options = {},
+): Promise<BuiltImage> {
+  const interpreter = runtime === 'python' ? 'python' : 'node';
+  const offline = options.fromHost || isOffline();
+  const context = buildContext(runtime);
+  const official = OFFICIAL_BASES[interpreter];
+  const nameOn = (base: string): string => `hotfn/${runtime}:${hashOf(base, context)}`;
+  const find = async (base: string): Promise<BuiltImage | undefined> => {
+    const name = nameOn(base);
+    const id = (await findImage(docker, name))?.id;
+    if (!id) return undefined;
+    await docker.getImage(id).tag({ repo: `hotfn/${runtime}`, tag: 'latest' });
+    return { name, id, hostBase: base !== official };
+  };
+
+  for (const base of [offline ? undefined : official, hostBaseName(interpreter)]) {
+    const found = base && !options.rebuild && (await find(base));
+    if (found) return found;
+  }
+  const pulled = !offline && (await pull(docker, official, options));
+  const base = pulled ? official : await importHostBase(docker, interpreter, options);
+  await once(docker, nameOn(base), () => build(docker, nameOn(base), base, context, options));
+  const built = await find(base);
+  if (!built) throw new Error(`${nameOn(base)} was removed as soon as it was built`);
+  return built;
+}
+
+function hashOf(base: string, context: BuildContext): string {
+  const hash = createHash('sha256').update(base);
+  for (const [path, data] of context) hash.update(`\0${path}\0${data.length}\0`).update(data);
+  return hash.digest('hex').slice(0, 12);
+}
+
+/** Says whether the engine has the image afterwards. */
+async function pull(docker: Dockerode, name: string, options: Options): Promise<boolean> {
+  const present = (await findImage(docker, name)) !== undefined;
+  if (present && !options.rebuild) return true;
+  try {
+    await once(docker, name, async () => {
+      options.onProgress?.(`Pulling ${name}`);
+      await pullImage(docker, name);
+    });
+    return true;
+  } catch (error) {
+    options.onProgress?.(messageOf(error));
+    return present;
+  }
+}
+
+async function importHostBase(
+  docker: Dockerode,
+  interpreter: Interpreter,
+  options: Options,
+): Promise<string> {
+  const name = hostBaseName(interpreter);
+  if (!name) {
+    throw new Error(
+      `there is no base for the ${interpreter} runtime: ${OFFICIAL_BASES[interpreter]} was not ` +
+        `pulled, and this machine has no Linux ${interpreter} to copy`,
+    );
+  }
+  await once(docker, name, async () => {
+    if (await findImage(docker, name)) return;
+    options.onProgress?.(`Making ${name} from this machine's ${interpreter}`);
+    const [repo, tag] = name.split(':');
+    const changes = 'ENV PATH=/usr/local/bin:/usr/bin:/bin';
+    const archive = packTar(await hostBaseFiles(interpreter));
+    await followProgress(await docker.importImage(archive, { repo, tag, changes }));
+  });
+  return name;
+}
+
+async function build(
+  docker: Dockerode,
+  name: string,
+  base: string,
+  context: BuildContext,
+  options: Options,
+): Promise<void> {
+  options.onProgress?.(`Building ${name} on ${base}`);
+  const archive = packTar(new Map([...context].map(([path, data]) => [path, { data }])));
+  const stream = await docker.buildImage(archive, {
+    t: name,
+    buildargs: { BASE: base },
+    networkmode: 'none',
+    forcerm: true,
+    nocache: options.rebuild ?? false,
+  });
+  await followProgress(stream, (event) => {
+    if (event.stream?.startsWith('Step ')) options.onProgress?.(event.stream.trim());
+  });
+}
+
+const underWay = new WeakMap<Dockerode, Map<string, Promise<void>>>();
+
+/** Callers that need the same image at the same time share the work. */
+function once(docker: Dockerode, name: string, work: () => Promise<void>): Promise<void> {
+  const jobs = underWay.get(docker) ?? new Map<string, Promise<void>>();
+  underWay.set(docker, jobs);
+  const job = jobs.get(name) ?? work().finally(() => jobs.delete(name));
+  jobs.set(name, job);
+  return job;
+}

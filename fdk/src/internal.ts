@@ -1,0 +1,11 @@
+// What the runtime hosts build on. It is no part of the package's public interface.
+
+export * from './bodies';
+export * from './call';
+export * from './current-call';
+export type * from './event';
+export { HttpConnection } from './formats/http-connection';
+export { dialect } from './formats/http-stream';
+export type { Write } from './logs';
+export * from './serve';
+export * from './wire/headers';
