@@ -10,4 +10,5 @@ export const formats: Record<FormatName, Format> = {
   default: defaultFormat,
   json: jsonFormat,
   http: httpFormat,
+  port: httpStreamFormat,
 };

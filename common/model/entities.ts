@@ -3,8 +3,8 @@ import type { Redactor } from '../util/redact';
 
 // These are stored as JSON. A field may be added if it is optional; none may change its meaning.
 
-export const FORMATS = ['http-stream', 'default', 'json', 'http'] as const;
-export const INTEGRATIONS = ['http', 'event', 'faaslang'] as const;
+export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port'] as const;
+export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch'] as const;
 export const SOURCE_RUNTIMES = ['python3.11', 'nodejs20', 'go1.24', 'wasm'] as const;
 
 export type FormatName = (typeof FORMATS)[number];
@@ -87,6 +87,14 @@ export interface Spec {
   timeout: number;
   idle_timeout: number;
   init_timeout: number;
+  /** The most calls in one container at once; 1 when absent. */
+  concurrency?: number;
+  /** Where a server of the format `port` listens. */
+  port?: number;
+  /** As Docker takes it; 1000:1000 when absent. */
+  user?: string;
+  /** Folders besides /tmp that can be written. */
+  writable?: string[];
   path?: string;
   secrets?: string[];
 }
@@ -160,6 +168,18 @@ export const DEFAULT_SPEC: Spec = {
   idle_timeout: 30,
   init_timeout: 5,
 };
+
+/** Whether a function is a web app: it sees requests as a server at the root of a site would. */
+export function isWebApp({ format, integration }: Partial<Spec>): boolean {
+  return format === 'port' || integration === 'fetch';
+}
+
+/** The defaults for a function of this format and integration. */
+export function defaultSpec(kind: Partial<Spec>): Spec {
+  if (!isWebApp(kind)) return DEFAULT_SPEC;
+  const port = kind.format === 'port' && { port: 8080 };
+  return { ...DEFAULT_SPEC, init_timeout: 60, concurrency: 64, ...port };
+}
 
 /** Everything that a call needs to know of the function it goes to. Never modified. */
 export interface Target {

@@ -49,6 +49,8 @@ export const LIMITS = {
   waitMs: 60_000,
   pullMs: 600_000,
   pids: 512,
+  concurrency: 1000,
+  writableFolders: 16,
   socketFolderBytes: 1 * MB,
   socketFolderEntries: 64,
 

@@ -114,6 +114,15 @@ const triggerPath = z
     if (message) context.addIssue({ code: 'custom', message });
   });
 
+const writableFolder = z
+  .string()
+  .max(255)
+  .regex(/^(\/(?!\.\.?(\/|$))[\w.@+-]+)+\/?$/, 'must be an absolute path, such as /var/cache/nginx')
+  .refine(
+    (path) => !/^\/(proc|sys|dev|tmp\/iofs|tmp\/hotfn)(\/|$)/.test(path),
+    'is a folder that the platform provides',
+  );
+
 export const appFields = z
   .object({
     config: configSchema,
@@ -140,6 +149,12 @@ export const specFields = z
     timeout: whole(),
     idle_timeout: whole(),
     init_timeout: whole(600),
+    concurrency: z.int().min(1).max(LIMITS.concurrency),
+    port: z.int().min(1).max(65_535),
+    user: z
+      .string()
+      .regex(/^(\w[\w.-]{0,63}(:\w[\w.-]{0,63})?)?$/, 'must be like 33, 33:33 or www-data'),
+    writable: z.array(writableFolder).max(LIMITS.writableFolders),
     path: triggerPath,
     secrets: z.array(secretName).max(LIMITS.secretsPerApp),
   })
