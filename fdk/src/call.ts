@@ -13,13 +13,19 @@ export interface Call {
   params: string;
   token: string | undefined;
   body: Buffer | Readable;
+  /** The body's size in bytes, where the format states it ahead. */
+  length?: number;
   /** Present where the format can say that the client has left. Use `signalOf`. */
-  watchClient?: () => AbortSignal;
+  client?: ClientWatcher;
 }
 
-/** A signal that aborts if the call's client leaves. */
-export function signalOf(call: Call): AbortSignal {
-  return call.watchClient?.() ?? new AbortController().signal;
+export interface ClientWatcher {
+  watch(delayMs?: number): AbortSignal;
+}
+
+/** A signal that aborts if the call's client leaves, though no sooner than `delayMs` from now. */
+export function signalOf(call: Call, delayMs?: number): AbortSignal {
+  return call.client?.watch(delayMs) ?? new AbortController().signal;
 }
 
 export interface Reply {
@@ -30,6 +36,16 @@ export interface Reply {
 
 /** Answers a call. Throwing tells the agent that the function failed. */
 export type Responder = (call: Call) => Promise<Reply> | Reply;
+
+/** Answers a call once its body has arrived, which it mostly has with the head. */
+export function withWholeBody(
+  respond: (call: Call, body: Buffer) => Promise<Reply> | Reply,
+): Responder {
+  return (call) =>
+    Buffer.isBuffer(call.body)
+      ? respond(call, call.body)
+      : collect(call.body).then((body) => respond(call, body));
+}
 
 export interface Failure {
   errorMessage: string;

@@ -1,4 +1,5 @@
 import { type Call, signalOf } from './call';
+import { type Invoke, invokeAs } from './invoke';
 import {
   filterHeaders,
   findHeader,
@@ -12,7 +13,7 @@ import {
 /** What a handler knows of its call, and how it shapes the response. */
 export interface Context {
   readonly callId: string;
-  /** When the agent stops waiting and kills the container. */
+  /** When the agent stops waiting for the call. */
   readonly deadline: Date;
   /** The app's config, the function's config and secrets, and the `FN_*` variables. */
   readonly config: Readonly<Record<string, string | undefined>>;
@@ -34,6 +35,8 @@ export interface Context {
   readonly params: Readonly<Record<string, string | undefined>>;
   /** With `service_account`, a token that can call the app's private functions. */
   readonly token: string | undefined;
+  /** With `service_account`, calls another function of the app. */
+  readonly invoke: Invoke;
   /** Aborts when the client leaves, with the formats http-stream and http. */
   readonly signal: AbortSignal;
   /** The response's status, 200 to 599. */
@@ -97,6 +100,9 @@ export class CallContext implements Context {
   }
   get token(): string | undefined {
     return this.#call.token;
+  }
+  get invoke(): Invoke {
+    return invokeAs(this.#call.token);
   }
 
   get signal(): AbortSignal {

@@ -1,3 +1,5 @@
+import type { Invoke } from './invoke';
+
 /** The first argument of a handler that is called through `/f/` or has `integration: event`. */
 export interface HttpEvent {
   httpMethod: string;
@@ -34,6 +36,8 @@ export interface EventContext {
   memoryLimitInMB: string;
   /** Present only with `service_account`. */
   token?: string;
+  /** With `service_account`, calls another function of the app. */
+  readonly invoke: Invoke;
   /** The request's body, byte for byte, as a signature is checked against. */
   readonly rawBody: Buffer;
   /** Aborts when the client leaves. */

@@ -1,12 +1,13 @@
 import { Readable } from 'node:stream';
 import { decodeBody, encodeReply } from './bodies';
-import { type Call, collect } from './call';
+import { type Call, type Reply, type Responder, withWholeBody } from './call';
 import { CallContext, type Context } from './context';
-import { settle } from './current-call';
 import { serve } from './serve';
 
 export type { Context } from './context';
 export type { EventContext, HttpEvent, HttpEventHandler, HttpResponse } from './event';
+export type { FetchContext, FetchHandler } from './fetch';
+export type { Invoke, InvokeError, InvokeOptions } from './invoke';
 
 /** What a handler receives for each value of the `input` option. */
 export interface Inputs {
@@ -41,25 +42,37 @@ export function handle(handler: Handler<never>, options: { input?: keyof Inputs 
     throw new TypeError(`input must be auto, json, text, buffer or stream, not ${mode}`);
   }
 
-  serve(async (call) => {
-    const { body } = call;
+  serve(responderFor(handler as Handler, mode));
+}
+
+function responderFor(handler: Handler, mode: keyof Inputs): Responder {
+  if (mode === 'stream') {
+    return (call) => {
+      const { body } = call;
+      const input = Buffer.isBuffer(body) ? Readable.from([body], { objectMode: false }) : body;
+      return run(handler, input, call);
+    };
+  }
+  const decode = DECODERS[mode];
+  return withWholeBody((call, body) => {
     let input: unknown;
-    if (mode === 'stream') {
-      input = Buffer.isBuffer(body) ? Readable.from([body], { objectMode: false }) : body;
-    } else {
-      const bytes = Buffer.isBuffer(body) ? body : await collect(body);
-      try {
-        input = DECODERS[mode](bytes, call);
-      } catch (error) {
-        return encodeReply({ message: `the body is not JSON: ${(error as Error).message}` }, 400);
-      }
+    try {
+      input = decode(body, call);
+    } catch (error) {
+      return encodeReply({ message: `the body is not JSON: ${(error as Error).message}` }, 400);
     }
-    const context = new CallContext(call);
-    const result = await settle((done, fail) => {
-      Promise.resolve(handler(input as never, context)).then(done, fail);
-    });
-    return encodeReply(result, context.status, context.responseHeaders);
+    return run(handler, input, call);
   });
+}
+
+/** A handler that returns no promise is answered without one. */
+function run(handler: Handler, input: unknown, call: Call): Reply | Promise<Reply> {
+  const context = new CallContext(call);
+  const encode = (result: unknown): Reply =>
+    encodeReply(result, context.status, context.responseHeaders);
+  const result = handler(input, context);
+  const isThenable = typeof (result as PromiseLike<unknown> | null)?.then === 'function';
+  return isThenable ? Promise.resolve(result).then(encode) : encode(result);
 }
 
 const DECODERS = {

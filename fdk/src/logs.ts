@@ -1,5 +1,5 @@
 import { Writable } from 'node:stream';
-import { currentCallId } from './current-call';
+import { currentCall, type RunningCall } from './current-call';
 
 export type Write = (chunk: Uint8Array | string, ...rest: unknown[]) => boolean;
 
@@ -10,21 +10,24 @@ function writeLogsAtOnce(stream: NodeJS.WriteStream): void {
 }
 
 /**
- * Output reaches the agent later than the reply does, so the first write of each call is preceded
- * by a line that names the call. A call that prints nothing costs nothing.
+ * Output reaches the agent later than the reply does, so a line that names the call precedes
+ * output whenever the writing call changes. A call that prints nothing costs nothing.
  */
 export function markCallsInLog(stream: NodeJS.WriteStream): void {
   writeLogsAtOnce(stream);
   const marker = process.env.FN_CALL_MARKER;
   if (!marker) return;
   const write = stream.write.bind(stream) as Write;
-  let marked = '';
+  let marked: RunningCall | undefined;
   stream.write = ((chunk, ...rest) => {
-    const id = currentCallId();
-    if (marked !== id) {
-      marked = id;
-      write(`\n${marker}=${marked}\n`);
-    }
+    const call = currentCall();
+    if (marked === call) return write(chunk, ...rest);
+    marked = call;
+    const line = `\n${marker}=${call?.id ?? ''}\n`;
+    // Text in the stream's own encoding takes the marker along in one write.
+    if (typeof chunk === 'string' && typeof rest[0] !== 'string')
+      return write(line + chunk, ...rest);
+    write(line);
     return write(chunk, ...rest);
   }) satisfies Write;
 }

@@ -2,12 +2,15 @@ import { spawn } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import type { Responder } from '../../fdk/src/internal';
 import { serveBytes } from '../shared/bytes';
-import { type Loaded, runHost } from '../shared/host';
+import { runHost } from '../shared/host';
 import { namedError } from '../shared/named-error';
 
 /** How much of stderr a failed call's error quotes. The log has all of it. */
 const QUOTED_STDERR = 2000;
+/** A container may have 512 processes and threads, and a program often has several. */
+const MAX_RUNNING = 64;
 
 runHost({
   fromFolder: () =>
@@ -21,10 +24,27 @@ runHost({
   },
 });
 
-function serveProgram(path: string): Loaded {
+function serveProgram(path: string): Responder {
   // Reading process.env is slow, and spawn would read all of it for each call.
   const env = { ...process.env };
-  return serveBytes((input) => run(path, env, input));
+  const waiting: (() => void)[] = [];
+  let running = 0;
+
+  return serveBytes(async (input, { deadline }) => {
+    if (running < MAX_RUNNING) running++;
+    else await new Promise<void>((start) => waiting.push(start));
+    try {
+      if (Date.parse(deadline) < Date.now()) {
+        throw namedError('ExitError', 'the call timed out before its program could start');
+      }
+      return await run(path, env, input);
+    } finally {
+      // The place goes straight to the call that has waited longest.
+      const next = waiting.shift();
+      if (next) next();
+      else running--;
+    }
+  });
 }
 
 function run(path: string, env: NodeJS.ProcessEnv, input: Buffer): Promise<Buffer> {

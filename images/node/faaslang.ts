@@ -1,8 +1,13 @@
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { type Invocation, isObject, toHttpValue, VALUE_ERROR_HEADER } from '../../common';
-import { describeThrown, settle } from '../../fdk/src/internal';
-import type { Loaded } from '../shared/host';
+import {
+  describeThrown,
+  invokeAs,
+  type Responder,
+  settle,
+  withWholeBody,
+} from '../../fdk/src/internal';
 import { namedError } from '../shared/named-error';
 import { BadValue, replyWith } from './faaslang-reply';
 
@@ -10,7 +15,7 @@ type Endpoint = (...args: unknown[]) => unknown;
 type Outcome = [value: unknown, headers?: unknown];
 
 /** Serves the files under functions/. Each loads at its first call, so a broken one fails alone. */
-export function serveService(): Loaded {
+export function serveService(): Responder {
   const { FN_APP_ID: app } = process.env;
   const requireFile = createRequire(resolve('functions'));
   const endpoints = new Map<string, Endpoint>();
@@ -27,7 +32,7 @@ export function serveService(): Loaded {
     }
   }
 
-  return async (call, body) => {
+  return withWholeBody(async (call, body) => {
     const invocation = parse(body);
     if (!invocation || invocation.app !== app) {
       throw namedError('FatalError', 'a FaaSlang service is called through /s/ or an HTTP trigger');
@@ -45,7 +50,7 @@ export function serveService(): Loaded {
       const marks = ['Content-Type', 'application/json', VALUE_ERROR_HEADER, error.name];
       return { status: 502, headers: marks, body: JSON.stringify(error.detail) };
     }
-  };
+  });
 }
 
 function parse(body: Buffer): Invocation | null {
@@ -65,7 +70,11 @@ function argumentsOf(invocation: Invocation, token: string | undefined): unknown
     const value = params[name];
     return type === 'object.http' && isObject(value) ? (params[name] = toHttpValue(value)) : value;
   });
-  if (context) args.push({ ...context, params, ...(token === undefined ? {} : { token }) });
+  if (context) {
+    const fields = { ...context, params, ...(token === undefined ? {} : { token }) };
+    // Not enumerable, so that a function can still return its context.
+    args.push(Object.defineProperty(fields, 'invoke', { value: invokeAs(token) }));
+  }
   return args;
 }
 

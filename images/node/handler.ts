@@ -4,11 +4,15 @@ import {
   encodeReply,
   type EventContext,
   type HttpEvent,
-  settle,
+  type Invoke,
+  invokeAs,
+  type Reply,
+  type Responder,
   signalOf,
+  withWholeBody,
 } from '../../fdk/src/internal';
 import { reply } from '../shared/bytes';
-import { intentOf, type Loaded } from '../shared/host';
+import { intentOf } from '../shared/host';
 import type { Printed } from './printed';
 
 type Callback = (error?: unknown, result?: unknown) => void;
@@ -18,47 +22,68 @@ export type Handler = (event: unknown, context: EventContext, callback: Callback
  * Serves an `(event, context)` handler. `printedLines` is given for a function from source code,
  * whose payload and result are JSON except in a raw call.
  */
-export function serveHandler(handler: Handler, printedLines?: Printed): Loaded {
-  const { FN_FN_ID = '', FN_REVISION_ID = '', FN_MEMORY = '' } = process.env;
+export function serveHandler(handler: Handler, printedLines?: Printed): Responder {
+  const env = { ...process.env };
 
-  return async (call, body) => {
+  return withWholeBody((call, body) => {
     const intent = intentOf(call);
     const json = printedLines !== undefined && intent !== 'raw';
     const event = json && body.length === 0 ? {} : decodeBody(body, call.headers);
-    // Taken first, since the handler may change its event.
-    const sent = intent === 'event' ? bodyOf(event as HttpEvent) : () => body;
-    const fields: Omit<EventContext, 'rawBody' | 'signal'> = {
-      requestId: call.id,
-      functionName: FN_FN_ID,
-      functionVersion: FN_REVISION_ID,
-      memoryLimitInMB: FN_MEMORY,
-      getRemainingTimeInMillis: () => remaining(call),
-      getPayload: () => (intent === 'event' ? payloadOf(event as HttpEvent) : event),
-    };
-    if (call.token !== undefined) fields.token = call.token;
-    // Not enumerable, so that a handler which logs or returns its context does not copy the body.
-    const context = Object.defineProperties(fields, {
-      rawBody: { get: sent },
-      signal: { get: () => signalOf(call) },
-    }) as EventContext;
+    const context = new HandlerContext(call, env, event, intent === 'event' ? undefined : body);
 
-    printedLines?.clear();
-    const result = await settle((done, fail) => {
+    return new Promise((done, fail) => {
       const returned = handler(event, context, (error, value) =>
-        error === null || error === undefined ? done(value) : fail(error),
+        error === null || error === undefined ? done(value) : fail(error as Error),
       );
       // A handler that takes a callback may return a timer or a request by accident.
       if (returned instanceof Promise) returned.then(done, fail);
       else if (handler.length < 3) done(returned);
+    }).then((result): Reply => {
+      const printed = result === undefined ? printedLines?.lastJson() : undefined;
+      if (printed !== undefined) return reply('application/json', printed);
+      if (json) return reply('application/json', JSON.stringify(result) ?? 'null');
+      return encodeReply(result);
     });
-    const printed = result === undefined ? printedLines?.lastJson() : undefined;
-    if (printed !== undefined) return reply('application/json', printed);
-    return json ? reply('application/json', JSON.stringify(result) ?? 'null') : encodeReply(result);
-  };
+  });
 }
 
-function remaining(call: Call): number {
-  return Math.max(0, Date.parse(call.deadline) - Date.now());
+/** The getters are not enumerable, so a handler that logs or returns its context copies no body. */
+class HandlerContext implements EventContext {
+  requestId: string;
+  functionName: string;
+  functionVersion: string;
+  memoryLimitInMB: string;
+  getRemainingTimeInMillis: () => number;
+  getPayload: () => unknown;
+  declare token?: string;
+  readonly #call: Call;
+  readonly #rawBody: () => Buffer;
+
+  /** With no `body`, the event is an HTTP event, and holds it. */
+  constructor(call: Call, env: NodeJS.ProcessEnv, event: unknown, body: Buffer | undefined) {
+    this.requestId = call.id;
+    this.functionName = env.FN_FN_ID ?? '';
+    this.functionVersion = env.FN_REVISION_ID ?? '';
+    this.memoryLimitInMB = env.FN_MEMORY ?? '';
+    this.getRemainingTimeInMillis = () => Math.max(0, Date.parse(call.deadline) - Date.now());
+    this.getPayload = () => (body ? event : payloadOf(event as HttpEvent));
+    if (call.token !== undefined) this.token = call.token;
+    this.#call = call;
+    // Taken now, since the handler may change its event.
+    this.#rawBody = body ? () => body : bodyOf(event as HttpEvent);
+  }
+
+  get rawBody(): Buffer {
+    return this.#rawBody();
+  }
+
+  get signal(): AbortSignal {
+    return signalOf(this.#call);
+  }
+
+  get invoke(): Invoke {
+    return invokeAs(this.#call.token);
+  }
 }
 
 function bodyOf(event: HttpEvent | null): () => Buffer {

@@ -1,8 +1,8 @@
-import { catchStrayErrors, collect } from '../../fdk/src/internal';
+import { catchStrayErrors } from '../../fdk/src/internal';
 import { runHost } from '../shared/host';
-
+import { serveFetch } from './fetch';
 import { serveHandler } from './handler';
-import { compileHandler, importHandler } from './load';
+import { compileHandler, importFetchHandler, importHandler } from './load';
 import { Printed } from './printed';
 
 runHost({
@@ -15,6 +15,12 @@ runHost({
       return (require('./faaslang') as typeof import('./faaslang')).serveService();
     }
     if (!name) return undefined;
+    if (integration === 'fetch') {
+      return importFetchHandler(name).then((handler) => {
+        catchStrayErrors();
+        return serveFetch(handler);
+      });
+    }
     return importHandler(name).then((handler) => {
       catchStrayErrors();
       return serveHandler(handler);
@@ -29,6 +35,6 @@ runHost({
 
   async warmUp(call) {
     const handler = compileHandler('exports.handler = async (event) => event', 'handler');
-    await serveHandler(handler, new Printed())(call, await collect(call.body));
+    await serveHandler(handler, new Printed())(call);
   },
 });

@@ -1,22 +1,19 @@
 import {
   type Call,
-  collect,
   encodeReply,
   findHeader,
-  type Reply,
   reportFailure,
+  type Responder,
   serve,
+  withWholeBody,
 } from '../../fdk/src/internal';
 import { warmUp } from './warm-up';
 
-/** A function that is loaded and can answer calls. */
-export type Loaded = (call: Call, body: Buffer) => Reply | Promise<Reply>;
-
 export interface Runtime {
   /** Loads the function in the working folder, or returns undefined if the environment names none. */
-  fromFolder(): Loaded | Promise<Loaded> | undefined;
+  fromFolder(): Responder | Promise<Responder> | undefined;
   /** Loads code that the agent sent. */
-  fromCode(code: Buffer, handler: string): Loaded;
+  fromCode(code: Buffer, handler: string): Responder;
   /** Runs what `fromCode` and a first call will, so that a spare has compiled it already. */
   warmUp?(call: Call): unknown;
 }
@@ -42,8 +39,7 @@ async function start(runtime: Runtime): Promise<void> {
   let blank = !loaded;
   if (blank) await warmUp((call) => runtime.warmUp?.(call));
 
-  const respond = (call: Call, body: Buffer): Reply | Promise<Reply> => {
-    if (loaded) return loaded(call, body);
+  const load = withWholeBody((call, body) => {
     if (!blank || intentOf(call) !== 'load') {
       throw new Error('no function is loaded: name one with "handler" in func.yml');
     }
@@ -57,10 +53,6 @@ async function start(runtime: Runtime): Promise<void> {
     Object.assign(process.env, env);
     loaded = runtime.fromCode(body.subarray(lineEnd + 1), handler);
     return encodeReply(undefined);
-  };
-  serve((call) =>
-    Buffer.isBuffer(call.body)
-      ? respond(call, call.body)
-      : collect(call.body).then((body) => respond(call, body)),
-  );
+  });
+  serve((call) => (loaded ?? load)(call));
 }

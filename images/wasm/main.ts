@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
+import type { Responder } from '../../fdk/src/internal';
 import { serveBytes } from '../shared/bytes';
-import { type Loaded, runHost } from '../shared/host';
+import { runHost } from '../shared/host';
 
 interface Exports {
   memory: { buffer: ArrayBuffer };
@@ -20,7 +21,7 @@ runHost({
   fromCode: serveModule,
 });
 
-function serveModule(code: Buffer): Loaded {
+function serveModule(code: Buffer): Responder {
   const module = new WebAssembly.Module(code);
   return serveBytes((input) => {
     // The interface has no way to free memory, so each call gets an instance of its own.

@@ -1,5 +1,5 @@
 import { type Call, collect, reportFailure, type Responder } from '../call';
-import { withinCall } from '../current-call';
+import { settleReply, withinCall } from '../current-call';
 import { takeStdout } from '../logs';
 import { type HeaderList, toHeaderValue } from '../wire/headers';
 
@@ -8,7 +8,7 @@ export function serveDefault(respond: Responder): void {
   const call = callFromEnvironment();
   void withinCall(call.id, async () => {
     try {
-      const reply = await respond(call);
+      const reply = await settleReply(respond, call);
       output.end(await collect(reply.body), () => process.exit(0));
     } catch (thrown) {
       reportFailure(thrown);

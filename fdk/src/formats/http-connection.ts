@@ -1,72 +1,35 @@
-import { addAbortSignal, Readable, type Writable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Call, type Reply, reportFailure, type Responder, toBuffer } from '../call';
-import { withinCall } from '../current-call';
+import { Readable, type Writable } from 'node:stream';
+import type { Responder } from '../call';
 import { FramingError, join } from '../wire/framing';
-import { headerLines, type HeaderList } from '../wire/headers';
+import type { HeaderList } from '../wire/headers';
 import { type BodyLength, HttpParser, type MessageHandler } from '../wire/http-parser';
-import { CANCELLABLE, LAST_CHUNK, writeChunk, writeMessage } from '../wire/http-writer';
-
-const CHUNKS_PER_TURN = 64;
-
-/** What differs between the two formats that speak HTTP. */
-export interface Dialect {
-  call(method: string, headers: HeaderList, body: Call['body']): Call;
-  /** The reply's status line and headers. */
-  head(reply: Reply, requestHeaders: HeaderList): string;
-  /** The same for a function that threw. */
-  failureHead: string;
-}
-
-/** Lets the agent say that a call's client has left. A call that never asks costs nothing. */
-class Cancellation {
-  /** Until the reply begins, an interim one may go before it. */
-  mayAsk = true;
-  readonly #output: Writable;
-  #controller: AbortController | undefined;
-
-  constructor(output: Writable) {
-    this.#output = output;
-  }
-
-  get isCancelled(): boolean {
-    return this.#controller?.signal.aborted ?? false;
-  }
-
-  readonly watch = (): AbortSignal => {
-    if (!this.#controller && this.mayAsk) this.#output.write(CANCELLABLE, 'latin1');
-    return (this.#controller ??= new AbortController()).signal;
-  };
-
-  cancel(): void {
-    this.#controller?.abort();
-  }
-}
+import { type Dialect, HttpAnswer, type Peer } from './http-answer';
 
 /** Serves HTTP/1.1 requests one after another on a pair of streams, with no timeouts. */
-export class HttpConnection implements MessageHandler {
+export class HttpConnection implements MessageHandler, Peer {
+  readonly output: Writable;
+  readonly dialect: Dialect;
   readonly #input: Readable;
-  readonly #output: Writable;
-  readonly #dialect: Dialect;
   readonly #respond: Responder;
   #parser = new HttpParser(this);
   #method = '';
   #headers: HeaderList | undefined;
+  #length: number | undefined;
   #chunks: Buffer[] = [];
   /** Set when the body did not arrive together with the head. */
   #stream: Readable | undefined;
   /** That of the call in progress. */
-  #cancellation: Cancellation | undefined;
+  #answer: HttpAnswer | undefined;
 
   constructor(input: Readable, output: Writable, dialect: Dialect, respond: Responder) {
     this.#input = input;
-    this.#output = output;
-    this.#dialect = dialect;
+    this.output = output;
+    this.dialect = dialect;
     this.#respond = respond;
     input.on('data', (chunk: Buffer) => this.#read(chunk));
     input.on('error', (error) => this.#stream?.destroy(error));
     input.on('close', () => this.#stream?.destroy(new Error('the request was cut short')));
-    output.on('close', () => this.#cancellation?.cancel());
+    output.on('close', () => this.#answer?.cancel());
   }
 
   onStartLine(line: string): void {
@@ -76,12 +39,21 @@ export class HttpConnection implements MessageHandler {
 
   onHeaders(headers: HeaderList, declared: BodyLength | undefined): BodyLength {
     this.#headers = headers;
+    this.#length = declared === 'chunked' ? undefined : Number(declared ?? 0);
     return declared ?? 0;
   }
 
   onBody(chunk: Buffer): void {
     if (!this.#stream) this.#chunks.push(chunk);
     else if (!this.#stream.destroyed && !this.#stream.push(chunk)) this.#input.pause();
+  }
+
+  onAnswered(answer: HttpAnswer): void {
+    if (this.#answer === answer) this.#answer = undefined;
+    if (answer.call.body !== this.#stream) return;
+    // The rest of a body that the handler left unread is dropped.
+    this.#stream.destroy();
+    this.#input.resume();
   }
 
   #read(chunk: Buffer): void {
@@ -97,10 +69,11 @@ export class HttpConnection implements MessageHandler {
       const body = this.#parser.done ? join(this.#chunks) : this.#openStream();
       this.#headers = undefined;
       this.#chunks = [];
-      if (this.#method === 'CANCEL') this.#cancellation?.cancel();
+      if (this.#method === 'CANCEL') this.#answer?.cancel();
       else {
-        const call = this.#dialect.call(this.#method, headers, body);
-        void withinCall(call.id, () => this.#answer(call, headers));
+        this.#answer = new HttpAnswer(this, this.#method, headers, body);
+        this.#answer.call.length = this.#length;
+        this.#answer.start(this.#respond);
       }
     }
     if (!this.#parser.done) return;
@@ -120,74 +93,4 @@ export class HttpConnection implements MessageHandler {
     for (const chunk of this.#chunks) stream.push(chunk);
     return (this.#stream = stream);
   }
-
-  async #answer(call: Call, headers: HeaderList): Promise<void> {
-    const method = this.#method;
-    const cancellation = new Cancellation(this.#output);
-    this.#cancellation = cancellation;
-    call.watchClient = cancellation.watch;
-    try {
-      const reply = await this.#respond(call);
-      const head = this.#dialect.head(reply, headers);
-      if (method === 'HEAD') writeMessage(this.#output, head, '');
-      else if (typeof reply.body === 'string' || Buffer.isBuffer(reply.body)) {
-        writeMessage(this.#output, head, reply.body);
-      } else await this.#streamReply(head, reply.body, cancellation.watch());
-    } catch (thrown) {
-      const head = this.#dialect.failureHead + headerLines(['Content-Type', 'application/json']);
-      const failure = cancellation.isCancelled && isAbort(thrown) ? {} : reportFailure(thrown);
-      writeMessage(this.#output, head, JSON.stringify(failure));
-    }
-    cancellation.mayAsk = false;
-    if (this.#cancellation === cancellation) this.#cancellation = undefined;
-    const { body } = call;
-    if (body === this.#stream) {
-      // The rest of a body that the handler left unread is dropped.
-      body.destroy();
-      this.#input.resume();
-    }
-  }
-
-  async #streamReply(
-    head: string,
-    body: AsyncIterable<Uint8Array | string>,
-    signal: AbortSignal,
-  ): Promise<void> {
-    const output = this.#output;
-    let unbroken = 0;
-    output.write(`${head}Transfer-Encoding: chunked\r\n\r\n`, 'latin1');
-    // A generator stops at its next chunk, but a stream may have none to wait for.
-    if (body instanceof Readable) addAbortSignal(signal, body);
-    try {
-      for await (const chunk of body) {
-        if (output.destroyed || signal.aborted) break;
-        if (!writeChunk(output, toBuffer(chunk))) await drained(output);
-        // A generator that never waits would keep a cancellation from being read.
-        if (++unbroken % CHUNKS_PER_TURN === 0) await nextTurn();
-      }
-      output.write(LAST_CHUNK);
-    } catch (thrown) {
-      if (signal.aborted && isAbort(thrown)) {
-        output.write(LAST_CHUNK);
-        return;
-      }
-      // The status has gone out, so only a cut connection can say that the body is incomplete.
-      reportFailure(thrown);
-      output.destroy();
-    }
-  }
-}
-
-function isAbort(thrown: unknown): boolean {
-  return (Object(thrown) as Error).name === 'AbortError';
-}
-
-function drained(output: Writable): Promise<void> {
-  return new Promise((resolve) => {
-    const settle = (): void => {
-      output.off('drain', settle).off('close', settle);
-      resolve();
-    };
-    output.on('drain', settle).on('close', settle);
-  });
 }

@@ -5,10 +5,13 @@ import { basename, dirname, join } from 'node:path';
 import type { Call, Responder } from '../call';
 import { markCallsInLog } from '../logs';
 import { eachHeader, findHeader, type HeaderList } from '../wire/headers';
-import { type Dialect, HttpConnection } from './http-connection';
+import type { Dialect } from './http-answer';
+import { HttpConnection } from './http-connection';
 
 const VERSION = 'Fn-Fdk-Version: fdk-hotfn/0.1.0\r\n';
 const MAX_PATH_BYTES = 107;
+/** The agent opens a connection for each call in flight, of which there may be 1,000. */
+const BACKLOG = 1024;
 
 const isGateway = (headers: HeaderList): boolean =>
   findHeader(headers, 'fn-intent') === 'httprequest';
@@ -26,6 +29,8 @@ export const dialect: Dialect = {
       params: '',
       token: undefined,
       body,
+      length: undefined,
+      client: undefined,
     };
     eachHeader(received, (name, value) => {
       const lower = name.toLowerCase();
@@ -74,7 +79,7 @@ export function serveHttpStream(respond: Responder): void {
 
   removeFiles();
   createServer((socket) => new HttpConnection(socket, socket, dialect, respond)).listen(
-    bound,
+    { path: bound, backlog: BACKLOG },
     () => {
       chmodSync(bound, 0o666);
       symlinkSync(basename(bound), path);

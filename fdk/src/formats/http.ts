@@ -1,7 +1,8 @@
 import type { Responder } from '../call';
 import { takeStdout } from '../logs';
 import { findHeader, headerLines } from '../wire/headers';
-import { type Dialect, HttpConnection } from './http-connection';
+import type { Dialect } from './http-answer';
+import { HttpConnection } from './http-connection';
 
 const dialect: Dialect = {
   call: (method, headers, body) => ({

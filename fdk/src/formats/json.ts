@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { collect, reportFailure, type Responder } from '../call';
-import { withinCall } from '../current-call';
+import { settleReply, withinCall } from '../current-call';
 import { takeStdout } from '../logs';
 import { canonicalName, findHeader, groupHeaders, toHeaderValue } from '../wire/headers';
 import { JsonFramer } from '../wire/json-framer';
@@ -37,7 +37,7 @@ export function serveJson(respond: Responder): void {
 async function answer(request: Request, respond: Responder): Promise<object> {
   const { call_id = '', protocol = {} } = request;
   try {
-    const reply = await respond({
+    const reply = await settleReply(respond, {
       id: call_id,
       deadline: request.deadline ?? '',
       method: protocol.method ?? 'POST',
