@@ -5,36 +5,20 @@ from __future__ import annotations
 import binascii
 import json
 import os
-import sys
 import time
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 from types import FunctionType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from .logs import Logs, refuse_constant
-from .server import Headers, Reply
+from .bodies import JSON, decode, encode, to_json
+from .logs import Logs
+from .wire import Headers, Reply
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
 
-JSON = "application/json"
-BYTES = "application/octet-stream"
 TAKES_VARARGS = 0x04
-
-
-def encode_decimal(value: object) -> object:
-    """Database clients give numbers as Decimals, which Lambda's handlers return as they are."""
-    # A function that has one has imported the module, which is slow to import for the rest.
-    decimal = sys.modules.get("decimal")
-    if decimal is None or not isinstance(value, decimal.Decimal):
-        raise TypeError(f"Object of type {type(value).__name__} is not JSON serializable")
-    is_whole = value.is_finite() and value.as_tuple().exponent >= 0
-    return int(value) if is_whole else float(value)
-
-
-to_json = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=encode_decimal).encode
-from_json = json.JSONDecoder(parse_constant=refuse_constant).decode
 
 
 class Context:
@@ -60,12 +44,27 @@ class Context:
         deadline = datetime.fromisoformat(self._deadline.replace("Z", "+00:00"))
         return max(0, int((deadline.timestamp() - time.time()) * 1000))
 
+    def invoke(
+        self,
+        name: str,
+        payload: object = None,
+        *,
+        async_: bool = False,
+        delay: float | None = None,
+        idempotency_key: str | None = None,
+    ) -> Any:
+        """Calls another function of the app. In `async def`, await what this returns."""
+        from .invoke import Invocation, queue_headers  # Only some functions need it.
+
+        queue = queue_headers(async_, delay, idempotency_key)
+        return Invocation(name, payload, self.token, queue).run()
+
 
 class Function:
     """`logs` is given for source code, whose payload and result are JSON except in a raw call."""
 
     def __init__(self, handler: Callable[..., object], logs: Logs | None = None) -> None:
-        self._handler = handler
+        self.handler = handler
         self._logs = logs
         self._arity = arity_of(handler)
         self._loop: AbstractEventLoop | None = None
@@ -73,22 +72,27 @@ class Function:
         self._identity = tuple(os.environ.get(name, "") for name in names)
 
     def __call__(self, headers: Headers, body: bytes) -> Reply:
-        as_json = self._logs is not None and headers.get("fn-intent") != "raw"
-        event = {} if as_json and not body else decode(body, headers.get("content-type"))
-        result = self._handler(*(event, Context(headers, body, self._identity))[: self._arity])
+        """Runs a whole call on this thread."""
+        result = self.start(headers, body)
         if isinstance(result, Awaitable):
             result = self._wait_for(result)
+        return self.encode(headers, result)
 
+    def start(self, headers: Headers, body: bytes) -> object:
+        """Calls the handler, whose result may have to be awaited."""
+        is_empty_json = not body and self._is_json(headers)
+        event = {} if is_empty_json else decode(body, headers.get("content-type"))
+        return self.handler(*(event, Context(headers, body, self._identity))[: self._arity])
+
+    def encode(self, headers: Headers, result: object) -> Reply:
         if result is None and self._logs and (printed := self._logs.last_json()):
             return True, JSON, printed
-        if not as_json:
-            if result is None:
-                return True, "", b""
-            if isinstance(result, str):
-                return True, "text/plain; charset=utf-8", result.encode()
-            if isinstance(result, (bytes, bytearray)):
-                return True, BYTES, bytes(result)
-        return True, JSON, to_json(result).encode()
+        if self._is_json(headers):
+            return True, JSON, to_json(result).encode()
+        return (True, *encode(result))
+
+    def _is_json(self, headers: Headers) -> bool:
+        return self._logs is not None and headers.get("fn-intent") != "raw"
 
     def _wait_for(self, result: Awaitable[object]) -> object:
         # One loop serves every call, so that connections opened on it stay usable.
@@ -98,20 +102,6 @@ class Function:
             self._loop = asyncio.new_event_loop()
             asyncio.set_event_loop(self._loop)
         return self._loop.run_until_complete(result)
-
-
-def decode(body: bytes, content_type: str | None) -> object:
-    """JSON where the body parses, text where it is UTF-8, and bytes otherwise."""
-    if content_type == BYTES:
-        return body
-    try:
-        text = body.decode()
-    except UnicodeDecodeError:
-        return body
-    try:
-        return from_json(text)
-    except ValueError:
-        return text
 
 
 def arity_of(handler: Callable[..., object]) -> int:

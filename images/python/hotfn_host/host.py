@@ -7,16 +7,18 @@ import os
 import socket
 import sys
 import time
-import traceback
 
-from .handler import JSON, Function
+from .failure import failure_reply, report_failure
+from .handler import Function
 from .load import compile_handler, import_handler
 from .logs import Logs
-from .server import Headers, Reply, serve, serve_connection
+from .server import Listener, serve_connection
+from .wire import Headers, Reply
 
-HOST_FOLDER = os.path.dirname(__file__)
-MAX_MESSAGE = 8192
-MAX_FRAMES = 50
+NOT_A_SERVER = (
+    "a handler does not listen on $PORT. In func.yml, remove `format: port`, "
+    "or write the server's command as `entrypoint`"
+)
 
 
 class Host:
@@ -24,21 +26,22 @@ class Host:
 
     def __init__(self, logs: Logs, function: Function | None = None) -> None:
         self._logs = logs
-        self._function = function
+        self.function = function
         self._blank = function is None
+        self.concurrency = read_concurrency() if function else 1
 
     def respond(self, headers: Headers, body: bytes) -> Reply:
-        self._logs.enter_call(headers.get("fn-call-id", ""))
+        output = self._logs.enter_call(headers.get("fn-call-id", ""))
         try:
-            if self._function:
-                return self._function(headers, body)
+            if self.function:
+                return self.function(headers, body)
             if not self._blank or headers.get("fn-intent") != "load":
                 raise RuntimeError('no function is loaded: name one with "handler" in func.yml')
             return self._load(body)
         except BaseException as error:  # sys.exit() in a handler fails only its call.
-            return False, JSON, json.dumps(report_failure(error)).encode()
+            return failure_reply(error)
         finally:
-            self._logs.flush()
+            self._logs.leave_call(output)
 
     def _load(self, body: bytes) -> Reply:
         # Code that fails to load has run all the same, so no other code may follow it.
@@ -49,41 +52,30 @@ class Host:
         if "TZ" in settings["env"]:
             time.tzset()
         handler = compile_handler(code.decode("utf-8-sig"), settings["handler"])
-        self._function = Function(handler, self._logs)
+        self.function = Function(handler, self._logs)
+        self.concurrency = read_concurrency()
         return True, "", b""
 
 
-def report_failure(error: BaseException) -> dict[str, object]:
-    """Logs what a function raised, and describes it for the agent, without the host's frames."""
-    report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [
-        frame
-        for frame in report.stack
-        if not frame.filename.startswith((HOST_FOLDER, "<frozen importlib"))
-    ]
-    print("".join(report.format()), end="", file=sys.stderr)
-    # The report survives an exception whose __str__ raises, but drops a syntax error's line.
-    message = str(error if isinstance(error, SyntaxError) else report)
-    return {
-        "errorMessage": message[:MAX_MESSAGE],
-        "errorType": type(error).__name__,
-        "stackTrace": [frame.strip() for frame in report.stack.format()[-MAX_FRAMES:]],
-    }
+def read_concurrency() -> int:
+    return int(os.environ.get("FN_CONCURRENCY") or 1)
 
 
 def warm_up(logs: Logs) -> None:
     """Loads and calls a function of our own, so that a caller does not wait for first uses."""
     load = b'{"handler":"f","env":{}}\ndef f(event): return event'
     ours, theirs = socket.socketpair()
-    with ours:
+    with ours, theirs:
         for intent, body in (b"load", load), (b"", b"{}"):
             head = b"POST /call HTTP/1.1\r\nFn-Intent: %s\r\nContent-Length: %d\r\n\r\n"
             ours.sendall(head % (intent, len(body)) + body)
         ours.shutdown(socket.SHUT_WR)
-        serve_connection(theirs, Host(logs).respond)
+        serve_connection(theirs, Host(logs).respond, until=lambda: False)
 
 
 def run() -> None:
+    if os.environ.get("FN_FORMAT") == "port":
+        sys.exit(NOT_A_SERVER)
     logs = Logs()
     function = None
     if name := os.environ.get("FN_HANDLER"):
@@ -94,4 +86,14 @@ def run() -> None:
             sys.exit(1)
     else:
         warm_up(logs)
-    serve(Host(logs, function).respond)
+    host, listener = Host(logs, function), Listener()
+    opened = None
+    if host.concurrency == 1:
+        # A spare learns its concurrency only when it is loaded.
+        opened = listener.serve(host.respond, until=lambda: host.concurrency > 1)
+
+    from .concurrent_server import Calls, serve_concurrently  # asyncio is slow to import.
+
+    assert host.function
+    logs.start_concurrency()
+    serve_concurrently(listener, Calls(host.function, logs, host.concurrency), opened)

@@ -1,119 +1,98 @@
-"""The http-stream server: one connection and one request at a time, with no timeouts."""
+"""The http-stream socket, and serving it one call at a time on the main thread, with no timeouts."""
 
 from __future__ import annotations
 
 import atexit
 import os
 import signal
-import socket
 import sys
 from collections.abc import Callable
-from io import BufferedReader
+from socket import AF_UNIX, SOCK_STREAM, socket
 
-# Header values by lower-case name.
-Headers = dict[str, str]
-# Whether the function succeeded, the content type, and the body.
-Reply = tuple[bool, str, bytes]
+from .wire import READ_BYTES, Headers, Parser, Reply, frame
+
 Responder = Callable[[Headers, bytes], Reply]
 
-VERSION = "Fn-Fdk-Version: fdk-hotfn-python/0.1.0\r\n"
-COPY_LIMIT = 64 * 1024
+# The agent opens a connection for each call in flight, of which there may be 1,000.
+BACKLOG = 1024
 
 
-def serve(respond: Responder) -> None:
-    listener = os.environ.get("FN_LISTENER", "")
-    if not listener.startswith("unix:/"):
-        sys.exit(f"FN_LISTENER must be unix:/path/to/socket, not {listener!r}")
-    path = listener.removeprefix("unix:")
-    # The agent connects as soon as `path` exists, so the socket is bound under another name and
-    # linked once it is writable.
-    name = "t" if os.path.basename(path) == "s" else "s"
-    bound = os.path.join(os.path.dirname(path), name)
-    owner = os.getpid()
+class Listener:
+    """Listens where FN_LISTENER says, and removes its files when the process ends."""
 
-    def remove_files() -> None:
-        # A child that the function forked must leave the socket alone.
-        for file in (path, bound):
-            if os.getpid() == owner and os.path.lexists(file):
-                os.unlink(file)
+    def __init__(self) -> None:
+        address = os.environ.get("FN_LISTENER", "")
+        if not address.startswith("unix:/"):
+            sys.exit(f"FN_LISTENER must be unix:/path/to/socket, not {address!r}")
+        path = address.removeprefix("unix:")
+        # The agent connects as soon as `path` exists, so the socket is bound under another name and
+        # linked once it is writable.
+        name = "t" if os.path.basename(path) == "s" else "s"
+        bound = os.path.join(os.path.dirname(path), name)
+        self._files = path, bound
+        self._owner = os.getpid()
+        self._in_call = False
 
-    in_call = False
+        self._remove_files()
+        atexit.register(self._remove_files)
+        if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            signal.signal(signal.SIGTERM, self.on_sigterm)
+        self.server = socket(AF_UNIX, SOCK_STREAM)
+        # A function may call socket.setdefaulttimeout, which must not reach our sockets.
+        self.server.settimeout(None)
+        self.server.bind(bound)
+        self.server.listen(BACKLOG)
+        os.chmod(bound, 0o666)
+        os.symlink(name, path)
 
-    def track(headers: Headers, body: bytes) -> Reply:
-        nonlocal in_call
-        in_call = True
-        try:
-            return respond(headers, body)
-        finally:
-            in_call = False
+    def serve(self, respond: Responder, until: Callable[[], bool]) -> socket:
+        """Serves until a reply after which `until` holds, and returns that reply's connection."""
 
-    def stop(*_: object) -> None:
+        def track(headers: Headers, body: bytes) -> Reply:
+            self._in_call = True
+            try:
+                return respond(headers, body)
+            finally:
+                self._in_call = False
+
+        while True:
+            connection, _ = self.server.accept()
+            connection.settimeout(None)
+            if serve_connection(connection, track, until):
+                return connection
+            connection.close()
+
+    def on_sigterm(self, *_: object) -> None:
         # Exiting runs the function's atexit hooks, but a call would catch it as its own failure.
-        if not in_call:
-            sys.exit(0)
-        remove_files()
+        if self._in_call:
+            self.exit_at_once()
+        sys.exit(0)
+
+    def exit_at_once(self) -> None:
+        self._remove_files()
         os._exit(0)
 
-    remove_files()
-    atexit.register(remove_files)
-    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, stop)
-    server = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
-    # A function may call socket.setdefaulttimeout, which must not reach our sockets.
-    server.settimeout(None)
-    server.bind(bound)
-    server.listen()
-    os.chmod(bound, 0o666)
-    os.symlink(name, path)
-    while True:
-        connection, _ = server.accept()
-        connection.settimeout(None)
-        serve_connection(connection, track)
+    def _remove_files(self) -> None:
+        # A child that the function forked must leave the socket alone.
+        for file in self._files:
+            if os.getpid() == self._owner and os.path.lexists(file):
+                os.unlink(file)
 
 
-def serve_connection(connection: socket.socket, respond: Responder) -> None:
-    with connection, BufferedReader(socket.SocketIO(connection, "rb"), COPY_LIMIT) as reader:
-        try:
-            while reader.readline():
-                headers = read_headers(reader)
-                succeeded, content_type, body = respond(headers, read_body(reader, headers))
-                head = f"HTTP/1.1 {'200 OK' if succeeded else '502 Bad Gateway'}\r\n{VERSION}"
-                if content_type:
-                    head += f"Content-Type: {content_type}\r\n"
-                start = f"{head}Content-Length: {len(body)}\r\n\r\n".encode()
-                if len(body) <= COPY_LIMIT:
-                    connection.sendall(start + body)
-                else:
-                    connection.sendall(start)
-                    connection.sendall(body)
-        except (OSError, EOFError, ValueError):
-            # The peer left or sent something else than HTTP. It may connect again.
-            return
-
-
-def read_headers(reader: BufferedReader) -> Headers:
-    headers: Headers = {}
-    while (line := reader.readline()) not in (b"\r\n", b"\n"):
-        if not line:
-            raise EOFError
-        name, _, value = line.decode("latin-1").partition(":")
-        headers[name.rstrip().lower()] = value.strip()
-    return headers
-
-
-def read_body(reader: BufferedReader, headers: Headers) -> bytes:
-    if "transfer-encoding" not in headers:
-        return read_exactly(reader, int(headers.get("content-length", 0)))
-    chunks = []
-    while size := int(reader.readline().partition(b";")[0], 16):
-        chunks.append(read_exactly(reader, size))
-        reader.readline()
-    read_headers(reader)
-    return b"".join(chunks)
-
-
-def read_exactly(reader: BufferedReader, size: int) -> bytes:
-    data = reader.read(size)
-    if len(data) != size:
-        raise EOFError
-    return data
+def serve_connection(
+    connection: socket, respond: Responder, until: Callable[[], bool]
+) -> bool:
+    """Returns true once `until` holds, and false when the connection has ended."""
+    parser = Parser()
+    try:
+        while data := connection.recv(READ_BYTES):
+            while message := parser.feed(data):
+                data = b""
+                _, headers, body = message
+                for part in frame(respond(headers, body)):
+                    connection.sendall(part)
+                if until():
+                    return True
+    except (OSError, ValueError):
+        pass  # The peer left or sent something else than HTTP. It may connect again.
+    return False
