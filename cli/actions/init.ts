@@ -3,12 +3,13 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { messageOf } from '../../common';
 import { fnName, parse } from '../../common/schemas';
+import { fdkFiles } from '../../engine';
 import { CliError } from '../errors';
 import { print } from '../output';
 import { funcFileSchema } from '../project/func-schema';
 import { findFile, requireFolder } from '../project/locate';
 import { suggest } from '../project/shapes';
-import { type Template, TEMPLATES } from '../project/templates';
+import { FDK_FOLDER, type Template, TEMPLATES } from '../project/templates';
 
 export interface InitOptions {
   runtime?: string;
@@ -54,7 +55,7 @@ export function init(dir: string, options: InitOptions, settings: object): void 
 
   const path = existing ?? join(dir, 'func.yml');
   mkdirSync(dir, { recursive: true });
-  for (const [file, text] of hasCode(template) ? [] : Object.entries(template.files)) {
+  for (const [file, text] of hasCode(template) ? [] : filesOf(template)) {
     mkdirSync(dirname(join(dir, file)), { recursive: true });
     if (!existsSync(join(dir, file))) writeFileSync(join(dir, file), text);
   }
@@ -66,6 +67,14 @@ export function init(dir: string, options: InitOptions, settings: object): void 
   print(
     `  hotfn deploy --app demo --create-app --local ${/^[\w./-]+$/.test(dir) ? dir : JSON.stringify(dir)}`,
   );
+}
+
+function filesOf({ files, hasFdk }: Template): [path: string, content: string | Buffer][] {
+  const fdk = hasFdk ? [...fdkFiles()] : [];
+  return [
+    ...Object.entries(files),
+    ...fdk.map(([path, content]): [string, Buffer] => [join(FDK_FOLDER, path), content]),
+  ];
 }
 
 function templateFor(runtime: string): Template {

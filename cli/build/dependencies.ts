@@ -1,8 +1,7 @@
 import { cpSync, existsSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { messageOf } from '../../common';
 import { HOST_PYTHON } from '../../engine';
-import { CliError } from '../errors';
+import { readManifest } from '../project/package-json';
 import { readTextFile } from '../project/text-file';
 import type { OwnRuntime } from './plan';
 import { run } from './run';
@@ -17,14 +16,6 @@ export interface Dependencies {
   prepare?(copy: string): void;
 }
 
-interface Manifest {
-  dependencies?: Record<string, string>;
-  optionalDependencies?: Record<string, string>;
-  devDependencies?: Record<string, string>;
-  scripts?: Record<string, string>;
-  workspaces?: unknown;
-}
-
 const FDK = '@hotfn/fdk';
 
 export function dependenciesOf(dir: string, runtime: OwnRuntime): Dependencies | undefined {
@@ -33,16 +24,11 @@ export function dependenciesOf(dir: string, runtime: OwnRuntime): Dependencies |
 }
 
 function npmDependencies(dir: string): Dependencies | undefined {
-  const path = join(dir, 'package.json');
   const ignored = /^(\*\*\/|\.?\/)?node_modules\/?\s*$/m.test(readIfPresent(dir, '.dockerignore'));
-  if (!existsSync(path) || (existsSync(join(dir, 'node_modules')) && !ignored)) return undefined;
+  if (existsSync(join(dir, 'node_modules')) && !ignored) return undefined;
+  const manifest = readManifest(dir);
+  if (!manifest) return undefined;
 
-  let manifest: Manifest;
-  try {
-    manifest = Object(JSON.parse(readTextFile(path).text)) as Manifest;
-  } catch (error) {
-    throw new CliError(`${path} is not valid JSON: ${messageOf(error)}`);
-  }
   // The runtime provides the FDK, so no registry is ever asked for a package of that name.
   delete manifest.dependencies?.[FDK];
   delete manifest.devDependencies?.[FDK];
@@ -93,7 +79,7 @@ function readIfPresent(dir: string, name: string): string {
   return existsSync(join(dir, name)) ? readTextFile(join(dir, name)).text : '';
 }
 
-/** Installing never touches the user's own folder. */
+/** A build never touches the user's own folder. */
 export function copyFunction(dir: string, copy: string): void {
   cpSync(realpathSync(dir), copy, {
     recursive: true,

@@ -18,7 +18,9 @@ import { hostCommand } from '../../engine';
 import { CliError } from '../errors';
 import type { FuncFile } from '../project/func-file';
 import { copyFunction, dependenciesOf, installOnHost } from './dependencies';
+import { environmentOf } from './environment';
 import { planBuild } from './plan';
+import { compileTypeScript } from './typescript';
 
 /**
  * Makes what the process driver runs in place of an image, and gives its URL. The folder is named
@@ -37,16 +39,20 @@ export async function buildFolder(fn: FuncFile): Promise<string> {
   const copy = mkdtempSync(join(cache, '.new-'));
   try {
     copyFunction(fn.dir, copy);
+    await compileTypeScript(fn.dir, plan.typescript, copy);
     const dependencies = dependenciesOf(fn.dir, plan.runtime);
     dependencies?.prepare?.(copy);
     if (dependencies) await installOnHost(copy, dependencies);
 
     const host = hostCommand(plan.runtime);
     const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
-    const manifest = { command: command ?? host.command, env: host.env };
-    writeFileSync(join(copy, '.hotfn-image.json'), JSON.stringify(manifest));
-
-    const folder = join(cache, hashTree(createHash('sha256'), copy).digest('hex').slice(0, 32));
+    const manifestIn = (folder: string): string => {
+      const env = { ...host.env, ...environmentOf(plan, folder, process.env.PATH ?? '') };
+      return JSON.stringify({ command: command ?? host.command, env });
+    };
+    const hash = hashTree(createHash('sha256').update(manifestIn('.')), copy);
+    const folder = join(cache, hash.digest('hex').slice(0, 32));
+    writeFileSync(join(copy, '.hotfn-image.json'), manifestIn(folder));
     try {
       renameSync(copy, folder);
     } catch (error) {

@@ -8,9 +8,11 @@ import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
 import { copyFunction, type Dependencies, dependenciesOf, installOnHost } from './dependencies';
 import { COPY, instruction } from './dockerfile';
+import { environmentOf } from './environment';
 import { fnDockerfile } from './fn-recipes';
 import { type OwnPlan, planBuild } from './plan';
 import { run } from './run';
+import { compileTypeScript } from './typescript';
 
 // The `docker` client builds and pushes, because it alone has BuildKit and the credential helpers.
 
@@ -98,11 +100,13 @@ async function onOwnImage(
 ): Promise<Build> {
   const dependencies = dependenciesOf(dir, plan.runtime);
   const base = await ensureRuntimeImage(engine.docker, plan.runtime, { onProgress: say });
-  if (!dependencies) return { context: dir, dockerfile: ownDockerfile(base.name, plan) };
+  if (!dependencies && plan.typescript.length === 0)
+    return { context: dir, dockerfile: ownDockerfile(base.name, plan) };
 
   copyFunction(dir, copy);
-  dependencies.prepare?.(copy);
-  if (base.hostBase) await installOnHost(copy, dependencies);
+  await compileTypeScript(dir, plan.typescript, copy);
+  dependencies?.prepare?.(copy);
+  if (dependencies && base.hostBase) await installOnHost(copy, dependencies);
   const inImage = base.hostBase ? undefined : dependencies;
   return { context: copy, dockerfile: ownDockerfile(base.name, plan, inImage) };
 }
@@ -113,5 +117,8 @@ export function ownDockerfile(base: string, plan: OwnPlan, dependencies?: Depend
   const steps = dependencies?.manifests
     ? [`${COPY} ${dependencies.manifests} ./`, ...install, code]
     : [code, ...install];
-  return [`FROM ${base}`, ...steps, ...instruction('ENTRYPOINT', plan.entrypoint)];
+  const variables = Object.entries(environmentOf(plan, '/function', '$PATH'));
+  const env =
+    variables.length > 0 ? [`ENV ${variables.map((pair) => pair.join('=')).join(' ')}`] : [];
+  return [`FROM ${base}`, ...steps, ...env, ...instruction('ENTRYPOINT', plan.entrypoint)];
 }

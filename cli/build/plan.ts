@@ -1,8 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { isWebApp } from '../../common';
 import { fileError, type FuncFile } from '../project/func-file';
+import { readManifest } from '../project/package-json';
 import { suggest } from '../project/shapes';
 import { FN_LANGUAGES, type FnLanguage } from './fn-recipes';
+import { literal } from './shell';
+import { scriptRunBy, startCommand, withPort } from './start-command';
+import { hasOwnLoader, TypeScriptEntries, type TypeScriptEntry } from './typescript-entries';
 
 export type OwnRuntime = 'node' | 'python' | 'exec';
 
@@ -11,6 +16,8 @@ export interface OwnPlan {
   runtime: OwnRuntime;
   /** Absent when the runtime's host serves a handler or a service. */
   entrypoint?: string[];
+  typescript: TypeScriptEntry[];
+  isWebApp: boolean;
 }
 
 /** How a function's image comes about: from its Dockerfile, on our images, or on Fn's. */
@@ -35,10 +42,17 @@ export function planBuild(fn: FuncFile): Plan {
   }
 
   const command = [...(fn.entrypoint ?? []), ...(fn.cmd ?? [])];
+  const fetches = fn.integration === 'fetch';
+  if (fetches && (language !== 'node' || command.length > 0)) {
+    throw refuse(
+      'integration',
+      'fetch needs runtime node, and a handler in place of an entrypoint',
+    );
+  }
   const onFnImages = Boolean(fn.build_image ?? fn.run_image) || command[0] === '/python/bin/fdk';
   if ((fn.handler || service) && command.length === 0) {
     if (!onFnImages && (language === 'node' || (language === 'python' && !service))) {
-      return { kind: 'own', runtime: language };
+      return planOwn(fn, language, []);
     }
     const needs = `needs runtime ${service ? 'node' : 'node or python'}`;
     throw refuse(service ? 'integration' : 'handler', `${needs}, with no build_image or run_image`);
@@ -50,9 +64,46 @@ export function planBuild(fn: FuncFile): Plan {
   if (onFnImages || (language !== 'node' && language !== 'python' && language !== 'exec')) {
     return { kind: 'fn', language: language as FnLanguage, version };
   }
-  if (command.length > 0) return { kind: 'own', runtime: language, entrypoint: command };
-  if (language === 'node' && has('func.js')) {
-    return { kind: 'own', runtime: language, entrypoint: ['node', 'func.js'] };
-  }
+  if (command.length > 0) return planOwn(fn, language, command);
+  if (language === 'node') return planOwn(fn, language, defaultCommand(fn));
+  if (fn.format === 'port')
+    throw refuse('entrypoint', 'is required: the command that starts the server');
   throw refuse('entrypoint', `is required${language === 'exec' ? '' : ', or else a handler'}`);
+}
+
+/** For a Node function that names neither a command nor a handler. */
+function defaultCommand(fn: FuncFile): string[] {
+  const isServer = fn.format === 'port';
+  const hasStart = (): boolean => Boolean(readManifest(fn.dir)?.scripts?.start);
+  if (isServer && hasStart()) return ['npm', 'start'];
+  const files = [...(isServer ? ['server.js', 'server.ts'] : []), 'func.js', 'func.ts'];
+  const file = files.find((name) => existsSync(join(fn.dir, name)));
+  if (file) return file === 'server.js' ? ['npm', 'start'] : ['node', file];
+
+  const hint =
+    !isServer && hasStart() ? '. To run the start script as a server, write `format: port`' : '';
+  const otherwise = isServer ? 'a start script in package.json' : 'a handler';
+  throw fileError(fn, ['entrypoint'], `is required, or else ${otherwise}${hint}`);
+}
+
+/** With no command, the runtime's host serves the function. */
+function planOwn(fn: FuncFile, runtime: OwnRuntime, command: string[]): OwnPlan {
+  const typescript = new TypeScriptEntries(fn.dir);
+  let entrypoint: string[] | undefined;
+  if (command.length === 0) {
+    if (runtime === 'node' && fn.handler) typescript.addHandler(fn.handler);
+  } else if (runtime === 'node') entrypoint = nodeCommand(fn, command, typescript);
+  else entrypoint = command;
+  if (entrypoint && fn.format === 'port') entrypoint = withPort(entrypoint);
+  return { kind: 'own', runtime, entrypoint, typescript: typescript.found, isWebApp: isWebApp(fn) };
+}
+
+function nodeCommand(fn: FuncFile, command: string[], typescript: TypeScriptEntries): string[] {
+  const words = command.map(literal);
+  if (fn.format === 'port' && scriptRunBy(words) === 'start') {
+    return startCommand({ start: 'node server.js', ...readManifest(fn.dir)?.scripts }, typescript);
+  }
+  // Such a command has always run as it is written.
+  if (fn.format !== 'port' && hasOwnLoader(command)) return command;
+  return typescript.rewrite(words).map(({ text = '' }) => text);
 }

@@ -49,7 +49,7 @@ export function register(program: Command): void {
     .description('Write a working function into a folder')
     .option(
       '--runtime <runtime>',
-      "node, python, docker or faaslang (default: by the folder's files)",
+      "node, typescript, python, docker or faaslang (default: by the folder's files)",
     )
     .addOption(new Option('--trigger <type>', 'give it a trigger at /NAME').choices(['http']))
     .option('--name <name>', "the function's name (default: the folder's)")

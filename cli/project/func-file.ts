@@ -55,7 +55,9 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
     throw new CliError(yaml.describe(['name'], origin + problem));
   }
 
-  const old = (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
+  const old =
+    keys.format !== 'port' &&
+    (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
   const fn: FuncFile = {
     ...keys,
     dir,
@@ -66,12 +68,39 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
     assumedDefaultFormat: old && keys.format === undefined,
   };
   if (old && fn.triggers.length === 0) fn.path ??= `/${basename(resolve(dir))}`;
+  checkFormat(fn);
   checkTriggers(fn);
   return { ...fn, triggers: withRoute(fn) };
 }
 
 export function fileError(fn: FuncFile, keys: KeyPath, message: string): CliError {
   return new CliError(fn.yaml.describe(keys, message));
+}
+
+/** Refuses keys that the file's format cannot serve. */
+function checkFormat(fn: FuncFile): void {
+  const { format, handler, integration, concurrency = 1 } = fn;
+  if (format === 'port' && handler) {
+    const fix =
+      'Remove `format: port`, and for a function from Request to Response write `integration: fetch`. ' +
+      'For a server, write `entrypoint` in place of `handler`';
+    throw fileError(fn, ['handler'], `a handler does not listen on $PORT. ${fix}`);
+  }
+  if (integration === 'fetch' && format !== 'http-stream') {
+    throw fileError(
+      fn,
+      ['integration'],
+      `fetch runs over http-stream: remove \`format: ${format}\``,
+    );
+  }
+  if (integration === 'fetch' && !handler) {
+    const fix = 'For the default export of src/index.ts, write `handler: src/index.default`';
+    throw fileError(fn, ['integration'], `fetch needs a handler. ${fix}`);
+  }
+  if (concurrency > 1 && format !== 'http-stream' && format !== 'port') {
+    const fix = 'Remove this key, or write `format: http-stream`';
+    throw fileError(fn, ['concurrency'], `the format ${format} carries one call at a time. ${fix}`);
+  }
 }
 
 function checkTriggers(fn: FuncFile): void {

@@ -6,7 +6,15 @@ export interface Template {
   files: Record<string, string>;
   /** A folder with one of these already has code, which shows its runtime. */
   signs: string[];
+  /** Whether the project gets a copy of the FDK, in `FDK_FOLDER`. */
+  hasFdk?: boolean;
 }
+
+/** The FDK is on no registry. The runtime has its own; this copy is for editors, tsc and tests. */
+export const FDK_FOLDER = '.hotfn-fdk';
+
+const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
+const FDK_DEPENDENCY = { '@hotfn/fdk': `file:${FDK_FOLDER}` };
 
 const FUNC_JS = `const fdk = require('@hotfn/fdk');
 
@@ -16,6 +24,27 @@ fdk.handle(async (input, context) => {
   return { message: \`Hello \${input?.name ?? 'World'}\` };
 });
 `;
+
+const FUNC_TS = `import { handle } from '@hotfn/fdk';
+
+// The input is the body: parsed if it is JSON, else text. What you return is the response.
+handle<{ name?: string } | null>(async (input, context) => {
+  console.log(\`call \${context.callId}\`);
+  return { message: \`Hello \${input?.name ?? 'World'}\` };
+});
+`;
+
+const TSCONFIG = {
+  compilerOptions: {
+    target: 'es2023',
+    module: 'preserve',
+    types: ['node'],
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    paths: { '@hotfn/fdk': [`./${FDK_FOLDER}/dist/index.d.ts`] },
+  },
+};
 
 const FUNC_PY = `def handler(event, context):
     """The event is the JSON body. What you return is the response; what you print is the log."""
@@ -43,9 +72,24 @@ export const TEMPLATES: Record<string, Template> = {
     // Without a manifest of its own, the code would take its module type from a folder above.
     files: {
       'func.js': FUNC_JS,
-      'package.json': '{\n  "private": true,\n  "type": "commonjs"\n}\n',
+      'package.json': json({ private: true, type: 'commonjs', devDependencies: FDK_DEPENDENCY }),
     },
     signs: ['func.js'],
+    hasFdk: true,
+  },
+  typescript: {
+    keys: { runtime: 'node', entrypoint: 'node func.ts' },
+    files: {
+      'func.ts': FUNC_TS,
+      'package.json': json({
+        private: true,
+        type: 'module',
+        devDependencies: { ...FDK_DEPENDENCY, '@types/node': '^20', typescript: '^6' },
+      }),
+      'tsconfig.json': json(TSCONFIG),
+    },
+    signs: ['func.ts'],
+    hasFdk: true,
   },
   python: {
     keys: { runtime: 'python', handler: 'func.handler' },

@@ -29,6 +29,13 @@ export function buildContext(runtime: string): BuildContext {
   return context;
 }
 
+/** The package `@hotfn/fdk` with its types, by path, for a project to keep. */
+export function fdkFiles(): Map<string, Buffer> {
+  const files = new Map([['package.json', read('fdk/package.json')]]);
+  addFolder(files, 'fdk/dist', 'dist', /\.(js|d\.ts)$/);
+  return files;
+}
+
 /** Adds a compiled module and those it requires, so that other changes leave the image alone. */
 function addModule(context: BuildContext, path: string): void {
   if (context.has(`${HOST_FOLDER}/${path}`)) return;

@@ -1,0 +1,25 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf } from '../../common';
+import { CliError } from '../errors';
+import { readTextFile } from './text-file';
+
+export interface Manifest {
+  type?: string;
+  dependencies?: Record<string, string>;
+  optionalDependencies?: Record<string, string>;
+  devDependencies?: Record<string, string>;
+  scripts?: Record<string, string>;
+  workspaces?: unknown;
+}
+
+/** A folder's package.json, if it has one. */
+export function readManifest(dir: string): Manifest | undefined {
+  const path = join(dir, 'package.json');
+  if (!existsSync(path)) return undefined;
+  try {
+    return Object(JSON.parse(readTextFile(path).text)) as Manifest;
+  } catch (error) {
+    throw new CliError(`${path} is not valid JSON: ${messageOf(error)}`);
+  }
+}
