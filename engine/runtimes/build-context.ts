@@ -34,7 +34,7 @@ function addModule(context: BuildContext, path: string): void {
   if (context.has(`${HOST_FOLDER}/${path}`)) return;
   const code = read(`dist/${path}`);
   context.set(`${HOST_FOLDER}/${path}`, code);
-  for (const [, required] of code.toString().matchAll(/\brequire\("(\.[^"]+)"\)/g)) {
+  for (const [, required] of code.toString().matchAll(/\brequire\(["'](\.[^"']+)["']\)/g)) {
     const stem = posix.join(posix.dirname(path), `${required}`.replace(/\.js$/, ''));
     addModule(
       context,
