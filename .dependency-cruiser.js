@@ -24,7 +24,7 @@ const AGENT_LAYERS = {
     'ingress',
     'contracts',
   ],
-  proxy: ['ingress'],
+  proxy: ['formats', 'ingress'],
 };
 
 /** Each top folder, and the only files of the others that it may import. */

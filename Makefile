@@ -33,7 +33,7 @@ build: $(MODULES)
 lint: build tools
 	npm run lint
 	pyflakes3 images examples
-	mypy --strict --cache-dir /dev/null images/python
+	mypy --strict --cache-dir /dev/null images/python images/relay
 
 sqlite: $(MODULES)
 	@scripts/build-sqlite.sh

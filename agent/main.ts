@@ -21,6 +21,7 @@ import { QueueWorker } from './queue/worker';
 import { Records } from './calls/records';
 import { Retention } from './calls/retention';
 import { Runner } from './calls/runner';
+import { ServiceTokens } from './calls/service-tokens';
 import { Catalog, POLL_MS } from './catalog/catalog';
 import { Keys } from './catalog/keys';
 import { DockerDriver } from './drivers/docker/driver';
@@ -28,7 +29,7 @@ import type { Driver } from './drivers/driver';
 import { ProcessDriver } from './drivers/process/driver';
 import { Bodies } from './ingress/bodies';
 import { TrustedProxies } from './ingress/trusted-proxies';
-import { REPLY_READERS, ROUTES } from './contracts';
+import { nestedRoutes, REPLY_READERS, ROUTES } from './contracts';
 import { Router } from './ingress/router';
 import { Listener, SERVER_OPTIONS } from './ingress/listener';
 import { shutdownRequested, until } from './shutdown';
@@ -81,9 +82,10 @@ export async function runAgent(flags: Flags): Promise<void> {
   const metrics = new Metrics(view);
   const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
-  const launcher = new Launcher(driver, pool, catalog, logs);
+  const launcher = new Launcher(driver, pool, catalog, logs, settings.drainTimeout * 1000);
+  const tokens = new ServiceTokens(keys);
   const reconciler = new Reconciler(catalog, pool, launcher, settings.spares);
-  const runner = new Runner(pool, launcher, records, keys);
+  const runner = new Runner(pool, launcher, records, tokens);
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);
   const delivery = new Delivery({
@@ -105,14 +107,12 @@ export async function runAgent(flags: Flags): Promise<void> {
   addGauges(metrics, { pool, backlogs, records, logs });
 
   const readiness = new Readiness(driver);
-  const router = new Router(
-    ROUTES,
-    catalog,
-    { runner, queue },
-    new Bodies(settings.maxRequestSize * MB),
-    proxies,
-    log,
-  );
+  const bodies = new Bodies(settings.maxRequestSize * MB);
+  const router = new Router(ROUTES, catalog, { runner, queue }, bodies, proxies, log);
+  // It never drains: the calls that it serves are part of those in flight.
+  const nested = new Router(nestedRoutes(tokens), catalog, { runner, queue }, bodies, proxies, log);
+  const nestedServer = createServer(SERVER_OPTIONS, (req, res) => void nested.accept(req, res));
+  launcher.onAgentConnection = new Listener(nestedServer).adopt;
   const parts = {
     catalog,
     view,

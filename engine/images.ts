@@ -23,15 +23,6 @@ export async function findImage(docker: Dockerode, name: string): Promise<ImageP
   }
 }
 
-/** A volume would be a way around the read-only root, onto the host's disk and without a limit. */
-export async function refuseVolumes(docker: Dockerode, id: string): Promise<void> {
-  const { Config } = await docker.getImage(id).inspect();
-  const paths = Object.keys(Config?.Volumes ?? {}).filter((path) => !/^\/tmp\/?$/.test(path));
-  if (paths.length === 0) return;
-  const message = `the image declares VOLUME ${paths.join(' ')}, and a function may write only under /tmp`;
-  throw new HotfnError('start_failed', message);
-}
-
 function repositoryOf(name: string): string {
   return name.replace(/@.*/, '').replace(/:[^/]*$|^docker\.io\/(library\/)?/g, '');
 }

@@ -3,6 +3,7 @@
 export * from './connect';
 export * from './images';
 export * from './progress';
+export { packagePath } from './runtimes/build-context';
 export { HOST_PYTHON } from './runtimes/host-base';
 export * from './runtimes/host-command';
 export * from './runtimes/runtime-images';

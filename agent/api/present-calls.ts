@@ -61,7 +61,7 @@ function presentRecord(record: CallRecord): object {
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
   return {
-    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions', 'blocked_at']),
+    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions', 'blocked_at', 'isolated']),
     function_id: fn_id,
     function_name: fn_name,
     duration_ms: Math.round(duration_ms),

@@ -10,10 +10,22 @@ import {
   type TriggerType,
 } from '../../common';
 
+/** A call that may make calls of its own, with its service token. */
+export interface Parent {
+  readonly id: string;
+  readonly appId: string;
+  readonly depth: number;
+  readonly token: string;
+  /** Its place in the pool, while it runs. */
+  slot: { awaiting: number } | undefined;
+}
+
 /** Whoever waits for a call's answer. */
 export interface Caller {
   /** The call's id. */
   readonly id: string;
+  /** Set when that is another function's call. */
+  readonly parent?: Parent;
   isGone(): boolean;
   readonly onGone?: Dispatch['onClientGone'];
 }
@@ -24,6 +36,8 @@ export interface Call {
   readonly target: Target;
   readonly request: CallRequest;
   readonly record: CallRecord;
+  /** How many calls led to this one, through chains or by calling each other. */
+  readonly depth: number;
 }
 
 /**
@@ -40,7 +54,10 @@ export function newCall(
   trigger: TriggerType,
   request: CallRequest,
 ): Call {
-  return { caller, target, request, record: newRecord(caller.id, target, trigger, false) };
+  const { id, parent } = caller;
+  const record = newRecord(id, target, trigger, false);
+  if (parent) record.parent_id = parent.id;
+  return { caller, target, request, record, depth: parent ? parent.depth + 1 : 0 };
 }
 
 /** Ends a record: by the error if there was one, and otherwise by the status of the reply. */

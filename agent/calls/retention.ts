@@ -47,6 +47,7 @@ export class Retention {
     if (now - this.#payloadsTrimmedAt < PAYLOADS_EVERY_MS) return;
     this.#payloadsTrimmedAt = now;
     await store.trimPayloads(LIMITS.payloadTotalBytes);
+    await store.trimKeys(now - LIMITS.idempotencyMs);
   }
 }
 

@@ -9,28 +9,34 @@ import {
   type Target,
   timestamp,
 } from '../../common';
-import type { Keys } from '../catalog/keys';
+
 import { formats } from '../formats';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
 import type { Payloads } from '../store/records';
-import { type Call, finishRecord, type ReplyReader } from './call';
+import { type Call, finishRecord, type Parent, type ReplyReader } from './call';
 import { Collector } from '../formats/collector';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
 import type { Records } from './records';
 import { redactBody, redactReply } from './redaction';
 import { ReplyAllowance, ReplyBudget } from './reply-budget';
+import type { ServiceTokens } from './service-tokens';
 import { StatusWatcher } from './status-watcher';
 
 /** How many containers may turn out to have died unnoticed before a call gives up. */
 const MAX_CONTAINERS = 4;
-/** A service token outlives its call by this much, to allow for agents' clocks. */
-const TOKEN_GRACE_MS = 5000;
 
 /** How an attempt ended. A reply that its contract cannot read gives both an output and an error. */
 export type Outcome<Result> =
   { output: Reply; result: Result; error?: undefined } | { output?: Reply; error: HotfnError };
+
+interface Attempt {
+  readonly call: Call;
+  readonly allowance: Allowance;
+  /** With a service account: what the call is to the calls that it makes. */
+  own: Parent | undefined;
+}
 
 export interface CollectOptions<Result> {
   /** A longer reply is a `bad_response`. */
@@ -45,14 +51,14 @@ export class Runner {
   readonly #pool: Pool<Container>;
   readonly #launcher: Launcher;
   readonly #records: Records;
-  readonly #keys: Keys;
+  readonly #tokens: ServiceTokens;
   readonly #budget = new ReplyBudget();
 
-  constructor(pool: Pool<Container>, launcher: Launcher, records: Records, keys: Keys) {
+  constructor(pool: Pool<Container>, launcher: Launcher, records: Records, tokens: ServiceTokens) {
     this.#pool = pool;
     this.#launcher = launcher;
     this.#records = records;
-    this.#keys = keys;
+    this.#tokens = tokens;
   }
 
   /** Runs a synchronous call whose reply goes straight to `sink`. */
@@ -109,68 +115,71 @@ export class Runner {
   }
 
   /** Fails with a HotfnError that holds no secret. */
-  async #attempt(call: Call, sink: ReplySink, allowance: ReplyAllowance): Promise<void> {
-    const { target, request, record } = call;
+  async #attempt(call: Call, sink: ReplySink, allowance: Allowance): Promise<void> {
+    const { caller, target, request, record } = call;
     const { format, timeout } = target.revision.spec;
     const workload = this.#launcher.workload(target);
+    const attempt: Attempt = { call, allowance, own: undefined };
     const watched = new StatusWatcher(call, sink);
-    for (let tried = 1; ; tried++) {
-      let slot: Slot<Container> | undefined;
-      let began = 0;
-      try {
-        formats[format].check?.(request);
-        slot = this.#pool.take(workload) ?? (await this.#wait(call, allowance));
-        began = performance.now();
+    const parentSlot = caller.parent?.slot;
+    if (parentSlot) parentSlot.awaiting++;
+    try {
+      formats[format].check?.(request);
+      for (let tried = 1; ; tried++) {
+        const slot = this.#pool.take(workload, record.isolated) ?? (await this.#wait(attempt));
+        const began = performance.now();
         record.cold_start = slot.cold;
         record.started_at = Date.now();
+        const dispatch = this.#dispatch(attempt, record.started_at);
+        if (attempt.own) attempt.own.slot = slot;
         slot.instance.log.enter(record.id);
-        await slot.instance.run(
-          this.#dispatch(call, record.started_at, allowance),
-          watched,
-          timeout,
-        );
+        try {
+          await slot.instance.run(dispatch, watched, timeout);
+        } catch (thrown) {
+          const error = HotfnError.from(thrown);
+          this.#release(slot, call, began, error);
+          if (error.details.unsent && tried < MAX_CONTAINERS) continue;
+          throw error;
+        }
         return this.#release(slot, call, began);
-      } catch (thrown) {
-        const error = HotfnError.from(thrown);
-        if (slot) this.#release(slot, call, began, error);
-        if (error.details.unsent && tried < MAX_CONTAINERS) continue;
-        throw redacted(error, target);
       }
+    } catch (thrown) {
+      throw redacted(HotfnError.from(thrown), target);
+    } finally {
+      if (parentSlot) parentSlot.awaiting--;
+      if (attempt.own) this.#tokens.retire(attempt.own);
     }
   }
 
-  #wait(call: Call, allowance: Allowance): Promise<Slot<Container>> {
-    const { caller, target, record } = call;
+  #wait(attempt: Attempt): Promise<Slot<Container>> {
+    const { caller, target, record } = attempt.call;
     const format = formats[target.revision.spec.format];
     const environment = (): Config | undefined => {
       // Its container's start is the call's, and may have waited long for the engine.
       if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
-      return format.environment?.(this.#dispatch(call, Date.now(), allowance));
+      return format.environment?.(this.#dispatch(attempt, Date.now()));
     };
     const startOwn = (): Promise<Container> => this.#launcher.start(target, environment);
     return this.#pool.acquire(this.#launcher.workload(target), {
       background: record.async,
+      exclusive: record.isolated,
+      nested: caller.parent !== undefined,
       isGone: () => caller.isGone(),
       start: format.callsPerContainer === 'one' ? startOwn : undefined,
     });
   }
 
-  #dispatch(
-    { caller, target, request, record }: Call,
-    now: number,
-    allowance: Allowance,
-  ): Dispatch {
-    const { fn, revision } = target;
-    const deadline = now + revision.spec.timeout * 1000;
-    const serviceToken = fn.service_account
-      ? this.#keys.serviceToken(fn.app_id, deadline + TOKEN_GRACE_MS)
-      : undefined;
+  #dispatch(attempt: Attempt, now: number): Dispatch {
+    const { call, allowance } = attempt;
+    const { caller, target, request, record } = call;
+    const deadline = now + target.revision.spec.timeout * 1000;
+    if (target.fn.service_account) attempt.own ??= this.#tokens.issue(call, deadline);
     return {
       id: record.id,
       request,
       deadline: timestamp(deadline),
       async: record.async,
-      serviceToken,
+      serviceToken: attempt.own?.token,
       allowance,
       onClientGone: caller.onGone,
     };
@@ -183,17 +192,20 @@ export class Runner {
     error?: HotfnError,
   ): void {
     record.duration_ms = Math.round((performance.now() - began) * 100) / 100;
-    slot.instance.log.leave();
+    slot.instance.log.leave(record.id);
     const { usable, cooldownMs } = slot.instance;
     // Where each call has its own container, an exit is how a call ends, and no sign of a loop.
-    if (formats[target.revision.spec.format].callsPerContainer === 'one')
+    if (formats[target.revision.spec.format].callsPerContainer === 'one') {
       return this.#pool.release(slot, 'retire');
+    }
     if (!usable) {
       const crashed = error?.code === 'crashed' || error?.code === 'out_of_memory';
       return this.#pool.release(slot, crashed && !error.details.unsent ? 'crashed' : 'retire');
     }
-    if (cooldownMs === 0) this.#pool.release(slot, 'reuse');
-    else setTimeout(() => this.#pool.release(slot, 'reuse'), cooldownMs);
+    // How long a WebSocket was open says nothing of how long calls take.
+    const reason = record.status_code === 101 ? 'unused' : 'reuse';
+    if (cooldownMs === 0) this.#pool.release(slot, reason);
+    else setTimeout(() => this.#pool.release(slot, reason), cooldownMs);
   }
 }
 

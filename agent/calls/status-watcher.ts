@@ -1,4 +1,4 @@
-import type { Writable } from 'node:stream';
+import type { Duplex, Writable } from 'node:stream';
 import { findHeader, type ReplyHead, type ReplySink } from '../../common';
 import type { Call } from './call';
 
@@ -20,6 +20,12 @@ export class StatusWatcher implements ReplySink {
   stream(head: ReplyHead, length: number | undefined): Writable {
     this.#note(head);
     return this.#sink.stream(head, length);
+  }
+
+  upgrade(head: ReplyHead): Duplex {
+    if (!this.#sink.upgrade) throw new TypeError('the call has no client to upgrade');
+    this.#note(head);
+    return this.#sink.upgrade(head);
   }
 
   #note({ status, headers }: ReplyHead): void {

@@ -120,7 +120,7 @@ export class View {
       ...Object.fromEntries(secrets),
       ...platformVariables(app, fn, revision, triggers),
     };
-    const key = hashOf(JSON.stringify([env, app.syslog_url]));
+    const key = hashOf(JSON.stringify([env, app.syslog_url, fn.service_account]));
     return { app, fn, revision, env, key, redact: this.redactor(app.id) };
   }
 
@@ -167,11 +167,14 @@ function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigg
     FN_MEMORY: String(spec.memory),
     FN_TMPSIZE: String(spec.tmpfs_size),
   };
+  if ((spec.concurrency ?? 1) > 1) variables.FN_CONCURRENCY = String(spec.concurrency);
   if (spec.cpus) variables.FN_CPUS = spec.cpus;
   if (spec.handler && !spec.source) variables.FN_HANDLER = spec.handler;
-  // With http-stream a change of triggers is no reason to restart the containers.
+  // Only the stdin formats had FN_PATH. For the others, a change of triggers restarts no container.
   const routes =
-    spec.format === 'http-stream' ? [] : triggers.filter(({ type }) => type === 'http');
+    spec.format === 'http-stream' || spec.format === 'port'
+      ? []
+      : triggers.filter(({ type }) => type === 'http');
   const path = spec.path ?? routes.sort((a, b) => (a.id < b.id ? -1 : 1))[0]?.source;
   if (path) variables.FN_PATH = path;
   return variables;

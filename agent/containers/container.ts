@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { type Dispatch, FramingError, HotfnError, type ReplySink } from '../../common';
+import { type Dispatch, FramingError, HotfnError, type ReplySink, type Spec } from '../../common';
 import type { Exit, Sandbox } from '../drivers/driver';
 import { type Channel, ChannelClosed, type Format, isAnswered } from '../formats/format';
-import type { Instance } from '../pool/group';
+import type { Instance } from '../pool/workload';
 import type { ContainerLog } from '../telemetry/container-log';
-import { exitError } from './exits';
+import { exitError, notListeningError } from './exits';
 
 /** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
 const EXIT_WAIT_MS = 3000;
@@ -14,25 +14,40 @@ const WATCH_MS = 300;
 /** How long a healthy container has, after SIGTERM, to run its shutdown hooks. */
 const SHUTDOWN_GRACE_MS = 2000;
 
-/** A sandbox, its channel and its log. It turns whatever goes wrong in them into a HotfnError. */
+/** A channel, and the one timer that keeps the deadlines of all its calls. */
+interface TimedChannel {
+  readonly channel: Channel;
+  timer?: NodeJS.Timeout;
+  seconds?: number;
+  isBusy: boolean;
+}
+
+/** A sandbox, its channels and its log. It turns whatever goes wrong in them into a HotfnError. */
 export class Container implements Instance {
+  readonly sandbox: Sandbox;
+  readonly log: ContainerLog;
   readonly ended: Promise<void>;
-  /** The memory limit, for error messages. */
-  memory: number;
-  #channel: Channel | undefined;
+  /** What it runs. A spare's changes when it is given a function. */
+  spec: Spec;
+  readonly #drainMs: number;
+  /** One for each call that has been in it at once. */
+  readonly #channels = new Set<TimedChannel>();
+  readonly #freeChannels: TimedChannel[] = [];
+  #format: Format | undefined;
+  #calls = 0;
   #end: () => void = () => {};
   #usable = true;
   #exit: Exit | undefined;
+  #callsAtExit = 0;
   #abortedBy: HotfnError | undefined;
-  #deadline: { timer: NodeJS.Timeout; seconds: number } | undefined;
-  #busy = false;
-  readonly sandbox: Sandbox;
-  readonly log: ContainerLog;
+  #drainTimer: NodeJS.Timeout | undefined;
 
-  constructor(sandbox: Sandbox, log: ContainerLog, memory: number) {
+  /** `drainMs` is how long a WebSocket may stay open once the container is to go. */
+  constructor(sandbox: Sandbox, log: ContainerLog, spec: Spec, drainMs: number) {
     this.sandbox = sandbox;
     this.log = log;
-    this.memory = memory;
+    this.spec = spec;
+    this.#drainMs = drainMs;
     this.ended = new Promise((resolve) => (this.#end = resolve));
     log.follow('stderr', sandbox.stderr);
     if (sandbox.endpoint) {
@@ -44,6 +59,7 @@ export class Container implements Instance {
     }
     void sandbox.exited.then((exit) => {
       this.#exit = exit;
+      this.#callsAtExit = this.#calls;
       this.#markUnusable();
     });
   }
@@ -53,27 +69,33 @@ export class Container implements Instance {
     return this.#usable;
   }
 
+  /** Whether it has started, and is between calls. */
+  get isIdle(): boolean {
+    return this.#format !== undefined && this.#calls === 0;
+  }
+
   /** How long to leave it alone after a call. */
   get cooldownMs(): number {
-    return Math.max(this.#channel?.cooldownMs ?? 0, this.log.cooldownMs);
+    return Math.max(this.#freeChannels[0]?.channel.cooldownMs ?? 0, this.log.cooldownMs);
   }
 
   /** Waits until it can take a call. */
-  async open(format: Format, seconds: number): Promise<void> {
-    const deadline = performance.now() + seconds * 1000;
+  async open(format: Format): Promise<void> {
+    const deadline = performance.now() + this.spec.init_timeout * 1000;
     const onUnusable = (reason: string, output?: string): void => {
       if (this.#usable) this.log.note(`the container is replaced, because ${reason}`, output);
       this.#markUnusable();
     };
     try {
       const isOver = (): boolean => !this.#usable || performance.now() > deadline;
-      this.#channel = await format.open(this.sandbox, { onUnusable }, isOver);
+      const channel = await format.open(this.sandbox, { onUnusable }, isOver);
+      this.#freeChannels.push(this.#track(channel));
+      this.#format = format;
     } catch (error) {
       if (!(error instanceof ChannelClosed)) throw error;
-      const message = `the function did not listen on FN_LISTENER within ${seconds} s (init_timeout)`;
-      const late = (): HotfnError =>
-        new HotfnError('start_timeout', message, { log: this.log.tail });
-      throw this.#abortedBy ?? (this.#exit ? await this.#explainExit(this.#exit, true) : late());
+      if (this.#abortedBy) throw this.#abortedBy;
+      if (this.#exit) throw await this.#explainExit(this.#exit, true);
+      throw notListeningError(this.spec, this.sandbox.endpoint?.otherPorts ?? [], this.log.tail);
     }
   }
 
@@ -93,69 +115,121 @@ export class Container implements Instance {
     if (this.#exit) throw await this.#explainExit(this.#exit, true);
   }
 
-  /** Runs one call. The clock starts here, and one timer serves all calls. */
+  /** Runs one call, beside any others. Its clock starts here. */
   async run(call: Dispatch, sink: ReplySink, seconds: number): Promise<void> {
-    if (this.#deadline?.seconds === seconds) this.#deadline.timer.refresh();
-    else this.#setDeadline(seconds);
-    this.#busy = true;
+    const timed = this.#freeChannels.pop() ?? this.#addChannel();
+    if (timed.seconds === seconds) timed.timer?.refresh();
+    else this.#setDeadline(timed, seconds);
+    timed.isBusy = true;
+    this.#calls++;
+    let isReusable = true;
     try {
-      if (!this.#channel) throw new TypeError('the container is not open');
-      await this.#channel.exchange(call, sink);
-      this.#busy = false;
+      await timed.channel.exchange(call, sink);
     } catch (error) {
-      this.#busy = false;
-      throw await this.#explain(error);
+      timed.isBusy = false;
+      isReusable = isAnswered(error);
+      throw await this.#explain(error, call.id);
+    } finally {
+      timed.isBusy = false;
+      this.#calls--;
+      if (isReusable) this.#freeChannels.push(timed);
+      else this.#discard(timed, new HotfnError('cancelled', 'its call has failed'));
     }
   }
 
-  /** Fails the call in flight, if there is one, and makes the container unusable. */
+  cpuMs(): Promise<number> {
+    return this.sandbox.cpuMs();
+  }
+
+  drain(): void {
+    // Repeated, since a call that was still waiting may open one later.
+    this.#drainTimer ??= setInterval(
+      () => {
+        for (const { channel } of this.#channels) {
+          if (channel.isUpgraded)
+            channel.close(
+              new HotfnError('cancelled', 'its container was replaced', { acknowledged: true }),
+            );
+        }
+      },
+      Math.max(this.#drainMs, WATCH_MS),
+    ).unref();
+  }
+
+  /** Fails the calls in flight, and makes the container unusable. */
   abort(error: HotfnError): void {
     this.#abortedBy ??= error;
     this.#markUnusable();
-    this.#channel?.close(error);
-  }
-
-  /** Whether it has started, and is between calls. */
-  get isIdle(): boolean {
-    return this.#channel !== undefined && !this.#busy;
+    for (const { channel } of this.#channels) channel.close(error);
   }
 
   stop(): Promise<void> {
     const isHealthy = this.#usable && this.isIdle;
-    clearTimeout(this.#deadline?.timer);
+    clearInterval(this.#drainTimer);
+    for (const { timer } of this.#channels) clearTimeout(timer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
     return this.sandbox.stop(isHealthy ? SHUTDOWN_GRACE_MS : 0);
   }
 
-  async #explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
-    // The last output is still on its way through the streams.
-    await nextTurn();
-    return exitError(exit, { memory: this.memory, log: this.log.tail, starting });
+  #addChannel(): TimedChannel {
+    const channel = this.#format?.addChannel?.(this.sandbox);
+    if (!channel) throw new TypeError('the container has no channel for another call');
+    if (this.#abortedBy) channel.close(this.#abortedBy);
+    return this.#track(channel);
   }
 
-  #setDeadline(seconds: number): void {
-    clearTimeout(this.#deadline?.timer);
-    const message = `the function did not finish within its timeout of ${seconds} s`;
-    const expire = (): void => void (this.#busy && this.abort(new HotfnError('timeout', message)));
-    this.#deadline = { seconds, timer: setTimeout(expire, seconds * 1000) };
+  #track(channel: Channel): TimedChannel {
+    const timed = { channel, timer: undefined, seconds: undefined, isBusy: false };
+    this.#channels.add(timed);
+    return timed;
   }
 
-  async #explain(error: unknown): Promise<HotfnError> {
+  #discard(timed: TimedChannel, error: HotfnError): void {
+    clearTimeout(timed.timer);
+    timed.channel.close(error);
+    this.#channels.delete(timed);
+  }
+
+  /** The call's neighbours go on. The container is killed when the last of them has ended. */
+  #setDeadline(timed: TimedChannel, seconds: number): void {
+    clearTimeout(timed.timer);
+    timed.seconds = seconds;
+    timed.timer = setTimeout(() => {
+      if (!timed.isBusy || timed.channel.isUpgraded) return;
+      const message = `the function did not finish within its timeout of ${seconds} s`;
+      this.#markUnusable();
+      timed.channel.close(new HotfnError('timeout', message));
+    }, seconds * 1000);
+  }
+
+  async #explain(error: unknown, callId: string): Promise<HotfnError> {
     if (isAnswered(error)) return error;
-    this.#markUnusable();
+    // Where calls share a container, a connection that is cut is that one call's trouble.
+    const isServer = (this.spec.concurrency ?? 1) > 1 || this.spec.format === 'port';
+    const isCut =
+      error instanceof ChannelClosed ? !error.unsent : HotfnError.from(error).code === 'cancelled';
+    if (!isServer || !isCut) this.#markUnusable();
     if (error instanceof FramingError) {
       const message = `the function’s reply is malformed: ${error.message}`;
-      this.log.note(message, error.text);
+      this.log.note(message, error.text, callId);
       return new HotfnError('bad_response', message);
     }
     if (!(error instanceof ChannelClosed)) return HotfnError.from(error);
-    if (error.unsent)
+    if (error.unsent) {
       return new HotfnError('crashed', 'the function stopped listening', { unsent: true });
+    }
     const exit = await Promise.race([
       this.sandbox.exited,
       sleep(EXIT_WAIT_MS, undefined, { ref: false }),
     ]);
     return exit ? this.#explainExit(exit, false) : new HotfnError('crashed', error.message);
+  }
+
+  async #explainExit(exit: Exit, starting: boolean): Promise<HotfnError> {
+    // The last output is still on its way through the streams.
+    await nextTurn();
+    const shared = this.#callsAtExit > 1;
+    return exitError(exit, { spec: this.spec, log: this.log.tail, starting, shared });
   }
 
   #markUnusable(): void {

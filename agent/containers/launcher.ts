@@ -14,7 +14,7 @@ import { pinRevision } from '../catalog/rules/fns';
 import type { Driver, SandboxSpec } from '../drivers/driver';
 import { formats } from '../formats';
 
-import type { Workload } from '../pool/group';
+import type { Workload } from '../pool/workload';
 import type { Pool } from '../pool/pool';
 import { ContainerLog, MARKER } from '../telemetry/container-log';
 import type { FunctionLogs } from '../telemetry/function-logs';
@@ -36,15 +36,25 @@ const LOGGING_CALLS = 3;
 
 /** Turns targets into workloads for the pool, and starts their containers. */
 export class Launcher {
+  /** Takes the connections on which functions call each other. */
+  onAgentConnection: SandboxSpec['onAgentConnection'];
   readonly #driver: Driver;
   readonly #pool: Pool<Container>;
   readonly #catalog: Catalog;
   readonly #logs: FunctionLogs;
+  readonly #drainMs: number;
   readonly #workloads = new WeakMap<Target, Workload<Container>>();
   readonly #containers = new Set<Container>();
   readonly #loggingRevisions = new WeakSet<Revision>();
 
-  constructor(driver: Driver, pool: Pool<Container>, catalog: Catalog, logs: FunctionLogs) {
+  constructor(
+    driver: Driver,
+    pool: Pool<Container>,
+    catalog: Catalog,
+    logs: FunctionLogs,
+    drainMs: number,
+  ) {
+    this.#drainMs = drainMs;
     this.#driver = driver;
     this.#pool = pool;
     this.#catalog = catalog;
@@ -61,6 +71,8 @@ export class Launcher {
         memory: revision.spec.memory,
         idleMs: revision.spec.idle_timeout * 1000,
         maxInstances: fn.max_instances ?? Infinity,
+        concurrency: revision.spec.concurrency ?? 1,
+        cpuLimit: revision.spec.cpus ? parseInt(revision.spec.cpus) / 1000 : undefined,
         start: () => this.start(target),
       };
       this.#workloads.set(target, workload);
@@ -91,7 +103,8 @@ export class Launcher {
     if (spec.source) return this.#startFromSource(target, spec.source);
     const env = { ...target.env };
     // Fn's FDKs then print a marker for every call, which is too costly for a quiet function.
-    if (this.#logsOften(revision))
+    // It comes as a call begins, so it would mislead where calls overlap.
+    if ((spec.concurrency ?? 1) === 1 && this.#logsOften(revision))
       Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
     return this.#launch(
       spec,
@@ -159,8 +172,8 @@ export class Launcher {
     const { spec } = revision;
     const stored = found(await this.#catalog.code(fn.id, code_hash), 'Code');
     const code = await decodeCode(runtime, stored);
-    // The size of /tmp cannot be changed once a container has started.
-    const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size;
+    // These cannot be changed once a container has started.
+    const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size && !spec.user && !spec.writable;
     for (;;) {
       const spare = fits ? this.#pool.claim(this.spare(HOSTS[runtime])) : undefined;
       const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
@@ -190,7 +203,7 @@ export class Launcher {
     { image, owner, env }: Pick<SandboxSpec, 'image' | 'owner' | 'env'>,
     target?: Target,
   ): Promise<Container> {
-    const { memory, cpus, tmpfs_size } = spec;
+    const { memory, cpus, tmpfs_size, port, user, writable } = spec;
     const format = formats[spec.format];
     const sandbox = await this.#driver.start({
       image,
@@ -199,15 +212,20 @@ export class Launcher {
       cpus,
       tmpfs_size,
       io: format.io,
+      port,
+      user,
+      writable,
+      // A blank runtime may yet be given a function that has a service account.
+      onAgentConnection: target && !target.fn.service_account ? undefined : this.onAgentConnection,
       // Python would keep what a call prints in a buffer, until later calls had filled it.
       env: () => ({ PYTHONUNBUFFERED: '1', ...env(), FN_CALL_MARKER: MARKER }),
     });
-    const container = new Container(sandbox, new ContainerLog(this.#logs), memory);
+    const container = new Container(sandbox, new ContainerLog(this.#logs), spec, this.#drainMs);
     container.log.target = target;
     this.#containers.add(container);
     void container.ended.then(() => this.#containers.delete(container));
     try {
-      await container.open(format, spec.init_timeout);
+      await container.open(format);
       return container;
     } catch (error) {
       await container.stop();

@@ -13,8 +13,8 @@ export async function loadCode(
   env: Config,
   code: Buffer,
 ): Promise<void> {
-  const { handler, init_timeout, memory } = spec;
-  container.memory = memory;
+  const { handler, init_timeout } = spec;
+  container.spec = spec;
   const settings = Buffer.from(`${JSON.stringify({ handler, env })}\n`);
   const body = await concatInTurns([settings, code]);
   const request = {

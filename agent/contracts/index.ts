@@ -1,11 +1,13 @@
 import { CALL_PATHS } from '../../common';
 import type { ReplyReaders } from '../calls/call';
+import type { ServiceTokens } from '../calls/service-tokens';
 import type { Route } from '../ingress/ingress';
 import { eventIngress } from './event/ingress';
 import { readEventReply } from './event/response';
 import { faaslangIngress } from './faaslang/ingress';
 import { readServiceReply } from './faaslang/responses';
 import { invokeIngress } from './fn/invoke';
+import { nestedRoute } from './fn/nested';
 import { routeIngress, triggerIngress } from './fn/trigger';
 import { byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } from './locate';
 import { readSourceReply, sourceIngress } from './source/ingress';
@@ -54,6 +56,11 @@ export const ROUTES: Route[] = [
   },
   { pattern: CALL_PATHS.source, locate: bySourceName, trigger: 'invoke', ingress: sourceIngress },
 ];
+
+/** The routes on which functions call each other. */
+export function nestedRoutes(tokens: ServiceTokens): Route[] {
+  return [nestedRoute(tokens, SERVICES)];
+}
 
 /** How each contract reads a function's reply. The queue uses the same ones as a direct call does. */
 export const REPLY_READERS: ReplyReaders = {

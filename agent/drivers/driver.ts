@@ -16,8 +16,14 @@ export interface SandboxSpec extends Resources {
   /** Read at the last moment, after any pull or wait, because it may hold a call's deadline. */
   env: () => Config;
   tmpfs_size: number;
-  /** With `socket`, the driver sets FN_LISTENER. */
-  io: 'socket' | 'stdin';
+  /** With `socket` the driver sets FN_LISTENER, and with `port` PORT. */
+  io: 'socket' | 'port' | 'stdin';
+  port?: number;
+  user?: string;
+  /** Folders besides /tmp that it can write, each up to `tmpfs_size`. */
+  writable?: string[];
+  /** Takes its connections to the agent. With this, the driver sets FN_AGENT_SOCKET. */
+  onAgentConnection?: (socket: Socket) => void;
 }
 
 /** The way to the server in a sandbox, however the driver provides it. */
@@ -26,6 +32,8 @@ export interface Endpoint {
   connect(onread?: OnReadOpts): Promise<Socket>;
   /** Resolves when it is worth connecting again after this system error. */
   waitToRetry(error: NodeJS.ErrnoException): Promise<void>;
+  /** The ports that a server listens on in place of its own, where that can be seen. */
+  readonly otherPorts?: number[];
   /** Is called if the sandbox misuses the endpoint, and must be stopped. */
   onMisuse: (error: HotfnError) => void;
 }
@@ -39,7 +47,7 @@ export interface Exit {
 export interface Sandbox {
   /** Present with `io: 'stdin'`. Its errors are already handled. */
   readonly stdin: Writable | undefined;
-  /** Present with `io: 'socket'`. */
+  /** Present unless `io` is `stdin`. */
   readonly endpoint: Endpoint | undefined;
   readonly stdout: Readable;
   readonly stderr: Readable;

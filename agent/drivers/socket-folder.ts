@@ -21,6 +21,7 @@ export class SocketFolder implements Endpoint {
   readonly path: string;
   /** Runs when the sandbox fills the folder. */
   onMisuse: (error: HotfnError) => void = () => {};
+  otherPorts: number[] = [];
   readonly #insidePath: string;
   readonly #watcher: fs.FSWatcher | undefined;
   readonly #audit = setInterval(() => this.#checkUsage(), 1000).unref();
@@ -51,8 +52,13 @@ export class SocketFolder implements Endpoint {
     }
   }
 
+  /** The socket's path, as the sandbox sees it. */
+  get socketPath(): string {
+    return join(this.#insidePath, SOCKET_NAME);
+  }
+
   get listener(): string {
-    return `unix:${join(this.#insidePath, SOCKET_NAME)}`;
+    return `unix:${this.socketPath}`;
   }
 
   /** Resolves at the folder's next change, or soon anyway, since file events can be lost. */

@@ -5,13 +5,16 @@ import {
   HotfnError,
   type ReplySink,
 } from '../../common';
-import type { Sandbox } from '../drivers/driver';
+import type { Sandbox, SandboxSpec } from '../drivers/driver';
 
 /** How a call crosses into a sandbox, and its reply back. */
 export interface Format {
-  readonly io: 'socket' | 'stdin';
-  /** Whether a container serves one call and exits, or stays hot and serves them one after another. */
-  readonly callsPerContainer: 'one' | 'sequential';
+  readonly io: SandboxSpec['io'];
+  /**
+   * Whether a container serves one call and exits, or stays hot and serves them one after another,
+   * or as many at once as its function's `concurrency` allows.
+   */
+  readonly callsPerContainer: 'one' | 'sequential' | 'concurrent';
   /** The request's body must be a Buffer. */
   readonly buffered?: boolean;
   /** Refuses a request that this format cannot carry, before it costs a container. */
@@ -20,6 +23,8 @@ export interface Format {
   environment?(call: Dispatch): Config;
   /** Resolves when the sandbox can take a call. `isOver` says when to stop waiting for that. */
   open(sandbox: Sandbox, events: ChannelEvents, isOver: () => boolean): Promise<Channel>;
+  /** With concurrent calls: a further channel to a sandbox that is open. */
+  addChannel?(sandbox: Sandbox): Channel;
 }
 
 export interface ChannelEvents {
@@ -35,6 +40,8 @@ export interface Channel {
   exchange(call: Dispatch, sink: ReplySink): Promise<void>;
   /** How long to wait after a reply before it is safe to send the next call. */
   readonly cooldownMs: number;
+  /** Whether its call has become a WebSocket, which has no deadline. */
+  readonly isUpgraded?: boolean;
   /** Ends the call in flight with `error`, and releases everything. */
   close(error: Error): void;
 }

@@ -10,6 +10,7 @@ import {
   HotfnError,
   HttpParser,
   isBodiless,
+  isEventStream,
   KB,
   LAST_CHUNK,
   type MessageHandler,
@@ -20,6 +21,7 @@ import {
   writeMessage,
 } from '../../common';
 import { functionError } from './failure';
+import { Tunnel, type Wire } from './tunnel';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
 const HELD_BYTES = 64 * KB;
@@ -33,12 +35,15 @@ const PAUSE_MS = 20;
 /** How long a function that cannot be cancelled may go on sending a reply that nobody reads. */
 const ABANDONED_MS = 1000;
 
-export interface Wire {
-  input: Writable;
-  output: Readable;
+/** What an exchange needs to know of its call. */
+export interface Outgoing extends Pick<Dispatch, 'onClientGone'> {
+  request: Pick<Dispatch['request'], 'method' | 'body' | 'length' | 'upgrade'>;
 }
 
-/** Reads a reply's head for the client; `failed` makes its body the account of a failure. */
+/**
+ * Reads a reply's head for the client; `failed` makes its body the account of a failure.
+ * `declared` is the Content-Length of the answer to a HEAD.
+ */
 export type HeadReader = (
   status: number,
   headers: HeaderList,
@@ -70,6 +75,8 @@ export class HttpExchange implements MessageHandler {
   #pause: NodeJS.Timeout | undefined;
   #stream: Writable | undefined;
   #cleanups: (() => void)[] | undefined;
+  #mayUpgrade = false;
+  #tunnel: Tunnel | undefined;
   #over = false;
   #onClientGone: Dispatch['onClientGone'];
   #cancellation: 'unwanted' | 'wanted' | 'sent' = 'unwanted';
@@ -81,12 +88,31 @@ export class HttpExchange implements MessageHandler {
     this.#settle = settle;
   }
 
-  /** `head` is the request line and the headers, without framing. */
-  send(head: string, { request: { body, length }, onClientGone }: Dispatch): void {
+  get isUpgraded(): boolean {
+    return this.#tunnel !== undefined;
+  }
+
+  /**
+   * `head` is the request line and the headers, without framing. With `isPlainHttp` they are the
+   * client's own, and no envelope around them.
+   */
+  send(head: string, { request, onClientGone }: Outgoing, isPlainHttp = false): void {
+    const { method, body, length } = request;
+    if (isPlainHttp) {
+      this.answersHead = method === 'HEAD';
+      this.#mayUpgrade = request.upgrade === true;
+      // A server learns that its client has left as it always does: its connection closes.
+      const stopWatching = onClientGone?.(() =>
+        this.#tunnel ? this.#close() : this.fail(clientGone()),
+      );
+      if (stopWatching) (this.#cleanups ??= []).push(stopWatching);
+    }
     this.#onClientGone = onClientGone;
     const { input } = this.#wire;
     if (Buffer.isBuffer(body)) {
-      writeMessage(input, head, body);
+      const isBare = isPlainHttp && body.length === 0 && (method === 'GET' || method === 'HEAD');
+      if (isBare) input.write(`${head}\r\n`, 'latin1');
+      else writeMessage(input, head, body);
       this.sent = true;
       return;
     }
@@ -115,10 +141,15 @@ export class HttpExchange implements MessageHandler {
   push(chunk: Buffer): Buffer | undefined {
     this.heard = true;
     try {
+      if (this.#tunnel) {
+        this.#tunnel.push(chunk);
+        return undefined;
+      }
       const used = this.#parser.push(chunk);
       if (this.#parts.length > 0) this.#takeParts(chunk.length);
       if (!this.#parser.done) return this.#passOn();
       if (this.#status >= 200) return chunk.subarray(used);
+      if (this.#status === 101) return this.#upgrade(chunk.subarray(used));
       // An interim reply, such as 100 Continue.
       if (++this.#interims > MAX_INTERIMS) throw new FramingError('it is only interim replies');
       this.#parser = new HttpParser(this);
@@ -130,13 +161,14 @@ export class HttpExchange implements MessageHandler {
 
   /** Whether the output's closing ends the reply, rather than cutting it short. */
   get endsAtClose(): boolean {
-    return this.#parser.endsAtClose;
+    return this.#parser.endsAtClose || this.isUpgraded;
   }
 
   /** Delivers the reply, once it has ended. */
   finish(): void {
     const head = this.#head;
     if (!head || this.#over) return;
+    if (this.#tunnel) return this.#close();
     if (this.#cancellation === 'sent' && (head === 'failed' || this.#length === undefined)) {
       return this.fail(new HotfnError('cancelled', 'the client went away', { acknowledged: true }));
     }
@@ -156,7 +188,7 @@ export class HttpExchange implements MessageHandler {
 
   onStartLine(line: string): void {
     const match = /^HTTP\/1\.([01]) ([1-5]\d\d)(?: |$)/.exec(line);
-    if (!match || match[2] === '101') {
+    if (!match || (match[2] === '101' && !this.#mayUpgrade)) {
       throw new FramingError('it does not start with an HTTP status line', line);
     }
     this.keepAlive = match[1] === '1';
@@ -164,26 +196,36 @@ export class HttpExchange implements MessageHandler {
   }
 
   onHeaders(headers: HeaderList, declared: number | 'chunked' | undefined): BodyLength {
-    if (this.#status < 200) {
+    if (this.#status < 200 && this.#status !== 101) {
       if (findHeader(headers, 'fn-cancellable') === 'true') this.#watchClient();
       return 0;
     }
-    const bodiless = this.answersHead || isBodiless(this.#status);
+    const bodiless = this.answersHead || this.#status === 101 || isBodiless(this.#status);
     const length = bodiless ? 0 : (declared ?? 'until-close');
     // Some functions send the body that they declare where HTTP forbids one, and some do not.
     const unclear = length === 'until-close' || (bodiless && Boolean(declared));
-    if (unclear || findHeader(headers, 'connection') === 'close') this.keepAlive = false;
+    if (unclear || this.#status === 101 || asksToClose(headers)) this.keepAlive = false;
     this.#length = typeof length === 'number' ? length : undefined;
     this.#head = this.#readHead(
       this.#status,
       headers,
-      declared === 'chunked' ? undefined : declared,
+      this.answersHead && declared !== 'chunked' ? declared : undefined,
     );
     return length;
   }
 
   onBody(chunk: Buffer): void {
     this.#parts.push(chunk);
+  }
+
+  #upgrade(first: Buffer): undefined {
+    const head = this.#head as ReplyHead;
+    const client = this.#sink.upgrade?.(head);
+    if (!client) throw new FramingError('it switches protocols, and its client cannot');
+    const tunnel = new Tunnel(client, this.#wire, () => this.#close());
+    this.#tunnel = tunnel;
+    (this.#cleanups ??= []).push(() => tunnel.close());
+    if (first.length > 0) tunnel.push(first);
   }
 
   #watchClient(): void {
@@ -230,24 +272,25 @@ export class HttpExchange implements MessageHandler {
   /** Starts to stream a reply that is long, or of unknown length, and did not come at once. */
   #passOn(): undefined {
     const head = this.#head;
-    if (!head || head === 'failed' || this.#stream || this.#held.size === 0) return;
+    if (!head || head === 'failed' || this.#stream) return;
+    if (this.#held.size === 0 && !isEventStream(head.headers)) return;
     if (this.#length !== undefined && this.#length <= HELD_BYTES) return;
     const stream = (this.#stream = this.#sink.stream(head, this.#length));
     const resume = (): void => void this.#wire.output.resume();
     const onGone = (): void => {
+      if (this.#over) return;
       if (stream.errored instanceof HotfnError) return this.fail(stream.errored);
       resume();
       this.#cancel();
       if (this.#cancellation === 'sent') return;
-      const gone = new HotfnError('cancelled', 'the client went away during the reply');
-      const timer = setTimeout(() => this.fail(gone), ABANDONED_MS);
+      const timer = setTimeout(() => this.fail(clientGone()), ABANDONED_MS);
       this.#cleanups?.push(() => clearTimeout(timer));
     };
     this.#listen(stream, 'drain', resume);
     this.#cleanups?.push(resume);
     if (stream.destroyed) onGone();
     else this.#listen(stream, 'close', onGone);
-    this.#take(this.#held.join());
+    if (this.#held.size > 0) this.#take(this.#held.join());
   }
 
   #listen(emitter: NodeJS.EventEmitter, event: string, listener: (chunk: Buffer) => unknown): void {
@@ -263,9 +306,25 @@ export class HttpExchange implements MessageHandler {
   }
 }
 
+/** `Connection` is a list, in any case, and may be repeated. */
+function asksToClose(headers: HeaderList): boolean {
+  for (let at = 0; at < headers.length; at += 2) {
+    const name = headers[at] as string;
+    const value = headers[at + 1] as string;
+    if (name.length !== 10 || value === 'keep-alive' || name.toLowerCase() !== 'connection')
+      continue;
+    if (/(^|,)\s*close\s*(,|$)/i.test(value)) return true;
+  }
+  return false;
+}
+
 /** Small chunks cost far more than their bytes, so they get no wider window than the stream's own. */
 function isFull(stream: Writable, last: Buffer): boolean {
   return last.length < SMALL_CHUNK_BYTES || stream.writableLength > WINDOW_BYTES;
+}
+
+function clientGone(): HotfnError {
+  return new HotfnError('cancelled', 'the client went away before the reply had ended');
 }
 
 function uploadCut(body: Readable): HotfnError {

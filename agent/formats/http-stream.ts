@@ -8,9 +8,9 @@ import {
   type ReplyHead,
   statedLength,
 } from '../../common';
-import { ChannelClosed, type Format } from './format';
+
 import type { HeadReader } from './http-exchange';
-import { SocketChannel } from './socket-channel';
+import { socketFormat } from './socket-channel';
 
 const PREFIX = 'fn-http-h-';
 /** What only the agent may say to a function, or to a client. */
@@ -71,25 +71,7 @@ function transposeReply(received: HeaderList): ReplyHead {
   return { status, headers: endToEnd(headers), statedLength: statedLength(headers) };
 }
 
-export const httpStreamFormat: Format = {
-  io: 'socket',
-
-  callsPerContainer: 'sequential',
-  async open({ endpoint }, _events, isOver) {
-    if (!endpoint) throw new TypeError('the sandbox has no endpoint');
-    const channel = new SocketChannel(endpoint, {
-      requestHead,
-      headReader: (call) => (call.request.gateway ? readGateway : readDirect),
-    });
-    while (!isOver()) {
-      try {
-        await channel.connect();
-        return channel;
-      } catch (error) {
-        if (error instanceof HotfnError) throw new HotfnError('start_failed', error.message);
-        await endpoint.waitToRetry(error as NodeJS.ErrnoException);
-      }
-    }
-    throw new ChannelClosed(true);
-  },
-};
+export const httpStreamFormat = socketFormat('socket', {
+  requestHead,
+  headReader: (call) => (call.request.gateway ? readGateway : readDirect),
+});

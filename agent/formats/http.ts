@@ -1,5 +1,6 @@
 import {
   type Dispatch,
+  requestTarget,
   endToEnd,
   filterHeaders,
   findHeader,
@@ -20,8 +21,7 @@ function requestHead({ id, deadline, serviceToken, request }: Dispatch): string 
   headers.push('Fn_method', method, 'Fn_request_url', url);
   if (params) headers.push('Fn_params', params);
   if (serviceToken) headers.push('Fn_service_token', serviceToken);
-  const target = url.replace(/^\w+:\/\/[^/]*/, '') || '/';
-  return `${method} ${target} HTTP/1.1\r\n${headerLines(headers)}`;
+  return `${method} ${requestTarget(url)} HTTP/1.1\r\n${headerLines(headers)}`;
 }
 
 function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange {
@@ -34,9 +34,7 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange
       return {
         status,
         headers: filterHeaders(endToEnd(headers), isNotOurs),
-        statedLength:
-          statedLength(headers, 'fn_content_length') ??
-          (exchange.answersHead && declared ? declared : undefined),
+        statedLength: statedLength(headers, 'fn_content_length') ?? (declared || undefined),
       };
     },
     settle,

@@ -1,8 +1,10 @@
-import type { OnReadOpts, Socket } from 'node:net';
-import { type Dispatch, KB, type ReplySink } from '../../common';
-import type { Endpoint } from '../drivers/driver';
-import { type Channel, ChannelClosed } from './format';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Dispatch, HotfnError, KB, type ReplySink } from '../../common';
+import type { Endpoint, Sandbox } from '../drivers/driver';
+import { type Channel, ChannelClosed, type Format, isAnswered } from './format';
 import { type HeadReader, HttpExchange } from './http-exchange';
+import { socketReader } from './socket-reader';
 
 /** Servers close idle connections after a few seconds. We never race with that. */
 const REUSE_WITHIN_MS = 1000;
@@ -10,16 +12,44 @@ const REUSE_WITHIN_MS = 1000;
 const ONE_WRITE_BYTES = 16 * KB;
 /** The smallest buffer that servers read into, less our framing. */
 const ONE_READ_BYTES = 4 * KB - 32;
-/** About what a unix socket holds. */
-const READ_BYTES = 256 * KB;
+/** How soon to connect again to a server whose backlog is full. */
+const BACKLOG_RETRY_MS = 5;
 
 export interface Dialect {
   requestHead(call: Dispatch): string;
   headReader(call: Dispatch): HeadReader;
+  /** The request has its client's own method, and may be a HEAD or ask for an upgrade. */
+  readonly isPlainHttp?: boolean;
+}
+
+/** A format that speaks HTTP to a sandbox's endpoint, with a connection for each call in flight. */
+export function socketFormat(io: Format['io'], dialect: Dialect): Format {
+  const addChannel = ({ endpoint }: Sandbox): SocketChannel => {
+    if (!endpoint) throw new TypeError('the sandbox has no endpoint');
+    return new SocketChannel(endpoint, dialect);
+  };
+  return {
+    io,
+    callsPerContainer: 'concurrent',
+    addChannel,
+    async open(sandbox, _events, isOver) {
+      const channel = addChannel(sandbox);
+      while (!isOver()) {
+        try {
+          await channel.connect();
+          return channel;
+        } catch (error) {
+          if (error instanceof HotfnError) throw new HotfnError('start_failed', error.message);
+          await sandbox.endpoint?.waitToRetry(error as NodeJS.ErrnoException);
+        }
+      }
+      throw new ChannelClosed(true);
+    },
+  };
 }
 
 /** HTTP/1.1 over one connection at a time to a sandbox's socket. */
-export class SocketChannel implements Channel {
+class SocketChannel implements Channel {
   readonly cooldownMs = 0;
   readonly #endpoint: Endpoint;
   readonly #dialect: Dialect;
@@ -33,10 +63,14 @@ export class SocketChannel implements Channel {
     this.#dialect = dialect;
   }
 
+  get isUpgraded(): boolean {
+    return this.#exchange?.isUpgraded ?? false;
+  }
+
   /** Replaces the connection. Fails as the endpoint's `connect` does. */
   async connect(): Promise<Socket> {
     this.#disconnect();
-    const socket = await this.#endpoint.connect(reader((chunk) => this.#read(chunk)));
+    const socket = await this.#endpoint.connect(socketReader((chunk) => this.#read(chunk)));
     this.#socket = socket;
     this.#lastUsed = performance.now();
     return socket.on('close', () => {
@@ -64,13 +98,14 @@ export class SocketChannel implements Channel {
   }
 
   close(error: Error): void {
-    this.#closedBy = error;
+    // One that was ended in good order can be used again.
+    if (!isAnswered(error)) this.#closedBy = error;
     this.#exchange?.fail(error);
     this.#disconnect();
   }
 
   async #reconnectAndSend(call: Dispatch, sink: ReplySink): Promise<void> {
-    const socket = await this.connect().catch(() => undefined);
+    const socket = await this.#connectWhenAccepted();
     if (this.#closedBy || !socket) {
       socket?.destroy();
       throw this.#closedBy ?? new ChannelClosed(true);
@@ -78,6 +113,18 @@ export class SocketChannel implements Channel {
     await new Promise<void>((resolve, reject) => {
       this.#send(socket, call, sink, (error) => (error ? reject(error) : resolve()));
     });
+  }
+
+  async #connectWhenAccepted(): Promise<Socket | undefined> {
+    while (!this.#closedBy) {
+      try {
+        return await this.connect();
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') break;
+        await sleep(BACKLOG_RETRY_MS);
+      }
+    }
+    return undefined;
   }
 
   #send(socket: Socket, call: Dispatch, sink: ReplySink, settle: (error?: Error) => void): void {
@@ -97,7 +144,7 @@ export class SocketChannel implements Channel {
       else settle(error);
     });
     this.#exchange = exchange;
-    exchange.send(head, call);
+    exchange.send(head, call, this.#dialect.isPlainHttp);
   }
 
   #read(chunk: Buffer): void {
@@ -114,23 +161,4 @@ export class SocketChannel implements Channel {
     this.#socket = undefined;
     socket?.destroy();
   }
-}
-
-/**
- * Reads into a buffer of its own. Node would allocate 64 KB for each read, however short the reply,
- * and take a long one in many more steps. A short read is copied out, and a long one keeps the buffer.
- */
-function reader(onChunk: (chunk: Buffer) => void): OnReadOpts {
-  let buffer = Buffer.allocUnsafeSlow(READ_BYTES);
-  return {
-    buffer: () => buffer,
-    callback(size) {
-      const isLong = size > READ_BYTES / 2;
-      const chunk = isLong ? buffer.subarray(0, size) : Buffer.allocUnsafe(size);
-      if (isLong) buffer = Buffer.allocUnsafeSlow(READ_BYTES);
-      else buffer.copy(chunk, 0, 0, size);
-      onChunk(chunk);
-      return true;
-    },
-  };
 }

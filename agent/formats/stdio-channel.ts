@@ -1,7 +1,7 @@
 import { type Dispatch, FramingError, isWhitespace, type ReplySink } from '../../common';
 import type { Sandbox } from '../drivers/driver';
 import { type Channel, ChannelClosed, type ChannelEvents, isAnswered } from './format';
-import type { Wire } from './http-exchange';
+import type { Wire } from './tunnel';
 
 // One pair of pipes carries every call, and nothing in a plain reply says whose it is. So the
 // channel has a cooldown after each reply, to see a second one come before the next call could be given

@@ -1,20 +1,51 @@
-import type { Reply, Target } from '../../common';
+import { createHash } from 'node:crypto';
+import { HotfnError, LIMITS, type Reply, type Target } from '../../common';
 import type { Submission } from '../queue/queue';
 import { type Incoming, jsonReply } from './incoming';
 import type { Services } from './ingress';
 
 export type Queued = Pick<Submission, 'trigger' | 'request' | 'contract' | 'credentials'>;
 
-/** Commits a call to the queue, and only then answers: by default with a 202 and the call's id. */
+/**
+ * Commits a call to the queue, and only then answers: by default with a 202 and the call's id. For
+ * a request that repeats an `Idempotency-Key`, that is the earlier call's.
+ */
 export async function enqueue(
   incoming: Incoming,
   target: Target,
   { queue }: Services,
   call: Queued,
-  answer: Reply = jsonReply(202, { call_id: incoming.id }),
+  answer: (id: string) => Reply = (id) => jsonReply(202, { call_id: id }),
 ): Promise<void> {
-  await queue.submit({ id: incoming.id, tag: incoming.tag, target, ...call });
-  incoming.whole(answer, answer.body);
+  const id = await queue.submit({
+    ...call,
+    id: incoming.id,
+    tag: incoming.tag,
+    parent: incoming.parent,
+    target,
+    delayMs: delayOf(incoming),
+    idempotencyKey: idempotencyKeyOf(incoming),
+  });
+  incoming.answerAs(id);
+  const reply = answer(id);
+  incoming.whole(reply, reply.body);
+}
+
+const UNIT_SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
+
+function delayOf({ req }: Incoming): number {
+  const [, count, unit = ''] =
+    /^(\d*\.?\d+)([smhd]?)$/.exec(String(req.headers['fn-delay'] ?? 0)) ?? [];
+  const seconds = Number(count) * (UNIT_SECONDS[unit] ?? 1);
+  if (seconds <= LIMITS.delaySeconds) return Math.round(seconds * 1000);
+  const message = `Fn-Delay must be seconds, or like 5m or 2h, up to ${LIMITS.delaySeconds / 86_400} days`;
+  throw new HotfnError('invalid', message);
+}
+
+function idempotencyKeyOf({ req }: Incoming): string | undefined {
+  const key = String(req.headers['idempotency-key'] ?? '');
+  // Hashed, so that every key takes the same room.
+  return key === '' ? undefined : createHash('sha256').update(key).digest('base64url');
 }
 
 export function isDetached({ req }: Incoming): boolean {

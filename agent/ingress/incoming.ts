@@ -1,13 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Writable } from 'node:stream';
+import type { Duplex, Writable } from 'node:stream';
 import {
   type CallRequest,
   endToEnd,
   filterHeaders,
   type HeaderList,
   HotfnError,
-  isBodiless,
-  KB,
   LIMITS,
   newId,
   NOT_RUN_HEADER,
@@ -17,13 +15,12 @@ import {
   type RequestHead,
   type Target,
 } from '../../common';
-import type { Caller } from '../calls/call';
+import type { Caller, Parent } from '../calls/call';
 import { formats } from '../formats';
 import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
+import { switchProtocols } from './listener';
+import { beginStream, sendWhole } from './respond';
 import type { TrustedProxies } from './trusted-proxies';
-
-/** Node sends a string in the same write as the headers, and a Buffer in a second one. */
-const ONE_WRITE_BYTES = 4 * KB;
 
 export function jsonReply(status: number, value: unknown, headers: HeaderList = []): Reply {
   const body = Buffer.from(JSON.stringify(value));
@@ -42,6 +39,8 @@ export class Incoming implements Caller, ReplySink {
   readonly extraHeaders: HeaderList = ['Fn-Call-Id', this.id];
   /** The function that it is for, once that is known. */
   fnId = '';
+  /** The call that makes it, if it comes from a function. */
+  parent: Parent | undefined;
   /** As the client wrote it: the path below the function, or below the app for a trigger. */
   path = '';
   /** The source of the trigger that matched, if one did. */
@@ -81,6 +80,18 @@ export class Incoming implements Caller, ReplySink {
 
   get clientAddress(): string {
     return this.#proxies.clientAddress(this.req);
+  }
+
+  /** Its headers, with forwarding headers that can be believed. See `TrustedProxies.forward`. */
+  forwardedHeaders(stripped: string): HeaderList {
+    return this.#proxies.forward(this.req, this.headers, stripped);
+  }
+
+  /** Answers under the id of an earlier call, which this request repeats. */
+  answerAs(id: string): void {
+    this.extraHeaders.forEach((text, at, all) => {
+      if (text === this.id) all[at] = id;
+    });
   }
 
   isGone(): boolean {
@@ -135,14 +146,15 @@ export class Incoming implements Caller, ReplySink {
       const deadline = setTimeout(() => res.destroy(), allowedMs).unref();
       whenOver(res, () => clearTimeout(deadline));
     }
-    this.#writeHead(head, body.length);
-    if (body.length <= ONE_WRITE_BYTES) res.end(body.toString('latin1'), 'latin1');
-    else res.end(body);
+    sendWhole(res, this.#withOwnHeaders(head), body);
   }
 
   stream(head: ReplyHead, length: number | undefined): Writable {
-    this.#writeHead(head, length);
-    return this.res;
+    return beginStream(this.res, this.#withOwnHeaders(head), length);
+  }
+
+  upgrade({ headers }: ReplyHead): Duplex {
+    return switchProtocols(this.res, headers.concat(this.extraHeaders));
   }
 
   sendJson(status: number, value: unknown, headers: HeaderList = []): void {
@@ -150,14 +162,10 @@ export class Incoming implements Caller, ReplySink {
     this.whole(reply, reply.body);
   }
 
-  #writeHead({ status, headers, statedLength }: ReplyHead, length: number | undefined): void {
+  #withOwnHeaders({ status, headers, statedLength }: ReplyHead): ReplyHead {
     // A function may relay this from a call of its own, and a proxy would then run it again.
     if (status >= 400)
       headers = filterHeaders(headers, (name) => name !== NOT_RUN_HEADER.toLowerCase());
-    const all = headers.concat(this.extraHeaders);
-    // A function that answers a HEAD sends no body, which says nothing of a GET's length.
-    if (this.req.method === 'HEAD') length = statedLength ?? (length || undefined);
-    if (length !== undefined && !isBodiless(status)) all.push('Content-Length', String(length));
-    this.res.writeHead(status, all);
+    return { status, headers: headers.concat(this.extraHeaders), statedLength };
   }
 }

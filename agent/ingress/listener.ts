@@ -1,18 +1,57 @@
 import { once } from 'node:events';
-import { type Server, type ServerOptions, type ServerResponse, STATUS_CODES } from 'node:http';
+import {
+  IncomingMessage,
+  type Server,
+  type ServerOptions,
+  ServerResponse,
+  STATUS_CODES,
+} from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import {
   type ErrorCode,
   formatSize,
+  type HeaderList,
+  UPGRADE_HEADERS,
   HotfnError,
   LIMITS,
   messageOf,
   writeMessage,
 } from '../../common';
 import { until } from '../shutdown';
+import { declaredLength } from './bodies';
+
+/**
+ * Node hands over the connection of any request whose `upgrade` is true, and then reads no body.
+ * Only a WebSocket's handshake is meant to be one: an offer of h2c is served as a plain request.
+ */
+class Request extends IncomingMessage {
+  declare asksToUpgrade: boolean | undefined;
+
+  set upgrade(value: boolean) {
+    this.asksToUpgrade = value;
+  }
+
+  get upgrade(): boolean {
+    if (!this.asksToUpgrade) return false;
+    const { method, headers } = this;
+    const isHandshake = method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
+    return method === 'CONNECT' || (isHandshake && declaredLength(this) === 0);
+  }
+}
+
+export function isWebSocket(req: IncomingMessage): boolean {
+  return (req as Request).upgrade;
+}
+
+/** Sends the 101 of a WebSocket's handshake, and gives the client's connection. */
+export function switchProtocols(res: ServerResponse, headers: HeaderList): Socket {
+  res.writeHead(101, [...headers, ...UPGRADE_HEADERS]).flushHeaders();
+  return res.req.socket;
+}
 
 /** No default of Node's may cut a call short: a call's only deadline is its function's timeout. */
 export const SERVER_OPTIONS: ServerOptions = {
+  IncomingMessage: Request,
   requestTimeout: 0,
   headersTimeout: LIMITS.clientSilenceMs,
   // Longer than proxies keep an idle connection, so that it is they who close it.
@@ -31,10 +70,18 @@ export class Listener {
     // Their size is bounded. Past a count, Node would drop them unseen, Content-Length among them.
     server.maxHeadersCount = 0;
     server.on('clientError', refuse);
+    server.on('upgrade', (req: IncomingMessage, socket: Socket, early: Buffer) => {
+      server.emit('request', req, responseToHandshake(req, socket, early));
+    });
     server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
     });
   }
+
+  /** Serves a connection that was accepted elsewhere. */
+  readonly adopt = (socket: Socket): void => {
+    this.#server.emit('connection', socket);
+  };
 
   /** Resolves with `host:port`. */
   async listen(host: string, port: number): Promise<string> {
@@ -52,6 +99,25 @@ export class Listener {
     await until(() => [...this.#sockets].every((socket) => socket.writableLength === 0), signal);
     this.#server.close().closeAllConnections();
   }
+}
+
+/** A handshake is routed as any request is, and may get an ordinary response. */
+function responseToHandshake(
+  req: IncomingMessage,
+  socket: Socket & { _httpMessage?: ServerResponse },
+  early: Buffer,
+): ServerResponse {
+  const res = new ServerResponse(req);
+  res.shouldKeepAlive = false;
+  socket.on('error', () => {});
+  // One that is pipelined behind an unanswered request cannot be given the connection.
+  if (socket._httpMessage) socket.destroy();
+  else res.assignSocket(socket);
+  if (early.length > 0) socket.unshift(early);
+  socket
+    .on('drain', () => res.emit('drain'))
+    .on('end', () => res.statusCode === 101 || socket.destroy());
+  return res.on('finish', () => socket.destroySoon());
 }
 
 const UNREADABLE: Record<string, [status: number, code: ErrorCode, message: string]> = {

@@ -112,7 +112,7 @@ export class Router {
   /** No function sees a token of ours, whether or not it needed one. */
   #authorise(incoming: Incoming, fn: Fn): void {
     const { view } = this.#catalog;
-    let admitted = !fn.private;
+    let admitted = !fn.private || incoming.parent !== undefined;
     if (incoming.req.headers.authorization !== undefined) {
       const { headers } = incoming;
       for (let at = headers.length - 2; at >= 0; at -= 2) {

@@ -1,8 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP, type Socket } from 'node:net';
-import { HotfnError } from '../../common';
+import { filterHeaders, type HeaderList, HotfnError } from '../../common';
 
 const HOST = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+const FORWARDING = /^(forwarded|x-real-ip|x-forwarded-(for|host|port|prefix|proto))$/;
 
 /** Decides whose `X-Forwarded-*` headers are believed, and reads them. */
 export class TrustedProxies {
@@ -62,6 +64,26 @@ export class TrustedProxies {
       address = next;
     }
     return address;
+  }
+
+  /**
+   * Replaces a request's forwarding headers, which its client may have made up, with those that the
+   * next hop can believe. `stripped` is what has been taken from the start of its path.
+   */
+  forward(req: IncomingMessage, headers: HeaderList, stripped = ''): HeaderList {
+    const [, scheme = '', host = '', outer = ''] =
+      /^(\w+):\/\/([^/]*)(.*)/.exec(this.origin(req)) ?? [];
+    const kept = filterHeaders(headers, (name) => !FORWARDING.test(name));
+    kept.push(
+      'X-Forwarded-For',
+      this.clientAddress(req),
+      'X-Forwarded-Proto',
+      scheme,
+      'X-Forwarded-Host',
+      host,
+    );
+    if (outer + stripped) kept.push('X-Forwarded-Prefix', outer + stripped);
+    return kept;
   }
 
   #isFromProxy(socket: Socket): boolean {

@@ -1,4 +1,5 @@
-import type { Group, Instance, Slot } from './group';
+import type { Group, Replica, Slot } from './group';
+import type { Instance } from './workload';
 
 /** The most that one workload may take, so that room for another is always near. */
 const LARGEST_SHARE = 0.75;
@@ -23,7 +24,7 @@ export class Capacity<I extends Instance> {
   usedMb = 0;
   containers = 0;
   readonly #groups: ReadonlyMap<string, Group<I>>;
-  /** Workloads that want a container for which there is no waitQueue. */
+  /** Workloads that want a container for which there is no room. */
   readonly #starved = new Set<Group<I>>();
   #stoppingMb = 0;
   #stopping = 0;
@@ -35,9 +36,10 @@ export class Capacity<I extends Instance> {
   }
 
   /** The most containers that a group may have. */
-  ceiling({ workload }: Group<I>): number {
+  ceiling({ workload, retiring }: Group<I>): number {
     const fit = Math.min(this.totalMb / workload.memory, this.maxContainers);
-    return Math.min(workload.maxInstances, Math.max(1, Math.floor(fit * LARGEST_SHARE)));
+    const share = Math.floor(fit * LARGEST_SHARE) - retiring.size;
+    return Math.min(workload.maxInstances, Math.max(1, share));
   }
 
   /** Takes room for one container, unless there is none or it is due to a group with a better claim. */
@@ -78,12 +80,12 @@ export class Capacity<I extends Instance> {
    * The idle containers whose eviction makes room for one of `requester`'s, or none if all of them
    * would not. Spares go first, and then the longest unused.
    */
-  victims(requester: Group<I>, now: number): Slot<I>[] {
+  victims(requester: Group<I>, now: number): Replica<I>[] {
     if (requester.workload.spare || this.#fits(requester, []) || this.#isOutranked(requester, now))
       return [];
-    const victims: Slot<I>[] = [];
-    for (const slot of this.#evictable(requester)) {
-      victims.push(slot);
+    const victims: Replica<I>[] = [];
+    for (const replica of this.#evictable(requester)) {
+      victims.push(replica);
       if (!this.#fits(requester, victims)) continue;
       // A large one may have made the small ones before it needless.
       return victims.reduceRight((kept, one) => {
@@ -94,22 +96,50 @@ export class Capacity<I extends Instance> {
     return [];
   }
 
-  /** Whether a busy group must give up the container that has just come free. */
-  shouldPreempt(holder: Group<I>, now: number): boolean {
+  /** Whether a busy group must give up this container, in which a call has just ended. */
+  shouldPreempt(replica: Replica<I>, now: number): boolean {
     if (this.#starved.size === 0) return false;
+    const holder = replica.group;
+    if (replica.slots.length > 0 && !holder.isOnTime(replica, now)) return false;
+    const retiring = this.#retiringOnTime(now);
     for (const requester of this.#starved) {
-      if (requester === holder || this.#fits(requester, [])) continue;
+      if (requester === holder || this.#fits(requester, retiring)) continue;
       const isOverShare = holder.size > requester.size + 1;
       const hasNone =
         requester.size === 0 && now - (requester.starvedSince ?? now) > PREEMPT_AFTER_MS;
-      if (isOverShare && this.#canMakeRoom(requester, now, 'eventually')) return true;
-      if (hasNone && this.#canMakeRoom(requester, now, 'soon', holder)) return true;
+      if (isOverShare && this.#canMakeRoom(requester, now, 'eventually', replica)) return true;
+      if (hasNone && this.#canMakeRoom(requester, now, 'soon', replica)) return true;
     }
     return false;
   }
 
+  /**
+   * Whether a group can get no slot until calls that are waiting for nested calls have ended, which
+   * may be never.
+   */
+  isDeadlocked(group: Group<I>): boolean {
+    const isWaiting = ({ awaiting }: Slot<I>): boolean => awaiting > 0;
+    const canProgress = ({ slots }: Replica<I>): boolean =>
+      slots.length === 0 || !slots.every(isWaiting);
+    if (group.starting > 0 || group.ready.some(canProgress)) return false;
+    if (group.size >= this.ceiling(group)) return true;
+    const others = [...this.#groups.values()];
+    if (others.some(({ starting }) => starting > 0)) return false;
+    const replicas = others.flatMap(({ ready, retiring }) => [...ready, ...retiring]);
+    return !this.#fits(
+      group,
+      replicas.filter(({ slots }) => !slots.some(isWaiting)),
+    );
+  }
+
+  #retiringOnTime(now: number): Replica<I>[] {
+    return [...this.#groups.values()].flatMap((group) =>
+      [...group.retiring].filter((replica) => group.isOnTime(replica, now)),
+    );
+  }
+
   /** Whether a group has room once these containers, and those already stopping, have gone. */
-  #fits({ workload }: Group<I>, leaving: Slot<I>[]): boolean {
+  #fits({ workload }: Group<I>, leaving: Replica<I>[]): boolean {
     const leavingMb = leaving.reduce((sum, { group }) => sum + group.workload.memory, 0);
     return (
       this.usedMb - this.#stoppingMb - leavingMb + workload.memory <= this.totalMb &&
@@ -118,41 +148,42 @@ export class Capacity<I extends Instance> {
   }
 
   /** One that is kept warm goes only for calls that have no container at all. To warm one, only spares go. */
-  #evictable(requester: Group<I>): Slot<I>[] {
-    const slots: Record<EvictionClass, Slot<I>[]> = { spare: [], unreserved: [], warm: [] };
+  #evictable(requester: Group<I>): Replica<I>[] {
+    const replicas: Record<EvictionClass, Replica<I>[]> = { spare: [], unreserved: [], warm: [] };
     for (const group of this.#groups.values()) {
       if (group === requester) continue;
-      group.idle.forEach((slot, index) => {
+      group.idle.forEach((replica, index) => {
         const isWarm = group.live - index <= group.warm;
-        slots[group.workload.spare ? 'spare' : isWarm ? 'warm' : 'unreserved'].push(slot);
+        replicas[group.workload.spare ? 'spare' : isWarm ? 'warm' : 'unreserved'].push(replica);
       });
     }
-    if (requester.waiting === 0) slots.unreserved = [];
-    if (requester.waiting === 0 || requester.size > 0) slots.warm = [];
-    return EVICTION_ORDER.flatMap((kind) => slots[kind].sort((a, b) => a.since - b.since));
+    if (requester.waiting === 0) replicas.unreserved = [];
+    if (requester.waiting === 0 || requester.size > 0) replicas.warm = [];
+    return EVICTION_ORDER.flatMap((kind) => replicas[kind].sort((a, b) => a.since - b.since));
   }
 
   /**
    * Whether a group would fit if it were given the idle containers, and the busy ones whose calls
-   * are ending as usual. `releasing` has a container that is free at this moment.
+   * are ending as usual. `releasing` has had a call end at this moment.
    */
   #canMakeRoom(
     requester: Group<I>,
     now: number,
     when: 'soon' | 'eventually',
-    releasing?: Group<I>,
+    releasing?: Replica<I>,
   ): boolean {
-    const obtainable = this.#evictable(requester);
+    const obtainable = new Set([...this.#evictable(requester), ...this.#retiringOnTime(now)]);
+    if (releasing) obtainable.add(releasing);
     for (const group of this.#groups.values()) {
       if (group === requester) continue;
-      const ending = group.endingOnTime(now);
+      const ending = group.ready.filter((one) => one === releasing || group.isOnTime(one, now));
       const surplus = Math.max(0, group.size - requester.size - 1);
       const isQuick = (group.serviceMs ?? Infinity) <= SOON_MS;
-      if (isQuick && requester.size === 0) obtainable.push(...ending);
-      else if (isQuick || when === 'eventually') obtainable.push(...ending.slice(0, surplus));
-      else if (group === releasing) obtainable.push(...ending.slice(0, 1));
+      let count = isQuick || when === 'eventually' ? surplus : 0;
+      if (isQuick && requester.size === 0) count = ending.length;
+      for (const replica of ending.slice(0, count)) obtainable.add(replica);
     }
-    return this.#fits(requester, obtainable);
+    return this.#fits(requester, [...obtainable]);
   }
 
   /**

@@ -1,34 +1,5 @@
 import { backoffMs, blend, type Demand } from './scaling';
-
-/** What the pool needs of a container. */
-export interface Instance {
-  /** Settles when it can take no further call. */
-  readonly ended: Promise<unknown>;
-  /** Never rejects. */
-  stop(): Promise<void>;
-}
-
-/** A kind of container: those with one key are interchangeable. */
-export interface Workload<I extends Instance> {
-  readonly key: string;
-  readonly owner: string;
-  readonly memory: number;
-  readonly idleMs: number;
-  readonly maxInstances: number;
-  /** Its containers hold nobody's code yet, and give way first. */
-  readonly spare?: boolean;
-  start(): Promise<I>;
-}
-
-/** One call's request for a container. */
-export interface SlotRequest<I extends Instance> {
-  /** Yields to the calls that a client is waiting for. */
-  readonly background?: boolean;
-  /** Whether its caller has gone away. */
-  isGone(): boolean;
-  /** Starts a container for this call alone, in place of the workload's own. */
-  readonly start?: () => Promise<I>;
-}
+import type { Instance, SlotRequest, Workload } from './workload';
 
 export interface Waiter<I extends Instance> {
   readonly request: SlotRequest<I>;
@@ -37,15 +8,30 @@ export interface Waiter<I extends Instance> {
   reject(error: unknown): void;
 }
 
-export interface Slot<I extends Instance> {
+/** One container, as the pool sees it. */
+export interface Replica<I extends Instance> {
   readonly instance: I;
   readonly group: Group<I>;
-  state: 'idle' | 'busy' | 'stopping';
-  /** When it became idle or busy. */
+  /** A retiring one takes no new call, and stops when its last has ended. */
+  state: 'ready' | 'retiring' | 'stopping';
+  /** Its calls, oldest first. */
+  readonly slots: Slot<I>[];
+  /** When its last call ended. */
   since: number;
-  ended: boolean;
-  /** Whether the call that holds it had to wait for it to start. */
-  cold: boolean;
+  /** Whether it has been counted as crashed. */
+  crashed: boolean;
+}
+
+/** One call's place in a container. */
+export interface Slot<I extends Instance> {
+  readonly instance: I;
+  readonly replica: Replica<I>;
+  readonly since: number;
+  /** Whether its call had to wait for the container to start. */
+  readonly cold: boolean;
+  readonly exclusive: boolean;
+  /** How many nested calls its call is waiting for. Its holder keeps this up to date. */
+  awaiting: number;
 }
 
 /** Of this many turns, background calls get one while clients are waiting. */
@@ -60,17 +46,21 @@ const USUAL_COLD_START_MS = 500;
 /** One workload's containers, and the calls that wait for them. */
 export class Group<I extends Instance> {
   workload: Workload<I>;
-  /** A stack: the most recently used is reused, so that the others can idle out. */
-  readonly idle: Slot<I>[] = [];
-  /** Idle and busy containers. */
-  readonly slots = new Set<Slot<I>>();
+  /** The containers that take calls, oldest first. Calls go to the first, so the last idle out. */
+  readonly ready: Replica<I>[] = [];
+  readonly retiring = new Set<Replica<I>>();
   starting = 0;
   stopping = 0;
   /** How many to keep even when idle. */
   warm = 0;
+  /** Over how many containers calls are spread before any is full, for their processor time. */
+  spread = 1;
+  /** Its calls in containers now, and the most since the processor time was last sampled. */
+  calls = 0;
+  peakCalls = 0;
   /** No longer deployed: it serves the calls that it has, and keeps nothing. */
   draining = false;
-  /** Since when it has wanted a container for which there is no waitQueue. */
+  /** Since when it has wanted a container for which there is no room. */
   starvedSince: number | undefined;
   serviceMs: number | undefined;
   fastestMs: number | undefined;
@@ -82,7 +72,9 @@ export class Group<I extends Instance> {
   noStartBefore = 0;
   #foreground: Waiter<I>[] = [];
   #background: Waiter<I>[] = [];
+  #exclusive: Waiter<I>[] = [];
   #turn = 0;
+  #wasExclusive = false;
   #contendedMs = 0;
   #contendedAt = 0;
 
@@ -90,16 +82,25 @@ export class Group<I extends Instance> {
     this.workload = workload;
   }
 
+  get concurrency(): number {
+    return this.workload.concurrency ?? 1;
+  }
+
   get live(): number {
-    return this.slots.size;
+    return this.ready.length;
   }
 
   get size(): number {
     return this.live + this.starting;
   }
 
+  /** The containers that have no call, longest unused first. */
+  get idle(): Replica<I>[] {
+    return this.ready.filter(({ slots }) => slots.length === 0).sort((a, b) => a.since - b.since);
+  }
+
   get waiting(): number {
-    return this.#foreground.length + this.#background.length;
+    return this.#foreground.length + this.#background.length + this.#exclusive.length;
   }
 
   /** Whether each waiting call brings its own way to start a container. */
@@ -107,11 +108,29 @@ export class Group<I extends Instance> {
     return (this.#foreground[0] ?? this.#background[0])?.request.start !== undefined;
   }
 
-  /** The busy containers that can be expected to come free, going by its earlier calls. */
-  endingOnTime(now: number): Slot<I>[] {
-    if (this.serviceMs === undefined) return [];
-    const overdueBefore = now - 2 * this.serviceMs - OVERDUE_MARGIN_MS;
-    return [...this.slots].filter(({ state, since }) => state === 'busy' && since > overdueBefore);
+  /** The container for a call that can share one: the least busy of the first `spread` with room. */
+  pick(): Replica<I> | undefined {
+    let best: Replica<I> | undefined;
+    let seen = 0;
+    for (const replica of this.ready) {
+      const isBetter = !best || replica.slots.length < best.slots.length;
+      if (isBetter && this.hasRoom(replica)) best = replica;
+      if (++seen >= this.spread && best) break;
+    }
+    return best;
+  }
+
+  /** Whether a ready container takes one more call that can share it. */
+  hasRoom(replica: Replica<I>): boolean {
+    const { slots } = replica;
+    if (slots.length >= this.concurrency || slots[0]?.exclusive) return false;
+    return this.#exclusive.length === 0 || !this.#isBeingEmptied(replica);
+  }
+
+  /** Whether a busy container's calls can be expected to end, going by the earlier ones. */
+  isOnTime({ slots: [oldest] }: Replica<I>, now: number): boolean {
+    if (!oldest || this.serviceMs === undefined) return false;
+    return now - oldest.since < 2 * this.serviceMs + OVERDUE_MARGIN_MS;
   }
 
   /** Takes in how long a call took. */
@@ -133,44 +152,72 @@ export class Group<I extends Instance> {
   }
 
   resetBackoff(): void {
-    this.failures = this.noStartBefore = 0;
+    this.failures = 0;
+    this.noStartBefore = 0;
   }
 
   demand(now: number): Omit<Demand, 'saturated' | 'cores'> {
-    const {
-      waiting,
+    const { live, starting, serviceMs, fastestMs, coldStartMs = USUAL_COLD_START_MS } = this;
+    const sharing = this.#foreground.length + this.#background.length;
+    return {
+      waiting: Math.ceil(sharing / this.concurrency) + this.#exclusive.length,
       live,
       starting,
       serviceMs,
       fastestMs,
-      coldStartMs = USUAL_COLD_START_MS,
-    } = this;
-    const times = { contendedMs: this.#contention(now), sinceDispatchMs: now - this.dispatchedAt };
-    return { waiting, live, starting, serviceMs, fastestMs, coldStartMs, ...times };
-  }
-
-  #contention(now: number): number {
-    return now - this.#contendedAt > CALM_MS ? 0 : this.#contendedMs;
+      coldStartMs,
+      contendedMs: this.#contention(now),
+      sinceDispatchMs: now - this.dispatchedAt,
+    };
   }
 
   enqueue(waiter: Waiter<I>): void {
-    (waiter.request.background ? this.#background : this.#foreground).push(waiter);
+    const { exclusive, background } = waiter.request;
+    if (exclusive && this.concurrency > 1) this.#exclusive.push(waiter);
+    else (background ? this.#background : this.#foreground).push(waiter);
   }
 
+  /** The next call that can share a container. */
   dequeue(): Waiter<I> | undefined {
     if (this.#background.length === 0) return this.#foreground.shift();
     const theirTurn = this.#foreground.length === 0 || ++this.#turn % BACKGROUND_TURN === 0;
     return (theirTurn ? this.#background : this.#foreground).shift();
   }
 
-  /** Rejects each waiting call for which `reason` gives an error. */
-  dismiss(reason: (waiter: Waiter<I>) => unknown): void {
+  /** The next call for a container, if it has room. `isFilling`: it was empty a moment ago. */
+  dequeueFor(replica: Replica<I>, isFilling: boolean): Waiter<I> | undefined {
+    const { slots } = replica;
+    if (this.#exclusive.length > 0 && slots.length === 0) {
+      // Exclusive calls and the others take turns at a container that is empty.
+      this.#wasExclusive = !this.#wasExclusive || this.waiting === this.#exclusive.length;
+      return this.#wasExclusive ? this.#exclusive.shift() : this.dequeue();
+    }
+    const hasRoom = isFilling
+      ? slots.length < this.concurrency && !slots[0]?.exclusive
+      : this.hasRoom(replica);
+    return hasRoom ? this.dequeue() : undefined;
+  }
+
+  /** Rejects each waiting call for which `errorFor` gives an error. */
+  dismiss(errorFor: (waiter: Waiter<I>) => unknown): void {
     const stays = (waiter: Waiter<I>): boolean => {
-      const error = reason(waiter);
+      const error = errorFor(waiter);
       if (error) waiter.reject(error);
       return !error;
     };
     this.#foreground = this.#foreground.filter(stays);
     this.#background = this.#background.filter(stays);
+    this.#exclusive = this.#exclusive.filter(stays);
+  }
+
+  /** Under steady load no container would ever be empty, so the newest is left to become so. */
+  #isBeingEmptied(replica: Replica<I>): boolean {
+    const canGrow = this.size < this.workload.maxInstances && this.starvedSince === undefined;
+    if (replica !== this.ready.at(-1) || (this.live === 1 && canGrow)) return false;
+    return this.isOnTime(replica, performance.now());
+  }
+
+  #contention(now: number): number {
+    return now - this.#contendedAt > CALM_MS ? 0 : this.#contendedMs;
   }
 }

@@ -1,10 +1,15 @@
 import { HotfnError, LIMITS } from '../../common';
 import { Capacity } from './capacity';
-import { Group, type Instance, type Slot, type SlotRequest, type Workload } from './group';
+import { CpuLoad, SAMPLE_MS } from './cpu-load';
+import { Group, type Replica, type Slot } from './group';
 import { startsWanted } from './scaling';
 import { TICK_MS, WaitQueue } from './wait-queue';
 
+import type { Instance, SlotRequest, Workload } from './workload';
+
 const SWEEP_MS = 250;
+/** A nested call is refused once it has waited this long, if nothing can come free for it. */
+const DEADLOCK_MS = 2000;
 
 export interface PoolOptions {
   memoryMb: number;
@@ -21,11 +26,11 @@ export interface PoolOptions {
 export type ReleaseReason = 'reuse' | 'retire' | 'crashed' | 'unused';
 
 /**
- * Hands out containers, one call to each at a time.
+ * Hands out slots in containers, up to a workload's concurrency in each.
  *
- * A slot is born busy or idle, moves between the two, and ends by stopping. It holds its share of
- * the capacity from before its start until after its stop. A group never has both an idle slot and
- * a waiting call, and whoever is given a slot must release it exactly once.
+ * A container is ready, may then retire, and ends by stopping. It holds its share of the capacity
+ * from before its start until after its stop. A group never has both an empty container and a
+ * waiting call, and whoever is given a slot must release it exactly once.
  */
 export class Pool<I extends Instance> {
   readonly capacity: Capacity<I>;
@@ -34,28 +39,38 @@ export class Pool<I extends Instance> {
   readonly #groups = new Map<string, Group<I>>();
   readonly #waitQueue: WaitQueue<I>;
   readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS).unref();
+  readonly #sampler: NodeJS.Timeout;
   #closed = false;
 
   constructor({ memoryMb, maxContainers, cores, isSaturated }: PoolOptions) {
     this.capacity = new Capacity(memoryMb, maxContainers, this.#groups);
     this.#cores = cores;
     this.#isSaturated = isSaturated;
-    this.#waitQueue = new WaitQueue(cores, (group, now) => this.#scale(group, now));
+    this.#waitQueue = new WaitQueue(cores, (group, now) => {
+      for (const replica of [...group.ready]) this.#offer(replica, now);
+      this.#scale(group, now);
+      this.#breakDeadlock(group, now);
+    });
+    const load = new CpuLoad<I>(cores);
+    this.#sampler = setInterval(() => {
+      for (const group of this.#groups.values()) void load.sample(group);
+    }, SAMPLE_MS).unref();
   }
 
   get groups(): Iterable<Readonly<Group<I>>> {
     return this.#groups.values();
   }
 
-  /** An idle container, if there is one now. */
-  take(workload: Workload<I>): Slot<I> | undefined {
-    const slot = this.#groups.get(workload.key)?.idle.pop();
-    return slot && this.#occupy(slot, performance.now());
+  /** A slot in a hot container, if there is one now. */
+  take(workload: Workload<I>, exclusive = false): Slot<I> | undefined {
+    const group = this.#groups.get(workload.key);
+    const replica = exclusive ? group?.idle[0] : group?.pick();
+    return replica && this.#occupy(replica, performance.now(), false, exclusive);
   }
 
   acquire(workload: Workload<I>, request: SlotRequest<I>): Promise<Slot<I>> {
     return new Promise((resolve, reject) => {
-      const slot = this.take(workload);
+      const slot = this.take(workload, request.exclusive);
       if (slot) return resolve(slot);
       this.#checkPossible(workload);
       const group = this.#group(workload);
@@ -66,32 +81,34 @@ export class Pool<I extends Instance> {
   }
 
   release(slot: Slot<I>, reason: ReleaseReason): void {
-    const { group } = slot;
+    const { replica } = slot;
+    const { group, slots } = replica;
     const now = performance.now();
-    if (reason === 'crashed') group.recordFailure(now);
-    else if (reason === 'reuse') group.resetBackoff();
-    const isFit = (reason === 'reuse' || reason === 'unused') && !slot.ended;
-    if (reason === 'reuse') group.observe(now - slot.since);
-    slot.since = now;
-    if (!isFit || this.capacity.shouldPreempt(group, now)) {
-      this.#stop(slot);
-      return this.#scale(group, now);
+    if (slots[0] === slot) slots.shift();
+    else slots.splice(slots.indexOf(slot), 1);
+    group.calls--;
+    replica.since = now;
+    if (reason === 'crashed') this.#recordCrash(replica, now);
+    if (reason === 'reuse') {
+      group.resetBackoff();
+      group.observe(now - slot.since);
     }
-    slot.cold = false;
-    this.#offer(slot, now);
+    const isFit = (reason === 'reuse' || reason === 'unused') && replica.state === 'ready';
+    if (isFit && !this.capacity.shouldPreempt(replica, now)) return this.#offer(replica, now);
+    this.#retire(replica);
+    this.#scale(group, now);
   }
 
   /** Hands an idle container over for good: the caller now accounts for it and stops it. */
   claim(workload: Workload<I>): I | undefined {
-    const slot = this.take(workload);
-    if (!slot) return undefined;
-    slot.state = 'stopping';
-    slot.group.slots.delete(slot);
+    const replica = this.#groups.get(workload.key)?.idle[0];
+    if (!replica) return undefined;
+    this.#unlist(replica, 'stopping');
     // Its replacement must not compete with the call that it was taken for.
-    slot.group.noStartBefore = performance.now() + SWEEP_MS / 2;
+    replica.group.noStartBefore = performance.now() + SWEEP_MS / 2;
     this.capacity.markStopping(workload.memory);
     this.capacity.free(workload.memory);
-    return slot.instance;
+    return replica.instance;
   }
 
   /** Keeps `count` containers even when idle, and takes on the workload's current limits. */
@@ -108,13 +125,15 @@ export class Pool<I extends Instance> {
     if (!group) return;
     group.draining = true;
     group.warm = 0;
-    for (const slot of [...group.idle]) this.#stop(slot);
+    for (const replica of group.idle) this.#retire(replica);
+    for (const { instance } of group.ready) instance.drain?.();
   }
 
   /** Refuses waiting calls, and resolves when every container has been released and stopped. */
   async close(): Promise<void> {
     this.#closed = true;
     clearInterval(this.#sweeper);
+    clearInterval(this.#sampler);
     for (const [key, group] of this.#groups) {
       group.dismiss(() => new HotfnError('draining', 'the agent is shutting down'));
       this.drain(key);
@@ -138,23 +157,35 @@ export class Pool<I extends Instance> {
     }
   }
 
-  #occupy(slot: Slot<I>, now: number): Slot<I> {
-    slot.state = 'busy';
-    slot.since = slot.group.dispatchedAt = now;
+  #occupy(replica: Replica<I>, now: number, cold: boolean, exclusive = false): Slot<I> {
+    const { instance, group } = replica;
+    const slot = { instance, replica, since: now, cold, exclusive, awaiting: 0 };
+    replica.slots.push(slot);
+    group.dispatchedAt = now;
+    group.peakCalls = Math.max(group.peakCalls, ++group.calls);
     return slot;
   }
 
-  /** Gives a free slot to the next waiting call, or else lets it idle. */
-  #offer(slot: Slot<I>, now: number): void {
-    const { group } = slot;
-    if (group.live > group.workload.maxInstances) return this.#stop(slot);
-    const waiter = this.#waitQueue.next(group);
-    if (waiter) return waiter.resolve(this.#occupy(slot, now));
-    if (group.draining || this.#closed) return this.#stop(slot);
-    slot.state = 'idle';
-    slot.since = now;
-    slot.cold = false;
-    group.idle.push(slot);
+  /** Gives a ready container's free slots to the calls that wait. */
+  #offer(replica: Replica<I>, now: number, cold = false): void {
+    const { group, slots } = replica;
+    if (group.live > group.workload.maxInstances) return this.#retire(replica);
+    const wasEmpty = slots.length === 0;
+    for (let waiter; (waiter = this.#waitQueue.next(replica, wasEmpty));) {
+      waiter.resolve(this.#occupy(replica, now, cold, waiter.request.exclusive));
+    }
+    if (slots.length === 0 && (group.draining || this.#closed)) this.#retire(replica);
+  }
+
+  #breakDeadlock(group: Group<I>, now: number): void {
+    let isDeadlocked: boolean | undefined;
+    group.dismiss(({ request, since }) => {
+      if (!request.nested || now - since < DEADLOCK_MS) return undefined;
+      if (!(isDeadlocked ??= this.capacity.isDeadlocked(group))) return undefined;
+      const message =
+        'no room to run the function: the calls that wait for it hold all the containers or memory that it could have';
+      return new HotfnError('busy', message);
+    });
   }
 
   #scale(group: Group<I>, now: number): void {
@@ -164,14 +195,15 @@ export class Pool<I extends Instance> {
       (group.failures > 0 ? 1 : 2 * this.#cores) - group.starting,
     );
     const allowed = this.#closed || now < group.noStartBefore ? 0 : room;
-    let wanted = Math.min(allowed, Math.max(group.warm - group.size, this.#demanded(group, now)));
+    const standing = Math.max(group.warm, group.spread > 1 && !group.draining ? group.spread : 0);
+    let wanted = Math.min(allowed, Math.max(standing - group.size, this.#demanded(group, now)));
     while (wanted > 0 && this.capacity.reserve(group, now)) {
       void this.#start(group);
       wanted--;
     }
     if (wanted <= 0 || group.waiting === 0) this.capacity.clearStarved(group);
     else this.capacity.markStarved(group, now);
-    if (wanted > 0) for (const victim of this.capacity.victims(group, now)) this.#stop(victim);
+    if (wanted > 0) for (const victim of this.capacity.victims(group, now)) this.#retire(victim);
   }
 
   #demanded(group: Group<I>, now: number): number {
@@ -201,30 +233,55 @@ export class Pool<I extends Instance> {
     group.starting--;
     // The least, because a start that queued behind others says little of what one costs.
     group.coldStartMs = Math.max(TICK_MS, Math.min(group.coldStartMs ?? Infinity, now - began));
-    const slot: Slot<I> = { instance, group, state: 'busy', since: now, ended: false, cold: true };
-    group.slots.add(slot);
+    const replica: Replica<I> = {
+      instance,
+      group,
+      state: 'ready',
+      slots: [],
+      since: now,
+      crashed: false,
+    };
+    group.ready.push(replica);
     void instance.ended.then(() => {
-      slot.ended = true;
-      if (slot.state !== 'idle') return;
-      group.recordFailure(performance.now());
-      this.#stop(slot);
+      if (replica.state !== 'ready') return;
+      if (replica.slots.length === 0) this.#recordCrash(replica, performance.now());
+      this.#retire(replica);
     });
-    // A container for one call is never reused, so its start is all the proof there will be.
-    if (owner) group.resetBackoff();
-    if (owner) owner.resolve(slot);
-    else this.#offer(slot, now);
+    if (owner) {
+      // A container for one call is never reused, so its start is all the proof there will be.
+      group.resetBackoff();
+      owner.resolve(this.#occupy(replica, now, true));
+    } else this.#offer(replica, now, true);
+    if (group.draining) instance.drain?.();
     this.#scale(group, now);
   }
 
-  #stop(slot: Slot<I>): void {
-    const { group } = slot;
+  /** A crash counts once, however many calls it failed. */
+  #recordCrash(replica: Replica<I>, now: number): void {
+    if (!replica.crashed) replica.group.recordFailure(now);
+    replica.crashed = true;
+  }
+
+  #unlist(replica: Replica<I>, state: 'retiring' | 'stopping'): void {
+    const { ready, retiring } = replica.group;
+    if (replica.state === 'ready') ready.splice(ready.indexOf(replica), 1);
+    if (state === 'retiring') retiring.add(replica);
+    else retiring.delete(replica);
+    replica.state = state;
+  }
+
+  /** Gives a container no more calls, and stops it if it has none. */
+  #retire(replica: Replica<I>): void {
+    const { group, instance } = replica;
     const { memory } = group.workload;
-    if (slot.state === 'idle') group.idle.splice(group.idle.indexOf(slot), 1);
-    slot.state = 'stopping';
-    group.slots.delete(slot);
+    if (replica.slots.length > 0) {
+      if (replica.state === 'ready') instance.drain?.();
+      return this.#unlist(replica, 'retiring');
+    }
+    this.#unlist(replica, 'stopping');
     group.stopping++;
     this.capacity.markStopping(memory);
-    void slot.instance.stop().then(() => {
+    void instance.stop().then(() => {
       group.stopping--;
       this.#free(memory);
     });
@@ -241,12 +298,13 @@ export class Pool<I extends Instance> {
   #sweep(): void {
     const now = performance.now();
     for (const [key, group] of this.#groups) {
-      const { idle, workload } = group;
-      while (idle[0] && group.live > group.warm && now - idle[0].since >= workload.idleMs) {
-        this.#stop(idle[0]);
+      for (const replica of group.idle) {
+        const isUnused = now - replica.since >= group.workload.idleMs;
+        if (isUnused && group.live > group.warm) this.#retire(replica);
       }
-      if (group.size < group.warm) this.#scale(group, now);
-      const isEmpty = group.size + group.stopping + group.waiting + group.warm === 0;
+      if (group.size < group.warm || group.spread > 1) this.#scale(group, now);
+      const containers = group.size + group.retiring.size + group.stopping;
+      const isEmpty = containers + group.waiting + group.warm === 0;
       // An empty group is kept while it remembers a crash loop.
       const rememberMs = group.failures > 0 ? LIMITS.waitMs : 0;
       if (isEmpty && now > group.noStartBefore + rememberMs) {

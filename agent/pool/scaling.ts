@@ -1,7 +1,8 @@
 /** What one workload's calls are asking of its containers. Times are in milliseconds. */
 export interface Demand {
+  /** The containers that the waiting calls would fill. */
   waiting: number;
-  /** Containers that have started. While calls wait, all of them are busy. */
+  /** Containers that have started. While calls wait, all of them are full. */
   live: number;
   starting: number;
   /** The usual duration of a call, once one has finished. */
@@ -44,6 +45,30 @@ export function startsWanted(demand: Demand): number {
   // container each; longer ones may be asleep, and can use more.
   const useful = Math.round(demand.cores * Math.max(1, serviceMs));
   return Math.max(0, Math.min(wanted, useful, live + waiting) - live - starting);
+}
+
+/** What the containers of a workload that takes several calls at once have lately used. */
+export interface CpuUse {
+  /** The cores that each container kept busy. */
+  used: number[];
+  cpuLimit: number | undefined;
+  /** The most calls that ran at once. */
+  calls: number;
+  cores: number;
+}
+
+/** A container that uses more than this of what it can have is short of processor time. */
+const BUSIEST_SHARE = 0.8;
+/** A program that uses more cores than this has threads, and another copy would gain nothing. */
+const MOST_CORES_OF_ONE_THREAD = 1.5;
+
+/** Over how many containers to spread the calls, so that none is short of processor time. */
+export function spreadFor({ used, cpuLimit = Infinity, calls, cores }: CpuUse): number {
+  const hasThreads = used.some((one) => one > MOST_CORES_OF_ONE_THREAD);
+  const available = Math.min(cpuLimit, hasThreads ? cores : 1);
+  const total = used.reduce((sum, one) => sum + one, 0);
+  const needed = Math.ceil(total / (BUSIEST_SHARE * available));
+  return Math.max(1, Math.min(needed, calls, Math.floor(cores / available)));
 }
 
 /** A moving geometric mean, which one slow call barely moves. */

@@ -1,5 +1,6 @@
 import { HotfnError, LIMITS } from '../../common';
-import type { Group, Instance, Waiter } from './group';
+import type { Group, Replica, Waiter } from './group';
+import type { Instance } from './workload';
 
 export const TICK_MS = 25;
 
@@ -18,7 +19,7 @@ export class WaitQueue<I extends Instance> {
     this.#onTick = onTick;
   }
 
-  /** Throws `busy` if there is no waitQueue. */
+  /** Throws `busy` if there is no room. */
   enter(group: Group<I>, waiter: Waiter<I>): void {
     const { waiting } = group;
     // When all queues together are full, a function with a short one is still let in.
@@ -32,9 +33,9 @@ export class WaitQueue<I extends Instance> {
     this.#ticker ??= setInterval(() => this.#tick(), TICK_MS);
   }
 
-  /** Takes out the group's next call whose caller is still there. */
-  next(group: Group<I>): Waiter<I> | undefined {
-    for (let waiter; (waiter = group.dequeue());) {
+  /** Takes out the next call for this container whose caller is still there. */
+  next(replica: Replica<I>, isFilling: boolean): Waiter<I> | undefined {
+    for (let waiter; (waiter = replica.group.dequeueFor(replica, isFilling));) {
       if (!waiter.request.isGone()) return waiter;
       waiter.reject(cancelled());
     }

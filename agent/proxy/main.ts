@@ -75,7 +75,9 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
           if (res.headersSent) res.destroy();
           else send(res, FN_STATUS[code], { message, code });
         })
-        .then(() => inFlight--);
+        .then(() => {
+          inFlight--;
+        });
     }),
   );
 

@@ -1,6 +1,7 @@
-import { Agent, type ClientRequest, get } from 'node:http';
+import { get } from 'node:http';
 import type { LookupFunction } from 'node:net';
-import { hostOf, MAX_HEAD_BYTES } from '../../common';
+import { hostOf } from '../../common';
+import { Connections } from './connections';
 
 const CHECK_TIMEOUT_MS = 2000;
 /** After this many unanswered checks the machine is taken for dead, and its calls are ended. */
@@ -8,26 +9,11 @@ const SILENT_CHECKS = 4;
 /** A check that fails with one of these shows a live machine, or a shortage on the proxy's own. */
 const NOT_SILENCE = new Set(['ECONNREFUSED', 'EMFILE', 'ENFILE', 'EADDRNOTAVAIL', 'ENOBUFS']);
 
-/**
- * A connection pool that shows each request to its owner as it is made. http-proxy's own event
- * comes only once there is a socket, which is too late to change the request and may be never.
- */
-class Connections extends Agent {
-  onRequest: (request: ClientRequest) => void = () => {};
-
-  addRequest(request: ClientRequest, ...rest: unknown[]): void {
-    // As large as a function's reply may have, with the agent's own headers.
-    Object.assign(request, { maxHeaderSize: 2 * MAX_HEAD_BYTES, maxHeadersCount: 0 });
-    this.onRequest(request);
-    (Agent.prototype as Connections).addRequest.call(this, request, ...rest);
-  }
-}
-
 /** One agent, as the proxy sees it. */
 export class Upstream {
   ready = false;
   inFlight = 0;
-  readonly address: { host: string; hostname: string; port: string };
+
   readonly connections: Connections;
   #checking: Promise<void> | undefined;
   #silent = 0;
@@ -37,11 +23,9 @@ export class Upstream {
   constructor(url: string, lookup: LookupFunction) {
     this.url = url;
     this.#lookup = lookup;
-    // Agents keep an idle connection for longer, so they never close one just as it is reused.
-    this.connections = new Connections({ keepAlive: true, timeout: 60_000, lookup });
     const parsed = new URL(url);
-    const host = hostOf(parsed);
-    this.address = { host, hostname: host, port: parsed.port || '80' };
+    const port = Number(parsed.port || 80);
+    this.connections = new Connections({ host: hostOf(parsed), port, lookup });
   }
 
   /** Asks whether it is ready, unless the last question is still open. */

@@ -4,7 +4,7 @@ import type { Backlog } from '../store/queue';
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
 // only a window of its backlog: enough to keep its containers busy, and to make the pool add more.
 const LEAST_WINDOW = 8;
-const LARGEST_WINDOW = 512;
+const LARGEST_WINDOW = 2048;
 const WINDOW_BYTES = 64 * MB;
 const TOTAL_CALLS = 4096;
 const TOTAL_BYTES = 256 * MB;
@@ -101,7 +101,7 @@ export class Backlogs {
     );
   }
 
-  /** How many more of a function's calls to claim, so that it holds at most `limit`. */
+  /** How many more of a function's calls to claim, so that it holds at most `limit`. It grows with those running. */
   room({ held, running, recentlySettled, largest }: FunctionQueue, limit: number): number {
     const isCrowded = this.#held >= TOTAL_CALLS;
     if (this.#heldBytes >= TOTAL_BYTES && largest > SMALL_BYTES) return 0;

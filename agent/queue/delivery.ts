@@ -110,7 +110,13 @@ export class Delivery {
     }
     const contract = contractOf(call);
     const outcome = await runner.fetch(
-      { caller: { id: record.id, isGone: isAbandoned }, target, request: input, record },
+      {
+        caller: { id: record.id, isGone: isAbandoned },
+        target,
+        request: input,
+        record,
+        depth: input.depth,
+      },
       { maxBytes: LIMITS.queuedBodyBytes, read: contract ? readers[contract] : () => {} },
     );
     return { target, ...outcome };

@@ -39,6 +39,8 @@ export function retryOf(
   if (error && isInterruption(error) && interruptions < MAX_INTERRUPTIONS) {
     return requeue(record, POSTPONE_MS, { interruptions: interruptions + 1 });
   }
+  // Alone in a container, only the call that causes a crash is failed by it.
+  if (error?.details.shared && !record.isolated) return requeue(record, 0, { isolated: true });
   if (retry_count >= retries) return undefined;
   return requeue(record, retryDelay(retry_count, Math.random()), { retry_count: retry_count + 1 });
 }

@@ -31,6 +31,11 @@ export interface Submission {
   /** The failed call that this one runs again, and what was shown of its input. */
   retries?: { record: CallRecord; redactedBody?: Buffer };
   tick?: NewCall['tick'];
+  /** The call that makes it, if a function does. */
+  parent?: { id: string; depth: number };
+  delayMs?: number;
+  /** A function's calls with one key, within a day, are one call. */
+  idempotencyKey?: string;
 }
 
 /** The way into the durable queue. */
@@ -47,8 +52,11 @@ export class Queue {
     this.#view = view;
   }
 
-  /** Resolves once the call is on disk. From then on it runs at least once. */
-  async submit(submission: Submission): Promise<void> {
+  /**
+   * Resolves once the call is on disk; from then on it runs at least once. Gives its id, or that of
+   * the earlier call with its idempotency key.
+   */
+  async submit(submission: Submission): Promise<string> {
     const { target, request } = submission;
     formats[target.revision.spec.format].check?.(request);
     if (request.body.length > LIMITS.queuedBodyBytes) {
@@ -64,25 +72,35 @@ export class Queue {
     }
     arriving.calls++;
     arriving.bytes += size;
+    let call: NewCall;
     try {
-      await this.#commits.add(await this.#newCall(submission));
+      call = await this.#newCall(submission);
+      await this.#commits.add(call);
     } finally {
       arriving.calls--;
       arriving.bytes -= size;
     }
+    if (call.duplicateOf) return call.duplicateOf;
     this.#backlogs.count(queue, size, 1);
-    this.#worker.wake(queue, 0);
+    this.#worker.wake(queue, call.dueAt ?? 0);
+    return submission.id;
   }
 
   async #newCall(submission: Submission): Promise<NewCall> {
     const { id, target, trigger, request, tag, contract, credentials, retries, tick } = submission;
+    const { parent, delayMs, idempotencyKey } = submission;
     let redact = this.#view.redactor(target.fn.app_id);
     if (credentials?.length) redact = redactor([...redact.secrets, ...credentials]);
     const earlier = retries?.redactedBody;
     const redacted = (await redactBody(earlier ?? request.body, redact)) ?? earlier;
     return {
-      record: { ...newRecord(id, target, trigger, true), parent_id: retries?.record.id },
-      input: { ...request, tag, contract, depth: 0 },
+      record: {
+        ...newRecord(id, target, trigger, true),
+        parent_id: (retries?.record ?? parent)?.id,
+      },
+      input: { ...request, tag, contract, depth: parent ? parent.depth + 1 : 0 },
+      dueAt: delayMs ? Date.now() + delayMs : undefined,
+      idempotencyKey,
       redacted_input: redacted && { body: redacted },
       retries: retries?.record,
       tick,

@@ -38,6 +38,11 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
   '0002-catalog-commits': () => [
     `create table catalog_commits (version bigint primary key, id text not null)`,
   ],
+  '0003-idempotency-keys': ({ id, clustered }) => [
+    `create table idempotency_keys (
+       fn_id ${id} not null, key_hash ${id} not null, call_id ${id} not null,
+       primary key (fn_id, key_hash)) ${clustered}`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];

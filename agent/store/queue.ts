@@ -1,4 +1,4 @@
-import type { CallRecord, Reply } from '../../common';
+import { type CallRecord, firstIdAt, LIMITS, type Reply } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
 
@@ -10,6 +10,9 @@ export interface QueuedCall {
 export interface NewCall extends QueuedCall, Pick<Payloads, 'redacted_input'> {
   /** Its place in the queue; by default, the time of its creation. */
   dueAt?: number;
+  idempotencyKey?: string;
+  /** Set by the store, which then drops the call: the earlier one that has its key. */
+  duplicateOf?: string;
   /** The finished call that it runs again, which is marked as retried. */
   retries?: CallRecord;
   /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
@@ -55,7 +58,12 @@ export class QueueStore {
   enqueue(calls: NewCall[]): Promise<void> {
     return this.#database.transaction(async (db) => {
       const fresh: NewCall[] = [];
-      for (const call of calls) if (!call.tick || (await winsTick(db, call.tick))) fresh.push(call);
+      // In one order on every agent, or two transactions could wait for each other's keys.
+      const keyed = calls.filter(({ idempotencyKey }) => idempotencyKey).sort(byKey);
+      for (const call of keyed) call.duplicateOf = await earlierCallWithKey(db, call);
+      for (const call of calls) {
+        if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick)))) fresh.push(call);
+      }
       await insert(db, fresh);
     });
   }
@@ -189,6 +197,34 @@ async function insert(db: Db, calls: NewCall[]): Promise<void> {
     }));
     await db.insertInto('call_queue').values(rows).execute();
   }
+}
+
+function byKey({ idempotencyKey: a = '' }: NewCall, { idempotencyKey: b = '' }: NewCall): number {
+  return Number(a > b) - Number(a < b);
+}
+
+/** Gives the call its key, unless a recent call has it. */
+async function earlierCallWithKey(
+  db: Db,
+  { record, idempotencyKey = '' }: NewCall,
+): Promise<string | undefined> {
+  const expiredBefore = firstIdAt(record.created_at - LIMITS.idempotencyMs);
+  const { call_id } = await db
+    .insertInto('idempotency_keys')
+    .values({ fn_id: record.fn_id, key_hash: idempotencyKey, call_id: record.id })
+    .onConflict((conflict) =>
+      conflict.columns(['fn_id', 'key_hash']).doUpdateSet((row) => ({
+        call_id: row
+          .case()
+          .when('idempotency_keys.call_id', '<', expiredBefore)
+          .then(row.ref('excluded.call_id'))
+          .else(row.ref('idempotency_keys.call_id'))
+          .end(),
+      })),
+    )
+    .returning('call_id')
+    .executeTakeFirstOrThrow();
+  return call_id === record.id ? undefined : call_id;
 }
 
 async function winsTick(

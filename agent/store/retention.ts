@@ -34,6 +34,19 @@ export class RetentionStore {
     }
   }
 
+  /** An idempotency key goes when it is older than `time`, or with its call's record. */
+  async trimKeys(time: number): Promise<void> {
+    await this.#database.run((db) =>
+      db
+        .deleteFrom('idempotency_keys')
+        .where((row) => {
+          const record = row.selectFrom('call_records').select('id').whereRef('id', '=', 'call_id');
+          return row.or([row('call_id', '<', firstIdAt(time)), row.not(row.exists(record))]);
+        })
+        .execute(),
+    );
+  }
+
   async trimLog(fnId: string, keep: number): Promise<void> {
     const lines = (db: Db) => db.selectFrom('log_lines').select('seq').where('fn_id', '=', fnId);
     const last = await this.#database.run((db) =>

@@ -30,6 +30,8 @@ export interface Tables {
     due_at: number;
     holder: string | null;
   };
+  /** The call that has a key. Its id tells when it took it. */
+  idempotency_keys: { fn_id: string; key_hash: string; call_id: string };
   schedule_ticks: { trigger_id: string; last_tick: number };
   log_lines: LogLine & { seq: Generated<number> };
 }

@@ -3,7 +3,10 @@ import type { Readable } from 'node:stream';
 import { formatSize, isId, LIMITS, type LogLine, type Target } from '../../common';
 import type { FunctionLogs } from './function-logs';
 
-/** A line `MARKER=<call id>` says whose the following lines are. No function prints it by chance. */
+/**
+ * A line `MARKER=<call id>` says whose the following lines are, and with no id that they are no
+ * call's. No function prints it by chance.
+ */
 export const MARKER = `call-${randomBytes(6).toString('hex')}`;
 
 const QUOTE_LENGTH = 200;
@@ -39,8 +42,9 @@ export class ContainerLog {
   readonly #tail: string[] = [];
   /** The last marker on each stream. */
   readonly #marks: { call?: string; until: number }[] = [];
+  /** The latest call, and those in flight. */
   #call: string | undefined;
-  #inCall = false;
+  readonly #running: string[] = [];
   #calls = 0;
   #lastUnmarked: { call: string; time: number } | undefined;
   #hasMarkers = false;
@@ -57,7 +61,7 @@ export class ContainerLog {
   }
 
   get cooldownMs(): number {
-    if (this.#hasMarkers) return 0;
+    if (this.#hasMarkers || (this.target?.revision.spec.concurrency ?? 1) > 1) return 0;
     if (this.#calls <= FIRST_CALLS) return COOLDOWN_MS;
     const last = this.#lastUnmarked;
     return last && Date.now() - last.time < STILL_PRINTING_MS ? COOLDOWN_MS : 0;
@@ -66,22 +70,25 @@ export class ContainerLog {
   enter(callId: string): void {
     this.#call = callId;
     this.#calls++;
-    this.#inCall = true;
+    this.#running.push(callId);
   }
 
-  leave(): void {
-    this.#inCall = false;
+  leave(callId: string): void {
+    const running = this.#running;
+    // Their order does not matter, so the last takes its place.
+    running[running.indexOf(callId)] = running.at(-1) as string;
+    running.pop();
     for (const mark of this.#marks) {
-      if (mark.until === Infinity) mark.until = Date.now() + MARKER_MS;
+      if (mark.call === callId) mark.until = Date.now() + MARKER_MS;
     }
   }
 
   /** Adds a line of the agent's own, which may quote the start of some output. */
-  note(text: string, output?: string): void {
+  note(text: string, output?: string, callId = this.#likelyCall()): void {
     if (!this.target) return;
     // Redacted before it is cut, or part of a secret could be left.
     const quote = output && JSON.stringify(this.target.redact(output).slice(0, QUOTE_LENGTH));
-    this.#logs.write(this.target, this.#call, 'agent', quote ? `${text}: ${quote}` : text);
+    this.#logs.write(this.target, callId, 'agent', quote ? `${text}: ${quote}` : text);
   }
 
   follow(name: LogLine['stream'], stream: Readable): void {
@@ -89,13 +96,13 @@ export class ContainerLog {
     const mark = { call: undefined as string | undefined, until: 0 };
     this.#marks.push(mark);
     const take = (line: string): void => {
-      const id = line.startsWith(MARKER) ? line.slice(MARKER.length + 1).trim() : '';
-      if (isId(id)) {
+      const id = line.startsWith(MARKER) ? line.slice(MARKER.length + 1).trim() : undefined;
+      if (id === '' || isId(id ?? '')) {
         this.#hasMarkers = true;
-        mark.call = id;
-        mark.until = this.#inCall && id === this.#call ? Infinity : Date.now() + MARKER_MS;
+        mark.call = id || undefined;
+        mark.until = !id || this.#running.includes(id) ? Infinity : Date.now() + MARKER_MS;
       } else if (line !== '') {
-        this.#write(name, Date.now() < mark.until ? mark.call : undefined, line);
+        this.#write(name, Date.now() < mark.until ? mark : undefined, line);
       }
     };
     const takeUnended = (): void => {
@@ -103,7 +110,7 @@ export class ContainerLog {
       partial = '';
     };
     const silence: NodeJS.Timeout = setTimeout(() => {
-      if (partial !== '' && this.#inCall) silence.refresh();
+      if (partial !== '' && this.#running.length > 0) silence.refresh();
       else takeUnended();
     }, UNENDED_LINE_MS).unref();
     stream.setEncoding('utf8').on('error', () => {});
@@ -128,13 +135,18 @@ export class ContainerLog {
     });
   }
 
-  #write(stream: LogLine['stream'], marked: string | undefined, text: string): void {
+  /** Whose a line with no marker is. Among several calls, that cannot be told. */
+  #likelyCall(): string | undefined {
+    return this.#running.length > 1 ? undefined : (this.#running[0] ?? this.#call);
+  }
+
+  #write(stream: LogLine['stream'], mark: { call?: string } | undefined, text: string): void {
     const redacted = this.target?.redact(text) ?? text;
     const isLong = redacted.length > LIMITS.logLineBytes;
     const line = isLong ? `${redacted.slice(0, LIMITS.logLineBytes)}…` : redacted;
     if (this.#tail.push(line.slice(0, TAIL_LINE_LENGTH)) > TAIL_LINES) this.#tail.shift();
-    const call = marked ?? this.#call;
-    if (!marked && call) {
+    const call = mark ? mark.call : this.#likelyCall();
+    if (!mark && call) {
       if (call !== this.#lastUnmarked?.call) this.unmarkedCalls++;
       this.#lastUnmarked = { call, time: Date.now() };
     }

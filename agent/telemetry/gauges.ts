@@ -1,4 +1,4 @@
-import type { Instance } from '../pool/group';
+import type { Instance } from '../pool/workload';
 import type { Pool } from '../pool/pool';
 import type { Metrics, Reading } from './metrics';
 
@@ -15,11 +15,17 @@ export function addGauges<I extends Instance>(
   { pool, backlogs, records, logs }: Observed<I>,
 ): void {
   metrics.gauge('hotfn_containers', 'Containers; spares have no function', ['state'], () =>
-    [...pool.groups].flatMap(({ workload, idle, live, starting, stopping }) =>
-      Object.entries({ idle: idle.length, busy: live - idle.length, starting, stopping }).map(
-        ([state, count]): Reading => [workload.owner, count, { state }],
-      ),
+    [...pool.groups].flatMap(({ workload, idle, live, retiring, starting, stopping }) =>
+      Object.entries({
+        idle: idle.length,
+        busy: live - idle.length + retiring.size,
+        starting,
+        stopping,
+      }).map(([state, count]): Reading => [workload.owner, count, { state }]),
     ),
+  );
+  metrics.gauge('hotfn_running_calls', 'Calls that are in a container', [], () =>
+    [...pool.groups].map(({ workload, calls }) => [workload.owner, calls]),
   );
   metrics.gauge('hotfn_waiting_calls', 'Calls that wait for a container', [], () =>
     [...pool.groups].map(({ workload, waiting }) => [workload.owner, waiting]),

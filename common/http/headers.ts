@@ -51,6 +51,19 @@ export function statedLength(headers: HeaderList, name = 'content-length'): numb
   return value !== undefined && /^\d{1,15}$/.test(value) ? Number(value) : undefined;
 }
 
+/** Each hop of a WebSocket's handshake writes these for itself, in the request and in the 101. */
+export const UPGRADE_HEADERS = ['Connection', 'Upgrade', 'Upgrade', 'websocket'];
+
+/** A URL's path and query, as a request line has them. */
+export function requestTarget(url: string): string {
+  return url.replace(/^\w+:\/\/[^/]*/, '') || '/';
+}
+
+/** Whether a reply is server-sent events, whose client waits for the head before any event comes. */
+export function isEventStream(headers: HeaderList): boolean {
+  return /^text\/event-stream\b/i.test(findHeader(headers, 'content-type') ?? '');
+}
+
 /** Whether HTTP forbids a body with this status. */
 export function isBodiless(status: number): boolean {
   return status === 204 || status === 304;

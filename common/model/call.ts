@@ -1,4 +1,4 @@
-import type { Readable, Writable } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import type { HeaderList } from '../../fdk/src/wire';
 import type { Fn, Revision } from './entities';
 import type { ErrorCode } from './errors';
@@ -30,6 +30,8 @@ export interface CallRequest extends RequestHead {
   body: Buffer | Readable;
   /** The size of a streamed body, where the client declared it. */
   length?: number;
+  /** The client asks to turn its connection into a WebSocket. */
+  upgrade?: boolean;
 }
 
 /** Is told of each part of a reply that is kept in memory, and throws when there is no room. */
@@ -58,11 +60,13 @@ export interface ReplyHead {
   statedLength?: number;
 }
 
-/** Where a reply goes. A call uses one of the two methods, once. Either may throw a HotfnError. */
+/** Where a reply goes. A call uses one of the methods, once. Each may throw a HotfnError. */
 export interface ReplySink {
   whole(head: ReplyHead, body: Buffer): void;
   /** The reply is complete only when the stream is ended. */
   stream(head: ReplyHead, length: number | undefined): Writable;
+  /** For a request with `upgrade`: sends the 101, and gives the client's connection. */
+  upgrade?(head: ReplyHead): Duplex;
 }
 
 export interface Reply extends ReplyHead {
@@ -104,7 +108,9 @@ export interface CallRecord {
   start_log?: string[];
   /** How often its container was killed from outside, which does not count against `retries`. */
   interruptions?: number;
-  /** The call whose outcome this one received, or which it runs again. */
+  /** It was in a container that crashed with others in it, so it now runs alone. */
+  isolated?: boolean;
+  /** The call that made it, whose outcome it received, or which it runs again. */
   parent_id?: string;
   /** The call that runs this one again. */
   retried_as?: string;

@@ -40,6 +40,8 @@ export interface ErrorDetails {
   unsent?: boolean;
   /** This agent cannot start the function, and one with the right key, size or image could. */
   agentSpecific?: boolean;
+  /** Its container died with other calls in it, so any of them may be the cause. */
+  shared?: boolean;
   /** The function ended the call as it was asked to, so its container can take another. */
   acknowledged?: boolean;
   /** The response, where its contract wants more in it than a message. */

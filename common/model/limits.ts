@@ -60,7 +60,13 @@ export const LIMITS = {
   /** What a function may queue however full the others' queues are. */
   queuedFloorBytes: 8 * MB,
   retries: 20,
+  /** The links of a chain, and the calls that functions make of each other, one inside another. */
   chainDepth: 32,
+  delaySeconds: 30 * 86_400,
+  idempotencyMs: 86_400_000,
+
+  /** One container's connections to the agent. */
+  agentConnections: 2048,
   /** The inputs and results kept for finished calls. */
   payloadTotalBytes: 2048 * MB,
 

@@ -17,6 +17,7 @@ import { routeKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
 import { declare, declareConfig, undeclare } from './merge';
+import { withDefaults } from './specs';
 import { newTrigger, saveTrigger } from './triggers';
 
 // A deploy makes an entity match its file: what the file no longer declares goes back to its
@@ -46,7 +47,7 @@ export function deployFn(
   const { view } = draft;
   const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
   const dropped = stored.declared?.keys;
-  const spec = omit(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
+  const spec = withDefaults(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
   const cleared = { ...omit(undeclare(stored), dropped), declared: declare(fields) };
   const saved = saveFn(draft, ...declareConfig(cleared, fields), { spec, pin });
   return { ...saved, triggers: deployTriggers(draft, saved, triggers) };

@@ -1,6 +1,7 @@
 import {
   DEFAULT_SETTINGS,
-  DEFAULT_SPEC,
+  defaultSpec,
+  omit,
   type FnSettings,
   HotfnError,
   type Spec,
@@ -40,7 +41,19 @@ export function mergeSpec(stored: Spec, fields: FnFields): Spec {
   const given = pick(fields, specFields.shape, (key, value) =>
     key === 'image' ? value !== '' : value !== 0,
   );
-  return overlay(stored, DEFAULT_SPEC, given);
+  const before = defaultSpec(stored);
+  const after = defaultSpec({ ...stored, ...given });
+  // What was at its default moves to that of the new format or integration.
+  const moved = (['init_timeout', 'concurrency', 'port'] as const).filter(
+    (key) => before[key] !== after[key] && stored[key] === before[key],
+  );
+  return overlay(omit(stored, moved), after, given);
+}
+
+/** Puts these keys back to their defaults. */
+export function withDefaults(stored: Spec, keys: string[] = []): Spec {
+  const { format, integration } = { ...defaultSpec({}), ...omit(stored, keys) };
+  return mergeSpec(omit(mergeSpec(stored, { format, integration }), keys), { format, integration });
 }
 
 export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields: FnFields): Stored {
@@ -56,6 +69,20 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): v
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (!spec.source && !spec.image) refuse('image: is required');
   if (spec.source && spec.format !== 'http-stream') refuse('format: source code uses http-stream');
+  if ((spec.concurrency ?? 1) > 1 && spec.format !== 'http-stream' && spec.format !== 'port') {
+    refuse(
+      `concurrency: the ${spec.format} format takes one call at a time; use http-stream or port`,
+    );
+  }
+  if (spec.port && spec.format !== 'port') refuse('port: applies only with `format: port`');
+  if (spec.format === 'port' && spec.integration !== 'http') {
+    refuse(
+      'integration: a server with `format: port` takes requests as they are, so leave this out',
+    );
+  }
+  if (spec.integration === 'fetch' && spec.format !== 'http-stream') {
+    refuse('format: a fetch handler uses http-stream, so leave this out');
+  }
   if (spec.memory < LEAST_MEMORY) refuse(`memory: must be at least ${LEAST_MEMORY}`);
   for (const [key, most] of Object.entries(limits) as [keyof typeof limits, number][]) {
     if (spec[key] > most)

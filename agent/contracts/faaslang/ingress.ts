@@ -60,7 +60,9 @@ export const faaslangIngress: Ingress = {
     if (accepted) {
       const credentials = credentialsOf(incoming);
       const call: Queued = { trigger: 'http', request, contract: 'faaslang', credentials };
-      return enqueue(incoming, target, services, call, withServiceHeaders(incoming, accepted));
+      return enqueue(incoming, target, services, call, () =>
+        withServiceHeaders(incoming, accepted),
+      );
     }
     const options = { maxBytes: LIMITS.faaslangBodyBytes, read: readServiceReply };
     send(

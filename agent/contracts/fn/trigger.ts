@@ -2,16 +2,20 @@ import {
   endToEnd,
   findHeader,
   type HeaderList,
+  isWebApp,
   type ReplyHead,
   type ReplySink,
   type Target,
   toHeaderValue,
 } from '../../../common';
 import { newCall } from '../../calls/call';
+import { amending } from '../../ingress/amend';
 import { enqueue, isAsync } from '../../ingress/enqueue';
 import type { Incoming } from '../../ingress/incoming';
 import type { Ingress, Services } from '../../ingress/ingress';
+import { isWebSocket } from '../../ingress/listener';
 import { failAsFn, FN_STATUS } from '../../ingress/statuses';
+import { restorePrefix, toWebRequest } from './web-app';
 
 /** `/t/{app}/{source}`: the function sees the client's request, and shapes the response. */
 export const triggerIngress: Ingress = {
@@ -36,33 +40,35 @@ async function serveHttp(
   services: Services,
   defaultType?: string,
 ): Promise<void> {
-  const { fn } = target;
+  const { fn, revision } = target;
+  const isWeb = isWebApp(revision.spec);
   if (isAsync(incoming, target)) {
-    const request = await incoming.toQueue(true);
+    const sent = await incoming.toQueue(true);
+    const request = isWeb ? toWebRequest(incoming, sent) : sent;
     return enqueue(incoming, target, services, { trigger: 'http', request });
   }
-  const call = newCall(incoming, target, 'http', await incoming.passOn(true, target));
-  await services.runner.run(
-    call,
-    fn.headers || defaultType ? amending(incoming, fn.headers, defaultType) : incoming,
-  );
+  let request = await incoming.passOn(true, target);
+  let sink: ReplySink = incoming;
+  if (fn.headers || defaultType) {
+    sink = amending(sink, (head) => withDefaults(head, fn.headers, defaultType));
+  }
+  if (isWeb) {
+    request = toWebRequest(incoming, request);
+    request.upgrade = isWebSocket(incoming.req);
+    sink = amending(sink, (head) => restorePrefix(head, request, revision.spec));
+  }
+  await services.runner.run(newCall(incoming, target, 'http', request), sink);
 }
 
 /** Adds a function's `headers`, and a Content-Type, where its reply has none of the same name. */
-function amending(
-  sink: ReplySink,
+function withDefaults(
+  { headers, ...rest }: ReplyHead,
   added: Record<string, string[]> = {},
   defaultType?: string,
-): ReplySink {
-  const amend = ({ headers, ...rest }: ReplyHead): ReplyHead => {
-    const extra: HeaderList = Object.entries(added)
-      .filter(([name]) => findHeader(headers, name.toLowerCase()) === undefined)
-      .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
-    const fallback = defaultType ? ['Content-Type', defaultType] : [];
-    return { ...rest, headers: endToEnd([...fallback, ...extra, ...headers]) };
-  };
-  return {
-    whole: (head, body) => sink.whole(amend(head), body),
-    stream: (head, length) => sink.stream(amend(head), length),
-  };
+): ReplyHead {
+  const extra: HeaderList = Object.entries(added)
+    .filter(([name]) => findHeader(headers, name.toLowerCase()) === undefined)
+    .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
+  const fallback = defaultType ? ['Content-Type', defaultType] : [];
+  return { ...rest, headers: endToEnd([...fallback, ...extra, ...headers]) };
 }

@@ -29,7 +29,7 @@ export const sourceIngress: Ingress = {
   async handle(incoming, target, services) {
     if (incoming.method !== 'POST')
       throw new HotfnError('method_not_allowed', 'method not allowed');
-    const { id, path } = incoming;
+    const { path } = incoming;
     const given = await incoming.body(LIMITS.bufferedBodyBytes);
     const payload = given.length === 0 ? EMPTY_PAYLOAD : given;
     await checkPayload(payload, payload.length);
@@ -39,7 +39,7 @@ export const sourceIngress: Ingress = {
     };
     if (path === '/async') {
       const call: Queued = { trigger: 'invoke', request, contract: 'source' };
-      const answer = jsonReply(202, { request_id: id, status: 'accepted' });
+      const answer = (id: string): Reply => jsonReply(202, { request_id: id, status: 'accepted' });
       return enqueue(incoming, target, services, call, answer);
     }
 

@@ -5,28 +5,38 @@ import type { Resources, SandboxSpec } from '../driver';
 
 export const AGENT_LABEL = 'hotfn.agent';
 export const SOCKET_MOUNT = '/tmp/iofs';
-
+export const AGENT_SOCKET_MOUNT = '/tmp/hotfn';
 const CPU_PERIOD_US = 100_000;
+
+export interface Mount {
+  /** The folder's path on the engine's host. */
+  source: string;
+  target: string;
+  readOnly?: boolean;
+}
 
 export interface Placement {
   agentId: string;
   network: string | undefined;
-  /** The socket folder's path on the engine's host. */
-  socketSource: string | undefined;
+  mounts: Mount[];
   env: Config;
 }
 
 /** Everything that confines a function is here. */
 export function containerOptions(
-  spec: SandboxSpec,
-  { agentId, network, socketSource, env }: Placement,
+  spec: Omit<SandboxSpec, 'image' | 'env'>,
+  { agentId, network, mounts, env }: Placement,
 ): Dockerode.ContainerCreateOptions {
   const stdin = spec.io === 'stdin';
   const fileBytes = Math.max(1, spec.tmpfs_size) * MB;
+  // No file can outgrow /tmp, not even in the socket folder, which is on the host's disk.
+  const fileSize = { Name: 'fsize', Soft: fileBytes + 1, Hard: fileBytes + 1 };
+  const tmpfs = `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m`;
+  const folders = ['/tmp', ...(spec.writable ?? [])].map((path) => path.replace(/\/+$/, ''));
   return {
     Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
     Labels: { [AGENT_LABEL]: agentId, 'hotfn.owner': spec.owner },
-    User: '1000:1000',
+    User: spec.user ?? '1000:1000',
     OpenStdin: stdin,
     StdinOnce: stdin,
     Tty: false,
@@ -36,20 +46,16 @@ export function containerOptions(
     HostConfig: {
       ...resourceLimits(spec),
       PidsLimit: LIMITS.pids,
-      // No file can outgrow /tmp, not even in the socket folder, which is on the host's disk.
-      Ulimits: [
-        { Name: 'fsize', Soft: fileBytes + 1, Hard: fileBytes + 1 },
-        { Name: 'core', Soft: 0, Hard: 0 },
-      ],
+      Ulimits: [{ Name: 'core', Soft: 0, Hard: 0 }, ...(spec.io === 'socket' ? [fileSize] : [])],
       ReadonlyRootfs: true,
-      Tmpfs: { '/tmp': `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m` },
+      Tmpfs: Object.fromEntries(folders.map((path) => [path, tmpfs])),
       CapDrop: ['ALL'],
       SecurityOpt: ['no-new-privileges'],
       Init: true,
       NetworkMode: network,
       // The agent keeps the log. The engine would also write every stdout reply to disk.
       LogConfig: { Type: 'none', Config: {} },
-      ...socketMount(socketSource),
+      ...bindMounts(mounts),
     },
   };
 }
@@ -62,8 +68,20 @@ export function resourceLimits({ memory, cpus }: Resources): Dockerode.HostConfi
 }
 
 /** Only `Binds` can relabel for SELinux, and only `Mounts` can take a path with a colon. */
-function socketMount(source: string | undefined): Dockerode.HostConfig {
-  if (source === undefined) return {};
-  if (!source.includes(':')) return { Binds: [`${source}:${SOCKET_MOUNT}:z`] };
-  return { Mounts: [{ Type: 'bind', Source: source, Target: SOCKET_MOUNT }] };
+function bindMounts(mounts: Mount[]): Dockerode.HostConfig {
+  if (!mounts.some(({ source }) => source.includes(':'))) {
+    return {
+      Binds: mounts.map(
+        ({ source, target, readOnly }) => `${source}:${target}:${readOnly ? 'ro,z' : 'z'}`,
+      ),
+    };
+  }
+  return {
+    Mounts: mounts.map(({ source, target, readOnly = false }) => ({
+      Type: 'bind',
+      Source: source,
+      Target: target,
+      ReadOnly: readOnly,
+    })),
+  };
 }

@@ -4,27 +4,32 @@ import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
-import { HotfnError, type ImagePin } from '../../../common';
+import { type Config, HotfnError, type ImagePin } from '../../../common';
 import {
   checkNetwork,
   connectEngine,
   type Engine,
-  ensureRuntimeImage,
   findImage,
   isEngineUnavailable,
   type ProgressEvent,
-  Puller,
   reasonOf,
-  refuseVolumes,
-  type RuntimeImage,
   statusOf,
 } from '../../../engine';
+import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import type { Driver, Sandbox, SandboxSpec } from '../driver';
 import { SocketFolder } from '../socket-folder';
 import { attach } from './attach';
-import { AGENT_LABEL, containerOptions, SOCKET_MOUNT } from './container-options';
+import {
+  AGENT_LABEL,
+  AGENT_SOCKET_MOUNT,
+  containerOptions,
+  type Mount,
+  SOCKET_MOUNT,
+} from './container-options';
 import { FairSemaphore } from './fair-semaphore';
 import { hostPathOf } from './host-path';
+import { ImageStore } from './image-store';
+import { followRelay, relayOptions } from './relay';
 import { DockerSandbox } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
@@ -49,8 +54,7 @@ export class DockerDriver implements Driver {
   readonly #options: DockerOptions;
   readonly #starts = new FairSemaphore(Math.max(2, availableParallelism()));
   readonly #removals = new FairSemaphore(Math.max(2, availableParallelism()));
-  readonly #puller = new Puller();
-  readonly #runtimeImages = new Map<RuntimeImage, Promise<string>>();
+  readonly #images: ImageStore;
   /** Names of the containers in use. Any other with our label is a leftover. */
   readonly #owned = new Set<string>();
   readonly #sweeper: NodeJS.Timeout;
@@ -60,45 +64,19 @@ export class DockerDriver implements Driver {
 
   constructor(options: DockerOptions) {
     this.#options = options;
+    this.#images = new ImageStore(options.log);
     this.#cleared = this.#clearSockets();
     this.#sweeper = setInterval(() => void this.#sweep(), SWEEP_MS).unref();
     void this.#sweep();
   }
 
   start(spec: SandboxSpec): Promise<Sandbox> {
-    return this.#withEngine(async (docker, socketRoot) => {
-      const { image } = spec;
-      if ('pin' in image && image.pin.id.startsWith('file://')) {
-        const message =
-          'the function was deployed for the process driver, and this agent uses Docker';
-        throw new HotfnError('image_unavailable', message, { agentSpecific: true });
-      }
-      const launch = async (id: string): Promise<Sandbox> => {
-        await refuseVolumes(docker, id);
-        return this.#starts.run(spec.owner, () => this.#launch(docker, socketRoot, id, spec));
-      };
-      try {
-        return await launch(
-          'pin' in image ? image.pin.id : await this.#runtimeImage(docker, image.runtime),
-        );
-      } catch (error) {
-        if (statusOf(error) !== 404 || !/image/i.test(reasonOf(error))) throw error;
-      }
-      if ('runtime' in image) {
-        this.#runtimeImages.delete(image.runtime);
-        return launch(await this.#runtimeImage(docker, image.runtime));
-      }
-      // Some agent had this image when it was deployed, so another may well have it now.
-      if (image.pin.digest) {
-        const pulled = await this.#puller.pull(docker, image.pin.digest).catch((error: unknown) => {
-          const { code, message, transient } = HotfnError.from(error);
-          throw new HotfnError(code, message, { agentSpecific: !transient });
-        });
-        return launch(pulled.id);
-      }
-      const message = `the build of ${image.name} that was deployed is not on this engine and came from no registry; deploy it again`;
-      throw new HotfnError('image_unavailable', message, { agentSpecific: true });
-    });
+    return this.#withEngine((docker, hostRoot) =>
+      this.#images.use(docker, spec.image, async (id) => {
+        const writable = [...(spec.writable ?? []), ...(await this.#images.volumesOf(docker, id))];
+        return this.#launch(docker, hostRoot, id, { ...spec, writable });
+      }),
+    );
   }
 
   findImage(name: string): Promise<ImagePin | undefined> {
@@ -106,7 +84,7 @@ export class DockerDriver implements Driver {
   }
 
   pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin> {
-    return this.#withEngine((docker) => this.#puller.pull(docker, name, onProgress));
+    return this.#withEngine((docker) => this.#images.pull(docker, name, onProgress));
   }
 
   describe(): Promise<string> {
@@ -154,62 +132,108 @@ export class DockerDriver implements Driver {
     }
   }
 
-  async #launch(docker: Dockerode, root: string, image: string, spec: SandboxSpec) {
-    const { agentId, network, socketRoot } = this.#options;
-    const name = `hotfn-${randomBytes(8).toString('hex')}`;
-    const sockets = spec.io === 'socket' ? new SocketFolder(socketRoot, SOCKET_MOUNT) : undefined;
-    const remove = async (): Promise<void> => {
-      await this.#remove(docker, name, spec.owner);
-      this.#owned.delete(name);
-      await sockets?.remove();
+  /** Starts a function's container with all that it needs. `hostRoot` is the socket root, to the engine. */
+  async #launch(docker: Dockerode, hostRoot: string, image: string, spec: SandboxSpec) {
+    const { agentId, socketRoot } = this.#options;
+    let { network } = this.#options;
+    const mount = (folder: string, target: string): Mount => ({
+      source: join(hostRoot, basename(folder)),
+      target,
+    });
+    const mounts: Mount[] = [];
+    const variables: Config = {};
+    const cleanups: (() => Promise<void>)[] = [];
+    const cleanUp = async (): Promise<void> => {
+      while (cleanups.length > 0) await cleanups.pop()?.();
     };
-    this.#owned.add(name);
     try {
-      const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-      const env = { ...spec.env(), ...(sockets && { FN_LISTENER: sockets.listener }) };
-      const socketSource = sockets && join(root, basename(sockets.path));
-      const options = containerOptions(spec, { agentId, network, socketSource, env });
-      const container = await docker.createContainer({
-        ...options,
-        name,
+      const sockets = spec.io === 'stdin' ? undefined : new SocketFolder(socketRoot, SOCKET_MOUNT);
+      if (sockets) cleanups.push(() => sockets.remove());
+      if (sockets && spec.io === 'port') {
+        const { owner, port = 0 } = spec;
+        const placement = {
+          agentId,
+          network,
+          mounts: [mount(sockets.path, SOCKET_MOUNT)],
+          env: {},
+        };
+        const options = relayOptions(owner, port, sockets.socketPath, placement);
+        const relay = await this.#images.useForRelay(docker, (Image) =>
+          this.#run(docker, owner, () => ({ ...options, Image })),
+        );
+        cleanups.push(() => relay.stop());
+        await followRelay(relay, sockets);
+        network = `container:${relay.id}`;
+        variables.PORT = String(port);
+      } else if (sockets) {
+        mounts.push(mount(sockets.path, SOCKET_MOUNT));
+        variables.FN_LISTENER = sockets.listener;
+      }
+      if (spec.onAgentConnection) {
+        const agentSocket = await AgentSocket.open(socketRoot, spec.onAgentConnection);
+        cleanups.push(() => agentSocket.remove());
+        mounts.push({ ...mount(agentSocket.folder, AGENT_SOCKET_MOUNT), readOnly: true });
+        variables.FN_AGENT_SOCKET = join(AGENT_SOCKET_MOUNT, AGENT_SOCKET_NAME);
+      }
+      const options = (): Dockerode.ContainerCreateOptions => ({
+        ...containerOptions(spec, {
+          agentId,
+          network,
+          mounts,
+          env: { ...spec.env(), ...variables },
+        }),
         Image: image,
-        abortSignal,
       });
-      // stdin has a connection of its own: a write to a function that has exited fails, and would
-      // take the output that is still unread with it.
-      const [output, stdin] = await Promise.all([
-        attach(docker, container.id, { stdout: true, stderr: true }),
-        sockets ? undefined : attach(docker, container.id, { stdin: true }),
-      ]);
-      const sandbox = new DockerSandbox({ container, output, stdin, endpoint: sockets, remove });
-      await container.start({ abortSignal }).catch(async (error: unknown) => {
-        await sandbox.stop();
-        throw error;
-      });
-      return sandbox;
+      return await this.#run(docker, spec.owner, options, { endpoint: sockets, cleanUp });
     } catch (error) {
-      // A request that failed on our side may yet succeed on the engine's.
-      this.#mayHaveLeftovers = true;
-      await remove();
+      await cleanUp();
       throw error;
     }
   }
 
-  #runtimeImage(docker: Dockerode, runtime: RuntimeImage): Promise<string> {
-    let image = this.#runtimeImages.get(runtime);
-    if (!image) {
-      const onProgress = (line: string): void => void this.#options.log.debug(line);
-      image = ensureRuntimeImage(docker, runtime, { onProgress }).then(
-        ({ id }) => id,
-        (error: unknown) => {
-          this.#runtimeImages.delete(runtime);
-          const message = `cannot build the ${runtime} runtime image: ${reasonOf(error)}`;
-          throw new HotfnError('unavailable', message);
-        },
-      );
-      this.#runtimeImages.set(runtime, image);
-    }
-    return image;
+  /** Creates and starts one container, when its owner's turn comes. Only then are its options read. */
+  #run(
+    docker: Dockerode,
+    owner: string,
+    readOptions: () => Dockerode.ContainerCreateOptions,
+    { endpoint, cleanUp }: { endpoint?: SocketFolder; cleanUp?: () => Promise<void> } = {},
+  ): Promise<DockerSandbox> {
+    const name = `hotfn-${randomBytes(8).toString('hex')}`;
+    const remove = async (): Promise<void> => {
+      await this.#remove(docker, name, owner);
+      this.#owned.delete(name);
+      await cleanUp?.();
+    };
+    return this.#starts.run(owner, async () => {
+      const options = readOptions();
+      this.#owned.add(name);
+      try {
+        const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
+        const container = await docker.createContainer({ ...options, name, abortSignal });
+        // stdin has a connection of its own: a write to a function that has exited fails, and would
+        // take the output that is still unread with it. Podman before 5.3 refuses two attaches at
+        // once, and takes a stream that is not named as wanted.
+        const output = await attach(docker, container.id, {
+          stdin: false,
+          stdout: true,
+          stderr: true,
+        });
+        const stdin = options.OpenStdin
+          ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
+          : undefined;
+        const sandbox = new DockerSandbox({ container, output, stdin, endpoint, remove });
+        await container.start({ abortSignal }).catch(async (error: unknown) => {
+          await sandbox.stop();
+          throw error;
+        });
+        return sandbox;
+      } catch (error) {
+        // A request that failed on our side may yet succeed on the engine's.
+        this.#mayHaveLeftovers = true;
+        await remove();
+        throw error;
+      }
+    });
   }
 
   #remove(docker: Dockerode, name: string, owner: string): Promise<void> {

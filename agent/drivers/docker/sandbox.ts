@@ -40,6 +40,10 @@ export class DockerSandbox implements Sandbox {
     this.exited = closed.then(() => (this.#stopped ? {} : this.#readExit())).catch(() => ({}));
   }
 
+  get id(): string {
+    return this.#parts.container.id;
+  }
+
   async cpuMs(): Promise<number> {
     const options = {
       stream: false,

@@ -9,7 +9,9 @@ import { z } from 'zod';
 import { HotfnError, type ImagePin, messageOf } from '../../../common';
 import { hostCommand } from '../../../engine';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
+import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import { SocketFolder } from '../socket-folder';
+import { LoopbackPort } from './loopback-port';
 
 const manifestSchema = z.object({
   command: z.array(z.string()).min(1),
@@ -41,6 +43,9 @@ export class ProcessDriver implements Driver {
       'runtime' in image ? hostCommand(image.runtime) : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
+    const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
+    const agentSocket =
+      spec.onAgentConnection && (await AgentSocket.open(this.#root, spec.onAgentConnection));
     const child = spawn('/bin/sh', ['-c', DIE_WITH_AGENT, 'sh', ...program.command], {
       cwd: program.folder ?? scratch,
       env: {
@@ -48,7 +53,9 @@ export class ProcessDriver implements Driver {
         TMPDIR: scratch,
         ...program.env,
         ...spec.env(),
+        ...(server && { PORT: String(server.port) }),
         FN_LISTENER: sockets?.listener,
+        FN_AGENT_SOCKET: agentSocket && join(agentSocket.folder, AGENT_SOCKET_NAME),
       },
       stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
       detached: true,
@@ -68,7 +75,7 @@ export class ProcessDriver implements Driver {
       });
     });
     child.stdin.on('error', () => {});
-    if (sockets) child.stdin.end();
+    if (spec.io !== 'stdin') child.stdin.end();
 
     let stopped: Promise<void> | undefined;
     const stop = async (graceMs: number): Promise<void> => {
@@ -79,11 +86,12 @@ export class ProcessDriver implements Driver {
       for (const stream of child.stdio) stream?.destroy();
       await exited;
       await sockets?.remove();
+      await agentSocket?.remove();
       await rm(scratch, { recursive: true, force: true }).catch(() => {});
     };
     return {
-      stdin: sockets ? undefined : child.stdin,
-      endpoint: sockets,
+      stdin: spec.io === 'stdin' ? child.stdin : undefined,
+      endpoint: sockets ?? server,
       stdout: child.stdout,
       stderr: child.stderr,
       exited,

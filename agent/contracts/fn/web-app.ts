@@ -1,0 +1,53 @@
+import { type CallRequest, findHeader, type ReplyHead, type Spec } from '../../../common';
+import type { Incoming } from '../../ingress/incoming';
+
+// A server or a fetch handler is written for the root of a site. So it is shown the path below its
+// trigger, and its redirects get the trigger's path back.
+
+/** The request as a web app sees it, from the request as it came to the trigger. */
+export function toWebRequest<Request extends CallRequest>(
+  incoming: Incoming,
+  request: Request,
+): Request {
+  const { path, route = '', req } = incoming;
+  const url = req.url ?? '';
+  const pathEnd = url.includes('?') ? url.indexOf('?') : url.length;
+  const prefixEnd = pathEnd - path.length + mountedLength(route, path);
+  const below = url.slice(prefixEnd);
+  const [site = ''] = /^\w+:\/\/[^/]*/.exec(request.url) ?? [];
+  return {
+    ...request,
+    url: site + (below.startsWith('/') ? below : `/${below}`),
+    headers: incoming.forwardedHeaders(url.slice(0, prefixEnd)),
+  };
+}
+
+/** How much of a path is its trigger's own. A source with parameters and no wildcard keeps them. */
+function mountedLength(source: string, path: string): number {
+  if (!source.endsWith('/*') && source.includes('/:')) return 0;
+  const segments = source.replace(/\/\*?$/, '').split('/').length;
+  return path.split('/', segments).join('/').length;
+}
+
+/** Puts the prefix back into a `Location` on the app's own site, unless the app has done so. */
+export function restorePrefix(
+  head: ReplyHead,
+  { url, headers }: CallRequest,
+  { port }: Spec,
+): ReplyHead {
+  const location = findHeader(head.headers, 'location');
+  if (location === undefined) return head;
+  const [, host, path] = /^(?:https?:\/\/([^/?#]+)|(?=\/(?![/\\])))(.*)$/is.exec(location) ?? [];
+  const [site = '', publicHost = ''] = /^\w+:\/\/([^/]*)/.exec(url) ?? [];
+  const sentHost = findHeader(headers, 'host') ?? '';
+  // nginx names the port that it listens on.
+  const ownHosts = [publicHost, sentHost, `${sentHost.replace(/:\d+$/, '')}:${port}`];
+  if (path === undefined || (host !== undefined && !ownHosts.includes(host))) return head;
+
+  const prefix = findHeader(headers, 'x-forwarded-prefix') ?? '';
+  const hasPrefix = path.startsWith(prefix) && /^([/?#]|$)/.test(path.slice(prefix.length));
+  const restored = (host === undefined ? '' : site) + (hasPrefix ? path : prefix + path);
+  const isLocation = (at: number): boolean =>
+    at % 2 === 1 && head.headers[at - 1]?.toLowerCase() === 'location';
+  return { ...head, headers: head.headers.map((text, at) => (isLocation(at) ? restored : text)) };
+}

@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import { createServer, type Server, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { LIMITS } from '../../common';
+
+export const AGENT_SOCKET_NAME = 'agent.sock';
+
+/** A unix socket in a folder of its own, on which one sandbox calls the agent. */
+export class AgentSocket {
+  readonly folder: string;
+  readonly #server: Server;
+  readonly #descriptor: number;
+  readonly #connections = new Set<Socket>();
+
+  private constructor(root: string, onConnection: (socket: Socket) => void) {
+    fs.mkdirSync(root, { recursive: true, mode: 0o700 });
+    this.folder = fs.mkdtempSync(`${root}/`);
+    fs.chmodSync(this.folder, 0o755);
+    this.#descriptor = fs.openSync(this.folder, 'r');
+    this.#server = createServer({ allowHalfOpen: true }, (socket) => {
+      this.#connections.add(socket.on('close', () => this.#connections.delete(socket)));
+      onConnection(socket);
+    });
+    this.#server.maxConnections = LIMITS.agentConnections;
+  }
+
+  static async open(root: string, onConnection: (socket: Socket) => void): Promise<AgentSocket> {
+    const opened = new AgentSocket(root, onConnection);
+    // Going through /proc lifts the 107-byte limit on the path.
+    const folder =
+      process.platform === 'linux' ? `/proc/self/fd/${opened.#descriptor}` : opened.folder;
+    const path = join(folder, AGENT_SOCKET_NAME);
+    try {
+      await once(opened.#server.listen({ path, backlog: LIMITS.agentConnections }), 'listening');
+      fs.chmodSync(path, 0o666);
+    } catch (error) {
+      await opened.remove();
+      throw error;
+    }
+    opened.#server.on('error', () => {});
+    return opened;
+  }
+
+  async remove(): Promise<void> {
+    this.#server.close();
+    for (const socket of this.#connections) socket.destroy();
+    fs.closeSync(this.#descriptor);
+    await fs.promises.rm(this.folder, { recursive: true, force: true }).catch(() => {});
+  }
+}

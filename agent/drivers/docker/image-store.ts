@@ -1,0 +1,111 @@
+import type Dockerode from 'dockerode';
+import type { Logger } from 'winston';
+import { HotfnError, type ImagePin, LIMITS } from '../../../common';
+import {
+  ensureRuntimeImage,
+  findImage,
+  type ProgressEvent,
+  Puller,
+  reasonOf,
+  type RuntimeImage,
+  statusOf,
+} from '../../../engine';
+import type { SandboxSpec } from '../driver';
+
+const REMEMBERED_IMAGES = 1000;
+
+/** Gets the images that containers start from, and again if the engine has lost them. */
+export class ImageStore {
+  readonly #log: Logger;
+  readonly #puller = new Puller();
+  readonly #runtimes = new Map<RuntimeImage, Promise<string>>();
+  /** By an image's id, which fixes its content. */
+  readonly #volumes = new Map<string, string[]>();
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  pull(
+    docker: Dockerode,
+    name: string,
+    onProgress?: (event: ProgressEvent) => void,
+  ): Promise<ImagePin> {
+    return this.#puller.pull(docker, name, onProgress);
+  }
+
+  /** Calls `launch` with the image's id, and once more if the image first has to be got back. */
+  async use<T>(
+    docker: Dockerode,
+    image: SandboxSpec['image'],
+    launch: (id: string) => Promise<T>,
+  ): Promise<T> {
+    if ('pin' in image && image.pin.id.startsWith('file://')) {
+      const message =
+        'the function was deployed for the process driver, and this agent uses Docker';
+      throw new HotfnError('image_unavailable', message, { agentSpecific: true });
+    }
+    try {
+      return await launch(
+        'pin' in image ? image.pin.id : await this.#runtime(docker, image.runtime),
+      );
+    } catch (error) {
+      if (statusOf(error) !== 404 || !/image/i.test(reasonOf(error))) throw error;
+    }
+    if ('pin' in image) return launch(await this.#pullAgain(docker, image.name, image.pin));
+    this.#runtimes.delete(image.runtime);
+    return launch(await this.#runtime(docker, image.runtime));
+  }
+
+  /** Any image with Python will do, and an offline agent in a container cannot make one. */
+  async useForRelay<T>(docker: Dockerode, launch: (id: string) => Promise<T>): Promise<T> {
+    const existing = await findImage(docker, 'hotfn/python:latest');
+    return existing ? launch(existing.id) : this.use(docker, { runtime: 'python' }, launch);
+  }
+
+  /** The engine would put these on the host's disk, with no limit, unless each is given a tmpfs. */
+  async volumesOf(docker: Dockerode, id: string): Promise<string[]> {
+    let volumes = this.#volumes.get(id);
+    if (!volumes) {
+      volumes = Object.keys((await docker.getImage(id).inspect()).Config?.Volumes ?? {});
+      if (this.#volumes.size >= REMEMBERED_IMAGES) this.#volumes.clear();
+      this.#volumes.set(id, volumes);
+    }
+    if (volumes.length > LIMITS.writableFolders || volumes.some((path) => !path.startsWith('/'))) {
+      const message = `an image may declare at most ${LIMITS.writableFolders} VOLUMEs, each with an absolute path`;
+      throw new HotfnError('start_failed', message);
+    }
+    return volumes;
+  }
+
+  /** Some agent had this image when it was deployed, so another may well have it now. */
+  async #pullAgain(docker: Dockerode, name: string, { digest }: ImagePin): Promise<string> {
+    if (!digest) {
+      const message = `the build of ${name} that was deployed is not on this engine and came from no registry; deploy it again`;
+      throw new HotfnError('image_unavailable', message, { agentSpecific: true });
+    }
+    try {
+      return (await this.pull(docker, digest)).id;
+    } catch (error) {
+      const { code, message, transient } = HotfnError.from(error);
+      throw new HotfnError(code, message, { agentSpecific: !transient });
+    }
+  }
+
+  #runtime(docker: Dockerode, runtime: RuntimeImage): Promise<string> {
+    let image = this.#runtimes.get(runtime);
+    if (!image) {
+      const onProgress = (line: string): void => void this.#log.debug(line);
+      image = ensureRuntimeImage(docker, runtime, { onProgress }).then(
+        ({ id }) => id,
+        (error: unknown) => {
+          this.#runtimes.delete(runtime);
+          const message = `cannot build the ${runtime} runtime image: ${reasonOf(error)}`;
+          throw new HotfnError('unavailable', message);
+        },
+      );
+      this.#runtimes.set(runtime, image);
+    }
+    return image;
+  }
+}

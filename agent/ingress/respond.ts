@@ -1,0 +1,34 @@
+import type { ServerResponse } from 'node:http';
+import { isBodiless, isEventStream, KB, type ReplyHead } from '../../common';
+
+// Writes a response whose headers are valid and hold no framing.
+
+/** Node sends a string in the same write as the headers, and a Buffer in a second one. */
+const ONE_WRITE_BYTES = 4 * KB;
+
+export function sendWhole(res: ServerResponse, head: ReplyHead, body: Buffer): void {
+  writeHead(res, head, body.length);
+  if (body.length <= ONE_WRITE_BYTES) res.end(body.toString('latin1'), 'latin1');
+  else res.end(body);
+}
+
+export function beginStream(
+  res: ServerResponse,
+  head: ReplyHead,
+  length: number | undefined,
+): ServerResponse {
+  writeHead(res, head, length);
+  if (isEventStream(head.headers)) res.flushHeaders();
+  return res;
+}
+
+function writeHead(
+  res: ServerResponse,
+  { status, headers, statedLength }: ReplyHead,
+  length: number | undefined,
+): void {
+  // A function that answers a HEAD sends no body, which says nothing of a GET's length.
+  if (res.req.method === 'HEAD') length = statedLength ?? (length || undefined);
+  const isFramed = length !== undefined && !isBodiless(status);
+  res.writeHead(status, isFramed ? [...headers, 'Content-Length', String(length)] : headers);
+}
