@@ -1,0 +1,18 @@
+import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT } from './agent';
+
+/** Copies a package, and those it needs, from this repository's node_modules. */
+export function install(name: string, dir: string, parent = ROOT) {
+  const nested = join(parent, 'node_modules', name);
+  const [from, to] = [
+    existsSync(nested) ? nested : join(ROOT, 'node_modules', name),
+    join(dir, 'node_modules', name),
+  ];
+  if (parent === ROOT || from !== nested) {
+    if (existsSync(to)) return;
+    cpSync(from, to, { recursive: true });
+  }
+  const { dependencies = {} } = JSON.parse(readFileSync(join(from, 'package.json'), 'utf8'));
+  for (const needed of Object.keys(dependencies)) install(needed, dir, from);
+}
