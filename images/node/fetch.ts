@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import {
   type Call,
   currentCall,
@@ -16,6 +17,8 @@ import { toReply } from './fetch-reply';
  * answers within this time saves the write that asks the agent to report a departed client.
  */
 const WATCH_CLIENT_AFTER_MS = 25;
+/** Below this memory limit, V8's young generation is kept at the size that it has. */
+const SMALL_MEMORY_MB = 256;
 /** Methods that a `Request` cannot have. */
 const FORBIDDEN_METHOD = /^(CONNECT|TRACE|TRACK)$/;
 /** A `Request` that is collected no longer passes an abort on, though its signal may be in use. */
@@ -25,6 +28,7 @@ const requests = new WeakMap<Call, Request>();
 export function serveFetch(handler: FetchHandler): Responder {
   // Node loads its fetch classes at first use, which no caller should wait for.
   new Response('');
+  collectGarbageSooner();
 
   return async (call) => {
     if (FORBIDDEN_METHOD.test(call.method)) {
@@ -36,6 +40,17 @@ export function serveFetch(handler: FetchHandler): Responder {
     const response = await handler(toRequest(call, url, signal), process.env, contextOf(call));
     return toReply(response, call.method, signal);
   };
+}
+
+/**
+ * Node's requests, streams and signals last until a full collection. V8 would put that off until a
+ * busy handler had filled a container of the default size.
+ */
+function collectGarbageSooner(): void {
+  setFlagsFromString('--heap-growing-percent=50');
+  if (Number(process.env.FN_MEMORY) < SMALL_MEMORY_MB) {
+    setFlagsFromString('--semi-space-growth-factor=1');
+  }
 }
 
 function toRequest(call: Call, url: string, signal: AbortSignal): Request {

@@ -1,6 +1,5 @@
 import { catchStrayErrors } from '../../fdk/src/internal';
 import { runHost } from '../shared/host';
-import { serveFetch } from './fetch';
 import { serveHandler } from './handler';
 import { compileHandler, importFetchHandler, importHandler } from './load';
 import { Printed } from './printed';
@@ -18,7 +17,9 @@ runHost({
     if (integration === 'fetch') {
       return importFetchHandler(name).then((handler) => {
         catchStrayErrors();
-        return serveFetch(handler);
+        // As above: node:v8 is slow to load.
+        // eslint-disable-next-line @typescript-eslint/no-require-imports
+        return (require('./fetch') as typeof import('./fetch')).serveFetch(handler);
       });
     }
     return importHandler(name).then((handler) => {
