@@ -1,5 +1,5 @@
 TEST_TOOLS := busybox-static python3 nginx-light postgresql golang-go docker-registry \
-	apache2-utils iproute2 iptables mypy pyflakes3
+	apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
 # Compiling SQLite is the longest step of a fresh clone, so the others run beside it.

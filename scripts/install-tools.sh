@@ -17,6 +17,7 @@ provided() {
     golang-go) has go ;;
     iproute2) has ip ;;
     nginx-light) has nginx ;;
+    python3-*) /usr/bin/python3 -c "import ${1#python3-}" 2>/dev/null ;;
     postgresql) has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ;;
     python3) [[ -x /usr/bin/python3 ]] || { ! has apt-get && has python3; } ;;
     *) has "$1" ;;

@@ -39,6 +39,9 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
     message: 'Hello volume',
   });
 
+  await hotfn('create', 'function', 'inside', 'server', PROBE_IMAGE, '--format', 'port', '--config', 'PROBE=server');
+  expect(JSON.parse(await hotfn('invoke', 'inside', 'server', '-d', 'relayed')).body).toBe('relayed');
+
   // A round trip through a runtime image, which it builds for itself if it has to.
   const check =
     "fetch('http://127.0.0.1:8080/v2/system/check', { method: 'POST', headers: { Authorization: 'Bearer token' } }).then((r) => r.text()).then(console.log)";

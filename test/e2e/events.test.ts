@@ -1,11 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { eventIngress } from '../../agent/contracts/event/ingress';
 import { HotfnError } from '../../common/model/errors';
 import { ROOT, startAgent, type TestAgent } from '../support/agent';
-import { copyExample, deployFolder, writeFolder } from '../support/deploy-folder';
+import { copyExample, deployFolder, installPackage, writeFolder } from '../support/deploy-folder';
 import { eventually } from '../support/http';
 import { output, tempDir } from '../support/processes';
 
@@ -344,24 +343,9 @@ test('a handler that does not load fails its start, and the log says why', async
   });
 });
 
-/** Copies a package, and those it needs, from this repository's node_modules. */
-function install(name, dir, parent = ROOT) {
-  const nested = join(parent, 'node_modules', name);
-  const [from, to] = [
-    existsSync(nested) ? nested : join(ROOT, 'node_modules', name),
-    join(dir, 'node_modules', name),
-  ];
-  if (parent === ROOT || from !== nested) {
-    if (existsSync(to)) return;
-    cpSync(from, to, { recursive: true });
-  }
-  const { dependencies = {} } = JSON.parse(readFileSync(join(from, 'package.json'), 'utf8'));
-  for (const needed of Object.keys(dependencies)) install(needed, dir, from);
-}
-
 test('an Express app in an ES module serves its routes through serverless-http', async () => {
   const dir = tempDir();
-  for (const name of ['express', 'serverless-http']) install(name, dir);
+  for (const name of ['express', 'serverless-http']) installPackage(name, dir);
   await deploy('express', {}, { 'index.js': EXPRESS, 'package.json': { type: 'module' } }, dir);
   const user = await agent.call('/f/test/express/users/7?q=a&q=b');
   expect(user.json).toEqual([{ id: '7' }, { q: ['a', 'b'] }]);

@@ -221,7 +221,7 @@ describe('functions', () => {
 
   test.each([
     ['/tmp', 'ENOSPC'],
-    ['/data', 'declares VOLUME /data'],
+    ['/data', 'ENOSPC'],
   ])('one whose image has VOLUME %s gets no room on the host', async (path, answer) => {
     const input = `FROM ${PROBE_IMAGE}\nVOLUME ${path}`;
     const image = `hotfn-test/volume${path}`;

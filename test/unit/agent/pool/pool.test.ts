@@ -28,8 +28,15 @@ function world(memoryMb = 12_800) {
         made.alive++;
         let die;
         const ended = new Promise((resolve) => (die = resolve));
-        const stop = () => wait(50).then(() => void (made.alive--, (state.usedMb -= made.memory)));
-        return { ended, die, stop, busy: false };
+        const stop = async () => {
+          if (instance.isStopped) state.violations.push('stopped twice');
+          instance.isStopped = true;
+          await wait(50);
+          made.alive--;
+          state.usedMb -= made.memory;
+        };
+        const instance = { ended, die, stop, calls: 0, isAlone: false, isStopped: false, usedMs: 0 };
+        return Object.assign(instance, { cpuMs: async () => 1 + instance.usedMs });
       },
     };
     return made;
@@ -37,10 +44,15 @@ function world(memoryMb = 12_800) {
 
   async function call(of, ms: number, { verdict = 'reuse', ...ticket } = {}) {
     const slot = await pool.acquire(of, { isGone: () => false, ...ticket });
-    if (slot.instance.busy) state.violations.push('two calls in one container');
-    slot.instance.busy = true;
+    const { instance } = slot;
+    const isShared = instance.calls > 0 && (instance.isAlone || ticket.exclusive);
+    if (isShared || instance.calls >= (of.concurrency ?? 1)) state.violations.push('too many calls in one container');
+    instance.calls++;
+    instance.isAlone = ticket.exclusive;
+    instance.usedMs += of.cpuMs ?? 0;
     await wait(ms);
-    slot.instance.busy = false;
+    if (instance.isStopped) state.violations.push('stopped during a call');
+    instance.calls--;
     pool.release(slot, verdict);
     return slot.instance;
   }
@@ -255,6 +267,61 @@ test('a warm container that dies is replaced, and a claimed spare too', async ()
   expect([spare.started, pool.capacity.containers]).toEqual([4, 2]);
 });
 
+describe('with several calls in a container', () => {
+  test.each([[1000, 1], [250, 4], [64, 16]])('1,000 sleeping calls at a concurrency of %i get %i containers', async (concurrency, expected) => {
+    const { workload, load, state } = world();
+    const sleeper = workload('sleeper', { concurrency });
+    const counter = load(sleeper, 1000, 100);
+    await pass(3000);
+    const before = counter.done;
+    await pass(500);
+    expect([sleeper.started, counter.done - before, state.violations]).toEqual([expected, 5000, []]);
+  });
+
+  test('calls are spread while their container is short of processor time, and packed after', async () => {
+    const { workload, load } = world();
+    const fn = workload('fn', { concurrency: 100, idleMs: 2000, cpuMs: 10 });
+    load(fn, 10, 100);
+    await pass(10_000);
+    expect([fn.started, fn.alive]).toEqual([2, 2]);
+    fn.cpuMs = 1;
+    await pass(6000);
+    expect([fn.started, fn.alive]).toEqual([2, 1]);
+  });
+
+  test.each([1, Infinity])('an exclusive call gets an empty container under steady load, with at most %d', async (maxInstances) => {
+    const { workload, load, call, state } = world();
+    const fn = workload('fn', { concurrency: 10, maxInstances });
+    const counters = [load(fn, 3, 70), load(fn, 3, 110)];
+    await pass(1000);
+    const alone = [1, 2, 3].map(() => outcome(call(fn, 200, { exclusive: true })));
+    const before = counters[0].done;
+    await pass(3000);
+    expect([alone.map(({ code }) => code), state.violations]).toEqual([['done', 'done', 'done'], []]);
+    expect(counters[0].done).toBeGreaterThan(before + 50);
+  });
+
+  test('a container that is never empty is emptied for a function that has none', async () => {
+    const { workload, load, call, state } = world(256);
+    const busy = workload('busy', { concurrency: 10, memory: 192 });
+    for (const ms of [70, 110, 130]) load(busy, 1, ms);
+    await pass(2000);
+    const other = outcome(call(workload('other'), 1));
+    await pass(1500);
+    expect([other.code, state.violations]).toEqual(['done', []]);
+  });
+
+  test('a crash counts once towards the backoff', async () => {
+    const { workload, call } = world();
+    const fn = workload('fn', { concurrency: 50 });
+    for (let n = 0; n < 50; n++) void call(fn, 10, { verdict: 'crashed' });
+    await pass(COLD_MS + 20);
+    const next = outcome(call(fn, 1));
+    await pass(COLD_MS + 10);
+    expect(next.code).toBe('done');
+  });
+});
+
 test('a function that is larger than the machine is told so', async () => {
   const { workload, call } = world(256);
   await expect(call(workload('huge', { memory: 512 }), 1)).rejects.toThrow('needs 512 MB');
@@ -266,20 +333,24 @@ test('whatever happens, every call ends, nothing is overfilled or shared, and no
     after: fc.nat(200),
     ms: fc.oneof({ weight: 12, arbitrary: fc.nat(600) }, { weight: 1, arbitrary: fc.nat(5000) }),
     verdict: fc.constantFrom('reuse', 'reuse', 'reuse', 'retire', 'crashed'),
-    event: fc.constantFrom('call', 'call', 'call', 'call', 'leave', 'drain', 'warm', 'break'),
+    event: fc.constantFrom('call', 'call', 'burst', 'alone', 'leave', 'drain', 'warm', 'break'),
   });
   const property = fc.asyncProperty(
     fc.array(step, { maxLength: 40, size: 'max' }),
     async (steps) => {
       const { pool, state, workload, call } = world(640);
-      const fns = [128, 128, 256, 512].map((memory, n) => workload(`fn${n}`, { memory }));
+      const fns = [128, 128, 256, 512].map((memory, n) => workload(`fn${n}`, { memory, concurrency: [1, 8, 3, 1][n] }));
       const calls = [];
       for (const { fn, after, ms, verdict, event } of steps) {
         const of = fns[fn];
         if (event === 'drain') pool.drain(of.key);
         else if (event === 'warm') pool.keepWarm(of, ms % 3);
         else if (event === 'break') of.failure = of.failure ? undefined : new Error('no start');
-        else calls.push(outcome(call(of, ms, { verdict, isGone: () => event === 'leave' })));
+        else {
+          const request = { verdict, exclusive: event === 'alone', isGone: () => event === 'leave' };
+          const count = event === 'burst' ? (of.concurrency > 1 ? 10 : 2) : 1;
+          for (let n = 0; n < count; n++) calls.push(outcome(call(of, ms, request)));
+        }
         await pass(after);
       }
       for (let waited = 0; waited < 60 && calls.some(({ code }) => code === 'waiting'); waited++)
