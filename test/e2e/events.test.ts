@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { eventIngress } from '../../agent/contracts/event/ingress';
 import { HotfnError } from '../../common/model/errors';
-import { startAgent, type TestAgent } from '../support/agent';
-import { copyExample, deployFolder, writeFolder } from '../support/deploy-folder';
+import { ROOT, startAgent, type TestAgent } from '../support/agent';
+import { copyExample, deployFolder, installPackage, writeFolder } from '../support/deploy-folder';
 import { eventually } from '../support/http';
-import { install } from '../support/install';
 import { output, tempDir } from '../support/processes';
 
 const HANDLERS = `
@@ -345,7 +345,7 @@ test('a handler that does not load fails its start, and the log says why', async
 
 test('an Express app in an ES module serves its routes through serverless-http', async () => {
   const dir = tempDir();
-  for (const name of ['express', 'serverless-http']) install(name, dir);
+  for (const name of ['express', 'serverless-http']) installPackage(name, dir);
   await deploy('express', {}, { 'index.js': EXPRESS, 'package.json': { type: 'module' } }, dir);
   const user = await agent.call('/f/test/express/users/7?q=a&q=b');
   expect(user.json).toEqual([{ id: '7' }, { q: ['a', 'b'] }]);

@@ -4,9 +4,8 @@ import { readdirSync } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { ROOT, startAgent, type TestAgent } from '../support/agent';
-import { copyExample, deployFolder, writeFolder } from '../support/deploy-folder';
+import { copyExample, deployFolder, installPackage, writeFolder } from '../support/deploy-folder';
 import { eventually } from '../support/http';
-import { install } from '../support/install';
 import { output, tempDir } from '../support/processes';
 
 const HONO = `import { Hono } from 'hono';
@@ -63,7 +62,7 @@ describe('a Hono app in TypeScript', () => {
       'src/status.ts': `export enum Status { BadGateway = 502 }
         export function fail(): never { throw new Error('no'); }`,
     });
-    install('hono', dir);
+    installPackage('hono', dir);
     await deployFolder(docker, 'app', dir);
     expect(readdirSync(join(dir, 'src'))).toEqual(['index.ts', 'status.ts']);
   });
@@ -172,7 +171,7 @@ test('an FDK program that is deployed as a server says what to write', async () 
 
 test('examples/express', async () => {
   const dir = copyExample('express');
-  install('express', dir);
+  installPackage('express', dir);
   await deployFolder(docker, 'express', dir);
   const { json, headers } = await docker.call('/t/test/express/hello/Ada');
   expect([json, headers['set-cookie']]).toEqual([
@@ -183,6 +182,6 @@ test('examples/express', async () => {
 
 test('examples/hono passes its tests', async () => {
   const dir = copyExample('hono');
-  install('hono', dir);
+  installPackage('hono', dir);
   expect((await docker.cli(['test', dir])).stdout).toContain('1 passed, 0 failed');
 });
