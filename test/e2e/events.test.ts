@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { eventIngress } from '../../agent/contracts/event/ingress';
 import { HotfnError } from '../../common/model/errors';
-import { ROOT, startAgent, type TestAgent } from '../support/agent';
+import { startAgent, type TestAgent } from '../support/agent';
 import { copyExample, deployFolder, installPackage, writeFolder } from '../support/deploy-folder';
 import { eventually } from '../support/http';
 import { output, tempDir } from '../support/processes';

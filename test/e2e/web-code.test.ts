@@ -107,10 +107,12 @@ describe('a Hono app in TypeScript', () => {
     const dir = writeFolder({
       'func.yml': { ...keys, service_account: true, private: true },
       'f.py': `async def handler(event, context):
-    return [await context.invoke("app", event), await context.invoke("app", event, async_=True)]`,
+    once = dict(async_=True, delay=0.1, idempotency_key="k")
+    return [await context.invoke("app", event, **options) for options in ({}, once, once)]`,
     });
     await deployFolder(docker, 'back', dir);
-    const [echoed, queued] = (await call('/call/back')).json;
+    const [echoed, queued, again] = (await call('/call/back')).json;
+    expect(again).toBe(queued);
     expect([echoed, (await docker.finished(queued)).error]).toEqual(['hi', undefined]);
     expect((await call('/call/absent')).text).toContain('calling absent failed with status 404');
   });
@@ -136,21 +138,36 @@ describe.each(['docker', 'process'])('with the %s driver', (driver) => {
       expect((await agent().api('GET', `/v2/fns/${id}/logs`)).text).toMatch(/first[^]*stopping/);
     });
   });
-
-  test('a new TypeScript project deploys, with nothing installed', async () => {
-    const cwd = tempDir();
-    await agent().cli(['init', '--runtime', 'typescript', '--name', 'typed'], { cwd });
-    const { id } = await deployFolder(agent(), 'typed', cwd);
-    const { json } = await agent().call(`/invoke/${id}`, { body: { name: 'Ada' } });
-    expect(json).toEqual({ message: 'Hello Ada' });
-  });
 });
 
-test('a new TypeScript project passes tsc', async () => {
+test('a new TypeScript project deploys with nothing installed, and passes tsc', async () => {
   const cwd = tempDir();
   await plain.cli(['init', '--runtime', 'typescript', '--name', 'typed'], { cwd });
+  const { id } = await deployFolder(plain, 'typed', cwd);
+  const { json } = await plain.call(`/invoke/${id}`, { body: { name: 'Ada' } });
+  expect(json).toEqual({ message: 'Hello Ada' });
   const typeRoots = ['--typeRoots', join(ROOT, 'node_modules/@types')];
   expect(await output(join(ROOT, 'node_modules/.bin/tsc'), typeRoots, { cwd })).toBe('');
+});
+
+test('a FaaSlang function calls an FDK program, which reports what a third call threw', async () => {
+  const keys = { schema_version: 20180708, runtime: 'node', service_account: true };
+  const program = writeFolder({
+    'func.yml': { ...keys, name: 'program', concurrency: 2 },
+    'func.js': `require('@hotfn/fdk').handle((input, { invoke }) => {
+      if (input === 'throw') throw new RangeError('no');
+      return invoke('program', 'throw').catch((error) => [error.status, error.errorType]);
+    });`,
+  });
+  const service = writeFolder({
+    'func.yml': { ...keys, name: 'service', integration: 'faaslang' },
+    'functions/__main__.js': "module.exports = async (context) => context.invoke('program');",
+  });
+  await Promise.all([
+    deployFolder(plain, 'program', program),
+    deployFolder(plain, 'service', service),
+  ]);
+  expect((await plain.call('/s/test/service/')).json).toEqual([502, 'RangeError']);
 });
 
 test('a Python server takes its port from its command', async () => {
