@@ -1,8 +1,12 @@
 // Calls to containers that are already running.
-const { startProxy } = require('../support/processes');
+const { cpSync } = require('node:fs');
+const { join } = require('node:path');
+const { ROOT } = require('../support/build-images');
+const { installPackage } = require('../support/install-package');
+const { Daemon, freePort, startProxy, tempDir } = require('../support/processes');
 const { compare, median, report } = require('./measure');
 const { rateProblem, warnUnsettled } = require('./peer');
-const { startCeiling } = require('./servers');
+const { containerCount, startCeiling, startNginxBefore } = require('./servers');
 
 const onEach = (servers, keys) => Promise.all(servers.map((server) => server.fn(keys)));
 const named = (name, side) => ({ ...side, name });
@@ -21,8 +25,16 @@ async function atOneAndSixteen(title, sides, method) {
   }
 }
 
-exports.hot = async ({ method, start, peers, network }) => {
-  const sides = [...(await onEach([await start(), ...peers])), await startCeiling(network)];
+exports.hot = async ({ method, start, startBaselines, peers, network }) => {
+  const agent = await start();
+  const others = await onEach([...(await startBaselines()), ...peers]);
+  const concurrent = await agent.fn({ concurrency: 64, config: { PROBE: 'hello' } });
+  const sides = [
+    await agent.fn(),
+    named('hotfn, its FDK, concurrency 64', concurrent),
+    ...others,
+    await startCeiling(network),
+  ];
   await atOneAndSixteen('Hot calls', sides, method);
 };
 
@@ -43,6 +55,39 @@ exports.sleep = async ({ method, start }) => {
     { connections: 64, warmUp: 60 },
   );
   report('A function that sleeps 100 ms, 64 connections (ideal: 640)', results);
+};
+
+exports.thousand = async ({ method, start }) => {
+  const keys = { concurrency: 500, memory: 256, config: { PROBE: 'hello', SLEEP_MS: '100' } };
+  const side = await (await start()).fn(keys);
+  const results = await compare(
+    [side],
+    { rounds: 3, seconds: 3 * method.seconds },
+    { connections: 1000 },
+  );
+  report(
+    `A function that sleeps 100 ms, 1,000 connections (ideal: 10,000), in ${await containerCount()} containers`,
+    results,
+  );
+};
+
+/** nginx gets the app as a plain process, with no container's network between them. */
+exports.express = async ({ method, start }) => {
+  const agent = await start();
+  const dir = tempDir();
+  cpSync(join(ROOT, 'test/fixtures/express'), dir, { recursive: true });
+  installPackage('express', dir);
+  await agent.deploy(dir);
+  const PORT = await freePort();
+  await new Daemon('node', ['server.js'], {
+    cwd: dir,
+    env: { PORT, NODE_ENV: 'production' },
+  }).waitFor(/listening/);
+  const sides = [
+    { name: 'hotfn', url: `${agent.url}/t/bench/express/` },
+    await startNginxBefore(`127.0.0.1:${PORT}`, '/'),
+  ];
+  await atOneAndSixteen('An Express app', sides, method);
 };
 
 exports.fdk = async ({ method, start }) => {

@@ -1,10 +1,11 @@
 // Usage: main.js [--rounds N] [--seconds N] [--network NAME] [SECTION...]
-// FN_URL names a running Fn server on the same engine to compare with. docs/performance.md has the method.
+// FN_URL names a running Fn server on the same engine to compare with, and BASELINE a built checkout
+// of another version of hotfn. docs/performance.md has the method.
 const { cpus, totalmem } = require('node:os');
 const { parseArgs } = require('node:util');
 const buildImages = require('../support/build-images');
 const { cleanUp } = require('../support/processes');
-const { connectFn, startAgent } = require('./servers');
+const { connectFn, startAgent, startAgentOf } = require('./servers');
 
 const SECTIONS = {
   ...require('./hot'),
@@ -37,7 +38,10 @@ async function main() {
     // Fn answers a burst with so many containers that it can hang the engine, so that must be asked for.
     const isSafe = name !== 'burst' || positionals.includes(name);
     const peers = process.env.FN_URL && isSafe ? [connectFn(process.env.FN_URL)] : [];
-    await SECTIONS[name]({ method, start, peers, network });
+    const { BASELINE } = process.env;
+    const startBaselines = async () =>
+      BASELINE ? [await startAgentOf(BASELINE, 'baseline', network)] : [];
+    await SECTIONS[name]({ method, start, startBaselines, peers, network });
     await cleanUp();
   }
 }

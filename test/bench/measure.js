@@ -82,7 +82,13 @@ async function interleave(sides, rounds, measure) {
 
 /** Warms each side up, lets each peer settle, and then loads them in turn. */
 async function compare(sides, { rounds, seconds }, options) {
-  const loadFor = (seconds) => (side) => load(side.url, { ...options, ...side.options, seconds });
+  const loadFor = (seconds) => async (side) => {
+    const before = side.cpuMicros?.();
+    const sample = await load(side.url, { ...options, ...side.options, seconds });
+    // Its last records are written after the load has ended.
+    if (side.cpuMicros) await sleep(300);
+    return { ...sample, cpu: (side.cpuMicros?.() - before) / sample.calls };
+  };
   for (const side of sides.filter(({ peer }) => peer)) {
     const problem = await settlePeer((seconds) => loadFor(seconds)(side), side.peer.containers);
     if (problem) warnUnsettled(side.name, problem);
@@ -101,7 +107,12 @@ const figure = (value) =>
     'en',
     value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 },
   );
-const LOAD_COLUMNS = { rate: 'calls/s', p50: 'p50 ms', p99: 'p99 ms' };
+const LOAD_COLUMNS = {
+  rate: 'calls/s',
+  p50: 'p50 ms',
+  p99: 'p99 ms',
+  cpu: 'the agent’s µs a call',
+};
 
 /** Prints a table. With `ratios`, each row also says what the first row's medians are of its own. */
 function report(title, results, columns = LOAD_COLUMNS, ratios = true) {
@@ -110,10 +121,11 @@ function report(title, results, columns = LOAD_COLUMNS, ratios = true) {
   const rows = results.map((result) => {
     const cells = keys.map((key) => {
       const values = result.samples.map((sample) => sample[key]);
+      if (values.some(Number.isNaN)) return '';
       const spread =
         values.length > 1 ? ` (${figure(Math.min(...values))}–${figure(Math.max(...values))})` : '';
       const ratio =
-        ratios && result !== results[0]
+        ratios && result !== results[0] && !Number.isNaN(middle(results[0], key))
           ? ` [${(middle(results[0], key) / middle(result, key)).toFixed(2)}×]`
           : '';
       return figure(median(values)) + spread + ratio;

@@ -49,14 +49,10 @@ exports.paths = async ({ method, start }) => {
   }
 };
 
-exports.queue = async ({ method, start }) => {
-  const agent = await start();
-  const { id } = await agent.fn();
-  const unfinished = (status) =>
-    agent.api('GET', `/v2/fns/${id}/calls?status=${status}&per_page=1`);
-  const isEmpty = async () =>
-    !/^hotfn_queue_depth\{.*\} [1-9]/m.test(await (await fetch(`${agent.url}/metrics`)).text());
-  const measure = async ({ connections }) => {
+exports.queue = async ({ method, start, startBaselines }) => {
+  const measure = async ({ agent, id, connections }) => {
+    const isEmpty = async () =>
+      !/^hotfn_queue_depth\{.*\} [1-9]/m.test(await (await fetch(`${agent.url}/metrics`)).text());
     const began = performance.now();
     const options = {
       connections,
@@ -68,13 +64,16 @@ exports.queue = async ({ method, start }) => {
     const { calls, rate, errors } = await load(`${agent.url}/invoke/${id}`, options);
     await until(isEmpty, 'the queue to empty');
     const completed = (calls * 1000) / (performance.now() - began);
-    return { rate, completed, errors: errors + (await unfinished('failed')).items.length };
+    const failed = await agent.api('GET', `/v2/fns/${id}/calls?status=failed&per_page=1`);
+    return { rate, completed, errors: errors + failed.items.length };
   };
-  const sides = [1, 16].map((connections) => ({
-    name: `${connections} connection(s)`,
-    connections,
-  }));
-  await measure(sides[1]);
+  const sides = [];
+  for (const agent of [await start(), ...(await startBaselines())]) {
+    const { id } = await agent.fn();
+    for (const connections of [1, 16])
+      sides.push({ name: `${agent.name}, ${connections} connection(s)`, agent, id, connections });
+    for (let round = 0; round < 2; round++) await measure(sides.at(-1));
+  }
   const columns = {
     rate: 'accepted/s',
     completed: 'completed/s, from the first 202 to an empty queue',

@@ -47,8 +47,11 @@ exports.catalog = async ({ method, start }) => {
   }
 };
 
-exports.memory = async ({ start }) => {
-  const agent = await start();
+exports.memory = async ({ start, startBaselines }) => {
+  for (const agent of [await start(), ...(await startBaselines())]) await watchMemory(agent);
+};
+
+async function watchMemory(agent) {
   const { url } = await agent.fn();
   const rows = [];
   for (let [calls, errors] = [0, 0]; calls < 1e6;) {
@@ -61,8 +64,9 @@ exports.memory = async ({ start }) => {
       samples: [{ mb: agent.residentMb(), peak: agent.peakMb(), errors }],
     });
   }
-  report('The agent’s memory', rows, { mb: 'resident MB', peak: 'peak so far' }, false);
-};
+  report(`The memory of ${agent.name}`, rows, { mb: 'resident MB', peak: 'peak so far' }, false);
+  await agent.stop();
+}
 
 const text = (bytes) => JSON.stringify('x'.repeat(bytes));
 const echo = (agent, format) =>

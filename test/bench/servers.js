@@ -2,7 +2,7 @@
 const { chmodSync, existsSync } = require('node:fs');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
-const { PROBE_IMAGE } = require('../support/build-images');
+const { PROBE_IMAGE, ROOT } = require('../support/build-images');
 const { startNginx } = require('../support/nginx');
 const { atEnd, Daemon, docker, HOTFN, output, run, tempDir } = require('../support/processes');
 
@@ -15,7 +15,8 @@ async function until(condition, what) {
 }
 
 /** Manages functions through the API that hotfn and Fn share. */
-function client(name, url) {
+/** `extras` are added to each function that it makes. */
+function client(name, url, extras = {}) {
   async function api(method, path, body) {
     const headers = { 'Content-Type': 'application/json' };
     const response = await fetch(url + path, { method, headers, body: JSON.stringify(body) });
@@ -34,18 +35,28 @@ function client(name, url) {
     const defaults = { image: PROBE_IMAGE, idle_timeout: 300 };
     const { id } = await api('POST', '/v2/fns', { ...own, ...defaults, config, ...keys });
     await api('POST', '/v2/triggers', { ...own, fn_id: id, type: 'http', source });
-    return { name, id, url: `${url}/t/${app.name}${source}` };
+    return { name, id, url: `${url}/t/${app.name}${source}`, ...extras };
   }
   return { name, url, api, fn, appId: () => app?.id };
 }
 
-async function startAgent(...args) {
+const startAgent = (...args) => startAgentOf(ROOT, 'hotfn', args);
+
+/** An agent of the checkout at `root`. */
+async function startAgentOf(root, name, args) {
   const dataDir = args.includes('--data-dir') ? [] : ['--data-dir', tempDir()];
-  const daemon = new Daemon('node', [HOTFN, 'start', '--port', '0', ...dataDir, ...args]);
+  const daemon = new Daemon('node', [
+    join(root, 'dist/cli/main.js'),
+    'start',
+    '--port',
+    '0',
+    ...dataDir,
+    ...args,
+  ]);
   const env = { HOTFN_API_URL: await daemon.url() };
   const flags = ['--app', 'bench', '--create-app', '--local', '--no-bump', '--output', 'json'];
   return {
-    ...client('hotfn', env.HOTFN_API_URL),
+    ...client(name, env.HOTFN_API_URL, { cpuMicros: () => daemon.cpuMicros() }),
     deploy: async (folder) =>
       JSON.parse(await output('node', [HOTFN, 'deploy', ...flags, folder], { env })).fn,
     stop: () => daemon.stop(),
@@ -109,15 +120,29 @@ async function startCeiling(network) {
   atEnd(() => docker('rm', '--force', id));
   await until(() => existsSync(join(folder, 'lsnr.sock')), 'the function to listen');
 
+  return startNginxBefore(`unix:${folder}/lsnr.sock`, '/call');
+}
+
+/** nginx as a reverse proxy at its best: no log, and connections kept open both ways. */
+async function startNginxBefore(server, path) {
   const url = await startNginx(
     (address) => `keepalive_requests 100000000;
-      upstream fn { server unix:${folder}/lsnr.sock; keepalive 32; keepalive_requests 100000000; }
+      upstream fn { server ${server}; keepalive 32; keepalive_requests 100000000; }
       server {
         listen ${address};
-        location / { proxy_pass http://fn/call; proxy_http_version 1.1; proxy_set_header Connection ""; }
+        location / { proxy_pass http://fn${path}; proxy_http_version 1.1; proxy_set_header Connection ""; }
       }`,
   );
   return { name: 'nginx', url: `${url}/` };
 }
 
-module.exports = { connectFn, containerCount, settle, startAgent, startCeiling, until };
+module.exports = {
+  connectFn,
+  containerCount,
+  settle,
+  startAgent,
+  startAgentOf,
+  startCeiling,
+  startNginxBefore,
+  until,
+};

@@ -1,7 +1,9 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, type TestAgent } from './agent';
 import { tempDir } from './processes';
+
+export { installPackage } from './install-package';
 
 /** A new folder with these files, by path. An object is written as JSON, which is YAML too. */
 export function writeFolder(files: Record<string, string | object>, dir = tempDir()) {
@@ -25,19 +27,3 @@ export async function deployFolder(agent: TestAgent, name: string, dir: string) 
   if (code !== 0) throw new Error(`hotfn deploy exited with ${code}:\n${stderr}`);
   return (await agent.ok('GET', `/v2/fns?app_id=${app.id}&name=${name}`)).items[0];
 }
-
-/** Copies a package, and those it needs, from this repository's node_modules. */
-export function installPackage(name, dir, parent = ROOT) {
-  const nested = join(parent, 'node_modules', name);
-  const [from, to] = [
-    existsSync(nested) ? nested : join(ROOT, 'node_modules', name),
-    join(dir, 'node_modules', name),
-  ];
-  if (parent === ROOT || from !== nested) {
-    if (existsSync(to)) return;
-    cpSync(from, to, { recursive: true });
-  }
-  const { dependencies = {} } = JSON.parse(readFileSync(join(from, 'package.json'), 'utf8'));
-  for (const needed of Object.keys(dependencies)) installPackage(needed, dir, from);
-}
-

@@ -80,6 +80,12 @@ class Daemon {
     return Number(RegExp(`${field}:\\s+(\\d+)`).exec(status)[1]) / 1024;
   }
 
+  /** The processor time of all its threads so far. Linux counts it in hundredths of a second. */
+  cpuMicros() {
+    const fields = readFileSync(`/proc/${this.child.pid}/stat`, 'utf8').split(') ')[1].split(' ');
+    return (Number(fields[11]) + Number(fields[12])) * 10_000;
+  }
+
   /** The URL that an agent or a proxy listens on, once it does. */
   async url() {
     return (await this.waitFor(/listening on (https?:\S+)\s/))[1];

@@ -41,7 +41,8 @@ export function restorePrefix(
   const [site = '', publicHost = ''] = /^\w+:\/\/([^/]*)/.exec(url) ?? [];
   const sentHost = findHeader(headers, 'host') ?? '';
   // nginx names the port that it listens on.
-  const ownHosts = [publicHost, sentHost, `${sentHost.replace(/:\d+$/, '')}:${port}`];
+  const listening = sentHost.replace(/:\d+$/, '') + (port === 80 ? '' : `:${port}`);
+  const ownHosts = [publicHost, sentHost, listening];
   if (path === undefined || (host !== undefined && !ownHosts.includes(host))) return head;
 
   const prefix = findHeader(headers, 'x-forwarded-prefix') ?? '';
