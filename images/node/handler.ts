@@ -33,7 +33,7 @@ export function serveHandler(handler: Handler, printedLines?: Printed): Responde
 
     return new Promise((done, fail) => {
       const returned = handler(event, context, (error, value) =>
-        error === null || error === undefined ? done(value) : fail(error),
+        (error ?? null) === null ? done(value) : fail(error),
       );
       // A handler that takes a callback may return a timer or a request by accident.
       if (returned instanceof Promise) returned.then(done, fail);
