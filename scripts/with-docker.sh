@@ -3,8 +3,23 @@
 # Runs CMD with a Docker engine: DOCKER_HOST's, the user's running one, or a private one that lasts
 # as long as CMD and whose folder is HOTFN_ENGINE_DIR. With --optional, CMD runs even when no engine
 # can be had, and sees HOTFN_NO_ENGINE=1.
+# `with-docker.sh --install-only` installs what a private engine needs, if one would be started.
 set -euo pipefail
 scripts=$(cd "$(dirname "$0")" && pwd)
+
+install_engine() {
+  ((EUID == 0)) && command -v apt-get >/dev/null || return
+  local packages=(docker.io iproute2 iptables busybox-static)
+  [[ ! -d /sys/kernel/security/apparmor ]] || packages+=(apparmor)
+  "$scripts/install-tools.sh" "${packages[@]}" || return
+  # From Debian 13 on, the client is a package of its own.
+  "$scripts/install-tools.sh" docker-cli
+}
+
+if [[ ${1:-} == --install-only ]]; then
+  [[ -n ${DOCKER_HOST:-} ]] || docker version >/dev/null 2>&1 || install_engine
+  exit
+fi
 
 optional=
 if [[ ${1:-} == --optional ]]; then
@@ -32,13 +47,8 @@ trap 'exit 130' INT
 trap 'exit 143' TERM
 
 start_private_engine() {
-  ((EUID == 0)) && command -v apt-get >/dev/null || return
+  install_engine || return
   echo 'hotfn: no Docker engine is running, so a private one is started for this command.' >&2
-  local packages=(docker.io iproute2 iptables busybox-static)
-  [[ ! -d /sys/kernel/security/apparmor ]] || packages+=(apparmor)
-  "$scripts/install-tools.sh" "${packages[@]}" || return
-  # From Debian 13 on, the client is a package of its own.
-  "$scripts/install-tools.sh" docker-cli || return
   engine=$("$scripts/private-engine.sh" start) || return
   unset DOCKER_CONTEXT DOCKER_TLS_VERIFY
   export DOCKER_HOST=unix://$engine/docker.sock HOTFN_ENGINE_DIR=$engine HOTFN_OFFLINE=1

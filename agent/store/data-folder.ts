@@ -8,33 +8,28 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
+import { DatabaseSync, type DatabaseSyncInstance } from '@photostructure/sqlite';
 import { HotfnError, messageOf, newId } from '../../common';
 
-const NO_BINARY =
-  'SQLite’s binary is missing, or was built for another Node. ' +
-  'Run `npm rebuild better-sqlite3` where hotfn is installed, with install scripts allowed';
+const SQLITE_BUSY = 5;
 
 /** The folder that one agent, and only one at a time, keeps its identity and its files in. */
 export class DataFolder {
   readonly path: string;
   readonly agentId: string;
-  readonly #lock: Sqlite.Database;
+  readonly #lock: DatabaseSyncInstance;
 
   constructor(path: string) {
     try {
       mkdirSync(path, { recursive: true, mode: 0o700 });
       this.path = realpathSync(path);
       // Node has no file locks, but SQLite does, and the system releases them when a process dies.
-      this.#lock = new Sqlite(join(this.path, 'lock'), { timeout: 0 });
-      this.#lock.pragma('journal_mode = MEMORY');
+      this.#lock = new DatabaseSync(join(this.path, 'lock'), { timeout: 0 });
+      this.#lock.exec('pragma journal_mode = MEMORY');
       this.#lock.exec('begin exclusive');
       this.agentId = this.#readOrMake('agent-id', newId);
     } catch (error) {
-      const { code, tries } = error as { code?: string; tries?: string[] };
-      // This is the first use of SQLite. `tries` lists where its binary was looked for.
-      if (tries || code === 'ERR_DLOPEN_FAILED') throw new HotfnError('unavailable', NO_BINARY);
-      if (code === 'SQLITE_BUSY') {
+      if ((error as { errcode?: number }).errcode === SQLITE_BUSY) {
         throw new HotfnError('conflict', `another agent is using the data folder ${path}`);
       }
       throw new HotfnError('invalid', `cannot use the data folder ${path}: ${messageOf(error)}`);

@@ -1,7 +1,7 @@
 // What has been accepted is run, whatever is wrong with an agent, and read as a direct call is.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
+import { DatabaseSync } from '@photostructure/sqlite';
 import { startAgent, type TestAgent } from '../support/agent';
 import { buildProbe } from '../support/build-images';
 import { deployFolder, writeFolder } from '../support/deploy-folder';
@@ -18,8 +18,9 @@ const callsOf = async (on: TestAgent, fn, query = '') =>
   (await on.ok('GET', `/v2/fns/${fn.id}/calls?per_page=100${query}`)).items;
 
 function sql(on: TestAgent, statement: string) {
-  const db = new Sqlite(join(on.options.dataDir, 'hotfn.db'));
-  db.exec(statement).close();
+  const db = new DatabaseSync(join(on.options.dataDir, 'hotfn.db'), { timeout: 5000 });
+  db.exec(statement);
+  db.close();
 }
 
 describe('an agent that cannot start a function', () => {

@@ -36,7 +36,7 @@ test('from its tarball, with only its declared dependencies, hotfn starts, inits
     cpSync(join(ROOT, path), join(copy, path), { recursive: true });
   writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
   await output('tar', ['-xzf', await pack(copy), '--strip-components=1', '-C', installed]);
-  // Linked rather than installed, which would compile SQLite again. test/install does that.
+  // Linked rather than installed, which would need the registry. test/install does that.
   for (const name of Object.keys(manifest.dependencies)) {
     mkdirSync(dirname(join(cwd, 'node_modules', name)), { recursive: true });
     symlinkSync(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name));

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { DatabaseSync } from '@photostructure/sqlite';
 import { firstIdAt, newId } from '../../common/model/ids';
 import { startPostgres } from '../support/postgres';
 import { atEnd, tempDir } from '../support/processes';
@@ -199,9 +200,9 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
 test('a database from a newer version, or of an unknown kind, is refused', async () => {
   const path = join(tempDir(), 'future.db');
   await (await openStore(`sqlite3://${path}`, 'a')).close();
-  new (require('better-sqlite3'))(path)
-    .exec("insert into kysely_migration values ('9999-future', '9999')")
-    .close();
+  const db = new DatabaseSync(path);
+  db.exec("insert into kysely_migration values ('9999-future', '9999')");
+  db.close();
   await expect(openStore(`sqlite://${path}`, 'a')).rejects.toThrow('written by a newer hotfn');
   await expect(openStore('mysql://db', 'a')).rejects.toThrow(
     'must start with postgres:// or sqlite://',

@@ -1,38 +1,65 @@
 import { workerData } from 'node:worker_threads';
-import Sqlite from 'better-sqlite3';
+import {
+  DatabaseSync,
+  type DatabaseSyncInstance,
+  type StatementSyncInstance,
+} from '@photostructure/sqlite';
 import { type Query, type Result, serveQueries } from './protocol';
+
+// The library has the API of `node:sqlite`, which Node 20 lacks, and ships its binaries.
 
 /** Longer statements insert many rows, and seldom come in the same size twice. */
 const CACHED_SQL_LENGTH = 600;
 const CACHED_STATEMENTS = 200;
+/** How long to wait for another program that has the file locked, such as a backup. */
+const BUSY_TIMEOUT_MS = 5000;
 
-const statements = new Map<string, Sqlite.Statement>();
-let db: Sqlite.Database | undefined;
+interface Prepared {
+  statement: StatementSyncInstance;
+  returnsRows: boolean;
+}
 
-function open(): Sqlite.Database {
-  const opened = new Sqlite(workerData as string);
+const cache = new Map<string, Prepared>();
+let db: DatabaseSyncInstance | undefined;
+
+function open(): DatabaseSyncInstance {
+  const opened = new DatabaseSync(workerData as string, { timeout: BUSY_TIMEOUT_MS });
   // A batch of records then takes a quarter of the system calls. It applies to a new file only.
-  opened.pragma('page_size = 16384');
-  opened.pragma('journal_mode = WAL');
+  opened.exec('pragma page_size = 16384');
+  opened.exec('pragma journal_mode = WAL');
   // An accepted call must survive a power cut, and not only a crash.
-  opened.pragma('synchronous = FULL');
+  opened.exec('pragma synchronous = FULL');
   // What is deleted includes callers' credentials, which must not stay in the file's free pages.
-  opened.pragma('secure_delete = ON');
-  opened.pragma('foreign_keys = ON');
-  opened.pragma('cache_size = -4000');
-  opened.pragma('journal_size_limit = 67108864');
+  opened.exec('pragma secure_delete = ON');
+  opened.exec('pragma foreign_keys = ON');
+  opened.exec('pragma cache_size = -4000');
+  opened.exec('pragma journal_size_limit = 67108864');
   return opened;
+}
+
+function prepare(database: DatabaseSyncInstance, sql: string): Prepared {
+  const cached = cache.get(sql);
+  if (cached) return cached;
+  const statement = database.prepare(sql);
+  const prepared = { statement, returnsRows: statement.columns().length > 0 };
+  if (cache.size >= CACHED_STATEMENTS) cache.clear();
+  if (sql.length <= CACHED_SQL_LENGTH) cache.set(sql, prepared);
+  return prepared;
 }
 
 function run({ sql, parameters }: Query): Result {
   db ??= open();
   // A full disk has already ended the transaction, and its error is the one to report.
-  if (sql === 'rollback' && !db.inTransaction) return { rows: [] };
-  const statement = statements.get(sql) ?? db.prepare(sql);
-  if (statements.size >= CACHED_STATEMENTS) statements.clear();
-  if (sql.length <= CACHED_SQL_LENGTH) statements.set(sql, statement);
-  if (statement.reader) return { rows: statement.all(parameters) };
-  return { rows: [], changes: statement.run(parameters).changes };
+  if (sql === 'rollback' && !db.isTransaction) return { rows: [] };
+  const { statement, returnsRows } = prepare(db, sql);
+  try {
+    if (returnsRows) return { rows: statement.all(...parameters) };
+    return { rows: [], changes: Number(statement.run(...parameters).changes) };
+  } finally {
+    // A statement keeps a copy of each parameter, large bodies included, until it is bound again.
+    // An iterator binds it anew, and runs nothing until it is read.
+    statement.iterate().return?.();
+  }
 }
 
-serveQueries({ run, close: () => void db?.close() });
+serveQueries({ run, close: () => db?.close() });
