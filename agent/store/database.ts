@@ -35,7 +35,7 @@ export class Database {
     } catch (error) {
       await database.close();
       const reason = messageOf(error).replace(
-        /^SASL.*password must be a string/,
+        /SASL[^;]*password must be a string/,
         'it wants a password; put one in --db, or give --db-password-file',
       );
       throw new HotfnError('unavailable', `cannot open the database: ${reason}`);

@@ -1,5 +1,6 @@
 import { type Kysely, type Migration, Migrator, sql } from 'kysely';
 import { messageOf } from '../../common';
+import { POSTGRES_BEGIN } from './threads/dialect';
 
 export type DialectName = 'sqlite' | 'postgres';
 
@@ -67,8 +68,37 @@ export async function migrate<T>(db: Kysely<T>, dialect: DialectName): Promise<v
     };
   }
   const provider = { getMigrations: () => Promise.resolve(migrations) };
-  const { error } = await new Migrator({ db, provider }).migrateToLatest();
-  if (!error) return;
-  const isNewer = messageOf(error).includes('previously executed migration');
-  throw new Error(isNewer ? 'it was written by a newer hotfn' : messageOf(error), { cause: error });
+  const run = async (on: Kysely<T>, disableTransactions: boolean): Promise<void> => {
+    const migrator = new Migrator({ db: on, provider, disableTransactions });
+    const { error } = await migrator.migrateToLatest();
+    if (!error) return;
+    const isNewer = messageOf(error).includes('previously executed migration');
+    throw new Error(isNewer ? 'it was written by a newer hotfn' : messageOf(error), {
+      cause: error,
+    });
+  };
+  if (dialect === 'sqlite') return run(db, false);
+  return inLockedTransaction(db, (connection) => run(connection, true));
+}
+
+/** Kysely's own number, so that an agent of an earlier release waits for the same lock. */
+const MIGRATION_LOCK = 3853314791062309107n;
+
+/** The migrator refuses a `Transaction`, so this one is begun and ended by plain statements. */
+function inLockedTransaction<T>(
+  db: Kysely<T>,
+  work: (connection: Kysely<T>) => Promise<void>,
+): Promise<void> {
+  return db.connection().execute(async (connection) => {
+    await sql.raw(POSTGRES_BEGIN).execute(connection);
+    try {
+      await sql`select pg_advisory_xact_lock(${sql.lit(MIGRATION_LOCK)})`.execute(connection);
+      await work(connection);
+      await sql`commit`.execute(connection);
+    } catch (error) {
+      // If the connection is lost, so is the transaction, and the first error says why.
+      await sql`rollback`.execute(connection).catch(() => {});
+      throw error;
+    }
+  });
 }

@@ -17,6 +17,9 @@ import {
 import { isWorthTransferring, prepareTransfer } from '../../offload/buffers';
 import type { Answer, Query, Request } from './protocol';
 
+/** An agent that is cut off in a transaction must not keep its locks from the others. */
+export const POSTGRES_BEGIN = "begin; set local idle_in_transaction_session_timeout = '15s'";
+
 export function sqliteDialect(path: string): Dialect {
   const options = { script: 'sqlite.js', address: path, connections: 1, begin: 'begin immediate' };
   return {
@@ -29,11 +32,16 @@ export function sqliteDialect(path: string): Dialect {
 
 export function postgresDialect(url: string): Dialect {
   // Its own pool bounds the connections, and how long one is waited for.
-  const options = { script: 'postgres.js', address: url, connections: Infinity, begin: 'begin' };
+  const options = {
+    script: 'postgres.js',
+    address: url,
+    connections: Infinity,
+    begin: POSTGRES_BEGIN,
+  };
   return {
     createDriver: () => new ThreadDriver(options),
     createQueryCompiler: () => new PostgresQueryCompiler(),
-    createAdapter: () => new PostgresAdapter(),
+    createAdapter: () => new PoolerSafeAdapter(),
     createIntrospector: (db) => new PostgresIntrospector(db),
   };
 }
@@ -43,6 +51,12 @@ class TransactionalAdapter extends SqliteAdapter {
   override get supportsTransactionalDdl(): boolean {
     return true;
   }
+}
+
+/** Kysely's lock belongs to a session, which a pooler may hand on. `migrate` takes one that does not. */
+class PoolerSafeAdapter extends PostgresAdapter {
+  override async acquireMigrationLock(): Promise<void> {}
+  override async releaseMigrationLock(): Promise<void> {}
 }
 
 interface ThreadOptions {

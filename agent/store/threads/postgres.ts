@@ -1,37 +1,48 @@
 import { workerData } from 'node:worker_threads';
-import { Pool, type PoolClient, TypeOverrides, types } from 'pg';
+import { DatabaseError, type PoolClient, type QueryResult, TypeOverrides, types } from 'pg';
+import { PostgresServers } from './postgres-servers';
+import { parsePostgresUrl } from './postgres-url';
 import { serveQueries } from './protocol';
+
+// Nothing here may outlive a transaction, since a pooler may give the next one another session.
+
+/** SQLSTATE: a write reached a standby, as it does after a failover. */
+const READ_ONLY = '25006';
 
 // Our counts, sizes and times all fit in a double.
 const numbers = new TypeOverrides();
 numbers.setTypeParser(types.builtins.INT8, Number);
 numbers.setTypeParser(types.builtins.NUMERIC, Number);
 
-const pool = new Pool({
-  connectionString: workerData as string,
-  types: numbers,
-  max: 8,
-  keepAlive: true,
-  connectionTimeoutMillis: 5000,
-  query_timeout: 30_000,
-  // An agent that is cut off in a transaction must not keep its locks from the others.
-  idle_in_transaction_session_timeout: 15_000,
-});
-// A dropped connection fails the query that uses it, and the pool opens another.
-pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
-
 const clients = new Map<number, PoolClient>();
+let servers: PostgresServers | undefined;
+
+function open(): PostgresServers {
+  const keywords = parsePostgresUrl(workerData as string);
+  // `pg` knows only the variable, and this thread has its own copy of the environment.
+  if (keywords.passfile) process.env.PGPASSFILE = keywords.passfile;
+  const config = { types: numbers, max: 8, keepAlive: true, query_timeout: 30_000 };
+  return new PostgresServers(keywords, config);
+}
 
 serveQueries({
   async run({ connection, sql, parameters }) {
-    const client = clients.get(connection) ?? (await pool.connect());
+    servers ??= open();
+    const client = clients.get(connection) ?? (await servers.connect());
     clients.set(connection, client);
-    const { rows, rowCount } = await client.query(sql, [...parameters]);
-    return { rows, changes: rowCount ?? 0 };
+    try {
+      // Several statements give a result each.
+      const results: QueryResult[] = [await client.query(sql, [...parameters])].flat();
+      const last = results.at(-1);
+      return { rows: last?.rows ?? [], changes: last?.rowCount ?? 0 };
+    } catch (error) {
+      if (error instanceof DatabaseError && error.code === READ_ONLY) servers.chooseAgain();
+      throw error;
+    }
   },
   release(connection) {
     clients.get(connection)?.release();
     clients.delete(connection);
   },
-  close: () => pool.end(),
+  close: () => servers?.close(),
 });
