@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -34,14 +35,44 @@ async function readJson<T>(...path: string[]): Promise<T | undefined> {
   }
 }
 
-/** The address of the selected Docker context, unless that is the default one. */
-export async function contextHost(): Promise<string | undefined> {
+export interface ClientTls {
+  ca?: Buffer;
+  cert?: Buffer;
+  key?: Buffer;
+  verify: boolean;
+}
+
+export interface DockerContext {
+  name: string;
+  host: string;
+  tls?: ClientTls;
+}
+
+/** The selected Docker context, unless that is the default one. */
+export async function selectedContext(): Promise<DockerContext | undefined> {
   const name =
     process.env.DOCKER_CONTEXT || (await readJson<ClientConfig>('config.json'))?.currentContext;
   if (!name || name === 'default') return undefined;
   const folder = createHash('sha256').update(name).digest('hex');
-  type Meta = { Endpoints?: { docker?: { Host?: string } } };
-  return (await readJson<Meta>('contexts', 'meta', folder, 'meta.json'))?.Endpoints?.docker?.Host;
+  type Meta = { Endpoints?: { docker?: { Host?: string; SkipTLSVerify?: boolean } } };
+  const meta = await readJson<Meta>('contexts', 'meta', folder, 'meta.json');
+  const { Host: host, SkipTLSVerify: skipVerify } = meta?.Endpoints?.docker ?? {};
+  if (!host) return undefined;
+  const files = await readTlsFiles(join(configDir(), 'contexts', 'tls', folder, 'docker'));
+  const usesTls = skipVerify || files.ca || files.cert;
+  return { name, host, tls: usesTls ? { ...files, verify: !skipVerify } : undefined };
+}
+
+/** What DOCKER_TLS_VERIFY asks for, beside DOCKER_HOST. */
+export async function environmentTls(): Promise<ClientTls | undefined> {
+  if (!process.env.DOCKER_TLS_VERIFY) return undefined;
+  return { ...(await readTlsFiles(process.env.DOCKER_CERT_PATH || configDir())), verify: true };
+}
+
+async function readTlsFiles(folder: string): Promise<Omit<ClientTls, 'verify'>> {
+  const read = async (name: string): Promise<Buffer | undefined> =>
+    existsSync(join(folder, name)) ? readFile(join(folder, name)) : undefined;
+  return { ca: await read('ca.pem'), cert: await read('cert.pem'), key: await read('key.pem') };
 }
 
 export function registryOf(image: string): string {

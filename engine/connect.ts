@@ -1,8 +1,6 @@
-import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
 import type Dockerode from 'dockerode';
 import { HotfnError, messageOf } from '../common';
-import { contextHost } from './client-config';
+import { findAddress } from './address';
 
 /** The API versions that we are written for: Docker 19.03 to 29, and Podman's compatible API. */
 const OLDEST = 40;
@@ -16,8 +14,7 @@ export interface Engine {
 
 /** Finds the engine as the docker client would, and agrees on an API version with it. */
 export async function connectEngine(): Promise<Engine> {
-  const host = process.env.DOCKER_HOST || (await contextHost()) || wellKnownSocket();
-  const address = addressOf(host);
+  const { host, options: address } = await findAddress();
   // It takes longer to load than a bump, or a deploy to the process driver, takes to run.
   const { default: Dockerode } = await import('dockerode');
   let version: Dockerode.DockerVersion;
@@ -46,27 +43,6 @@ export async function checkNetwork(docker: Dockerode, name: string | undefined):
   const networks = await docker.listNetworks({ abortSignal: AbortSignal.timeout(5000) });
   if (networks.some(({ Name, Id }) => Name === name || Id.startsWith(name))) return;
   throw new HotfnError('unavailable', `the engine has no network ${name}, which --network names`);
-}
-
-function wellKnownSocket(): string {
-  const runtime = process.env.XDG_RUNTIME_DIR ?? `/run/user/${process.getuid?.()}`;
-  const standard = '/var/run/docker.sock';
-  const sockets = [
-    standard,
-    `${runtime}/docker.sock`,
-    `${homedir()}/.docker/run/docker.sock`,
-    `${runtime}/podman/podman.sock`,
-    '/run/podman/podman.sock',
-  ];
-  return `unix://${sockets.find((path) => existsSync(path)) ?? standard}`;
-}
-
-/** dockerode merges these over what it reads from DOCKER_HOST, DOCKER_CERT_PATH and the like. */
-function addressOf(host: string): Dockerode.DockerOptions {
-  if (host.startsWith('unix://')) return { socketPath: host.slice('unix://'.length) };
-  if (host === process.env.DOCKER_HOST) return {};
-  const { hostname, port } = new URL(host);
-  return { host: hostname, port: port || 2375 };
 }
 
 /** The engine's own words, without dockerode's prefix. */

@@ -17,6 +17,10 @@ const GET_ENGINE =
   'Install Docker (https://docs.docker.com/engine/install/) and start it, or point DOCKER_HOST ' +
   'at an engine. To try hotfn without one: hotfn start --driver process';
 const JOIN_GROUP = 'Add your user to the docker group and log in again, or use rootless Docker.';
+const CHANGE_CONTEXT =
+  'Run hotfn on the engine’s machine, or choose another context with `docker context use`.';
+const CHECK_CERTIFICATES =
+  'Check the CA and the client certificate of the Docker context, or those in DOCKER_CERT_PATH.';
 const SHARE_SOCKETS =
   'The agent and its containers must share a folder of unix sockets. Docker Desktop, and any ' +
   'engine in a virtual machine or on another host, cannot do that with a folder of this machine: ' +
@@ -50,6 +54,8 @@ const failed = (check: string, detail: string, fix: string): Finding => ({
 });
 
 function engineFailure(check: string, cause: string): Finding {
+  if (cause.includes('Docker context')) return failed(check, cause, CHANGE_CONTEXT);
+  if (/certificate/i.test(cause)) return failed(check, cause, CHECK_CERTIFICATES);
   return failed(check, cause, /EACCES|permission denied/i.test(cause) ? JOIN_GROUP : GET_ENGINE);
 }
 
