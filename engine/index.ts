@@ -3,6 +3,7 @@
 export * from './connect';
 export * from './images';
 export * from './progress';
-export { HOST_PYTHON } from './runtimes/host-base';
 export * from './runtimes/host-command';
+export { HOST_PYTHON, obtainInterpreter } from './runtimes/interpreters';
 export * from './runtimes/runtime-images';
+export * from './runtimes/versions';

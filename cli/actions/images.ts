@@ -1,4 +1,4 @@
-import { ensureRuntimeImage, RUNTIME_IMAGES } from '../../engine';
+import { ensureRuntimeImage, RUNTIME_IMAGES, RUNTIME_NAMES } from '../../engine';
 import { findEngine } from '../build/image';
 import { CliError } from '../errors';
 import { type OutputOptions, printTable, say } from '../output';
@@ -9,9 +9,9 @@ export interface ImagesOptions extends OutputOptions {
 
 export async function buildImages(names: string[], options: ImagesOptions): Promise<void> {
   const runtimes = (names.length > 0 ? names : RUNTIME_IMAGES).map((name) => {
-    const runtime = RUNTIME_IMAGES.find((known) => known === name);
+    const runtime = RUNTIME_NAMES.find((known) => known === name);
     if (runtime) return runtime;
-    throw new CliError(`"${name}" is not one of the runtime images: ${RUNTIME_IMAGES.join(', ')}`);
+    throw new CliError(`"${name}" is not one of the runtime images: ${RUNTIME_NAMES.join(', ')}`);
   });
   const { docker } = await findEngine();
   const built = [];

@@ -1,14 +1,10 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, normalize } from 'node:path';
 import { promisify } from 'node:util';
 import type { TarEntries } from './tar';
-
-export type Interpreter = 'node' | 'python';
-
-/** The distribution's own: the `python3` on PATH is often a version manager's shell script. */
-export const HOST_PYTHON = '/usr/bin/python3';
+import type { Interpreter } from './versions';
 
 const BUSYBOXES = ['/bin/busybox', '/usr/bin/busybox'];
 const CERTIFICATES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
@@ -18,49 +14,50 @@ const UNUSED_STDLIB =
   /^(test|idlelib|tkinter|turtledemo|lib2to3|ensurepip|(site|dist)-packages|config-.*|_tkinter.*|.*\.opt-\d\.pyc)$/;
 const PASSWD = 'root:x:0:0::/root:/bin/sh\nfn:x:1000:1000::/tmp:/bin/sh\n';
 /** Raise this when the files of a base change, so that older bases are not reused. */
-const LAYOUT = 1;
+const LAYOUT = 2;
 
 const run = promisify(execFile);
 
-/** The name of the base made from this machine's interpreter, or undefined if it has none. */
-export function hostBaseName(interpreter: Interpreter): string | undefined {
-  const path = interpreter === 'node' ? process.execPath : HOST_PYTHON;
-  if (process.platform !== 'linux' || !existsSync(path)) return undefined;
+/** The name of the base made from the interpreter at `path`. */
+export function hostBaseName(interpreter: Interpreter, path: string): string {
   const { size, mtimeMs } = statSync(path);
   const hash = createHash('sha256').update(`${LAYOUT} ${size} ${mtimeMs}`).digest('hex');
   return `hotfn/base-${interpreter}:${hash.slice(0, 12)}`;
 }
 
 /** A root file system that holds the interpreter, its libraries and, if there is one, busybox. */
-export async function hostBaseFiles(interpreter: Interpreter): Promise<TarEntries> {
+export async function hostBaseFiles(interpreter: Interpreter, path: string): Promise<TarEntries> {
   const files: TarEntries = new Map();
   files.set('tmp', { folder: 0o1777 });
   files.set('etc/passwd', { data: Buffer.from(PASSWD) });
   files.set('etc/group', { data: Buffer.from('root:x:0:\nfn:x:1000:\n') });
   files.set('etc/nsswitch.conf', { data: Buffer.from('hosts: files dns\n') });
-  const certificates = CERTIFICATES.find((path) => existsSync(path));
+  const certificates = CERTIFICATES.find((file) => existsSync(file));
   if (certificates) {
     files.set('etc/ssl/certs/ca-certificates.crt', { copy: certificates });
     files.set('usr/lib/ssl/cert.pem', { link: '/etc/ssl/certs/ca-certificates.crt' });
   }
 
-  const binaries = interpreter === 'node' ? addNode(files) : await addPython(files);
+  const binaries = interpreter === 'node' ? addNode(files, path) : await addPython(files, path);
   for (const library of await librariesOf([...binaries, ...(await addBusybox(files))])) {
-    files.set(library.slice(1), { copy: library });
+    files.set(normalize(library).slice(1), { copy: library });
   }
   return files;
 }
 
-function addNode(files: TarEntries): string[] {
-  files.set('usr/local/bin/node', { copy: process.execPath });
-  return [process.execPath];
+function addNode(files: TarEntries, node: string): string[] {
+  files.set('usr/local/bin/node', { copy: node });
+  return [node];
 }
 
-async function addPython(files: TarEntries): Promise<string[]> {
+async function addPython(files: TarEntries, python: string): Promise<string[]> {
   const script = 'import sysconfig; print(sysconfig.get_path("stdlib"))';
-  const { stdout } = await run(HOST_PYTHON, ['-I', '-c', script]);
-  const binaries = [realpathSync(HOST_PYTHON)];
-  files.set('usr/bin/python3', { copy: HOST_PYTHON });
+  const { stdout } = await run(python, ['-I', '-c', script]);
+  // It keeps its place, from which it finds its standard library.
+  const binary = realpathSync(python);
+  const binaries = [binary];
+  files.set('usr/bin/python3', { link: binary });
+  files.set(binary.slice(1), { copy: binary });
   files.set('usr/bin/python', { link: 'python3' });
 
   const addFolder = (folder: string): void => {

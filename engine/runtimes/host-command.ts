@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { packagePath } from './build-context';
-import { HOST_PYTHON } from './host-base';
-import type { RuntimeImage } from './runtime-images';
+import { HOST_PYTHON, obtainInterpreter } from './interpreters';
+import { resolveRuntime, type RuntimeImage, type RuntimeName } from './versions';
 
 /** Runs a runtime's host with no container, in the function's folder. */
 export function hostCommand(runtime: RuntimeImage): {
@@ -18,4 +18,13 @@ export function hostCommand(runtime: RuntimeImage): {
     command: [process.execPath, '--max-old-space-size=3072', main],
     env: runtime === 'node' ? { NODE_OPTIONS: `--require ${preload}` } : {},
   };
+}
+
+/** As `hostCommand`, on the interpreter of the version that the name gives. It may install that. */
+export async function versionedHostCommand(
+  name: RuntimeName,
+): Promise<ReturnType<typeof hostCommand>> {
+  const { image, version } = resolveRuntime(name);
+  const { command, env } = hostCommand(image);
+  return { command: version ? command.with(0, await obtainInterpreter(name)) : command, env };
 }

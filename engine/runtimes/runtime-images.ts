@@ -3,12 +3,12 @@ import type Dockerode from 'dockerode';
 import { messageOf } from '../../common';
 import { findImage, isOffline, pullImage } from '../images';
 import { followProgress } from '../progress';
+import { baseSetup, rootCertificates } from './base-setup';
 import { type BuildContext, buildContext } from './build-context';
-import { hostBaseFiles, hostBaseName, type Interpreter } from './host-base';
+import { hostBaseFiles, hostBaseName } from './host-base';
+import { findInterpreter, obtainInterpreter } from './interpreters';
 import { packTar } from './tar';
-
-export const RUNTIME_IMAGES = ['node', 'python', 'exec', 'wasm'] as const;
-export type RuntimeImage = (typeof RUNTIME_IMAGES)[number];
+import { resolveRuntime, type RuntimeName } from './versions';
 
 interface Options {
   /** Build on this machine's interpreter and ask no registry, as `HOTFN_OFFLINE=1` does. */
@@ -25,8 +25,6 @@ interface BuiltImage {
   hostBase: boolean;
 }
 
-const OFFICIAL_BASES = { node: 'node:20-slim', python: 'python:3.11-slim' };
-
 /**
  * Finds or builds `hotfn/<runtime>:<hash of its content>`, and tags it `latest`.
  *
@@ -35,13 +33,12 @@ const OFFICIAL_BASES = { node: 'node:20-slim', python: 'python:3.11-slim' };
  */
 export async function ensureRuntimeImage(
   docker: Dockerode,
-  runtime: RuntimeImage,
+  runtime: RuntimeName,
   options: Options = {},
 ): Promise<BuiltImage> {
-  const interpreter = runtime === 'python' ? 'python' : 'node';
+  const { image, interpreter, officialBase: official } = resolveRuntime(runtime);
   const offline = options.fromHost || isOffline();
-  const context = buildContext(runtime);
-  const official = OFFICIAL_BASES[interpreter];
+  const context = new Map([...buildContext(image), ...baseSetup(interpreter)]);
   const nameOn = (base: string): string => `hotfn/${runtime}:${hashOf(base, context)}`;
   const find = async (base: string): Promise<BuiltImage | undefined> => {
     const name = nameOn(base);
@@ -51,12 +48,13 @@ export async function ensureRuntimeImage(
     return { name, id, hostBase: base !== official };
   };
 
-  for (const base of [offline ? undefined : official, hostBaseName(interpreter)]) {
+  const local = await findInterpreter(runtime);
+  for (const base of [offline ? undefined : official, local && hostBaseName(interpreter, local)]) {
     const found = base && !options.rebuild && (await find(base));
     if (found) return found;
   }
   const pulled = !offline && (await pull(docker, official, options));
-  const base = pulled ? official : await importHostBase(docker, interpreter, options);
+  const base = pulled ? official : await importHostBase(docker, runtime, options);
   await once(docker, nameOn(base), () => build(docker, nameOn(base), base, context, options));
   const built = await find(base);
   if (!built) throw new Error(`${nameOn(base)} was removed as soon as it was built`);
@@ -87,22 +85,25 @@ async function pull(docker: Dockerode, name: string, options: Options): Promise<
 
 async function importHostBase(
   docker: Dockerode,
-  interpreter: Interpreter,
+  runtime: RuntimeName,
   options: Options,
 ): Promise<string> {
-  const name = hostBaseName(interpreter);
-  if (!name) {
-    throw new Error(
-      `there is no base for the ${interpreter} runtime: ${OFFICIAL_BASES[interpreter]} was not ` +
-        `pulled, and this machine has no Linux ${interpreter} to copy`,
-    );
+  const { interpreter, officialBase } = resolveRuntime(runtime);
+  let path: string;
+  try {
+    if (process.platform !== 'linux') throw new Error('this machine has no Linux programs to copy');
+    path = await obtainInterpreter(runtime, options.onProgress);
+  } catch (cause) {
+    const reason = `${officialBase} was not pulled, and ${messageOf(cause)}`;
+    throw new Error(`there is no base for the ${runtime} runtime: ${reason}`, { cause });
   }
+  const name = hostBaseName(interpreter, path);
   await once(docker, name, async () => {
     if (await findImage(docker, name)) return;
-    options.onProgress?.(`Making ${name} from this machine's ${interpreter}`);
+    options.onProgress?.(`Making ${name} from ${path}`);
     const [repo, tag] = name.split(':');
     const changes = 'ENV PATH=/usr/local/bin:/usr/bin:/bin';
-    const archive = packTar(await hostBaseFiles(interpreter));
+    const archive = packTar(await hostBaseFiles(interpreter, path));
     await followProgress(await docker.importImage(archive, { repo, tag, changes }));
   });
   return name;
@@ -116,7 +117,8 @@ async function build(
   options: Options,
 ): Promise<void> {
   options.onProgress?.(`Building ${name} on ${base}`);
-  const archive = packTar(new Map([...context].map(([path, data]) => [path, { data }])));
+  const files = [...context, ...rootCertificates()];
+  const archive = packTar(new Map(files.map(([path, data]) => [path, { data }])));
   const stream = await docker.buildImage(archive, {
     t: name,
     buildargs: { BASE: base },
@@ -125,7 +127,7 @@ async function build(
     nocache: options.rebuild ?? false,
   });
   await followProgress(stream, (event) => {
-    if (event.stream?.startsWith('Step ')) options.onProgress?.(event.stream.trim());
+    if (event.stream && /^step /i.test(event.stream)) options.onProgress?.(event.stream.trim());
   });
 }
 

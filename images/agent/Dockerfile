@@ -1,13 +1,11 @@
 # The agent and the proxy. Build it from the repository's root, or with scripts/build-agent-image.sh.
-ARG BASE=node:20-slim
-# It has a compiler, for when SQLite's binary cannot be downloaded.
-ARG BUILD_BASE=node:20
+ARG BASE=node:24-slim
 
-FROM ${BUILD_BASE} AS build
+FROM ${BASE} AS build
 WORKDIR /opt/hotfn
 COPY . .
 # A context that was prepared on the host is already built.
-RUN test -d dist || (npm ci && npm prune --omit=dev --ignore-scripts)
+RUN test -d dist || (npm ci --ignore-scripts && npm run build && npm prune --omit=dev --ignore-scripts)
 
 FROM ${BASE}
 COPY --from=build /opt/hotfn /opt/hotfn

@@ -1,6 +1,8 @@
 # `hotfn images build exec` assembles rootfs/ from the compiled host and builds this.
 ARG BASE=node:20-slim
 FROM ${BASE}
+COPY base/ /opt/hotfn/base/
+RUN ["node", "/opt/hotfn/base/setup.js"]
 COPY rootfs/ /
 WORKDIR /function
 ENTRYPOINT []
