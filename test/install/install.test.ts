@@ -1,44 +1,61 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/agent';
 import { output, run, tempDir } from '../support/processes';
 import { useInstalled } from '../support/use-installed';
 
-// These install the last commit from the npm registry, as a user would. Each may compile SQLite.
+const { obtainInterpreter } = require('../../dist/engine');
+
+// These run the README's own commands on the last commit, with the npm registry, as a user would.
 const GIT_URL = `git+file://${ROOT}`;
-const env = { JOBS: 'max', MAKEFLAGS: '' };
-const globally = (prefix: string) => ['install', '--global', '--prefix', prefix];
+const README = readFileSync(join(ROOT, 'README.md'), 'utf8');
+const [FROM_CLONE, FROM_GIT] = README.match(/(?<=`)npm install -g [^`]+/g);
 
-test('globally, from the tarball of a fresh clone', async () => {
-  const [clone, packed, prefix] = [tempDir(), tempDir(), tempDir()];
-  await output('git', ['clone', '--quiet', ROOT, clone]);
-  await output('npm', ['pack', '--pack-destination', packed], { cwd: clone });
-  const tarball = join(packed, readdirSync(packed)[0]);
+describe.each([
+  ['10', '20'],
+  ['11', '22'],
+  ['12', '24'],
+])('npm %s on Node %s, with no compiler', (npm, node) => {
+  const tools = tempDir();
+  const bin = join(tools, 'bin');
+  const { PATH } = process.env;
 
-  await output('npm', [...globally(prefix), '--ignore-scripts', tarball]);
-  const bin = join(prefix, 'bin/hotfn');
-  expect(await run(bin, ['start', '--port', '0', '--data-dir', tempDir()])).toMatchObject({
-    code: 1,
-    stderr: expect.stringContaining('npm rebuild better-sqlite3'),
+  beforeAll(async () => {
+    await output('npm', ['install', '--prefix', tools, '--no-audit', `npm@${npm}`]);
+    mkdirSync(bin);
+    symlinkSync(await obtainInterpreter(`node${node}`), join(bin, 'node'));
+    symlinkSync(join(tools, 'node_modules/npm/bin/npm-cli.js'), join(bin, 'npm'));
+    for (const name of ['cc', 'c++', 'gcc', 'g++', 'make'])
+      symlinkSync('/bin/false', join(bin, name));
+    process.env.PATH = `${bin}:${PATH}`;
+    expect(await output('npm', ['--version'])).toMatch(RegExp(`^${npm}\\.`));
+  });
+  afterAll(() => void (process.env.PATH = PATH));
+
+  async function install(command: string, cwd: string) {
+    const prefix = tempDir();
+    await output('sh', ['-c', command], { cwd, env: { npm_config_prefix: prefix } });
+    await useInstalled(join(prefix, 'bin/hotfn'));
+  }
+
+  test('from the tarball of a fresh clone', async () => {
+    const clone = tempDir();
+    await output('git', ['clone', '--quiet', ROOT, clone]);
+    await install(FROM_CLONE, clone);
   });
 
-  const fresh = tempDir();
-  await output('npm', [...globally(fresh), tarball], { env });
-  await useInstalled(join(fresh, 'bin/hotfn'));
+  test('from a git URL', () => install(FROM_GIT.replace('git+URL', GIT_URL), tempDir()));
 });
 
 test('into a project, from a git URL', async () => {
   const cwd = tempDir();
   writeFileSync(join(cwd, 'package.json'), '{}');
-  await output('npm', ['install', GIT_URL], { cwd, env });
+  await output('npm', ['install', '--allow-git=all', GIT_URL], { cwd });
   await useInstalled(join(cwd, 'node_modules/.bin/hotfn'));
 });
 
-test('globally, from a git URL', async () => {
-  const { code, stderr } = await run('npm', [...globally(tempDir()), GIT_URL], { env });
+test('a global install from a git URL names the flag that it lacks', async () => {
+  const args = ['install', '--global', '--prefix', tempDir(), '--allow-git=all', GIT_URL];
+  const { code, stderr } = await run('npm', args);
   expect([code, stderr]).toEqual([1, expect.stringContaining('needs the flag --install-links')]);
-
-  const prefix = tempDir();
-  await output('npm', [...globally(prefix), '--install-links', GIT_URL], { env });
-  await useInstalled(join(prefix, 'bin/hotfn'));
 });
