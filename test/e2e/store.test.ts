@@ -197,6 +197,20 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
   });
 });
 
+test('SQLite names the cause when a large write fails, and then takes the next', async () => {
+  const { Database } = require('../../dist/agent/store/database');
+  const database = await Database.open(`sqlite://${join(tempDir(), 'large.db')}`);
+  atEnd(() => database.close());
+  const code = Buffer.alloc(1 << 20, 7);
+  const insert = (hash: string) =>
+    database.run((db) => db.insertInto('source_code').values({ fn_id: 'f', hash, code }).execute());
+  await insert('a');
+  await expect(insert('a')).rejects.toThrow('UNIQUE constraint failed');
+  await insert('b');
+  const rows = await database.run((db) => db.selectFrom('source_code').select('code').execute());
+  expect(rows.map((row) => code.equals(row.code))).toEqual([true, true]);
+});
+
 test('a database from a newer version, or of an unknown kind, is refused', async () => {
   const path = join(tempDir(), 'future.db');
   await (await openStore(`sqlite3://${path}`, 'a')).close();

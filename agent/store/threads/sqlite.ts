@@ -11,6 +11,7 @@ import { type Query, type Result, serveQueries } from './protocol';
 /** Longer statements insert many rows, and seldom come in the same size twice. */
 const CACHED_SQL_LENGTH = 600;
 const CACHED_STATEMENTS = 200;
+const RETAINED_BYTES = 16_384;
 /** How long to wait for another program that has the file locked, such as a backup. */
 const BUSY_TIMEOUT_MS = 5000;
 
@@ -56,10 +57,18 @@ function run({ sql, parameters }: Query): Result {
     if (returnsRows) return { rows: statement.all(...parameters) };
     return { rows: [], changes: Number(statement.run(...parameters).changes) };
   } finally {
-    // A statement keeps a copy of each parameter, large bodies included, until it is bound again.
-    // An iterator binds it anew, and runs nothing until it is read.
-    statement.iterate().return?.();
+    releaseParameters(statement, parameters);
   }
+}
+
+/** A statement keeps a copy of each parameter until it is bound again, or is garbage collected. */
+function releaseParameters(statement: StatementSyncInstance, parameters: readonly unknown[]): void {
+  let size = 0;
+  for (const value of parameters) {
+    if (typeof value === 'string' || value instanceof Uint8Array) size += value.length;
+  }
+  // An iterator binds, and runs nothing until it is read.
+  if (size > RETAINED_BYTES) statement.iterate(...parameters.map(() => null));
 }
 
 serveQueries({ run, close: () => db?.close() });
