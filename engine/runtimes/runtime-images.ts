@@ -25,6 +25,9 @@ interface BuiltImage {
   hostBase: boolean;
 }
 
+/** How many characters of a failed build step's output go into the error. */
+const REPORTED_OUTPUT = 1000;
+
 /**
  * Finds or builds `hotfn/<runtime>:<hash of its content>`, and tags it `latest`.
  *
@@ -126,9 +129,16 @@ async function build(
     forcerm: true,
     nocache: options.rebuild ?? false,
   });
-  await followProgress(stream, (event) => {
-    if (event.stream && /^step /i.test(event.stream)) options.onProgress?.(event.stream.trim());
-  });
+  let stepOutput = '';
+  try {
+    await followProgress(stream, ({ stream: text = '' }) => {
+      const startsStep = /^step /i.test(text);
+      if (startsStep) options.onProgress?.(text.trim());
+      stepOutput = startsStep ? '' : (stepOutput + text).slice(-REPORTED_OUTPUT);
+    });
+  } catch (cause) {
+    throw new Error(`${messageOf(cause)}\n${stepOutput}`.trim(), { cause });
+  }
 }
 
 const underWay = new WeakMap<Dockerode, Map<string, Promise<void>>>();
