@@ -1,11 +1,11 @@
-TEST_TOOLS := busybox-static python3 nginx-light postgresql golang-go docker-registry \
+TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go docker-registry \
 	apache2-utils iproute2 iptables mypy pyflakes3
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-install bench soak build lint engine-tools tools
+.PHONY: run test test-engines test-databases test-install bench soak build lint engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -23,6 +23,15 @@ soak:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js --testPathIgnorePatterns=test/install $(ARGS)
 
+test-engines:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	ENGINE='$(ENGINE)' exec scripts/test-engines.sh $(ARGS)
+
+test-databases:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	HOTFN_TEST_POSTGRES=pgbouncer scripts/with-docker.sh npx jest test/e2e/cluster
+	HOTFN_TEST_POSTGRES=tls scripts/with-docker.sh npx jest test/e2e/cluster
+
 test-install: build
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/install
 
@@ -32,7 +41,7 @@ build: $(MODULES)
 lint: build tools
 	npm run lint
 	pyflakes3 images examples
-	mypy --strict --cache-dir /dev/null images/python
+	mypy --strict --cache-dir /dev/null images/python images/base
 
 # If this fails, with-docker.sh says why.
 engine-tools:
