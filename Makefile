@@ -1,5 +1,5 @@
-TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go docker-registry \
-	apache2-utils iproute2 iptables mypy pyflakes3
+TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go \
+	docker-registry apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
@@ -41,7 +41,7 @@ build: $(MODULES)
 lint: build tools
 	npm run lint
 	pyflakes3 images examples
-	mypy --strict --cache-dir /dev/null images/python images/base
+	mypy --strict --cache-dir /dev/null images/python images/relay images/base
 
 # If this fails, with-docker.sh says why.
 engine-tools:

@@ -3,6 +3,7 @@
 export * from './connect';
 export * from './images';
 export * from './progress';
+export { fdkFiles, packagePath } from './runtimes/build-context';
 export * from './runtimes/host-command';
 export { HOST_PYTHON, obtainInterpreter } from './runtimes/interpreters';
 export * from './runtimes/runtime-images';

@@ -19,8 +19,7 @@ test.each(['20', '22', '24'])('on Node %s nothing prints a warning', async (vers
   await Promise.all([proxy.stop(), agent.stop()]);
 
   const lines = [agent.log, proxy.log, cli.stderr].join('\n').split('\n');
-  // DEP0060 is http-proxy's.
-  expect(lines.filter((line) => /^\(node:\d+\) (?!\[DEP0060)/.test(line))).toEqual([]);
+  expect(lines.filter((line) => /^\(node:\d+\)/.test(line))).toEqual([]);
 });
 
 test('`images build` gives the version that it names', async () => {
