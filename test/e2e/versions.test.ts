@@ -3,7 +3,7 @@ import { ROOT } from '../support/agent';
 import { request } from '../support/http';
 import { Daemon, docker, HOTFN, output, run, tempDir } from '../support/processes';
 
-const { obtainInterpreter, versionedHostCommand } = require('../../dist/engine');
+const { versionedHostCommand } = require('../../dist/engine');
 
 test.each(['20', '22', '24'])('on Node %s nothing prints a warning', async (version) => {
   const [node] = (await versionedHostCommand(`node${version}`)).command;
@@ -23,7 +23,6 @@ test.each(['20', '22', '24'])('on Node %s nothing prints a warning', async (vers
 });
 
 test('`images build` gives the version that it names', async () => {
-  await obtainInterpreter('node22');
   const args = [HOTFN, 'images', 'build', '--from-host', '--output', 'json', 'node22'];
   const [{ image }] = JSON.parse(await output('node', args));
   const script = '[process.versions.node.split(".")[0], os.userInfo().username, os.homedir()] + ""';

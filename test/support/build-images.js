@@ -29,12 +29,17 @@ function buildProbe(tag, probe = 'fdk') {
   }
 }
 
-module.exports = async function buildImages() {
+module.exports = async function buildImages(_globalConfig, project) {
   const { docker } = await require('../../dist/engine').connectEngine();
-  const { RUNTIME_IMAGES, ensureRuntimeImage } = require('../../dist/engine');
-  await Promise.all(RUNTIME_IMAGES.map((runtime) => ensureRuntimeImage(docker, runtime)));
-  // Reading these slows every start of Node, and no test needs them.
-  delete process.env.NODE_EXTRA_CA_CERTS;
+  const { RUNTIME_IMAGES, ensureRuntimeImage, obtainInterpreter } = require('../../dist/engine');
+  const nodes = project ? ['node20', 'node22', 'node24'] : [];
+  await Promise.all([
+    ...RUNTIME_IMAGES.map((runtime) => ensureRuntimeImage(docker, runtime)),
+    ...nodes.map((name) => obtainInterpreter(name)),
+  ]);
+  // Reading these slows every start of Node, and only tests that use npm's registry need them.
+  const usesRegistry = ['slow', 'engines'].includes(project?.displayName.name);
+  if (!usesRegistry) delete process.env.NODE_EXTRA_CA_CERTS;
   buildProbe(PROBE_IMAGE);
 };
 Object.assign(module.exports, { ROOT, PROBE_IMAGE, copyProbe, buildProbe });
