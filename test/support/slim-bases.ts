@@ -1,6 +1,6 @@
 // Stand-ins for the official slim images, under their names: Debian with no CA certificates, no
 // user 1000 and no compiled Python. Only for an engine that is thrown away afterwards.
-import { cpSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT } from './agent';
 import { output, tempDir } from './processes';
@@ -17,7 +17,10 @@ async function importBase(name: string, suite: string, leftOut: string[], more =
   const archive = join(tempDir(), 'base.tar');
   const excludes = [...LEFT_OUT, ...leftOut].map((pattern) => `--exclude=${pattern}`);
   await output('tar', ['-cf', archive, ...excludes, '-C', root, '.']);
-  await output('tar', ['-rf', archive, '--mode=go+rX', '-C', more, '.']);
+  // Podman refuses an archive that names a folder twice.
+  const paths = (await output('find', ['.'], { cwd: more })).split('\n');
+  const input = paths.filter((one) => !existsSync(join(root, one))).join('\n');
+  await output('tar', ['-rf', archive, '--no-recursion', '-T', '-'], { cwd: more, input });
   const path = 'ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin';
   await output('docker', ['import', '--change', path, archive, `docker.io/library/${name}`]);
 }
