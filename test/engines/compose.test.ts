@@ -6,7 +6,7 @@ import { eventually } from '../support/http';
 import { atEnd, HOTFN, output, tempDir } from '../support/processes';
 import { importNodeBase } from '../support/slim-bases';
 
-const env = { HOTFN_TOKEN: 'the token', HOTFN_API_URL: 'http://127.0.0.1:8080' };
+const env = { HOTFN_TOKEN: 'compose-admin-token', HOTFN_API_URL: 'http://127.0.0.1:8080' };
 const FILE = join(ROOT, 'images/agent/compose.yml');
 const compose = (...args: string[]) => output('docker', ['compose', '-f', FILE, ...args], { env });
 
