@@ -1,30 +1,38 @@
-TEST_TOOLS := busybox-static python3 nginx-light postgresql golang-go docker-registry \
-	apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn
+TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go \
+	docker-registry apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
-# Compiling SQLite is the longest step of a fresh clone, so the others run beside it.
+# A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-install bench soak build lint sqlite tools
+.PHONY: run test test-engines test-databases test-install bench soak build lint engine-tools tools
 
 run:
-	@$(MAKE) $(TOGETHER) sqlite build
+	@$(MAKE) $(TOGETHER) engine-tools build
 	@exec scripts/with-docker.sh --optional scripts/run.sh
 
 test:
-	@$(MAKE) $(TOGETHER) sqlite lint TOOLS='$(TEST_TOOLS)'
+	@$(MAKE) $(TOGETHER) lint TOOLS='$(TEST_TOOLS)'
 	exec scripts/with-docker.sh npx jest $(ARGS)
 
 bench:
-	@$(MAKE) $(TOGETHER) tools sqlite build TOOLS='$(BENCH_TOOLS)'
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(BENCH_TOOLS)'
 	FN_URL='$(FN_URL)' exec scripts/with-docker.sh node test/bench/main.js $(ARGS)
 
 soak:
-	@$(MAKE) $(TOGETHER) tools sqlite build TOOLS='$(TEST_TOOLS)'
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js --testPathIgnorePatterns=test/install $(ARGS)
 
-test-install:
-	@$(MAKE) $(TOGETHER) sqlite build
+test-engines:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	ENGINE='$(ENGINE)' exec scripts/test-engines.sh $(ARGS)
+
+test-databases:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	HOTFN_TEST_POSTGRES=pgbouncer scripts/with-docker.sh npx jest test/e2e/cluster
+	HOTFN_TEST_POSTGRES=tls scripts/with-docker.sh npx jest test/e2e/cluster
+
+test-install: build
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/install
 
 build: $(MODULES)
@@ -33,14 +41,14 @@ build: $(MODULES)
 lint: build tools
 	npm run lint
 	pyflakes3 images examples
-	mypy --strict --cache-dir /dev/null images/python images/relay
+	mypy --strict --cache-dir /dev/null images/python images/relay images/base
 
-sqlite: $(MODULES)
-	@scripts/build-sqlite.sh
+# If this fails, with-docker.sh says why.
+engine-tools:
+	@scripts/with-docker.sh --install-only || true
 
 tools:
 	@scripts/install-tools.sh $(TOOLS)
 
-# SQLite has the only install script that matters, and its own target.
 $(MODULES): package-lock.json
 	npm ci --ignore-scripts --no-audit --no-fund

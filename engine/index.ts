@@ -4,6 +4,7 @@ export * from './connect';
 export * from './images';
 export * from './progress';
 export { fdkFiles, packagePath } from './runtimes/build-context';
-export { HOST_PYTHON } from './runtimes/host-base';
 export * from './runtimes/host-command';
+export { HOST_PYTHON, obtainInterpreter } from './runtimes/interpreters';
 export * from './runtimes/runtime-images';
+export * from './runtimes/versions';
