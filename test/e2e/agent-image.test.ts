@@ -39,8 +39,20 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
     message: 'Hello volume',
   });
 
-  await hotfn('create', 'function', 'inside', 'server', PROBE_IMAGE, '--format', 'port', '--config', 'PROBE=server');
-  expect(JSON.parse(await hotfn('invoke', 'inside', 'server', '-d', 'relayed')).body).toBe('relayed');
+  await hotfn(
+    'create',
+    'function',
+    'inside',
+    'server',
+    PROBE_IMAGE,
+    '--format',
+    'port',
+    '--config',
+    'PROBE=server',
+  );
+  expect(JSON.parse(await hotfn('invoke', 'inside', 'server', '-d', 'relayed')).body).toBe(
+    'relayed',
+  );
 
   // A round trip through a runtime image, which it builds for itself if it has to.
   const check =

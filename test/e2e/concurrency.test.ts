@@ -5,13 +5,19 @@ import { eventually, sleep, underLoad } from '../support/http';
 let agent: TestAgent;
 beforeAll(async () => void (agent = await startAgent()));
 
-const times = <T>(count: number, make: (n: number) => T) => Promise.all(Array.from({ length: count }, (_, n) => make(n)));
+const times = <T>(count: number, make: (n: number) => T) =>
+  Promise.all(Array.from({ length: count }, (_, n) => make(n)));
 const running = (fn, count: number) =>
-  eventually(async () => expect(await agent.metric('hotfn_running_calls', `"${fn.name}"`)).toBe(count));
+  eventually(async () =>
+    expect(await agent.metric('hotfn_running_calls', `"${fn.name}"`)).toBe(count),
+  );
 
-test.each([{ concurrency: 0 }, { concurrency: 1001 }, { concurrency: 2, format: 'json' }])('%j is refused', async (keys) => {
-  await expect(agent.fn(keys)).rejects.toThrow('400: {"message":"concurrency:');
-});
+test.each([{ concurrency: 0 }, { concurrency: 1001 }, { concurrency: 2, format: 'json' }])(
+  '%j is refused',
+  async (keys) => {
+    await expect(agent.fn(keys)).rejects.toThrow('400: {"message":"concurrency:');
+  },
+);
 
 test('a container takes 1,000 calls at once, and they are counted', async () => {
   const fn = await agent.fn({ concurrency: 1000, memory: 256, max_instances: 1 });
@@ -76,12 +82,21 @@ test('a poisonous queued call uses its own retries, and none of its neighboursâ€
   const neighbours = await times(4, () => fn.detach('', { 'X-Do': 'sleep', 'X-Arg': '1500' }));
   await running(fn, 4);
   const poison = await fn.detach('', { 'X-Do': 'exit', 'X-Arg': '3' });
-  expect(await agent.finished(poison)).toMatchObject({ status: 'failed', retry_count: 1, exit_code: 3 });
-  for (const id of neighbours) expect(await agent.finished(id)).toMatchObject({ status: 'success', retry_count: 0 });
+  expect(await agent.finished(poison)).toMatchObject({
+    status: 'failed',
+    retry_count: 1,
+    exit_code: 3,
+  });
+  for (const id of neighbours)
+    expect(await agent.finished(id)).toMatchObject({ status: 'success', retry_count: 0 });
 });
 
 test('the queue fills a container, and a redeploy lets all its calls finish', async () => {
-  const fn = await agent.fn({ concurrency: 100, max_instances: 1, config: { DO: 'meet', ARG: '100' } });
+  const fn = await agent.fn({
+    concurrency: 100,
+    max_instances: 1,
+    config: { DO: 'meet', ARG: '100' },
+  });
   const ids = await times(100, () => fn.detach());
   for (const id of ids) expect((await agent.finished(id)).status).toBe('success');
 
@@ -89,7 +104,9 @@ test('the queue fills a container, and a redeploy lets all its calls finish', as
   await running(fn, 20);
   await agent.ok('PUT', `/v2/fns/${fn.id}`, { config: { DO: 'describe' } });
   const { instance } = (await fn.call()).json;
-  expect((await old).filter(({ status, json }) => status === 200 && json.instance !== instance)).toHaveLength(20);
+  expect(
+    (await old).filter(({ status, json }) => status === 200 && json.instance !== instance),
+  ).toHaveLength(20);
   await eventually(async () => expect(await agent.containers(fn.id)).toHaveLength(1));
 });
 

@@ -14,13 +14,16 @@ beforeAll(async () => {
 const nest = async (name: string, headers = {}, from = caller) =>
   (await from.do('nest', { name, headers }, { body: 'payload' })).json;
 
-test.each(['http-stream', 'default'])('a %s function calls a private one with no network, as its parent', async (format) => {
-  const from = await agent.fn({ format, service_account: true });
-  const { json, headers } = await from.do('nest', { name: callee.name }, { body: 'payload' });
-  expect(json).toMatchObject({ status: 200, body: { body: 'payload' } });
-  expect(json.body.headers.authorization).toBeUndefined();
-  expect((await agent.finished(json.body.callId)).parent_id).toBe(headers['fn-call-id']);
-});
+test.each(['http-stream', 'default'])(
+  'a %s function calls a private one with no network, as its parent',
+  async (format) => {
+    const from = await agent.fn({ format, service_account: true });
+    const { json, headers } = await from.do('nest', { name: callee.name }, { body: 'payload' });
+    expect(json).toMatchObject({ status: 200, body: { body: 'payload' } });
+    expect(json.body.headers.authorization).toBeUndefined();
+    expect((await agent.finished(json.body.callId)).parent_id).toBe(headers['fn-call-id']);
+  },
+);
 
 test('it is told the callee’s own status, and what it threw', async () => {
   const reply = { 'X-Do': 'reply', 'X-Arg': '{"status":404,"body":{"no":1}}' };
@@ -33,7 +36,8 @@ test('it is told the callee’s own status, and what it threw', async () => {
 
 test('it reaches only its own app, and only with its call’s token', async () => {
   const foreign = await agent.fn({}, 'other');
-  for (const name of [foreign.name, foreign.id, '../v2/apps']) expect((await nest(name)).status).toBe(404);
+  for (const name of [foreign.name, foreign.id, '../v2/apps'])
+    expect((await nest(name)).status).toBe(404);
   expect((await nest(callee.name, { Authorization: 'Bearer hotfn_s_guess' })).status).toBe(401);
   expect((await (await agent.fn()).call()).json.env.FN_AGENT_SOCKET).toBeUndefined();
 });
@@ -49,7 +53,10 @@ test('calls that call themselves stop at a depth', async () => {
 test('a caller that holds all the room gets an error, not a deadlock', async () => {
   const large = await agent.fn({ service_account: true, memory: 600, idle_timeout: 1 });
   const single = await agent.fn({ service_account: true, max_instances: 1 });
-  const refusal = { status: 503, body: { code: 'busy', message: expect.stringContaining('no room') } };
+  const refusal = {
+    status: 503,
+    body: { code: 'busy', message: expect.stringContaining('no room') },
+  };
   expect(await nest((await agent.fn({ memory: 600 })).name, {}, large)).toMatchObject(refusal);
   expect(await nest(single.name, {}, single)).toMatchObject(refusal);
 });
@@ -57,7 +64,9 @@ test('a caller that holds all the room gets an error, not a deadlock', async () 
 test('a nested call that merely waits its turn is not refused', async () => {
   const single = await agent.fn({ max_instances: 1 });
   const slow = single.do('sleep', 3000);
-  await eventually(async () => expect(await agent.metric('hotfn_running_calls', single.name)).toBe(1));
+  await eventually(async () =>
+    expect(await agent.metric('hotfn_running_calls', single.name)).toBe(1),
+  );
   expect([(await nest(single.name)).status, (await slow).status]).toEqual([200, 200]);
 });
 
@@ -89,6 +98,8 @@ test('a delayed call holds up no other, and a delay that cannot be read is refus
   await agent.finished(await fn.detach());
   expect((await agent.ok('GET', `/v2/calls/${later}`)).status).toBe('pending');
   for (const delay of ['soon', '-1', '31d', '']) {
-    await expect(fn.detach('', { 'Fn-Delay': delay })).rejects.toThrow('400: {"message":"Fn-Delay must be');
+    await expect(fn.detach('', { 'Fn-Delay': delay })).rejects.toThrow(
+      '400: {"message":"Fn-Delay must be',
+    );
   }
 });

@@ -35,7 +35,15 @@ function world(memoryMb = 12_800) {
           made.alive--;
           state.usedMb -= made.memory;
         };
-        const instance = { ended, die, stop, calls: 0, isAlone: false, isStopped: false, usedMs: 0 };
+        const instance = {
+          ended,
+          die,
+          stop,
+          calls: 0,
+          isAlone: false,
+          isStopped: false,
+          usedMs: 0,
+        };
         return Object.assign(instance, { cpuMs: async () => 1 + instance.usedMs });
       },
     };
@@ -46,7 +54,8 @@ function world(memoryMb = 12_800) {
     const slot = await pool.acquire(of, { isGone: () => false, ...ticket });
     const { instance } = slot;
     const isShared = instance.calls > 0 && (instance.isAlone || ticket.exclusive);
-    if (isShared || instance.calls >= (of.concurrency ?? 1)) state.violations.push('too many calls in one container');
+    if (isShared || instance.calls >= (of.concurrency ?? 1))
+      state.violations.push('too many calls in one container');
     instance.calls++;
     instance.isAlone = ticket.exclusive;
     instance.usedMs += of.cpuMs ?? 0;
@@ -268,15 +277,26 @@ test('a warm container that dies is replaced, and a claimed spare too', async ()
 });
 
 describe('with several calls in a container', () => {
-  test.each([[1000, 1], [250, 4], [64, 16]])('1,000 sleeping calls at a concurrency of %i get %i containers', async (concurrency, expected) => {
-    const { workload, load, state } = world();
-    const sleeper = workload('sleeper', { concurrency });
-    const counter = load(sleeper, 1000, 100);
-    await pass(3000);
-    const before = counter.done;
-    await pass(500);
-    expect([sleeper.started, counter.done - before, state.violations]).toEqual([expected, 5000, []]);
-  });
+  test.each([
+    [1000, 1],
+    [250, 4],
+    [64, 16],
+  ])(
+    '1,000 sleeping calls at a concurrency of %i get %i containers',
+    async (concurrency, expected) => {
+      const { workload, load, state } = world();
+      const sleeper = workload('sleeper', { concurrency });
+      const counter = load(sleeper, 1000, 100);
+      await pass(3000);
+      const before = counter.done;
+      await pass(500);
+      expect([sleeper.started, counter.done - before, state.violations]).toEqual([
+        expected,
+        5000,
+        [],
+      ]);
+    },
+  );
 
   test('calls are spread while their container is short of processor time, and packed after', async () => {
     const { workload, load } = world();
@@ -289,17 +309,23 @@ describe('with several calls in a container', () => {
     expect([fn.started, fn.alive]).toEqual([2, 1]);
   });
 
-  test.each([1, Infinity])('an exclusive call gets an empty container under steady load, with at most %d', async (maxInstances) => {
-    const { workload, load, call, state } = world();
-    const fn = workload('fn', { concurrency: 10, maxInstances });
-    const counters = [load(fn, 3, 70), load(fn, 3, 110)];
-    await pass(1000);
-    const alone = [1, 2, 3].map(() => outcome(call(fn, 200, { exclusive: true })));
-    const before = counters[0].done;
-    await pass(3000);
-    expect([alone.map(({ code }) => code), state.violations]).toEqual([['done', 'done', 'done'], []]);
-    expect(counters[0].done).toBeGreaterThan(before + 50);
-  });
+  test.each([1, Infinity])(
+    'an exclusive call gets an empty container under steady load, with at most %d',
+    async (maxInstances) => {
+      const { workload, load, call, state } = world();
+      const fn = workload('fn', { concurrency: 10, maxInstances });
+      const counters = [load(fn, 3, 70), load(fn, 3, 110)];
+      await pass(1000);
+      const alone = [1, 2, 3].map(() => outcome(call(fn, 200, { exclusive: true })));
+      const before = counters[0].done;
+      await pass(3000);
+      expect([alone.map(({ code }) => code), state.violations]).toEqual([
+        ['done', 'done', 'done'],
+        [],
+      ]);
+      expect(counters[0].done).toBeGreaterThan(before + 50);
+    },
+  );
 
   test('a container that is never empty is emptied for a function that has none', async () => {
     const { workload, load, call, state } = world(256);
@@ -339,7 +365,9 @@ test('whatever happens, every call ends, nothing is overfilled or shared, and no
     fc.array(step, { maxLength: 40, size: 'max' }),
     async (steps) => {
       const { pool, state, workload, call } = world(640);
-      const fns = [128, 128, 256, 512].map((memory, n) => workload(`fn${n}`, { memory, concurrency: [1, 8, 3, 1][n] }));
+      const fns = [128, 128, 256, 512].map((memory, n) =>
+        workload(`fn${n}`, { memory, concurrency: [1, 8, 3, 1][n] }),
+      );
       const calls = [];
       for (const { fn, after, ms, verdict, event } of steps) {
         const of = fns[fn];
@@ -347,7 +375,11 @@ test('whatever happens, every call ends, nothing is overfilled or shared, and no
         else if (event === 'warm') pool.keepWarm(of, ms % 3);
         else if (event === 'break') of.failure = of.failure ? undefined : new Error('no start');
         else {
-          const request = { verdict, exclusive: event === 'alone', isGone: () => event === 'leave' };
+          const request = {
+            verdict,
+            exclusive: event === 'alone',
+            isGone: () => event === 'leave',
+          };
           const count = event === 'burst' ? (of.concurrency > 1 ? 10 : 2) : 1;
           for (let n = 0; n < count; n++) calls.push(outcome(call(of, ms, request)));
         }
