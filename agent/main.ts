@@ -178,5 +178,6 @@ function createDriver(settings: Settings, { agentId, path }: DataFolder, log: Lo
   const socketRoot = settings.socketDir
     ? join(resolve(settings.socketDir), agentId)
     : join(path, 'sockets');
-  return new DockerDriver({ agentId, socketRoot, network: settings.network, log });
+  const { network, allowNewPrivileges = false } = settings;
+  return new DockerDriver({ agentId, socketRoot, network, allowNewPrivileges, log });
 }

@@ -18,6 +18,7 @@ export interface Flags extends LogSettings {
   secretsKeyFile?: string;
   trustedProxies: string[];
   network?: string;
+  allowNewPrivileges?: boolean;
   socketDir?: string;
   capacity?: number;
   maxContainers: number;

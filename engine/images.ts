@@ -11,6 +11,8 @@ const PUBLIC_REGISTRY = /(^|\.)(ghcr\.io|gcr\.io|quay\.io|ecr\.aws|mcr\.microsof
 /** Whether public registries are to be left alone. */
 export const isOffline = (): boolean => process.env.HOTFN_OFFLINE === '1';
 
+export const isOnDockerHub = (name: string): boolean => registryOf(name) === DOCKER_HUB;
+
 export async function findImage(docker: Dockerode, name: string): Promise<ImagePin | undefined> {
   try {
     const { Id, RepoDigests } = await docker.getImage(name).inspect();
@@ -50,8 +52,7 @@ export async function pullImage(
 ): Promise<ImagePin> {
   const abortSignal = AbortSignal.timeout(LIMITS.pullMs);
   try {
-    const registry = registryOf(name);
-    const isPublic = registry === DOCKER_HUB || PUBLIC_REGISTRY.test(registry);
+    const isPublic = isOnDockerHub(name) || PUBLIC_REGISTRY.test(registryOf(name));
     if (isPublic && isOffline()) throw new Error('HOTFN_OFFLINE is set');
     const authconfig = await credentialsFor(name);
     await followProgress(await docker.pull(name, { authconfig, abortSignal }), onProgress);

@@ -11,13 +11,24 @@ export interface Circumstances {
   starting: boolean;
 }
 
+/** Under Docker's snap, AppArmor lets no program start once it may gain no privileges. */
+const INIT_REFUSED =
+  /docker-init.*operation not permitted|exec user process caused.*not permitted/i;
+
 /** Says why a container ended. */
 export function exitError(
-  { code, outOfMemory }: Exit,
+  { code, outOfMemory, killedByRequest }: Exit,
   { spec, log, starting, shared }: Circumstances,
 ): HotfnError {
   const when = starting ? 'while starting' : 'during the call';
-  const details = { exitCode: code, log: starting ? log : undefined, shared };
+  // A SIGKILL that nobody asked for may be the kernel's, for memory, which cgroup v2 can fail to report.
+  const interrupted = killedByRequest || code === 128 + constants.signals.SIGTERM;
+  const details = { exitCode: code, log: starting ? log : undefined, shared, interrupted };
+  if (starting && log.some((line) => INIT_REFUSED.test(line))) {
+    const message =
+      'the engine refuses no-new-privileges, as Docker’s snap does; start the agent with --allow-new-privileges';
+    return new HotfnError('start_failed', message, { ...details, agentSpecific: true });
+  }
   if (outOfMemory) {
     const message = `the function ran out of memory ${when}; its limit is ${spec.memory} MB`;
     return new HotfnError('out_of_memory', message, details);
@@ -52,12 +63,4 @@ export function notListeningError(
     message = `the server did not listen on port ${port} ${late}. ${advice}`;
   }
   return new HotfnError('start_timeout', message, { log });
-}
-
-/** Whether an operator or the engine, more likely than the function, ended its container. */
-export function isInterruption({ code, details: { exitCode = 0 } }: HotfnError): boolean {
-  const { SIGKILL, SIGTERM } = constants.signals;
-  return (
-    (code === 'crashed' || code === 'start_failed') && [SIGKILL, SIGTERM].includes(exitCode - 128)
-  );
 }

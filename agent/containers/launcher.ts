@@ -145,6 +145,10 @@ export class Launcher {
     }
   }
 
+  keepImages(revisions: Iterable<Revision>): void {
+    this.#driver.keepImages?.(new Set([...revisions].flatMap(({ pin }) => pin?.id ?? [])));
+  }
+
   /** Fails every call in flight. */
   abortAll(error: HotfnError): void {
     for (const container of this.#containers) if (!container.isIdle) container.abort(error);

@@ -60,6 +60,7 @@ export class Reconciler {
 
   #reconcile(): void {
     this.#timer = undefined;
+    this.#launcher.keepImages(this.#catalog.view.revisions.all());
     const { view } = this.#catalog;
     const kept = new Set(this.#beingChecked);
     const running = new Set([...this.#pool.groups].map(({ workload }) => workload.owner));

@@ -28,6 +28,8 @@ export interface SandboxSpec extends Resources {
 
 /** The way to the server in a sandbox, however the driver provides it. */
 export interface Endpoint {
+  /** Fails as `connect` does, until a server is there. An FDK sees nothing of it. */
+  probe(): Promise<void>;
   /** Fails with a system error while nothing listens, and with a HotfnError if nothing ever may. */
   connect(onread?: OnReadOpts): Promise<Socket>;
   /** Resolves when it is worth connecting again after this system error. */
@@ -42,6 +44,8 @@ export interface Exit {
   /** Absent when the sandbox vanished, with the engine or by another's hand. */
   code?: number;
   outOfMemory?: boolean;
+  /** The engine was asked to kill it, as by `docker kill`. */
+  killedByRequest?: boolean;
 }
 
 export interface Sandbox {
@@ -66,12 +70,16 @@ export interface Sandbox {
 /** Every method fails with a HotfnError. */
 export interface Driver {
   readonly name: string;
+  /** What the engine has said of the limits that it does not apply. */
+  readonly warnings: string[];
   /** Resolves once the sandbox's process runs. */
   start(spec: SandboxSpec): Promise<Sandbox>;
   /** Looks on this machine only. */
   findImage(name: string): Promise<ImagePin | undefined>;
   /** Callers that ask for one image at the same time share one pull. */
   pullImage(name: string, onProgress?: (event: PullProgress) => void): Promise<ImagePin>;
+  /** Names, by id, all the images that revisions use, so that the engine does not drop them. */
+  keepImages?(ids: Set<string>): void;
   /** Says what runs the sandboxes, or fails if that cannot be reached now. */
   describe(): Promise<string>;
   /** Removes whatever is left. */

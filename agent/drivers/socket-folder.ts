@@ -71,6 +71,12 @@ export class SocketFolder implements Endpoint {
     });
   }
 
+  /** Only looks for the file: Fn's Ruby FDK exits when a connection carries no call. */
+  async probe(): Promise<void> {
+    const file = await fs.promises.lstat(join(this.path, this.#socketName()));
+    if (!file.isSocket()) throw notOurs();
+  }
+
   /** Fails with a system error while nothing listens, and a HotfnError for a planted link. */
   async connect(onread?: OnReadOpts): Promise<Socket> {
     const path = join(this.path, this.#socketName());

@@ -22,6 +22,7 @@ import {
 } from '../../common';
 import { functionError } from './failure';
 import { Tunnel, type Wire } from './tunnel';
+import { writeWithOthers } from './write-batch';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
 const HELD_BYTES = 64 * KB;
@@ -111,8 +112,10 @@ export class HttpExchange implements MessageHandler {
     const { input } = this.#wire;
     if (Buffer.isBuffer(body)) {
       const isBare = isPlainHttp && body.length === 0 && (method === 'GET' || method === 'HEAD');
+      input.cork();
       if (isBare) input.write(`${head}\r\n`, 'latin1');
       else writeMessage(input, head, body);
+      writeWithOthers(() => input.uncork());
       this.sent = true;
       return;
     }

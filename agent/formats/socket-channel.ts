@@ -15,6 +15,9 @@ const ONE_READ_BYTES = 4 * KB - 32;
 /** How soon to connect again to a server whose backlog is full. */
 const BACKLOG_RETRY_MS = 5;
 
+/** Endpoints that have yet to accept a connection, each with whether its time to start is over. */
+const starting = new WeakMap<Endpoint, () => boolean>();
+
 export interface Dialect {
   requestHead(call: Dispatch): string;
   headReader(call: Dispatch): HeadReader;
@@ -24,28 +27,31 @@ export interface Dialect {
 
 /** A format that speaks HTTP to a sandbox's endpoint, with a connection for each call in flight. */
 export function socketFormat(io: Format['io'], dialect: Dialect): Format {
-  const addChannel = ({ endpoint }: Sandbox): SocketChannel => {
-    if (!endpoint) throw new TypeError('the sandbox has no endpoint');
-    return new SocketChannel(endpoint, dialect);
-  };
+  const addChannel = (sandbox: Sandbox): Channel => new SocketChannel(endpointOf(sandbox), dialect);
   return {
     io,
     callsPerContainer: 'concurrent',
     addChannel,
     async open(sandbox, _events, isOver) {
-      const channel = addChannel(sandbox);
+      const endpoint = endpointOf(sandbox);
       while (!isOver()) {
         try {
-          await channel.connect();
-          return channel;
+          await endpoint.probe();
+          starting.set(endpoint, isOver);
+          return addChannel(sandbox);
         } catch (error) {
           if (error instanceof HotfnError) throw new HotfnError('start_failed', error.message);
-          await sandbox.endpoint?.waitToRetry(error as NodeJS.ErrnoException);
+          await endpoint.waitToRetry(error as NodeJS.ErrnoException);
         }
       }
       throw new ChannelClosed(true);
     },
   };
+}
+
+function endpointOf({ endpoint }: Sandbox): Endpoint {
+  if (!endpoint) throw new TypeError('the sandbox has no endpoint');
+  return endpoint;
 }
 
 /** HTTP/1.1 over one connection at a time to a sandbox's socket. */
@@ -68,9 +74,10 @@ class SocketChannel implements Channel {
   }
 
   /** Replaces the connection. Fails as the endpoint's `connect` does. */
-  async connect(): Promise<Socket> {
+  async #connect(): Promise<Socket> {
     this.#disconnect();
     const socket = await this.#endpoint.connect(socketReader((chunk) => this.#read(chunk)));
+    starting.delete(this.#endpoint);
     this.#socket = socket;
     this.#lastUsed = performance.now();
     return socket.on('close', () => {
@@ -118,9 +125,12 @@ class SocketChannel implements Channel {
   async #connectWhenAccepted(): Promise<Socket | undefined> {
     while (!this.#closedBy) {
       try {
-        return await this.connect();
+        return await this.#connect();
       } catch (error) {
-        if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') break;
+        if (error instanceof HotfnError) break;
+        // A socket's file is there a moment before it listens, or before it is opened to others.
+        const isEarly = starting.get(this.#endpoint)?.() === false;
+        if (!isEarly && (error as NodeJS.ErrnoException).code !== 'EAGAIN') break;
         await sleep(BACKLOG_RETRY_MS);
       }
     }

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { isBodiless, isEventStream, KB, type ReplyHead } from '../../common';
+import { writeWithOthers } from '../formats/write-batch';
 
 // Writes a response whose headers are valid and hold no framing.
 
@@ -8,8 +9,12 @@ const ONE_WRITE_BYTES = 4 * KB;
 
 export function sendWhole(res: ServerResponse, head: ReplyHead, body: Buffer): void {
   writeHead(res, head, body.length);
-  if (body.length <= ONE_WRITE_BYTES) res.end(body.toString('latin1'), 'latin1');
-  else res.end(body);
+  if (body.length > ONE_WRITE_BYTES) {
+    res.end(body);
+    return;
+  }
+  const text = body.toString('latin1');
+  writeWithOthers(() => res.end(text, 'latin1'));
 }
 
 export function beginStream(

@@ -1,6 +1,5 @@
 import type { CallRecord, HotfnError } from '../../common';
 import type { Progress } from '../store/queue';
-import { isInterruption } from '../containers/exits';
 
 const MAX_INTERRUPTIONS = 5;
 const POSTPONE_MS = 1000;
@@ -36,7 +35,7 @@ export function retryOf(
     return requeue(record, 0, { error: undefined, error_code: undefined });
   }
   if (error?.transient) return requeue(record, POSTPONE_MS);
-  if (error && isInterruption(error) && interruptions < MAX_INTERRUPTIONS) {
+  if (error?.details.interrupted && interruptions < MAX_INTERRUPTIONS) {
     return requeue(record, POSTPONE_MS, { interruptions: interruptions + 1 });
   }
   // Alone in a container, only the call that causes a crash is failed by it.

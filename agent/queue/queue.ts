@@ -15,7 +15,7 @@ import { formats } from '../formats';
 import { type NewCall, queuedSize, type QueueStore } from '../store/queue';
 import { redactBody } from '../calls/redaction';
 import type { Backlogs } from './backlogs';
-import { GroupCommit } from './group-commit';
+import { GroupCommit } from '../store/group-commit';
 import type { QueueWorker } from './worker';
 
 export interface Submission {

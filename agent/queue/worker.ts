@@ -6,7 +6,7 @@ import { type Progress, type QueuedCall, queuedSize, type QueueStore } from '../
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
 import type { Delivered, Delivery } from './delivery';
-import { GroupCommit } from './group-commit';
+import { GroupCommit } from '../store/group-commit';
 
 const LEASE_MS = 8000;
 /** No call starts this near the end of its lease, since agents' clocks differ. */

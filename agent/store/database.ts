@@ -1,5 +1,6 @@
 import { type Dialect, Kysely } from 'kysely';
 import { HotfnError, messageOf } from '../../common';
+import { GroupCommit } from './group-commit';
 import { type DialectName, migrate } from './migrations';
 import type { Tables } from './tables';
 import { postgresDialect, sqliteDialect } from './threads/dialect';
@@ -9,6 +10,11 @@ export type Db = Kysely<Tables>;
 /** SQLite or PostgreSQL, migrated. Whatever goes wrong in it is reported as `unavailable`. */
 export class Database {
   readonly #db: Db;
+  readonly #together = new GroupCommit<(db: Db) => Promise<void>>((parts) =>
+    this.transaction(async (db) => {
+      for (const part of parts) await part(db);
+    }),
+  );
   readonly dialectName: DialectName;
 
   private constructor(dialect: Dialect, dialectName: DialectName) {
@@ -59,6 +65,19 @@ export class Database {
 
   transaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
     return this.run((db) => db.transaction().execute(queries));
+  }
+
+  /**
+   * A transaction that may be shared with others, and fail with them. SQLite has one writer, so
+   * those that would wait in turn share a sync to disk.
+   */
+  async sharedTransaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
+    if (this.shared) return this.transaction(queries);
+    let result: T | undefined;
+    await this.#together.add(async (db) => {
+      result = await queries(db);
+    });
+    return result as T;
   }
 
   close(): Promise<void> {

@@ -56,7 +56,7 @@ export class QueueStore {
   }
 
   enqueue(calls: NewCall[]): Promise<void> {
-    return this.#database.transaction(async (db) => {
+    return this.#database.sharedTransaction(async (db) => {
       const fresh: NewCall[] = [];
       // In one order on every agent, or two transactions could wait for each other's keys.
       const keyed = calls.filter(({ idempotencyKey }) => idempotencyKey).sort(byKey);
@@ -69,7 +69,7 @@ export class QueueStore {
   }
 
   claim(fnId: string, count: number, now: number, leaseMs: number): Promise<QueuedCall[]> {
-    return this.#database.transaction(async (db) => {
+    return this.#database.sharedTransaction(async (db) => {
       const due = await db
         .selectFrom('call_queue')
         .select('call_id')
@@ -124,7 +124,7 @@ export class QueueStore {
 
   /** Records progress on calls that this agent still holds; each call at most once. */
   report(reports: Progress[]): Promise<void> {
-    return this.#database.transaction(async (db) => {
+    return this.#database.sharedTransaction(async (db) => {
       const held = await db
         .selectFrom('call_queue')
         .select('call_id')

@@ -26,6 +26,12 @@ const SHARE_SOCKETS =
   'engine in a virtual machine or on another host, cannot do that with a folder of this machine: ' +
   'run the agent in a container, as docs/cluster.md shows.';
 
+const LEAVE_SNAP =
+  'Install Docker from its own packages, or start the agent with --allow-new-privileges.';
+const APPLY_LIMITS =
+  'If this names a limit, functions run without it. Enable that cgroup controller; for rootless ' +
+  'Docker, see https://docs.docker.com/engine/security/rootless/tips/#limiting-resources.';
+
 export async function doctor(options: OutputOptions): Promise<void> {
   const [engine, client, agent] = await Promise.all([checkEngine(), checkClient(), checkAgent()]);
   const findings = [engine, client, ...agent.findings];
@@ -113,17 +119,29 @@ async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
       ),
     );
   }
-  findings.push(
-    engine_error ? engineFailure("agent's engine", engine_error) : await roundTrip(api),
-  );
+  if (engine_error) findings.push(engineFailure("agent's engine", engine_error));
+  else findings.push(...(await roundTrip(api)));
   return { findings, driver };
 }
 
-async function roundTrip(api: Api): Promise<Finding> {
+async function roundTrip(api: Api): Promise<Finding[]> {
   try {
-    const { duration_ms } = await api.post<{ duration_ms: number }>('/v2/system/check');
-    return ok('round trip', `a function started and answered in ${Math.round(duration_ms)} ms`);
+    const { duration_ms, engine_warnings = [] } = await api.post<{
+      duration_ms: number;
+      engine_warnings?: string[];
+    }>('/v2/system/check');
+    return [
+      ok('round trip', `a function started and answered in ${Math.round(duration_ms)} ms`),
+      ...engine_warnings.map((detail): Finding => ({
+        check: 'limits',
+        status: 'warn',
+        detail,
+        fix: APPLY_LIMITS,
+      })),
+    ];
   } catch (error) {
-    return failed('round trip', messageOf(error), SHARE_SOCKETS);
+    const cause = messageOf(error);
+    const fix = cause.includes('no-new-privileges') ? LEAVE_SNAP : SHARE_SOCKETS;
+    return [failed('round trip', cause, fix)];
   }
 }

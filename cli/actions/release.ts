@@ -61,7 +61,7 @@ interface PullEvent {
 
 /** Pulls now, so that no call has to wait for it. */
 async function pullOnAgent(api: Api, image: string): Promise<void> {
-  const response = await api.open('POST', api.url('/v2/images/pull'), { image });
+  const response = await api.open('POST', api.url('/v2/images/pull'), { image, pushed: true });
   const shown = new Set<string>();
   let cause = 'the connection closed';
   try {

@@ -16,6 +16,10 @@ export function register(program: Command): void {
     flag('--secrets-key <key>', 'encrypts secrets (default: a key in the data folder)'),
     flag('--secrets-key-file <file>', 'read that key from a file'),
     flag('--network <name>', 'Docker network for functions, or none (default: the engine’s)'),
+    flag(
+      '--allow-new-privileges',
+      'run functions without no-new-privileges, as Docker’s snap needs',
+    ),
     flag('--socket-dir <folder>', 'where functions’ sockets go (default: in the data folder)'),
     numberFlag(
       '--capacity <MB>',

@@ -32,6 +32,8 @@ export type ErrorCode =
 
 export interface ErrorDetails {
   exitCode?: number;
+  /** An operator or the engine, more likely than the function, ended its container. */
+  interrupted?: boolean;
   /** The function's last lines of output. For operators only: never sent to a caller. */
   log?: string[];
   /** What the function threw, where it said so in the form that our FDK and runtimes use. */

@@ -61,7 +61,7 @@ describe('an agent that cannot start a function', () => {
     async (name, { args, cause }) => {
       if (name === 'no local image') {
         await docker('save', '--output', archive, IMAGE);
-        await docker('rmi', '--force', IMAGE);
+        await docker('rmi', '--force', await docker('inspect', '--format={{.Id}}', IMAGE));
       }
       await restart(args);
       await victim.daemon.waitFor(RegExp(`queued calls of test/${fn.name} wait .*${cause}`));

@@ -75,6 +75,6 @@ test('an unmodified Docker config pushes to and pulls from host:port/a/b/c', asy
   expect(await agent.cli(deploy, { cwd, env })).toMatchObject({ code: 0 });
 
   // With the engine's copy gone, only a pull can serve the call.
-  await docker('rmi', '--force', image);
+  await docker('rmi', '--force', await docker('inspect', '--format={{.Id}}', image));
   expect(await agent.cli(['invoke', 'c', '-d', 'abc\n'])).toMatchObject({ stdout: 'cba\n' });
 });

@@ -41,14 +41,15 @@ export const deployEndpoints = [
   endpoint({
     method: 'post',
     path: '/v2/images/pull',
-    summary: 'Pull an image unless it was only built here, and report progress as lines of JSON',
-    body: deploySchema.pick({ image: true }),
-    async handle({ driver, body: { image }, res }) {
+    summary:
+      'Pull an image unless it was only built here and not pushed, and report progress as lines of JSON',
+    body: deploySchema.pick({ image: true }).extend({ pushed: z.boolean().default(false) }),
+    async handle({ driver, body: { image, pushed }, res }) {
       const send = (event: object): void => void res.write(`${JSON.stringify(event)}\n`);
       const local = await driver.findImage(image);
       res.type('application/x-ndjson');
       try {
-        if (!local || local.digest) {
+        if (pushed || !local || local.digest) {
           await driver.pullImage(image, ({ status, id, progress }) => {
             if (res.writableLength < 1 * MB) send({ status, id, progress });
           });

@@ -23,7 +23,7 @@ async function pinFor(
   current?: ImagePin,
 ): Promise<ImagePin | undefined> {
   const local = await driver.findImage(name).catch(() => undefined);
-  if (local && (!local.digest || local.id !== current?.id)) return local;
+  if (local && (local.id !== current?.id || !(local.digest ?? current.digest))) return local;
   const pulled = driver.pullImage(name).catch(() => local);
   return local && Promise.race([pulled, sleep(REFRESH_MS, undefined, { ref: false })]);
 }

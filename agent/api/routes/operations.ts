@@ -62,6 +62,7 @@ export const operationEndpoints = [
       capacity_mb: capacity.totalMb,
       used_mb: capacity.usedMb,
       containers: capacity.containers,
+      engine_warnings: driver.warnings,
       blocked_queues: backlogs.blocked.flatMap(({ fnId, reason }) => {
         const fn = view.fns.get(fnId);
         return fn ? { app: view.app(fn.app_id).name, fn: fn.name, reason } : [];
@@ -72,10 +73,10 @@ export const operationEndpoints = [
     method: 'post',
     path: '/v2/system/check',
     summary: 'Make a round trip through a new container',
-    async handle({ launcher }) {
+    async handle({ launcher, driver }) {
       const began = Date.now();
       await launcher.roundTrip();
-      return { duration_ms: Date.now() - began };
+      return { duration_ms: Date.now() - began, engine_warnings: driver.warnings };
     },
   }),
 ];

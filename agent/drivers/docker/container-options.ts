@@ -17,6 +17,7 @@ export interface Mount {
 
 export interface Placement {
   agentId: string;
+  allowNewPrivileges: boolean;
   network: string | undefined;
   mounts: Mount[];
   env: Config;
@@ -25,7 +26,7 @@ export interface Placement {
 /** Everything that confines a function is here. */
 export function containerOptions(
   spec: Omit<SandboxSpec, 'image' | 'env'>,
-  { agentId, network, mounts, env }: Placement,
+  { agentId, allowNewPrivileges, network, mounts, env }: Placement,
 ): Dockerode.ContainerCreateOptions {
   const stdin = spec.io === 'stdin';
   const fileBytes = Math.max(1, spec.tmpfs_size) * MB;
@@ -33,8 +34,11 @@ export function containerOptions(
   const fileSize = { Name: 'fsize', Soft: fileBytes + 1, Hard: fileBytes + 1 };
   const tmpfs = `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m`;
   const folders = ['/tmp', ...(spec.writable ?? [])].map((path) => path.replace(/\/+$/, ''));
+  const hasFileLimit = spec.io === 'socket';
+  // Otherwise .NET 7 to 9 grow a file in memory to 2 TB, and the limit kills them.
+  const defaults = hasFileLimit && { DOTNET_EnableWriteXorExecute: '0' };
   return {
-    Env: Object.entries(env).map(([name, value]) => `${name}=${value}`),
+    Env: Object.entries({ ...defaults, ...env }).map(([name, value]) => `${name}=${value}`),
     Labels: { [AGENT_LABEL]: agentId, 'hotfn.owner': spec.owner },
     User: spec.user ?? '1000:1000',
     OpenStdin: stdin,
@@ -46,11 +50,11 @@ export function containerOptions(
     HostConfig: {
       ...resourceLimits(spec),
       PidsLimit: LIMITS.pids,
-      Ulimits: [{ Name: 'core', Soft: 0, Hard: 0 }, ...(spec.io === 'socket' ? [fileSize] : [])],
+      Ulimits: [{ Name: 'core', Soft: 0, Hard: 0 }, ...(hasFileLimit ? [fileSize] : [])],
       ReadonlyRootfs: true,
       Tmpfs: Object.fromEntries(folders.map((path) => [path, tmpfs])),
       CapDrop: ['ALL'],
-      SecurityOpt: ['no-new-privileges'],
+      SecurityOpt: allowNewPrivileges ? [] : ['no-new-privileges'],
       Init: true,
       NetworkMode: network,
       // The agent keeps the log. The engine would also write every stdout reply to disk.

@@ -9,7 +9,6 @@ import {
   checkNetwork,
   connectEngine,
   type Engine,
-  findImage,
   isEngineUnavailable,
   type ProgressEvent,
   reasonOf,
@@ -26,14 +25,17 @@ import {
   type Mount,
   SOCKET_MOUNT,
 } from './container-options';
+import { createContainer } from './create';
 import { FairSemaphore } from './fair-semaphore';
 import { hostPathOf } from './host-path';
 import { ImageStore } from './image-store';
 import { followRelay, relayOptions } from './relay';
+import { RevisionTags } from './revision-tags';
 import { DockerSandbox } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const SWEEP_MS = 5000;
+const MAX_WARNINGS = 20;
 /** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */
 const RUNTIME_UNAVAILABLE = /connection (refused|error)/i;
 
@@ -45,16 +47,19 @@ export interface DockerOptions {
   /** A folder that is this agent's alone. */
   socketRoot: string;
   network: string | undefined;
+  allowNewPrivileges: boolean;
   log: Logger;
 }
 
 /** Connects on first need and again after a failure, so the engine may come and go. */
 export class DockerDriver implements Driver {
   readonly name = 'docker';
+  readonly warnings: string[] = [];
   readonly #options: DockerOptions;
   readonly #starts = new FairSemaphore(Math.max(2, availableParallelism()));
   readonly #removals = new FairSemaphore(Math.max(2, availableParallelism()));
   readonly #images: ImageStore;
+  readonly #tags: RevisionTags;
   /** Names of the containers in use. Any other with our label is a leftover. */
   readonly #owned = new Set<string>();
   readonly #sweeper: NodeJS.Timeout;
@@ -64,9 +69,13 @@ export class DockerDriver implements Driver {
 
   constructor(options: DockerOptions) {
     this.#options = options;
-    this.#images = new ImageStore(options.log);
+    this.#tags = new RevisionTags(options.agentId);
+    this.#images = new ImageStore(options.log, () => (this.#tags.isStale = true));
     this.#cleared = this.#clearSockets();
-    this.#sweeper = setInterval(() => void this.#sweep(), SWEEP_MS).unref();
+    this.#sweeper = setInterval(() => {
+      void this.#sweep();
+      this.#updateTags();
+    }, SWEEP_MS).unref();
     void this.#sweep();
   }
 
@@ -80,7 +89,12 @@ export class DockerDriver implements Driver {
   }
 
   findImage(name: string): Promise<ImagePin | undefined> {
-    return this.#withEngine((docker) => findImage(docker, name));
+    return this.#withEngine((docker) => this.#images.find(docker, name));
+  }
+
+  keepImages(ids: Set<string>): void {
+    this.#tags.want(ids);
+    this.#updateTags();
   }
 
   pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin> {
@@ -134,7 +148,7 @@ export class DockerDriver implements Driver {
 
   /** Starts a function's container with all that it needs. `hostRoot` is the socket root, to the engine. */
   async #launch(docker: Dockerode, hostRoot: string, image: string, spec: SandboxSpec) {
-    const { agentId, socketRoot } = this.#options;
+    const { agentId, socketRoot, allowNewPrivileges } = this.#options;
     let { network } = this.#options;
     const mount = (folder: string, target: string): Mount => ({
       source: join(hostRoot, basename(folder)),
@@ -153,6 +167,7 @@ export class DockerDriver implements Driver {
         const { owner, port = 0 } = spec;
         const placement = {
           agentId,
+          allowNewPrivileges,
           network,
           mounts: [mount(sockets.path, SOCKET_MOUNT)],
           env: {},
@@ -178,6 +193,7 @@ export class DockerDriver implements Driver {
       const options = (): Dockerode.ContainerCreateOptions => ({
         ...containerOptions(spec, {
           agentId,
+          allowNewPrivileges,
           network,
           mounts,
           env: { ...spec.env(), ...variables },
@@ -209,7 +225,9 @@ export class DockerDriver implements Driver {
       this.#owned.add(name);
       try {
         const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-        const container = await docker.createContainer({ ...options, name, abortSignal });
+        const request = { ...options, name, abortSignal };
+        const { container, warnings } = await createContainer(docker, request);
+        this.#noteWarnings(warnings);
         // stdin has a connection of its own: a write to a function that has exited fails, and would
         // take the output that is still unread with it. Podman before 5.3 refuses two attaches at
         // once, and takes a stream that is not named as wanted.
@@ -221,7 +239,7 @@ export class DockerDriver implements Driver {
         const stdin = options.OpenStdin
           ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
           : undefined;
-        const sandbox = new DockerSandbox({ container, output, stdin, endpoint, remove });
+        const sandbox = new DockerSandbox({ docker, container, output, stdin, endpoint, remove });
         await container.start({ abortSignal }).catch(async (error: unknown) => {
           await sandbox.stop();
           throw error;
@@ -234,6 +252,18 @@ export class DockerDriver implements Driver {
         throw error;
       }
     });
+  }
+
+  #noteWarnings(warnings: string[]): void {
+    for (const warning of warnings) {
+      if (this.warnings.includes(warning) || this.warnings.length >= MAX_WARNINGS) continue;
+      this.warnings.push(warning);
+      this.#options.log.warn(`the engine warns: ${warning}`);
+    }
+  }
+
+  #updateTags(): void {
+    if (this.#tags.isStale) this.#withEngine((docker) => this.#tags.update(docker)).catch(() => {});
   }
 
   #remove(docker: Dockerode, name: string, owner: string): Promise<void> {

@@ -4,6 +4,7 @@ import { HotfnError, type ImagePin, LIMITS } from '../../../common';
 import {
   ensureRuntimeImage,
   findImage,
+  isOnDockerHub,
   type ProgressEvent,
   Puller,
   reasonOf,
@@ -22,16 +23,37 @@ export class ImageStore {
   /** By an image's id, which fixes its content. */
   readonly #volumes = new Map<string, string[]>();
 
-  constructor(log: Logger) {
+  readonly #pulledDigests = new Set<string>();
+  readonly #onPull: () => void;
+
+  constructor(log: Logger, onPull: () => void) {
     this.#log = log;
+    this.#onPull = onPull;
   }
 
-  pull(
+  /**
+   * The containerd store gives every image a digest, so one there says nothing of a registry. A
+   * name without a registry is then taken as local, unless this agent pulled it.
+   */
+  async find(docker: Dockerode, name: string): Promise<ImagePin | undefined> {
+    const pin = await findImage(docker, name);
+    if (!pin?.digest || !isOnDockerHub(name) || name.includes('@')) return pin;
+    if (this.#pulledDigests.has(pin.digest)) return pin;
+    const { DriverStatus } = (await docker.info()) as { DriverStatus?: string[][] | null };
+    const isContainerd = DriverStatus?.flat().includes('io.containerd.snapshotter.v1');
+    return isContainerd ? { id: pin.id } : pin;
+  }
+
+  async pull(
     docker: Dockerode,
     name: string,
     onProgress?: (event: ProgressEvent) => void,
   ): Promise<ImagePin> {
-    return this.#puller.pull(docker, name, onProgress);
+    const pin = await this.#puller.pull(docker, name, onProgress);
+    if (this.#pulledDigests.size >= REMEMBERED_IMAGES) this.#pulledDigests.clear();
+    if (pin.digest) this.#pulledDigests.add(pin.digest);
+    this.#onPull();
+    return pin;
   }
 
   /** Calls `launch` with the image's id, and once more if the image first has to be got back. */

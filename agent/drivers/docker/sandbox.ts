@@ -1,4 +1,5 @@
 import type { Duplex, Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
 import type { Endpoint, Exit, Resources, Sandbox } from '../driver';
@@ -10,6 +11,7 @@ const KILLED = 137;
 const LAST_OUTPUT_MS = 250;
 
 export interface Parts {
+  docker: Dockerode;
   container: Dockerode.Container;
   output: Duplex;
   stdin: Duplex | undefined;
@@ -91,7 +93,18 @@ export class DockerSandbox implements Sandbox {
         () => false,
       );
     if (await wasOutOfMemory()) return { code, outOfMemory: true };
-    // The engine can learn of the kernel's kill just after it learns of the exit.
-    return { code, outOfMemory: code === KILLED && (await sleep(150).then(wasOutOfMemory)) };
+    if (code !== KILLED) return { code };
+    // The engine can learn of the kernel's kill just after it learns of the exit, or never.
+    if (await sleep(150).then(wasOutOfMemory)) return { code, outOfMemory: true };
+    return { code, killedByRequest: await this.#wasKilledByRequest(abortSignal) };
+  }
+
+  /** An engine that cannot say is going down, and has killed its containers itself. */
+  #wasKilledByRequest(abortSignal: AbortSignal): Promise<boolean> {
+    const filters = { container: [this.id], event: ['kill' as const] };
+    return this.#parts.docker
+      .getEvents({ since: 1, until: Date.now() / 1000, filters, abortSignal })
+      .then(async (events) => (await text(events)).trim() !== '')
+      .catch(() => true);
   }
 }

@@ -28,6 +28,7 @@ const DIE_WITH_AGENT = '(read _ <&3; kill -9 0) <&- >&- 2>&- & exec "$@" 3<&-';
  */
 export class ProcessDriver implements Driver {
   readonly name = 'process';
+  readonly warnings = [];
   /** Under the system's temporary folder, because the function must bind a short path. */
   readonly #root: string;
 

@@ -22,6 +22,10 @@ export class LoopbackPort implements Endpoint {
     return new LoopbackPort(port);
   }
 
+  async probe(): Promise<void> {
+    (await this.connect()).destroy();
+  }
+
   connect(onread?: OnReadOpts): Promise<Socket> {
     const to = (host: string): Promise<Socket> =>
       new Promise((resolve, reject) => {

@@ -30,6 +30,7 @@ export class HttpParser {
   readonly #headers: HeaderList = [];
   #state: State = 'start';
   #partialLine = '';
+  #isReply = false;
   #lineBudget = MAX_HEAD_BYTES;
   #contentLength: number | undefined;
   #chunked = false;
@@ -88,6 +89,7 @@ export class HttpParser {
       case 'start':
         if (line === '') return;
         this.#handler.onStartLine(line);
+        this.#isReply = line.startsWith('HTTP/');
         this.#state = 'header';
         return;
       case 'header':
@@ -110,7 +112,8 @@ export class HttpParser {
 
   #readHeader(line: string): void {
     const colon = line.indexOf(':');
-    const name = trimBlanks(line, 0, colon);
+    // White space before the colon is an error in a request, and is removed from a reply (RFC 9112, 5.1).
+    const name = this.#isReply ? trimBlanks(line, 0, colon) : line.slice(0, colon);
     const value = trimBlanks(line, colon + 1, line.length);
     if (colon < 1 || !isValidHeader(name, value)) {
       throw new FramingError('a line of its head is not a header', line);

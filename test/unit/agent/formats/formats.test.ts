@@ -190,6 +190,17 @@ describe('reading is linear', () => {
   });
 });
 
+test('white space before a colon is an error in a request, and is removed from a reply', () => {
+  const onHeaders = jest.fn(() => 0);
+  const parse = (start: string) =>
+    new HttpParser({ onStartLine() {}, onHeaders, onBody() {} }).push(
+      Buffer.from(`${start}\r\nA : b\r\n\r\n`),
+    );
+  expect(() => parse('POST /call HTTP/1.1')).toThrow(FramingError);
+  parse('HTTP/1.1 200 OK');
+  expect(onHeaders.mock.calls).toEqual([[['A', 'b'], undefined]]);
+});
+
 test('a head, a JSON reply and a client’s nesting are bounded', () => {
   const parser = new HttpParser({ onStartLine() {}, onHeaders: () => 0, onBody() {} });
   expect(() => parser.push(Buffer.alloc(300_000, 'a'))).toThrow(FramingError);
