@@ -78,6 +78,8 @@ function readSecret(file: string | undefined): string | undefined {
 
 function withPassword(db: string | undefined, password: string | undefined): string | undefined {
   if (!password) return db;
-  if (!db || !URL.canParse(db)) refuse('--db-password-file needs --db with a postgres:// URL');
-  return Object.assign(new URL(db), { password: encodeURIComponent(password) }).href;
+  if (!db || !/^postgres(ql)?:\/\//.test(db))
+    refuse('--db-password-file needs --db with a postgres:// URL');
+  // The URL may name several hosts or none, which `URL` cannot hold. The last password in it wins.
+  return `${db}${db.includes('?') ? '&' : '?'}password=${encodeURIComponent(password)}`;
 }

@@ -8,7 +8,7 @@ import {
   type Spec,
   type Target,
 } from '../../common';
-import type { RuntimeImage } from '../../engine';
+import type { RuntimeName } from '../../engine';
 import type { Catalog } from '../catalog/catalog';
 import { pinRevision } from '../catalog/rules/fns';
 import type { Driver, SandboxSpec } from '../drivers/driver';
@@ -22,9 +22,14 @@ import { Container } from './container';
 import { decodeCode } from './source-code';
 import { loadCode } from './load-code';
 
-export const HOSTS: Record<SourceRuntime, RuntimeImage> = {
+export const HOSTS: Record<SourceRuntime, RuntimeName> = {
+  // Unversioned, so that it also runs offline on a machine whose only Python is another.
   'python3.11': 'python',
-  nodejs20: 'node',
+  'python3.12': 'python3.12',
+  'python3.13': 'python3.13',
+  nodejs20: 'node20',
+  nodejs22: 'node22',
+  nodejs24: 'node24',
   'go1.24': 'exec',
   wasm: 'wasm',
 };
@@ -81,7 +86,7 @@ export class Launcher {
   }
 
   /** Runtime containers that have started and hold no code. */
-  spare(runtime: RuntimeImage): Workload<Container> {
+  spare(runtime: RuntimeName): Workload<Container> {
     const key = `spare-${runtime}`;
     const start = (): Promise<Container> =>
       this.#startBlank(runtime, key, { ...DEFAULT_SPEC, memory: SPARE_MEMORY, init_timeout: 30 });
@@ -194,7 +199,7 @@ export class Launcher {
     }
   }
 
-  #startBlank(runtime: RuntimeImage, owner: string, spec: Spec): Promise<Container> {
+  #startBlank(runtime: RuntimeName, owner: string, spec: Spec): Promise<Container> {
     return this.#launch(spec, { image: { runtime }, owner, env: () => ({}) });
   }
 

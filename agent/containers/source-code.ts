@@ -26,7 +26,7 @@ const decode = defineTask(
 
 /** Only their outline is read: nothing is compiled or run. */
 export function checkCode(runtime: SourceRuntime, code: string): Buffer {
-  if (runtime === 'python3.11' || runtime === 'nodejs20') return Buffer.from(code);
+  if (runtime !== 'go1.24' && runtime !== 'wasm') return Buffer.from(code);
   const bytes = decodeBase64(code);
   if (runtime === 'wasm') checkWasm(bytes);
   else checkExecutable(bytes);

@@ -1,7 +1,7 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import type { Config, HotfnError, ImagePin } from '../../common';
-import type { PullProgress, RuntimeImage } from '../../engine';
+import type { PullProgress, RuntimeName } from '../../engine';
 
 export interface Resources {
   memory: number;
@@ -10,7 +10,7 @@ export interface Resources {
 }
 
 export interface SandboxSpec extends Resources {
-  image: { name: string; pin: ImagePin } | { runtime: RuntimeImage };
+  image: { name: string; pin: ImagePin } | { runtime: RuntimeName };
   /** Whose it is: the function's id, or a spare's name. Owners take turns to start. */
   owner: string;
   /** Read at the last moment, after any pull or wait, because it may hold a call's deadline. */

@@ -1,3 +1,5 @@
+import { Api } from '../api/client';
+import type { System } from '../api/types';
 import { buildImage, type ImageOptions, pushImage } from '../build/image';
 import { imageName, requireRegistry } from '../build/image-name';
 import { runBuildSteps } from '../build/steps';
@@ -16,12 +18,25 @@ export interface BumpOptions extends OutputOptions {
   minor?: boolean;
 }
 
+const AGENT_WAIT_MS = 2000;
+
 export async function build(dir: string, options: BuildOptions): Promise<void> {
   const fn = loadFunction(dir, { warn });
   const image = imageName(fn, options.registry);
   await runBuildSteps(fn);
-  await buildImage(fn, image, options);
+  const agentPlatform = options.platform ? undefined : await askPlatform();
+  await buildImage(fn, image, { ...options, agentPlatform });
   printResult(options, { image }, `Built ${image}`);
+}
+
+/** A build needs no agent, so one that does not answer is no error. */
+async function askPlatform(): Promise<string | undefined> {
+  try {
+    const api = new Api(process.env, AbortSignal.timeout(AGENT_WAIT_MS));
+    return (await api.get<System>('/v2/system')).platform;
+  } catch {
+    return undefined;
+  }
 }
 
 export async function push(dir: string, options: PushOptions): Promise<void> {

@@ -35,7 +35,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
 
   const api = new Api();
-  const { driver } = await api.get<System>('/v2/system');
+  const { driver, platform: agentPlatform } = await api.get<System>('/v2/system');
   const push = !options.local && driver !== 'process';
   for (const fn of push ? fns : []) {
     requireRegistry(
@@ -55,7 +55,14 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
       );
     }
     if (options.bump && fn.version) writeVersion(fn, fn.version);
-    const released = await release(fn, { ...options, api, app: appName, driver, push });
+    const released = await release(fn, {
+      ...options,
+      api,
+      app: appName,
+      driver,
+      agentPlatform,
+      push,
+    });
     releases.push(released);
     if (options.output !== 'json') report(appName, released);
   }

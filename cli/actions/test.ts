@@ -60,14 +60,16 @@ async function inTemporaryApp(
     on_success: undefined,
     on_failure: undefined,
   };
-  const { driver } = await api.get<System>('/v2/system');
+  const { driver, platform: agentPlatform } = await api.get<System>('/v2/system');
   const name = `test-${randomBytes(4).toString('hex')}`;
   const { id } = await api.post<App>('/v2/apps', { name, config: appConfig });
   const remove = (): Promise<void> => api.delete(route`/v2/apps/${id}`);
   process.once('SIGINT', () => void remove().finally(() => process.exit(130)));
   process.once('SIGTERM', () => void remove().finally(() => process.exit(143)));
   try {
-    await use((await release(alone, { ...options, api, app: name, driver, push: false })).fn);
+    await use(
+      (await release(alone, { ...options, api, app: name, driver, agentPlatform, push: false })).fn,
+    );
   } finally {
     await remove();
   }

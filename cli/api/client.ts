@@ -72,8 +72,11 @@ function describeFailure({ code = '', message }: NodeJS.ErrnoException, { origin
 export class Api {
   readonly base: string;
   readonly #token: string | undefined;
+  readonly #signal: AbortSignal | undefined;
 
-  constructor(env = process.env) {
+  /** `signal` ends every request. */
+  constructor(env = process.env, signal?: AbortSignal) {
+    this.#signal = signal;
     const address = env.HOTFN_API_URL || env.FN_API_URL || 'http://127.0.0.1:8080';
     const url = parseHttpUrl(address.trim(), env.HOTFN_API_URL ? 'HOTFN_API_URL' : 'FN_API_URL');
     // `fn` accepts an address that ends in the API's version.
@@ -104,7 +107,7 @@ export class Api {
       url.protocol === 'https:' ? 'node:https' : 'node:http',
     ) as typeof import('node:http');
     return new Promise((resolve, reject) => {
-      request(url, { method, headers, agent: false }, resolve)
+      request(url, { method, headers, agent: false, signal: this.#signal }, resolve)
         .on('error', (error) => reject(new CliError(describeFailure(error, url))))
         .end(body);
     });

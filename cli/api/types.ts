@@ -54,6 +54,7 @@ export interface CallRecord {
 export interface System {
   version: string;
   driver: string;
+  platform?: string;
   engine?: string;
   engine_error?: string;
   capacity_mb: number;

@@ -1,6 +1,6 @@
 import { cpSync, existsSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { HOST_PYTHON } from '../../engine';
+import { basename, dirname, join } from 'node:path';
+import { HOST_PYTHON, obtainInterpreter, resolveRuntime, type RuntimeName } from '../../engine';
 import { readManifest } from '../project/package-json';
 import { readTextFile } from '../project/text-file';
 import type { OwnRuntime } from './plan';
@@ -89,23 +89,34 @@ export function copyFunction(dir: string, copy: string): void {
 }
 
 /** For a base that was made from this machine, and for functions that run with no container. */
-export async function installOnHost(copy: string, { command }: Dependencies): Promise<void> {
-  const [program = '', ...args] = command;
-  // Wheels must suit the interpreter that will run them, which need not be the first on PATH.
-  const python = program === 'python3' && existsSync(HOST_PYTHON) && (await hasPip());
-  await run(python ? HOST_PYTHON : program, args, {
-    cwd: copy,
-    failure: 'installing dependencies failed',
-  });
+export async function installOnHost(
+  copy: string,
+  { command }: Dependencies,
+  runtime: RuntimeName,
+): Promise<void> {
+  // Wheels and addons must suit the interpreter that will run them, which need not be the first on PATH.
+  const { interpreter, version } = resolveRuntime(runtime);
+  const exact = version && (await obtainInterpreter(runtime));
+  const [program = '', ...args] = interpreter === 'python' ? await pipFor(exact, command) : command;
+  const env =
+    exact && interpreter === 'node' ? { PATH: `${dirname(exact)}:${process.env.PATH}` } : {};
+  await run(program, args, { cwd: copy, env, failure: 'installing dependencies failed' });
   const ignore = readIfPresent(copy, '.dockerignore');
   if (ignore === '' || program !== 'npm') return;
   rmSync(join(copy, '.dockerignore'));
   writeFileSync(join(copy, '.dockerignore'), `${ignore}\n!node_modules\n`);
 }
 
-function hasPip(): Promise<boolean> {
+/** Has `python3 -m pip …` install for an interpreter, or else for the distribution's. */
+async function pipFor(exact: string | undefined, command: string[]): Promise<string[]> {
+  const python = exact ?? HOST_PYTHON;
+  if (await hasPip(python)) return command.with(0, python);
+  return exact ? command.toSpliced(command.indexOf('install'), 0, '--python', exact) : command;
+}
+
+function hasPip(python: string): Promise<boolean> {
   const script = 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("pip"))';
-  return run(HOST_PYTHON, ['-c', script], { failure: '' }).then(
+  return run(python, ['-c', script], { failure: '' }).then(
     () => true,
     () => false,
   );

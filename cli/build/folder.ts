@@ -9,18 +9,30 @@ import {
   readlinkSync,
   renameSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { hostCommand } from '../../engine';
+import { messageOf } from '../../common';
+import {
+  obtainInterpreter,
+  resolveRuntime,
+  type RuntimeName,
+  versionedHostCommand,
+} from '../../engine';
 import { CliError } from '../errors';
+import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
 import { copyFunction, dependenciesOf, installOnHost } from './dependencies';
 import { environmentOf } from './environment';
 import { planBuild } from './plan';
 import { compileTypeScript } from './typescript';
+import { chooseVersion } from './version';
+
+/** Leads the function's PATH, so that `node` or `python3` in a command is the chosen version. */
+const INTERPRETER_LINKS = '.hotfn/bin';
 
 /**
  * Makes what the process driver runs in place of an image, and gives its URL. The folder is named
@@ -34,20 +46,25 @@ export async function buildFolder(fn: FuncFile): Promise<string> {
         'runtimes node, python and exec, with no Dockerfile, build_image or run_image.',
     );
   }
+  const { name, notice } = chooseVersion(fn.dir, plan);
+  if (notice) say(notice);
   const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'hotfn/functions');
   mkdirSync(cache, { recursive: true });
   const copy = mkdtempSync(join(cache, '.new-'));
   try {
     copyFunction(fn.dir, copy);
+    const isLinked = await linkInterpreter(name, join(copy, INTERPRETER_LINKS));
     await compileTypeScript(fn.dir, plan.typescript, copy);
     const dependencies = dependenciesOf(fn.dir, plan.runtime);
     dependencies?.prepare?.(copy);
-    if (dependencies) await installOnHost(copy, dependencies);
+    if (dependencies) await installOnHost(copy, dependencies, name);
 
-    const host = hostCommand(plan.runtime);
+    const host = await versionedHostCommand(name);
     const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
     const manifestIn = (folder: string): string => {
-      const env = { ...host.env, ...environmentOf(plan, folder, process.env.PATH ?? '') };
+      const links = isLinked ? `${join(folder, INTERPRETER_LINKS)}:` : '';
+      const PATH = links + (process.env.PATH ?? '');
+      const env = { ...host.env, ...(isLinked && { PATH }), ...environmentOf(plan, folder, PATH) };
       return JSON.stringify({ command: command ?? host.command, env });
     };
     const hash = hashTree(createHash('sha256').update(manifestIn('.')), copy);
@@ -62,6 +79,20 @@ export async function buildFolder(fn: FuncFile): Promise<string> {
   } finally {
     rmSync(copy, { recursive: true, force: true });
   }
+}
+
+/** Says whether the runtime has a version, and so anything to link. */
+async function linkInterpreter(name: RuntimeName, links: string): Promise<boolean> {
+  const { interpreter, version } = resolveRuntime(name);
+  if (!version) return false;
+  const path = await obtainInterpreter(name, say).catch((error: unknown) => {
+    throw new CliError(`the runtime ${name} is not available: ${messageOf(error)}`);
+  });
+  mkdirSync(links, { recursive: true });
+  for (const program of interpreter === 'node' ? ['node'] : ['python', 'python3']) {
+    symlinkSync(path, join(links, program));
+  }
+  return true;
 }
 
 function hashTree(hash: Hash, dir: string): Hash {

@@ -2,7 +2,13 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { messageOf } from '../../common';
-import { connectEngine, type Engine, ensureRuntimeImage, RUNTIME_IMAGES } from '../../engine';
+import {
+  connectEngine,
+  type Engine,
+  ensureRuntimeImage,
+  RUNTIME_NAMES,
+  type RuntimeName,
+} from '../../engine';
 import { CliError } from '../errors';
 import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
@@ -11,12 +17,14 @@ import { COPY, instruction } from './dockerfile';
 import { environmentOf } from './environment';
 import { fnDockerfile } from './fn-recipes';
 import { type OwnPlan, planBuild } from './plan';
+import { platformFlags, type PlatformOptions, requireNativeBase } from './platform';
 import { run } from './run';
 import { compileTypeScript } from './typescript';
+import { chooseVersion } from './version';
 
 // The `docker` client builds and pushes, because it alone has BuildKit and the credential helpers.
 
-export interface ImageOptions {
+export interface ImageOptions extends PlatformOptions {
   cache?: boolean;
   buildArg?: string[];
 }
@@ -26,6 +34,8 @@ interface Build {
   /** Absent when the context has its own. */
   dockerfile?: string[];
 }
+
+type EnsureBase = (runtime: RuntimeName) => ReturnType<typeof ensureRuntimeImage>;
 
 export async function findEngine(): Promise<Engine> {
   try {
@@ -41,10 +51,16 @@ export async function buildImage(
   options: ImageOptions,
 ): Promise<void> {
   const engine = await findEngine();
+  const { Os, Arch } = await engine.docker.version();
+  const builder = `${Os}/${Arch}`;
+  const ensureBase: EnsureBase = (runtime) => {
+    requireNativeBase(`hotfn/${runtime}`, options, builder);
+    return ensureRuntimeImage(engine.docker, runtime, { onProgress: say });
+  };
   const scratch = mkdtempSync(join(tmpdir(), 'hotfn-build-'));
   try {
-    const { context, dockerfile } = await prepare(engine, fn, join(scratch, 'context'));
-    const args = ['build', '--force-rm', '--tag', image];
+    const { context, dockerfile } = await prepare(ensureBase, fn, join(scratch, 'context'));
+    const args = ['build', '--force-rm', '--tag', image, ...platformFlags(options, builder)];
     if (options.cache === false) args.push('--no-cache');
     for (const value of options.buildArg ?? []) args.push(`--build-arg=${value}`);
     if (dockerfile) {
@@ -76,37 +92,39 @@ function docker({ host }: Engine, args: string[], failure: string): Promise<void
   return run('docker', args, { env, failure });
 }
 
-async function prepare(engine: Engine, fn: FuncFile, copy: string): Promise<Build> {
+async function prepare(ensureBase: EnsureBase, fn: FuncFile, copy: string): Promise<Build> {
   const plan = planBuild(fn);
-  if (plan.kind === 'own') return onOwnImage(engine, fn.dir, plan, copy);
+  if (plan.kind === 'own') return onOwnImage(ensureBase, fn.dir, plan, copy);
   if (plan.kind === 'fn') {
     return { context: fn.dir, dockerfile: fnDockerfile(fn, plan.language, plan.version) };
   }
   // No registry has our runtime images, so those that the Dockerfile names are made first.
   const text = readFileSync(join(fn.dir, 'Dockerfile'), 'utf8');
-  for (const runtime of RUNTIME_IMAGES) {
+  for (const runtime of RUNTIME_NAMES) {
     if (new RegExp(`^[^#\\n]*[\\s="]hotfn/${runtime}\\b`, 'm').test(text)) {
-      await ensureRuntimeImage(engine.docker, runtime, { onProgress: say });
+      await ensureBase(runtime);
     }
   }
   return { context: fn.dir };
 }
 
 async function onOwnImage(
-  engine: Engine,
+  ensureBase: EnsureBase,
   dir: string,
   plan: OwnPlan,
   copy: string,
 ): Promise<Build> {
   const dependencies = dependenciesOf(dir, plan.runtime);
-  const base = await ensureRuntimeImage(engine.docker, plan.runtime, { onProgress: say });
+  const { name, notice } = chooseVersion(dir, plan);
+  if (notice) say(notice);
+  const base = await ensureBase(name);
   if (!dependencies && plan.typescript.length === 0)
     return { context: dir, dockerfile: ownDockerfile(base.name, plan) };
 
   copyFunction(dir, copy);
   await compileTypeScript(dir, plan.typescript, copy);
   dependencies?.prepare?.(copy);
-  if (dependencies && base.hostBase) await installOnHost(copy, dependencies);
+  if (dependencies && base.hostBase) await installOnHost(copy, dependencies, name);
   const inImage = base.hostBase ? undefined : dependencies;
   return { context: copy, dockerfile: ownDockerfile(base.name, plan, inImage) };
 }

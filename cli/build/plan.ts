@@ -14,6 +14,8 @@ export type OwnRuntime = 'node' | 'python' | 'exec';
 export interface OwnPlan {
   kind: 'own';
   runtime: OwnRuntime;
+  /** As func.yml has it, such as the 22 of `node22`. It need not be one that we have. */
+  version?: string;
   /** Absent when the runtime's host serves a handler or a service. */
   entrypoint?: string[];
   typescript: TypeScriptEntry[];
@@ -52,7 +54,7 @@ export function planBuild(fn: FuncFile): Plan {
   const onFnImages = Boolean(fn.build_image ?? fn.run_image) || command[0] === '/python/bin/fdk';
   if ((fn.handler || service) && command.length === 0) {
     if (!onFnImages && (language === 'node' || (language === 'python' && !service))) {
-      return planOwn(fn, language, []);
+      return planOwn(fn, language, version, []);
     }
     const needs = `needs runtime ${service ? 'node' : 'node or python'}`;
     throw refuse(service ? 'integration' : 'handler', `${needs}, with no build_image or run_image`);
@@ -64,8 +66,8 @@ export function planBuild(fn: FuncFile): Plan {
   if (onFnImages || (language !== 'node' && language !== 'python' && language !== 'exec')) {
     return { kind: 'fn', language: language as FnLanguage, version };
   }
-  if (command.length > 0) return planOwn(fn, language, command);
-  if (language === 'node') return planOwn(fn, language, defaultCommand(fn));
+  if (command.length > 0) return planOwn(fn, language, version, command);
+  if (language === 'node') return planOwn(fn, language, version, defaultCommand(fn));
   if (fn.format === 'port')
     throw refuse('entrypoint', 'is required: the command that starts the server');
   throw refuse('entrypoint', `is required${language === 'exec' ? '' : ', or else a handler'}`);
@@ -87,7 +89,12 @@ function defaultCommand(fn: FuncFile): string[] {
 }
 
 /** With no command, the runtime's host serves the function. */
-function planOwn(fn: FuncFile, runtime: OwnRuntime, command: string[]): OwnPlan {
+function planOwn(
+  fn: FuncFile,
+  runtime: OwnRuntime,
+  version: string | undefined,
+  command: string[],
+): OwnPlan {
   const typescript = new TypeScriptEntries(fn.dir);
   let entrypoint: string[] | undefined;
   if (command.length === 0) {
@@ -95,7 +102,14 @@ function planOwn(fn: FuncFile, runtime: OwnRuntime, command: string[]): OwnPlan 
   } else if (runtime === 'node') entrypoint = nodeCommand(fn, command, typescript);
   else entrypoint = command;
   if (entrypoint && fn.format === 'port') entrypoint = withPort(entrypoint);
-  return { kind: 'own', runtime, entrypoint, typescript: typescript.found, isWebApp: isWebApp(fn) };
+  return {
+    kind: 'own',
+    runtime,
+    version,
+    entrypoint,
+    typescript: typescript.found,
+    isWebApp: isWebApp(fn),
+  };
 }
 
 function nodeCommand(fn: FuncFile, command: string[], typescript: TypeScriptEntries): string[] {

@@ -35,6 +35,7 @@ function registryOption(): Option {
 function withBuildOptions(command: Command): Command {
   return command
     .option('--no-cache', 'build every layer anew')
+    .option('--platform <os/arch>', "build for this, such as linux/arm64 (default: the agent's)")
     .option(
       '--build-arg <key=value>',
       'pass to the Dockerfile; repeatable',

@@ -6,6 +6,7 @@ import { readTextFile } from './text-file';
 
 export interface Manifest {
   type?: string;
+  engines?: { node?: unknown };
   dependencies?: Record<string, string>;
   optionalDependencies?: Record<string, string>;
   devDependencies?: Record<string, string>;

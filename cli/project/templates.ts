@@ -68,7 +68,7 @@ export const TEMPLATES: Record<string, Template> = {
     signs: ['Dockerfile'],
   },
   node: {
-    keys: { runtime: 'node', entrypoint: 'node func.js' },
+    keys: { runtime: 'node24', entrypoint: 'node func.js' },
     // Without a manifest of its own, the code would take its module type from a folder above.
     files: {
       'func.js': FUNC_JS,
@@ -78,13 +78,13 @@ export const TEMPLATES: Record<string, Template> = {
     hasFdk: true,
   },
   typescript: {
-    keys: { runtime: 'node', entrypoint: 'node func.ts' },
+    keys: { runtime: 'node24', entrypoint: 'node func.ts' },
     files: {
       'func.ts': FUNC_TS,
       'package.json': json({
         private: true,
         type: 'module',
-        devDependencies: { ...FDK_DEPENDENCY, '@types/node': '^20', typescript: '^6' },
+        devDependencies: { ...FDK_DEPENDENCY, '@types/node': '^24', typescript: '^6' },
       }),
       'tsconfig.json': json(TSCONFIG),
     },

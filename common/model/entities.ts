@@ -5,7 +5,16 @@ import type { Redactor } from '../util/redact';
 
 export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port'] as const;
 export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch'] as const;
-export const SOURCE_RUNTIMES = ['python3.11', 'nodejs20', 'go1.24', 'wasm'] as const;
+export const SOURCE_RUNTIMES = [
+  'python3.11',
+  'python3.12',
+  'python3.13',
+  'nodejs20',
+  'nodejs22',
+  'nodejs24',
+  'go1.24',
+  'wasm',
+] as const;
 
 export type FormatName = (typeof FORMATS)[number];
 export type Integration = (typeof INTEGRATIONS)[number];

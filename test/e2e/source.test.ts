@@ -254,7 +254,7 @@ test('a spare serves one function, with that function’s memory', async () => {
       const [container, earlier] = (await made.invoke(1)).body;
       reused.push(earlier || seen.has(container));
       seen.add(container);
-      expect(await agent.containers('spare-node')).toContain(container);
+      expect(await agent.containers('spare-node20')).toContain(container);
       return made;
     });
     expect((await fn.invoke(300)).status_code).toBe(memory_mb === 512 ? 200 : 500);

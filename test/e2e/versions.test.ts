@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from '../support/agent';
+import { ROOT, startAgent, type TestAgent } from '../support/agent';
+import { writeFolder } from '../support/deploy-folder';
 import { request } from '../support/http';
 import { Daemon, docker, HOTFN, output, run, tempDir } from '../support/processes';
 
@@ -43,4 +45,65 @@ test('a version that cannot be had is named, and no other is used', async () => 
     { code: 1, stderr: expect.stringMatching(`npm could not install node-.*@${otherNode}`) },
     { code: 1, stderr: expect.stringContaining(`no python${otherPython} on its PATH`) },
   ]);
+});
+
+describe.each(['docker', 'process'] as const)('with the %s driver', (driver) => {
+  let agent: TestAgent;
+  beforeAll(async () => {
+    agent = await startAgent({ driver });
+  });
+  afterAll(() => agent.daemon.stop());
+
+  const HANDLER = 'exports.run = () => process.version;';
+  const PROGRAM = "require('@hotfn/fdk').handle(() => process.version);";
+  const SERVER =
+    "require('http').createServer((_, res) => res.end(process.version)).listen(process.env.PORT);";
+
+  test.each([
+    ['handler', 'runtime: node22\nhandler: func.run', HANDLER, {}, 'v22.'],
+    ['program', 'runtime: node', PROGRAM, { engines: { node: '>=24' } }, 'v24.'],
+    ['server', 'runtime: node22\nformat: port', SERVER, {}, 'v22.'],
+  ])('a %s runs on the version that it chose', async (name, keys, code, manifest, version) => {
+    const cwd = writeFolder({
+      'func.yml': `schema_version: 20180708\nname: ${name}\n${keys}`,
+      'func.js': code,
+      'package.json': JSON.stringify(manifest),
+    });
+    const deploy = ['deploy', '--app', 'a', '--create-app', '--local'];
+    expect(await agent.cli(deploy, { cwd })).toMatchObject({ code: 0 });
+    expect((await agent.cli(['invoke', 'a', name])).stdout).toContain(version);
+  });
+
+  test('so does a source function', async () => {
+    const fn = { name: 'source', runtime: 'nodejs24', handler: 'run', code: HANDLER };
+    await agent.ok('POST', '/api/v1/functions', fn);
+    expect((await agent.api('POST', '/api/v1/functions/source/invoke')).text).toContain('v24.');
+  });
+});
+
+test('a build for another platform tells Docker, unless the base is one of ours', async () => {
+  const agent = await startAgent({ driver: 'process' });
+  const { platform } = await agent.ok('GET', '/v2/system');
+  expect(platform).toBe(await docker('version', '--format={{.Server.Os}}/{{.Server.Arch}}'));
+
+  const bin = writeFolder({ docker: '#!/bin/sh\necho "$@" > "$0.args"\n' });
+  await output('chmod', ['+x', join(bin, 'docker')]);
+  const env = { PATH: `${bin}:${process.env.PATH}` };
+  const build = (files: Record<string, string>, ...args: string[]) =>
+    agent.cli(['build', ...args], {
+      cwd: writeFolder({ 'func.yml': 'name: a\nruntime: node22\nhandler: a.b', ...files }),
+      env,
+    });
+  const planned = () => readFileSync(join(bin, 'docker.args'), 'utf8');
+
+  await build({ Dockerfile: 'FROM scratch' });
+  expect(planned()).not.toContain('--platform');
+  await build({ Dockerfile: 'FROM scratch' }, '--platform', 'linux/s390x');
+  expect(planned()).toContain('--platform=linux/s390x');
+  for (const files of [{}, { Dockerfile: 'FROM hotfn/node22' }]) {
+    expect(await build(files, '--platform', 'linux/s390x')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(`hotfn/node22 exists only for this engine's ${platform}`),
+    });
+  }
 });

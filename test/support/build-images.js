@@ -34,7 +34,7 @@ module.exports = async function buildImages(_globalConfig, project) {
   const { RUNTIME_IMAGES, ensureRuntimeImage, obtainInterpreter } = require('../../dist/engine');
   const nodes = project ? ['node20', 'node22', 'node24'] : [];
   await Promise.all([
-    ...RUNTIME_IMAGES.map((runtime) => ensureRuntimeImage(docker, runtime)),
+    ...[...RUNTIME_IMAGES, 'node20'].map((runtime) => ensureRuntimeImage(docker, runtime)),
     ...nodes.map((name) => obtainInterpreter(name)),
   ]);
   // Reading these slows every start of Node, and only tests that use npm's registry need them.

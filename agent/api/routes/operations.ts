@@ -1,6 +1,13 @@
 import { FN_VERSION, messageOf, VERSION } from '../../../common';
 import { endpoint } from '../endpoint';
 
+/** Where Docker's name for a processor is not Node's. */
+const DOCKER_ARCHITECTURES: Partial<Record<string, string>> = {
+  x64: 'amd64',
+  ia32: '386',
+  ppc64: 'ppc64le',
+};
+
 export const operationEndpoints = [
   endpoint({
     method: 'get',
@@ -55,6 +62,7 @@ export const operationEndpoints = [
     handle: async ({ view, driver, backlogs, pool: { capacity } }) => ({
       version: VERSION,
       driver: driver.name,
+      platform: `linux/${DOCKER_ARCHITECTURES[process.arch] ?? process.arch}`,
       ...(await driver.describe().then(
         (engine) => ({ engine }),
         (error: unknown) => ({ engine_error: messageOf(error) }),

@@ -7,7 +7,7 @@ import {
   type ProgressEvent,
   Puller,
   reasonOf,
-  type RuntimeImage,
+  type RuntimeName,
   statusOf,
 } from '../../../engine';
 import type { SandboxSpec } from '../driver';
@@ -18,7 +18,7 @@ const REMEMBERED_IMAGES = 1000;
 export class ImageStore {
   readonly #log: Logger;
   readonly #puller = new Puller();
-  readonly #runtimes = new Map<RuntimeImage, Promise<string>>();
+  readonly #runtimes = new Map<RuntimeName, Promise<string>>();
   /** By an image's id, which fixes its content. */
   readonly #volumes = new Map<string, string[]>();
 
@@ -92,7 +92,7 @@ export class ImageStore {
     }
   }
 
-  #runtime(docker: Dockerode, runtime: RuntimeImage): Promise<string> {
+  #runtime(docker: Dockerode, runtime: RuntimeName): Promise<string> {
     let image = this.#runtimes.get(runtime);
     if (!image) {
       const onProgress = (line: string): void => void this.#log.debug(line);

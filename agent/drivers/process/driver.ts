@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { HotfnError, type ImagePin, messageOf } from '../../../common';
-import { hostCommand } from '../../../engine';
+import { versionedHostCommand } from '../../../engine';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import { SocketFolder } from '../socket-folder';
@@ -40,7 +40,9 @@ export class ProcessDriver implements Driver {
   async start(spec: SandboxSpec): Promise<Sandbox> {
     const { image } = spec;
     const program: Program =
-      'runtime' in image ? hostCommand(image.runtime) : await readProgram(image.pin.id, true);
+      'runtime' in image
+        ? await versionedHostCommand(image.runtime)
+        : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
