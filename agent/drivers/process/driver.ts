@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { HotfnError, type ImagePin, messageOf } from '../../../common';
-import { versionedHostCommand } from '../../../engine';
+import { type RuntimeName, versionedHostCommand } from '../../../engine';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import { SocketFolder } from '../socket-folder';
@@ -40,9 +40,7 @@ export class ProcessDriver implements Driver {
   async start(spec: SandboxSpec): Promise<Sandbox> {
     const { image } = spec;
     const program: Program =
-      'runtime' in image
-        ? await versionedHostCommand(image.runtime)
-        : await readProgram(image.pin.id, true);
+      'runtime' in image ? await hostProgram(image.runtime) : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
@@ -123,6 +121,12 @@ export class ProcessDriver implements Driver {
   close(): Promise<void> {
     return rm(this.#root, { recursive: true, force: true });
   }
+}
+
+function hostProgram(runtime: RuntimeName): Promise<Program> {
+  return versionedHostCommand(runtime).catch((error: unknown) => {
+    throw new HotfnError('unavailable', `cannot run the ${runtime} runtime: ${messageOf(error)}`);
+  });
 }
 
 /** `wasDeployed`: some agent has run it, so another may be able to now. */
