@@ -2,6 +2,7 @@ import { createServer } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'winston';
 import { HotfnError, MB } from '../common';
 import { managementApp } from './api/app';
@@ -47,6 +48,9 @@ const POOL_CLOSE_MS = 5000;
 
 /** Builds the agent, serves until a signal, and drains. */
 export async function runAgent(flags: Flags): Promise<void> {
+  // Records outlive the young generation while they wait for their batch. By default V8 would let
+  // them grow the heap to four times what is in use.
+  setFlagsFromString('--heap-growing-percent=20');
   const settings = resolveSettings(flags);
   const shutdown = shutdownRequested(settings.drainTimeout * 1000);
   const log = createLog(settings);

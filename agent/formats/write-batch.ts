@@ -1,5 +1,5 @@
 /** Waking a reader costs more than writing to one that is awake, so writes go out together. */
-const BATCH = Number(process.env.WB ?? 8);
+const BATCH = 8;
 
 let writes: (() => void)[] = [];
 let isScheduled = false;

@@ -6,7 +6,7 @@ import { type Progress, type QueuedCall, queuedSize, type QueueStore } from '../
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
 import type { Delivered, Delivery } from './delivery';
-import { GroupCommit } from '../store/group-commit';
+import { BUSY_BATCH, GroupCommit } from '../store/group-commit';
 
 const LEASE_MS = 8000;
 /** No call starts this near the end of its lease, since agents' clocks differ. */
@@ -14,6 +14,8 @@ const LEASE_MARGIN_MS = 1000;
 const RENEW_MS = 2000;
 const POLL_MS = 1000;
 const TICK_MS = 100;
+/** A busy queue waits this long between claims, and between reports: their cost is mostly fixed. */
+const GATHER_MS = 15;
 /** How long a function that this agent cannot start is left alone before it is tried again. */
 const BLOCKED_MS = 1000;
 
@@ -48,7 +50,7 @@ export class QueueWorker {
     const latest = (all: Progress[]): Progress[] => [
       ...new Map(all.map((one) => [one.record.id, one])).values(),
     ];
-    this.#reports = new GroupCommit((reports) => options.store.report(latest(reports)));
+    this.#reports = new GroupCommit((reports) => options.store.report(latest(reports)), GATHER_MS);
   }
 
   get isIdle(): boolean {
@@ -128,6 +130,7 @@ export class QueueWorker {
         if (this.#held.has(call.record.id)) continue;
         this.#track(this.#deliver(queue, { call, leaseEndsAt: now + LEASE_MS, reported: false }));
       }
+      if (calls.length >= BUSY_BATCH) await sleep(GATHER_MS);
     } catch {
       // The poll, which logs that the database is unavailable, brings these calls up again.
     }

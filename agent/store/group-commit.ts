@@ -1,4 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
 const BATCH = 500;
+/** A commit of this many shows that more are on their way. */
+export const BUSY_BATCH = 3;
 
 /** Commits items together: all that arrive during one commit share the next, and its sync to disk. */
 export class GroupCommit<Item> {
@@ -6,7 +10,11 @@ export class GroupCommit<Item> {
   readonly #waiting: { item: Item; settle: (outcome: Promise<void>) => void }[] = [];
   #running = false;
 
-  constructor(commit: (items: Item[]) => Promise<void>) {
+  readonly #gatherMs: number;
+
+  /** While it is busy, it waits `gatherMs` between commits, so that each has more items. */
+  constructor(commit: (items: Item[]) => Promise<void>, gatherMs = 0) {
+    this.#gatherMs = gatherMs;
     this.#commit = commit;
   }
 
@@ -26,6 +34,8 @@ export class GroupCommit<Item> {
       const outcome = this.#commit(batch.map(({ item }) => item));
       for (const { settle } of batch) settle(outcome);
       await outcome.catch(() => {});
+      const isWorthWaiting = batch.length >= BUSY_BATCH && this.#waiting.length < BATCH;
+      if (this.#gatherMs > 0 && isWorthWaiting) await sleep(this.#gatherMs);
     }
     this.#running = false;
   }

@@ -105,12 +105,13 @@ test('a SIGKILL uses a retry, unless the engine was asked for it', async () => {
   const fn = await agent.fn({ retries: 0 });
   const unexplained = await agent.finished(await fn.detach('', { 'X-Do': 'kill' }));
   expect(unexplained).toMatchObject({ status: 'failed', exit_code: 137 });
-  expect(unexplained.interruptions).toBeFalsy();
+  expect(await agent.metric('hotfn_calls_total', `fn="${fn.name}"`)).toBe(1);
 
   const id = await fn.detach('', { 'X-Do': 'sleep', 'X-Arg': '3000' });
   await eventually(async () => {
     expect((await agent.ok('GET', `/v2/calls/${id}`)).status).toBe('running');
   });
   await run('docker', ['kill', ...(await agent.containers(fn.id))]);
-  expect(await agent.finished(id)).toMatchObject({ status: 'success', interruptions: 1 });
+  expect(await agent.finished(id)).toMatchObject({ status: 'success', retry_count: 0 });
+  expect(await agent.metric('hotfn_calls_total', `fn="${fn.name}"`)).toBe(3);
 });
