@@ -21,7 +21,7 @@ bench:
 
 soak:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
-	exec scripts/with-docker.sh npx jest --config test/slow.config.js --testPathIgnorePatterns=test/install $(ARGS)
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns=test/install
 
 test-engines:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'

@@ -1,5 +1,6 @@
-import type { Readable, Writable } from 'node:stream';
+import type { Writable } from 'node:stream';
 import {
+  asksToClose,
   type BodyLength,
   CANCEL,
   Chunks,
@@ -12,23 +13,20 @@ import {
   isBodiless,
   isEventStream,
   KB,
-  LAST_CHUNK,
   type MessageHandler,
   type ReplyHead,
   type ReplySink,
   tryJson,
-  writeChunk,
   writeMessage,
 } from '../../common';
 import { functionError } from './failure';
 import { Tunnel, type Wire } from './tunnel';
-import { writeWithOthers } from './write-batch';
+import { upload, uploadCut } from './upload';
+import { isFull, SMALL_CHUNK_BYTES } from './window';
+import { countExchange, writeWithOthers } from './write-batch';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
 const HELD_BYTES = 64 * KB;
-/** How much may wait to be written, each way. With Node's 16 KB, every chunk would pause its source. */
-const WINDOW_BYTES = 1024 * KB;
-const SMALL_CHUNK_BYTES = 4 * KB;
 const MAX_INTERIMS = 16;
 /** Output in more parts than this at once is read in pauses, which slows the function and not the agent. */
 const MANY_PARTS = 1000;
@@ -87,6 +85,7 @@ export class HttpExchange implements MessageHandler {
     this.#sink = sink;
     this.#readHead = readHead;
     this.#settle = settle;
+    countExchange(1);
   }
 
   get isUpgraded(): boolean {
@@ -120,24 +119,14 @@ export class HttpExchange implements MessageHandler {
       return;
     }
     if (body.destroyed) return this.fail(uploadCut(body));
-    const chunked = length === undefined;
-    const framing = chunked ? 'Transfer-Encoding: chunked' : `Content-Length: ${length}`;
-    input.write(`${head}${framing}\r\n\r\n`, 'latin1');
-    let remaining = length ?? Infinity;
-    this.#listen(body, 'data', (chunk: Buffer) => {
-      this.sent = (remaining -= chunk.length) === 0;
-      const hasRoom = chunked ? writeChunk(input, chunk) : input.write(chunk);
-      if (!hasRoom && isFull(input, chunk)) body.pause();
+    const stop = upload(input, {
+      head,
+      body,
+      length,
+      onSent: () => (this.sent = true),
+      onCut: (error) => this.fail(error),
     });
-    this.#listen(input, 'drain', () => body.resume());
-    this.#listen(body, 'end', () => {
-      if (chunked) input.write(LAST_CHUNK);
-      this.sent = true;
-    });
-    this.#listen(body, 'close', () => this.sent || this.fail(uploadCut(body)));
-    // What the function left unread is dropped, so that the client can finish and read the reply.
-    this.#cleanups?.push(() => body.resume());
-    body.resume();
+    (this.#cleanups ??= []).push(stop);
   }
 
   /** Takes output. Returns what follows the reply, if the reply ends in this chunk. */
@@ -304,33 +293,12 @@ export class HttpExchange implements MessageHandler {
   #close(error?: Error): void {
     if (this.#over) return;
     this.#over = true;
+    countExchange(-1);
     this.#cleanups?.forEach((cleanup) => cleanup());
     this.#settle(error);
   }
 }
 
-/** `Connection` is a list, in any case, and may be repeated. */
-function asksToClose(headers: HeaderList): boolean {
-  for (let at = 0; at < headers.length; at += 2) {
-    const name = headers[at] as string;
-    const value = headers[at + 1] as string;
-    if (name.length !== 10 || value === 'keep-alive' || name.toLowerCase() !== 'connection')
-      continue;
-    if (/(^|,)\s*close\s*(,|$)/i.test(value)) return true;
-  }
-  return false;
-}
-
-/** Small chunks cost far more than their bytes, so they get no wider window than the stream's own. */
-function isFull(stream: Writable, last: Buffer): boolean {
-  return last.length < SMALL_CHUNK_BYTES || stream.writableLength > WINDOW_BYTES;
-}
-
 function clientGone(): HotfnError {
   return new HotfnError('cancelled', 'the client went away before the reply had ended');
-}
-
-function uploadCut(body: Readable): HotfnError {
-  if (body.errored instanceof HotfnError) return body.errored;
-  return new HotfnError('cancelled', 'the client went away during its request');
 }

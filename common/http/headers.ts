@@ -75,3 +75,15 @@ export const NOT_RUN_HEADER = 'Fn-Not-Run';
 export function bearerToken(authorization: string | undefined): string | undefined {
   return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
 }
+
+/** `Connection` is a list, in any case, and may be repeated. */
+export function asksToClose(headers: HeaderList): boolean {
+  for (let at = 0; at < headers.length; at += 2) {
+    const name = headers[at] as string;
+    const value = headers[at + 1] as string;
+    if (name.length !== 10 || value === 'keep-alive' || name.toLowerCase() !== 'connection')
+      continue;
+    if (/(^|,)\s*close\s*(,|$)/i.test(value)) return true;
+  }
+  return false;
+}
