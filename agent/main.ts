@@ -2,7 +2,6 @@ import { createServer } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'winston';
 import { HotfnError, MB } from '../common';
 import { managementApp } from './api/app';
@@ -34,6 +33,7 @@ import { nestedRoutes, REPLY_READERS, ROUTES } from './contracts';
 import { Router } from './ingress/router';
 import { Listener, SERVER_OPTIONS } from './ingress/listener';
 import { shutdownRequested, until } from './shutdown';
+import { tuneHeap } from './heap';
 import { createLog } from './log';
 import { Pool } from './pool/pool';
 import { watchSaturation } from './pool/saturation';
@@ -48,9 +48,6 @@ const POOL_CLOSE_MS = 5000;
 
 /** Builds the agent, serves until a signal, and drains. */
 export async function runAgent(flags: Flags): Promise<void> {
-  // Records outlive the young generation while they wait for their batch. By default V8 would let
-  // them grow the heap to four times what is in use.
-  setFlagsFromString('--heap-growing-percent=20');
   const settings = resolveSettings(flags);
   const shutdown = shutdownRequested(settings.drainTimeout * 1000);
   const log = createLog(settings);
@@ -148,6 +145,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   if (store.shared) void repeat('read the catalog', POLL_MS, loopOptions, () => catalog.refresh());
   void repeat('run schedules', 100, loopOptions, () => schedules.fireDue(Date.now()));
   void repeat('remove old records', 10_000, loopOptions, () => retention.trim(Date.now()));
+  void repeat('tune the heap', 500, loopOptions, () => tuneHeap(router.inFlight));
   void repeat('tidy metrics', 10_000, loopOptions, () => metrics.forgetDeleted());
   log.info(`hotfn is listening on http://${address}`);
   driver.describe().then(

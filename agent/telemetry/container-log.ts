@@ -44,7 +44,7 @@ export class ContainerLog {
   readonly #marks: { call?: string; until: number }[] = [];
   /** The latest call, and those in flight. */
   #call: string | undefined;
-  readonly #running: string[] = [];
+  readonly #running = new Set<string>();
   #calls = 0;
   #lastUnmarked: { call: string; time: number } | undefined;
   #hasMarkers = false;
@@ -70,14 +70,11 @@ export class ContainerLog {
   enter(callId: string): void {
     this.#call = callId;
     this.#calls++;
-    this.#running.push(callId);
+    this.#running.add(callId);
   }
 
   leave(callId: string): void {
-    const running = this.#running;
-    // Their order does not matter, so the last takes its place.
-    running[running.indexOf(callId)] = running.at(-1) as string;
-    running.pop();
+    this.#running.delete(callId);
     for (const mark of this.#marks) {
       if (mark.call === callId) mark.until = Date.now() + MARKER_MS;
     }
@@ -100,7 +97,7 @@ export class ContainerLog {
       if (id === '' || isId(id ?? '')) {
         this.#hasMarkers = true;
         mark.call = id || undefined;
-        mark.until = !id || this.#running.includes(id) ? Infinity : Date.now() + MARKER_MS;
+        mark.until = !id || this.#running.has(id) ? Infinity : Date.now() + MARKER_MS;
       } else if (line !== '') {
         this.#write(name, Date.now() < mark.until ? mark : undefined, line);
       }
@@ -110,7 +107,7 @@ export class ContainerLog {
       partial = '';
     };
     const silence: NodeJS.Timeout = setTimeout(() => {
-      if (partial !== '' && this.#running.length > 0) silence.refresh();
+      if (partial !== '' && this.#running.size > 0) silence.refresh();
       else takeUnended();
     }, UNENDED_LINE_MS).unref();
     stream.setEncoding('utf8').on('error', () => {});
@@ -137,7 +134,7 @@ export class ContainerLog {
 
   /** Whose a line with no marker is. Among several calls, that cannot be told. */
   #likelyCall(): string | undefined {
-    return this.#running.length > 1 ? undefined : (this.#running[0] ?? this.#call);
+    return this.#running.size > 1 ? undefined : ([...this.#running][0] ?? this.#call);
   }
 
   #write(stream: LogLine['stream'], mark: { call?: string } | undefined, text: string): void {
