@@ -36,7 +36,8 @@ import { shutdownRequested, until } from './shutdown';
 import { tuneHeap } from './heap';
 import { createLog } from './log';
 import { Pool } from './pool/pool';
-import { watchSaturation } from './pool/saturation';
+import { watchMemory, watchSaturation } from './pool/saturation';
+import { Stock } from './pool/stock';
 import { repeat } from './repeat';
 import { type Flags, resolveSettings, type Settings } from './settings';
 import { DataFolder } from './store/data-folder';
@@ -80,12 +81,18 @@ export async function runAgent(flags: Flags): Promise<void> {
     cores: availableParallelism(),
     isSaturated: watchSaturation(),
   });
+  const stock = new Stock(pool, {
+    perKind: settings.spares,
+    isSaturated: watchSaturation(),
+    isMemoryShort: watchMemory(),
+  });
   const metrics = new Metrics(view);
   const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
-  const launcher = new Launcher(driver, pool, catalog, logs, settings.drainTimeout * 1000);
+  const drainMs = settings.drainTimeout * 1000;
+  const launcher = new Launcher({ driver, pool, stock, catalog, logs, drainMs });
   const tokens = new ServiceTokens(keys);
-  const reconciler = new Reconciler(catalog, pool, launcher, settings.spares);
+  const reconciler = new Reconciler(catalog, pool, launcher);
   const runner = new Runner(pool, launcher, records, tokens);
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);

@@ -39,7 +39,7 @@ export function chooseApiVersion(engine: { ApiVersion: string; MinAPIVersion?: s
 
 /** Fails if the engine has no network of this name, since no function could then start. */
 export async function checkNetwork(docker: Dockerode, name: string | undefined): Promise<void> {
-  if (!name || /^(none|host|default|bridge)$|:/.test(name)) return;
+  if (!name || /^(none|isolated|host|default|bridge)$|:/.test(name)) return;
   const networks = await docker.listNetworks({ abortSignal: AbortSignal.timeout(5000) });
   if (networks.some(({ Name, Id }) => Name === name || Id.startsWith(name))) return;
   throw new HotfnError('unavailable', `the engine has no network ${name}, which --network names`);

@@ -8,3 +8,5 @@ export * from './runtimes/host-command';
 export { HOST_PYTHON, obtainInterpreter } from './runtimes/interpreters';
 export * from './runtimes/runtime-images';
 export * from './runtimes/versions';
+export * from './runtimes/base-label';
+export * from './runtimes/holder-image';

@@ -120,7 +120,7 @@ export class View {
       ...Object.fromEntries(secrets),
       ...platformVariables(app, fn, revision, triggers),
     };
-    const key = hashOf(JSON.stringify([env, app.syslog_url, fn.service_account]));
+    const key = hashOf(JSON.stringify([env, app.syslog_url, app.network, fn.service_account]));
     return { app, fn, revision, env, key, redact: this.redactor(app.id) };
   }
 

@@ -11,16 +11,18 @@ import {
 import type { RuntimeName } from '../../engine';
 import type { Catalog } from '../catalog/catalog';
 import { pinRevision } from '../catalog/rules/fns';
-import type { Driver, SandboxSpec } from '../drivers/driver';
+import type { Driver, Sandbox, SandboxSpec } from '../drivers/driver';
 import { formats } from '../formats';
 
-import type { Workload } from '../pool/workload';
+import type { Stock } from '../pool/stock';
+import type { SpareKind, Workload } from '../pool/workload';
 import type { Pool } from '../pool/pool';
 import { ContainerLog, MARKER } from '../telemetry/container-log';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import { Container } from './container';
 import { decodeCode } from './source-code';
 import { loadCode } from './load-code';
+import { SparePlan } from './spare-plan';
 
 export const HOSTS: Record<SourceRuntime, RuntimeName> = {
   // Unversioned, so that it also runs offline on a machine whose only Python is another.
@@ -36,14 +38,26 @@ export const HOSTS: Record<SourceRuntime, RuntimeName> = {
 
 /** A source function's default, so that most claims need no resizing. */
 const SPARE_MEMORY = 256;
+const SPARE_IDLE_MB = 18;
 /** After this many calls have printed, a revision's new containers are asked to mark each call. */
 const LOGGING_CALLS = 3;
+
+interface Parts {
+  driver: Driver;
+  pool: Pool<Container>;
+  stock: Stock<Container>;
+  catalog: Catalog;
+  logs: FunctionLogs;
+  drainMs: number;
+}
 
 /** Turns targets into workloads for the pool, and starts their containers. */
 export class Launcher {
   /** Takes the connections on which functions call each other. */
   onAgentConnection: SandboxSpec['onAgentConnection'];
+  readonly sparePlan: SparePlan;
   readonly #driver: Driver;
+  readonly #stock: Stock<Container>;
   readonly #pool: Pool<Container>;
   readonly #catalog: Catalog;
   readonly #logs: FunctionLogs;
@@ -52,13 +66,12 @@ export class Launcher {
   readonly #containers = new Set<Container>();
   readonly #loggingRevisions = new WeakSet<Revision>();
 
-  constructor(
-    driver: Driver,
-    pool: Pool<Container>,
-    catalog: Catalog,
-    logs: FunctionLogs,
-    drainMs: number,
-  ) {
+  constructor({ driver, pool, stock, catalog, logs, drainMs }: Parts) {
+    this.sparePlan = new SparePlan(stock, async (target) => {
+      const { spec, pin } = target.revision;
+      return pin && driver.prepare?.(this.#imageSandbox(target, { name: spec.image ?? '', pin }));
+    });
+    this.#stock = stock;
     this.#drainMs = drainMs;
     this.#driver = driver;
     this.#pool = pool;
@@ -86,40 +99,25 @@ export class Launcher {
   }
 
   /** Runtime containers that have started and hold no code. */
-  spare(runtime: RuntimeName): Workload<Container> {
+  spare(runtime: RuntimeName): SpareKind<Container> {
     const key = `spare-${runtime}`;
     const start = (): Promise<Container> =>
       this.#startBlank(runtime, key, { ...DEFAULT_SPEC, memory: SPARE_MEMORY, init_timeout: 30 });
-    return {
-      key,
-      owner: key,
-      memory: SPARE_MEMORY,
-      idleMs: 0,
-      maxInstances: Infinity,
-      spare: true,
-      start,
-    };
+    return { key, idleMb: SPARE_IDLE_MB, start };
   }
 
   /** `callEnv` is for a format that has a container for each call. */
   async start(target: Target, callEnv?: () => Config | undefined): Promise<Container> {
-    const { fn, revision } = target;
-    const { spec } = revision;
+    const { spec } = target.revision;
     if (spec.source) return this.#startFromSource(target, spec.source);
-    const env = { ...target.env };
-    // Fn's FDKs then print a marker for every call, which is too costly for a quiet function.
-    // It comes as a call begins, so it would mislead where calls overlap.
-    if ((spec.concurrency ?? 1) === 1 && this.#logsOften(revision))
-      Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
-    return this.#launch(
-      spec,
-      {
-        image: await this.#imageOf(revision),
-        owner: fn.id,
-        env: () => ({ ...env, ...callEnv?.() }),
-      },
-      target,
-    );
+    const planned = this.#imageSandbox(target, await this.#imageOf(target.revision));
+    const wanted = { ...planned, env: () => ({ ...planned.env(), ...callEnv?.() }) };
+    // Whatever keeps a spare from being chosen, the plain start deals with.
+    const kind = this.#stock.isEnabled && (await this.#driver.spareFor?.(planned).catch(() => {}));
+    const spare = kind ? this.#stock.take(kind) : undefined;
+    const sandbox = (await spare?.use(wanted)) ?? (await this.#driver.start(wanted));
+    this.sparePlan.prepareSoon(target);
+    return this.#open(sandbox, spec, target);
   }
 
   /** Fails as a call's start would. The container stays for the target's first call. */
@@ -141,7 +139,8 @@ export class Launcher {
   async roundTrip(): Promise<void> {
     const spec = { ...DEFAULT_SPEC, handler: 'check' };
     const start = (): Promise<Container> => this.#startBlank('node', 'check', spec);
-    const workload = { ...this.spare('node'), key: 'check', owner: 'check', spare: false };
+    const limits = { memory: spec.memory, idleMs: 0, maxInstances: Infinity };
+    const workload = { key: 'check', owner: 'check', ...limits, start };
     const slot = await this.#pool.acquire(workload, { isGone: () => false, start });
     try {
       await loadCode(slot.instance, spec, {}, Buffer.from('exports.check = () => {};'));
@@ -178,13 +177,14 @@ export class Launcher {
 
   async #startFromSource(target: Target, { runtime, code_hash }: NonNullable<Spec['source']>) {
     const { fn, revision } = target;
-    const { spec } = revision;
+    const spec = { ...revision.spec, network: networkOf(target) };
     const stored = found(await this.#catalog.code(fn.id, code_hash), 'Code');
     const code = await decodeCode(runtime, stored);
     // These cannot be changed once a container has started.
-    const fits = spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size && !spec.user && !spec.writable;
+    const fits =
+      spec.tmpfs_size === DEFAULT_SPEC.tmpfs_size && !spec.user && !spec.writable && !spec.network;
     for (;;) {
-      const spare = fits ? this.#pool.claim(this.spare(HOSTS[runtime])) : undefined;
+      const spare = fits ? this.#stock.take(this.spare(HOSTS[runtime])) : undefined;
       const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
       container.log.target = target;
       try {
@@ -203,38 +203,38 @@ export class Launcher {
     }
   }
 
-  #startBlank(runtime: RuntimeName, owner: string, spec: Spec): Promise<Container> {
-    return this.#launch(spec, { image: { runtime }, owner, env: () => ({}) });
+  async #startBlank(runtime: RuntimeName, owner: string, spec: Spec): Promise<Container> {
+    // It may yet be given a function that has a service account.
+    const { onAgentConnection } = this;
+    const env = (): Config => withOurs({});
+    const wanted = { ...confinementOf(spec), image: { runtime }, owner, env, onAgentConnection };
+    return this.#open(await this.#driver.start(wanted), spec);
   }
 
-  async #launch(
-    spec: Spec,
-    { image, owner, env }: Pick<SandboxSpec, 'image' | 'owner' | 'env'>,
-    target?: Target,
-  ): Promise<Container> {
-    const { memory, cpus, tmpfs_size, port, user, writable } = spec;
-    const format = formats[spec.format];
-    const sandbox = await this.#driver.start({
+  #imageSandbox(target: Target, image: SandboxSpec['image']): SandboxSpec {
+    const { fn, revision } = target;
+    const env = withOurs(target.env);
+    // Fn's FDKs then print a marker for every call, which is too costly for a quiet function.
+    // It comes as a call begins, so it would mislead where calls overlap.
+    if ((revision.spec.concurrency ?? 1) === 1 && this.#logsOften(revision))
+      Object.assign(env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
+    return {
+      ...confinementOf(revision.spec),
+      network: networkOf(target),
       image,
-      owner,
-      memory,
-      cpus,
-      tmpfs_size,
-      io: format.io,
-      port,
-      user,
-      writable,
-      // A blank runtime may yet be given a function that has a service account.
-      onAgentConnection: target && !target.fn.service_account ? undefined : this.onAgentConnection,
-      // Python would keep what a call prints in a buffer, until later calls had filled it.
-      env: () => ({ PYTHONUNBUFFERED: '1', ...env(), FN_CALL_MARKER: MARKER }),
-    });
+      owner: fn.id,
+      env: () => env,
+      onAgentConnection: fn.service_account ? this.onAgentConnection : undefined,
+    };
+  }
+
+  async #open(sandbox: Sandbox, spec: Spec, target?: Target): Promise<Container> {
     const container = new Container(sandbox, new ContainerLog(this.#logs), spec, this.#drainMs);
     container.log.target = target;
     this.#containers.add(container);
     void container.ended.then(() => this.#containers.delete(container));
     try {
-      await container.open(format);
+      await container.open(formats[spec.format]);
       return container;
     } catch (error) {
       await container.stop();
@@ -242,3 +242,18 @@ export class Launcher {
     }
   }
 }
+
+function confinementOf(spec: Spec): Omit<SandboxSpec, 'image' | 'owner' | 'env'> {
+  const { memory, cpus, tmpfs_size, port, user, writable, network } = spec;
+  return { memory, cpus, tmpfs_size, port, user, writable, network, io: formats[spec.format].io };
+}
+
+const networkOf = ({ app, revision }: Target): string | undefined =>
+  revision.spec.network ?? app.network;
+
+/** Python would keep what a call prints in a buffer, until later calls had filled it. */
+const withOurs = (env: Config): Config => ({
+  PYTHONUNBUFFERED: '1',
+  ...env,
+  FN_CALL_MARKER: MARKER,
+});

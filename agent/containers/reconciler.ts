@@ -11,22 +11,20 @@ const SETTLE_MS = 50;
 
 /**
  * Keeps the pool in line with the catalog: drains the containers of what is no longer deployed,
- * and keeps warm each function's `min_instances` and the spares of each runtime in use.
+ * and keeps warm each function's `min_instances` and the spares that the functions can use.
  */
 export class Reconciler {
   readonly #catalog: Catalog;
   readonly #pool: Pool<Container>;
   readonly #launcher: Launcher;
-  readonly #spares: number;
   /** The keys of targets that are being checked, and so are not in the catalog yet. */
   readonly #beingChecked: string[] = [];
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(catalog: Catalog, pool: Pool<Container>, launcher: Launcher, spares: number) {
+  constructor(catalog: Catalog, pool: Pool<Container>, launcher: Launcher) {
     this.#catalog = catalog;
     this.#pool = pool;
     this.#launcher = launcher;
-    this.#spares = spares;
   }
 
   start(): void {
@@ -65,8 +63,10 @@ export class Reconciler {
     const kept = new Set(this.#beingChecked);
     const running = new Set([...this.#pool.groups].map(({ workload }) => workload.owner));
     const runtimes = new Set<keyof typeof HOSTS>();
+    const withImages: Fn[] = [];
     for (const fn of view.fns.all()) {
-      const { source, format } = view.revisionOf(fn).spec;
+      const { source, image, format } = view.revisionOf(fn).spec;
+      if (image) withImages.push(fn);
       if (source) runtimes.add(source.runtime);
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;
       for (const target of this.#targetsOf(fn)) {
@@ -76,13 +76,16 @@ export class Reconciler {
         kept.add(target.key);
       }
     }
-    for (const runtime of runtimes) {
-      const spare = this.#launcher.spare(HOSTS[runtime]);
-      this.#pool.keepWarm(spare, this.#spares);
-      kept.add(spare.key);
-    }
     for (const { workload } of this.#pool.groups) {
-      if (!kept.has(workload.key)) this.#pool.drain(workload.key);
+      if (!workload.spare && !kept.has(workload.key)) this.#pool.drain(workload.key);
+    }
+    const spares = [...runtimes].map((runtime) => this.#launcher.spare(HOSTS[runtime]));
+    this.#launcher.sparePlan.update(this.#lastChangedFirst(withImages), spares);
+  }
+
+  *#lastChangedFirst(fns: Fn[]): Iterable<Target> {
+    for (const fn of fns.sort((a, b) => (a.updated_at < b.updated_at ? 1 : -1))) {
+      yield* this.#targetsOf(fn).slice(0, 1);
     }
   }
 

@@ -2,6 +2,7 @@ import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import type { Config, HotfnError, ImagePin } from '../../common';
 import type { PullProgress, RuntimeName } from '../../engine';
+import type { Instance, SpareKind } from '../pool/workload';
 
 export interface Resources {
   memory: number;
@@ -22,6 +23,8 @@ export interface SandboxSpec extends Resources {
   user?: string;
   /** Folders besides /tmp that it can write, each up to `tmpfs_size`. */
   writable?: string[];
+  /** `none`, `isolated`, or a network's name. The agent's own when absent. */
+  network?: string;
   /** Takes its connections to the agent. With this, the driver sets FN_AGENT_SOCKET. */
   onAgentConnection?: (socket: Socket) => void;
 }
@@ -67,6 +70,12 @@ export interface Sandbox {
   stop(graceMs?: number): Promise<void>;
 }
 
+/** The part of a sandbox that can be started before it is known whose it will be. */
+export interface Spare extends Instance {
+  /** Makes a sandbox of it, once. If it cannot, it stops, and a plain start is still open. */
+  use(spec: SandboxSpec): Promise<Sandbox | undefined>;
+}
+
 /** Every method fails with a HotfnError. */
 export interface Driver {
   readonly name: string;
@@ -74,6 +83,10 @@ export interface Driver {
   readonly warnings: string[];
   /** Resolves once the sandbox's process runs. */
   start(spec: SandboxSpec): Promise<Sandbox>;
+  /** The spares that could become this sandbox now, if there are such. */
+  spareFor?(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined>;
+  /** The same, after the slow work that the best kind of spare needs. */
+  prepare?(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined>;
   /** Looks on this machine only. */
   findImage(name: string): Promise<ImagePin | undefined>;
   /** Callers that ask for one image at the same time share one pull. */

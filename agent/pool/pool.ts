@@ -5,7 +5,7 @@ import { Group, type Replica, type Slot } from './group';
 import { startsWanted } from './scaling';
 import { TICK_MS, WaitQueue } from './wait-queue';
 
-import type { Instance, SlotRequest, Workload } from './workload';
+import type { Instance, SlotRequest, SpareKind, Workload } from './workload';
 
 const SWEEP_MS = 250;
 /** A nested call is refused once it has waited this long, if nothing can come free for it. */
@@ -99,16 +99,25 @@ export class Pool<I extends Instance> {
     this.#scale(group, now);
   }
 
-  /** Hands an idle container over for good: the caller now accounts for it and stops it. */
-  claim(workload: Workload<I>): I | undefined {
-    const replica = this.#groups.get(workload.key)?.idle[0];
+  /** Hands an idle spare over for good: the caller now accounts for it and stops it. */
+  claim<S extends Instance>({ key }: SpareKind<S>): S | undefined {
+    const replica = this.#groups.get(key)?.idle[0];
     if (!replica) return undefined;
+    const { group, instance } = replica;
     this.#unlist(replica, 'stopping');
-    // Its replacement must not compete with the call that it was taken for.
-    replica.group.noStartBefore = performance.now() + SWEEP_MS / 2;
-    this.capacity.markStopping(workload.memory);
-    this.capacity.free(workload.memory);
-    return replica.instance;
+    group.warm = Math.min(group.warm, group.size);
+    group.resetBackoff();
+    this.capacity.markStopping(group.workload.memory);
+    this.capacity.free(group.workload.memory);
+    return instance as Instance as S;
+  }
+
+  /** Keeps `count` spares. They are counted as containers are, but no call is ever given one. */
+  keepSpares(kind: SpareKind, count: number): void {
+    const { key, idleMb: memory } = kind;
+    const start = (): Promise<I> => kind.start() as Promise<I>;
+    const limits = { memory, idleMs: 0, maxInstances: Infinity };
+    this.keepWarm({ key, owner: key, ...limits, spare: true, start }, count);
   }
 
   /** Keeps `count` containers even when idle, and takes on the workload's current limits. */

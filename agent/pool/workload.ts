@@ -39,3 +39,11 @@ export interface SlotRequest<I extends Instance> {
   /** Starts a container for this call alone, in place of the workload's own. */
   readonly start?: () => Promise<I>;
 }
+
+/** Spares with one key are interchangeable. */
+export interface SpareKind<S extends Instance = Instance> {
+  readonly key: string;
+  /** About what one takes of the machine's memory while it waits. */
+  readonly idleMb: number;
+  start(): Promise<S>;
+}

@@ -105,8 +105,8 @@ function loadAll(root: string): FuncFile[] {
 }
 
 async function deployApp(api: Api, name: string, file?: AppFile, create?: boolean): Promise<App> {
-  const { config = {}, annotations = {}, syslog_url } = file ?? {};
-  const declared = file && { config, annotations, syslog_url };
+  const { config = {}, annotations = {}, syslog_url, network } = file ?? {};
+  const declared = file && { config, annotations, syslog_url, network };
   try {
     return await api.put<App>(route`/v2/deploy/apps/${name}`, { create, ...declared });
   } catch (error) {

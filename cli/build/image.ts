@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { messageOf } from '../../common';
 import {
+  baseLabel,
   connectEngine,
   type Engine,
   ensureRuntimeImage,
@@ -119,14 +120,20 @@ async function onOwnImage(
   if (notice) say(notice);
   const base = await ensureBase(name);
   if (!dependencies && plan.typescript.length === 0)
-    return { context: dir, dockerfile: ownDockerfile(base.name, plan) };
+    return {
+      context: dir,
+      dockerfile: [...ownDockerfile(base.name, plan), ...baseLabel(plan.runtime, base.id)],
+    };
 
   copyFunction(dir, copy);
   await compileTypeScript(dir, plan.typescript, copy);
   dependencies?.prepare?.(copy);
   if (dependencies && base.hostBase) await installOnHost(copy, dependencies, name);
   const inImage = base.hostBase ? undefined : dependencies;
-  return { context: copy, dockerfile: ownDockerfile(base.name, plan, inImage) };
+  return {
+    context: copy,
+    dockerfile: [...ownDockerfile(base.name, plan, inImage), ...baseLabel(plan.runtime, base.id)],
+  };
 }
 
 export function ownDockerfile(base: string, plan: OwnPlan, dependencies?: Dependencies): string[] {

@@ -30,7 +30,7 @@ export function register(program: Command): void {
     numberFlag('--max-containers <count>', 'the most containers at once', 1).default(256),
     numberFlag(
       '--spares <count>',
-      'started containers kept for each runtime of source code in use',
+      'multiplies the containers that are started ahead of need; 0 for none',
       0,
       100,
     ).default(1),

@@ -12,6 +12,7 @@ const SHAPE: Shape = {
     config: { map: 'text' },
     annotations: { map: 'data' },
     syslog_url: 'text',
+    network: 'text',
   } satisfies Record<keyof typeof schema.shape, Shape>,
 };
 

@@ -90,6 +90,7 @@ export const FUNC_FILE_SHAPE: Shape = {
     port: 'number',
     user: 'text',
     writable: { list: 'text' },
+    network: 'text',
     min_instances: 'number',
     max_instances: 'number',
     private: 'flag',

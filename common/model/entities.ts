@@ -47,6 +47,8 @@ export interface App extends Entity {
   config: Config;
   annotations: Annotations;
   syslog_url?: string;
+  /** For its functions that name none. */
+  network?: string;
   shape?: string;
   declared?: Declared;
 }
@@ -104,6 +106,8 @@ export interface Spec {
   user?: string;
   /** Folders besides /tmp that can be written. */
   writable?: string[];
+  /** `none`, `isolated`, or a Docker network's name. The app's or the agent's when absent. */
+  network?: string;
   path?: string;
   secrets?: string[];
 }

@@ -53,6 +53,8 @@ export const LIMITS = {
   writableFolders: 16,
   socketFolderBytes: 1 * MB,
   socketFolderEntries: 64,
+  /** The files that are kept for spares. One function's may take a quarter. */
+  fileCacheBytes: 2048 * MB,
 
   /** The input, and the result, of an asynchronous call. */
   queuedBodyBytes: 32 * MB,

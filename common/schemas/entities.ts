@@ -123,11 +123,18 @@ const writableFolder = z
     'is a folder that the platform provides',
   );
 
+const network = z
+  .string()
+  .max(LIMITS.nameLength)
+  .regex(/^([A-Za-z0-9][\w.-]*)?$/, 'must be none, isolated, or the name of a Docker network')
+  .refine((value) => value !== 'host', 'cannot be host; only the agent’s --network can');
+
 export const appFields = z
   .object({
     config: configSchema,
     annotations: annotationsSchema,
     syslog_url: syslogUrl,
+    network,
     shape: z.enum(['', 'GENERIC_X86', 'GENERIC_ARM', 'GENERIC_X86_ARM']),
   })
   .partial();
@@ -155,6 +162,7 @@ export const specFields = z
       .string()
       .regex(/^(\w[\w.-]{0,63}(:\w[\w.-]{0,63})?)?$/, 'must be like 33, 33:33 or www-data'),
     writable: z.array(writableFolder).max(LIMITS.writableFolders),
+    network,
     path: triggerPath,
     secrets: z.array(secretName).max(LIMITS.secretsPerApp),
   })

@@ -22,6 +22,7 @@ export function buildContext(runtime: string): BuildContext {
   if (runtime === 'python') addFolder(context, 'images/python', HOST_FOLDER, /\.py$/);
   else addModule(context, `images/${runtime}/main.js`);
   if (runtime === 'node') {
+    addModule(context, 'images/node/spare.js');
     context.set(`${FDK_FOLDER}/package.json`, read('fdk/package.json'));
     context.set(`${FDK_FOLDER}/dist/index.js`, read('fdk/dist/index.js'));
     addFolder(context, 'fdk/dist', `${FDK_FOLDER}/dist`, /\.js$/);

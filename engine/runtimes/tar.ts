@@ -5,7 +5,8 @@ import { pipeline } from 'node:stream/promises';
 import { type Header, type Pack, pack } from 'tar-stream';
 
 /** A copy of a file on this machine, given contents, a symbolic link, or an empty folder. */
-export type TarEntry = { copy: string } | { data: Buffer } | { link: string } | { folder: number };
+export type TarEntry =
+  { copy: string } | { data: Buffer; mode?: number } | { link: string } | { folder: number };
 
 /** Entries by their path in the archive, with no leading slash. */
 export type TarEntries = Map<string, TarEntry>;
@@ -42,7 +43,7 @@ async function fill(archive: Pack, entries: TarEntries): Promise<void> {
   for (const [name, entry] of entries) {
     await addFolder(posix.dirname(name));
     if ('folder' in entry) await addFolder(name, entry.folder);
-    else if ('data' in entry) await add({ name, mode: 0o644 }, entry.data);
+    else if ('data' in entry) await add({ name, mode: entry.mode ?? 0o644 }, entry.data);
     else if ('link' in entry)
       await add({ name, type: 'symlink', linkname: entry.link, mode: 0o777 });
     else {

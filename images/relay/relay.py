@@ -4,7 +4,8 @@ It runs in a container of its own, whose network the server's container joins. I
 because only netlink can close the port to other containers with no tool in the image.
 
 Usage: relay.py SOCKET PORT closed|open. It prints `ready` once the server may start, and
-`ports N...` whenever the server is found to listen elsewhere.
+looks for the server once it has read a line. It prints `ports N...` whenever the server is found
+to listen elsewhere.
 """
 
 from __future__ import annotations
@@ -182,6 +183,7 @@ def main(path: str, port: int, is_closed: bool) -> None:
     os.setgid(NOBODY)
     os.setuid(NOBODY)
     print("ready", flush=True)
+    sys.stdin.readline()
 
     address = wait_for_server(port)
     os.umask(0)

@@ -35,9 +35,7 @@ async function main() {
   console.log(`Medians of ${method.rounds} interleaved rounds, with the least and the most.`);
   for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
     const start = (...args) => startAgent(...network, ...args);
-    // Fn answers a burst with so many containers that it can hang the engine, so that must be asked for.
-    const isSafe = name !== 'burst' || positionals.includes(name);
-    const peers = process.env.FN_URL && isSafe ? [connectFn(process.env.FN_URL)] : [];
+    const peers = process.env.FN_URL ? [connectFn(process.env.FN_URL)] : [];
     const { BASELINE } = process.env;
     const startBaselines = async () =>
       BASELINE ? [await startAgentOf(BASELINE, 'baseline', network)] : [];

@@ -59,6 +59,12 @@ async function startAgentOf(root, name, args) {
     ...client(name, env.HOTFN_API_URL, { cpuMicros: () => daemon.cpuMicros() }),
     deploy: async (folder) =>
       JSON.parse(await output('node', [HOTFN, 'deploy', ...flags, folder], { env })).fn,
+    /** Resolves once its stock of spares has stopped growing. */
+    async restock() {
+      const count = async () =>
+        (await (await fetch(`${env.HOTFN_API_URL}/v2/system`)).json()).containers;
+      for (let before; before !== (before = await count());) await sleep(1200);
+    },
     stop: () => daemon.stop(),
     residentMb: () => daemon.memoryMb(),
     peakMb: () => daemon.memoryMb('VmHWM'),

@@ -16,6 +16,7 @@ export function updateApp(draft: Draft, app: App, fields: AppFields): App {
     config: mergeConfig(app.config, fields.config),
     annotations: mergeAnnotations(app.annotations, fields.annotations),
     syslog_url: (fields.syslog_url ?? app.syslog_url) || undefined,
+    network: (fields.network ?? app.network) || undefined,
     shape: fields.shape || app.shape,
   });
 }

@@ -4,6 +4,7 @@ import { type Config, LIMITS, MB } from '../../../common';
 import type { Resources, SandboxSpec } from '../driver';
 
 export const AGENT_LABEL = 'hotfn.agent';
+export const OWNER_LABEL = 'hotfn.owner';
 export const SOCKET_MOUNT = '/tmp/iofs';
 export const AGENT_SOCKET_MOUNT = '/tmp/hotfn';
 const CPU_PERIOD_US = 100_000;
@@ -23,9 +24,11 @@ export interface Placement {
   env: Config;
 }
 
+export type Confinement = Omit<SandboxSpec, 'image' | 'env'>;
+
 /** Everything that confines a function is here. */
 export function containerOptions(
-  spec: Omit<SandboxSpec, 'image' | 'env'>,
+  spec: Confinement,
   { agentId, allowNewPrivileges, network, mounts, env }: Placement,
 ): Dockerode.ContainerCreateOptions {
   const stdin = spec.io === 'stdin';
@@ -39,7 +42,7 @@ export function containerOptions(
   const defaults = hasFileLimit && { DOTNET_EnableWriteXorExecute: '0' };
   return {
     Env: Object.entries({ ...defaults, ...env }).map(([name, value]) => `${name}=${value}`),
-    Labels: { [AGENT_LABEL]: agentId, 'hotfn.owner': spec.owner },
+    Labels: { [AGENT_LABEL]: agentId, [OWNER_LABEL]: spec.owner },
     User: spec.user ?? '1000:1000',
     OpenStdin: stdin,
     StdinOnce: stdin,

@@ -1,10 +1,6 @@
-import { randomBytes } from 'node:crypto';
 import { rm } from 'node:fs/promises';
-import { availableParallelism } from 'node:os';
-import { basename, join } from 'node:path';
-import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
-import { type Config, HotfnError, type ImagePin } from '../../../common';
+import { HotfnError, type ImagePin } from '../../../common';
 import {
   checkNetwork,
   connectEngine,
@@ -14,32 +10,21 @@ import {
   reasonOf,
   statusOf,
 } from '../../../engine';
-import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
-import type { Driver, Sandbox, SandboxSpec } from '../driver';
-import { SocketFolder } from '../socket-folder';
-import { attach } from './attach';
-import {
-  AGENT_LABEL,
-  AGENT_SOCKET_MOUNT,
-  containerOptions,
-  type Mount,
-  SOCKET_MOUNT,
-} from './container-options';
-import { createContainer } from './create';
-import { FairSemaphore } from './fair-semaphore';
+import type { SpareKind } from '../../pool/workload';
+import type { Driver, Sandbox, SandboxSpec, Spare } from '../driver';
+import { Containers } from './containers';
 import { hostPathOf } from './host-path';
 import { ImageStore } from './image-store';
-import { followRelay, relayOptions } from './relay';
+import { Networks } from './networks';
+import { Pod, type PodContext, runImage } from './pod';
 import { RevisionTags } from './revision-tags';
-import { DockerSandbox } from './sandbox';
+import { Spares } from './spares';
 
-const ENGINE_TIMEOUT_MS = 60_000;
 const SWEEP_MS = 5000;
-const MAX_WARNINGS = 20;
 /** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */
 const RUNTIME_UNAVAILABLE = /connection (refused|error)/i;
 
-/** How it refuses the agent's own --network or --socket-dir. */
+/** How it refuses a network that it lacks, or the agent's --socket-dir. */
 const MISCONFIGURED = /network \S+ not found|bind source path does not exist|mounts denied/i;
 
 export interface DockerOptions {
@@ -54,21 +39,24 @@ export interface DockerOptions {
 /** Connects on first need and again after a failure, so the engine may come and go. */
 export class DockerDriver implements Driver {
   readonly name = 'docker';
-  readonly warnings: string[] = [];
   readonly #options: DockerOptions;
-  readonly #starts = new FairSemaphore(Math.max(2, availableParallelism()));
-  readonly #removals = new FairSemaphore(Math.max(2, availableParallelism()));
+  readonly #containers: Containers;
+  readonly #networks: Networks;
   readonly #images: ImageStore;
   readonly #tags: RevisionTags;
-  /** Names of the containers in use. Any other with our label is a leftover. */
-  readonly #owned = new Set<string>();
+  readonly #spares: Spares;
   readonly #sweeper: NodeJS.Timeout;
   readonly #cleared: Promise<void>;
-  #engine: Promise<Engine & { socketRoot: string }> | undefined;
-  #mayHaveLeftovers = true;
+  #context: Promise<PodContext> | undefined;
 
   constructor(options: DockerOptions) {
     this.#options = options;
+    this.#containers = new Containers(options.agentId, options.log);
+    this.#networks = new Networks(
+      options.agentId,
+      () => (this.#containers.mayHaveLeftovers = true),
+    );
+    this.#spares = new Spares((use) => this.#withEngine(use), options.socketRoot, options.log);
     this.#tags = new RevisionTags(options.agentId);
     this.#images = new ImageStore(options.log, () => (this.#tags.isStale = true));
     this.#cleared = this.#clearSockets();
@@ -79,30 +67,49 @@ export class DockerDriver implements Driver {
     void this.#sweep();
   }
 
+  get warnings(): string[] {
+    return this.#containers.warnings;
+  }
+
   start(spec: SandboxSpec): Promise<Sandbox> {
-    return this.#withEngine((docker, hostRoot) =>
-      this.#images.use(docker, spec.image, async (id) => {
-        const writable = [...(spec.writable ?? []), ...(await this.#images.volumesOf(docker, id))];
-        return this.#launch(docker, hostRoot, id, { ...spec, writable });
-      }),
+    return this.#withEngine((context) => {
+      const { docker } = context.engine;
+      return this.#images.use(docker, spec.image, async (id) => {
+        const image = await this.#images.describe(docker, id);
+        const pod = await Pod.open(context, this.#withNetwork(spec), { owner: spec.owner });
+        return runImage(pod, spec, image);
+      });
+    });
+  }
+
+  spareFor(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined> {
+    return this.#withEngine((context) =>
+      this.#spares.kindFor(context, this.#withNetwork(spec), false),
+    );
+  }
+
+  prepare(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined> {
+    return this.#withEngine((context) =>
+      this.#spares.kindFor(context, this.#withNetwork(spec), true),
     );
   }
 
   findImage(name: string): Promise<ImagePin | undefined> {
-    return this.#withEngine((docker) => this.#images.find(docker, name));
+    return this.#withEngine(({ engine }) => this.#images.find(engine.docker, name));
   }
 
   keepImages(ids: Set<string>): void {
     this.#tags.want(ids);
     this.#updateTags();
+    this.#spares.files.keepOnly(ids);
   }
 
   pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin> {
-    return this.#withEngine((docker) => this.#images.pull(docker, name, onProgress));
+    return this.#withEngine(({ engine }) => this.#images.pull(engine.docker, name, onProgress));
   }
 
   describe(): Promise<string> {
-    return this.#withEngine(async (docker) => {
+    return this.#withEngine(async ({ engine: { docker } }) => {
       // Its types leave out the options that it takes.
       const version = docker.version.bind(docker) as (
         options: object,
@@ -115,23 +122,33 @@ export class DockerDriver implements Driver {
 
   async close(): Promise<void> {
     clearInterval(this.#sweeper);
-    this.#mayHaveLeftovers ||= this.#owned.size > 0;
-    this.#owned.clear();
+    this.#containers.disown();
+    this.#networks.disown();
     await this.#sweep();
     await this.#clearSockets();
   }
 
-  async #withEngine<T>(use: (docker: Dockerode, socketRoot: string) => Promise<T>): Promise<T> {
-    const connecting = (this.#engine ??= this.#cleared.then(connectEngine).then(async (engine) => ({
-      ...engine,
-      socketRoot: await hostPathOf(engine.docker, this.#options.socketRoot),
-    })));
+  #withNetwork(spec: SandboxSpec): SandboxSpec {
+    return { ...spec, network: spec.network ?? this.#options.network };
+  }
+
+  async #connect(): Promise<PodContext> {
+    const { agentId, allowNewPrivileges, socketRoot } = this.#options;
+    await this.#cleared;
+    const engine = await connectEngine();
+    const hostRoot = await hostPathOf(engine.docker, socketRoot);
+    const parts = { containers: this.#containers, images: this.#images, networks: this.#networks };
+    return { ...parts, engine, agentId, allowNewPrivileges, socketRoot, hostRoot };
+  }
+
+  async #withEngine<T>(use: (context: PodContext) => Promise<T>): Promise<T> {
+    const connecting = (this.#context ??= this.#connect());
     try {
-      const { docker, socketRoot } = await connecting.catch((error: unknown) => {
-        this.#engine = undefined;
+      const context = await connecting.catch((error: unknown) => {
+        this.#context = undefined;
         throw error;
       });
-      return await use(docker, socketRoot);
+      return await use(context);
     } catch (cause) {
       if (cause instanceof HotfnError) throw cause;
       if (statusOf(cause) !== undefined) {
@@ -141,152 +158,24 @@ export class DockerDriver implements Driver {
         throw new HotfnError(code, `Docker refused: ${reasonOf(cause)}`, { cause, agentSpecific });
       }
       // It may come back as another version.
-      if (this.#engine === connecting) this.#engine = undefined;
+      if (this.#context === connecting) this.#context = undefined;
       throw new HotfnError('unavailable', `cannot reach Docker: ${reasonOf(cause)}`, { cause });
     }
   }
 
-  /** Starts a function's container with all that it needs. `hostRoot` is the socket root, to the engine. */
-  async #launch(docker: Dockerode, hostRoot: string, image: string, spec: SandboxSpec) {
-    const { agentId, socketRoot, allowNewPrivileges } = this.#options;
-    let { network } = this.#options;
-    const mount = (folder: string, target: string): Mount => ({
-      source: join(hostRoot, basename(folder)),
-      target,
-    });
-    const mounts: Mount[] = [];
-    const variables: Config = {};
-    const cleanups: (() => Promise<void>)[] = [];
-    const cleanUp = async (): Promise<void> => {
-      while (cleanups.length > 0) await cleanups.pop()?.();
-    };
-    try {
-      const sockets = spec.io === 'stdin' ? undefined : new SocketFolder(socketRoot, SOCKET_MOUNT);
-      if (sockets) cleanups.push(() => sockets.remove());
-      if (sockets && spec.io === 'port') {
-        const { owner, port = 0 } = spec;
-        const placement = {
-          agentId,
-          allowNewPrivileges,
-          network,
-          mounts: [mount(sockets.path, SOCKET_MOUNT)],
-          env: {},
-        };
-        const options = relayOptions(owner, port, sockets.socketPath, placement);
-        const relay = await this.#images.useForRelay(docker, (Image) =>
-          this.#run(docker, owner, () => ({ ...options, Image })),
-        );
-        cleanups.push(() => relay.stop());
-        await followRelay(relay, sockets);
-        network = `container:${relay.id}`;
-        variables.PORT = String(port);
-      } else if (sockets) {
-        mounts.push(mount(sockets.path, SOCKET_MOUNT));
-        variables.FN_LISTENER = sockets.listener;
-      }
-      if (spec.onAgentConnection) {
-        const agentSocket = await AgentSocket.open(socketRoot, spec.onAgentConnection);
-        cleanups.push(() => agentSocket.remove());
-        mounts.push({ ...mount(agentSocket.folder, AGENT_SOCKET_MOUNT), readOnly: true });
-        variables.FN_AGENT_SOCKET = join(AGENT_SOCKET_MOUNT, AGENT_SOCKET_NAME);
-      }
-      const options = (): Dockerode.ContainerCreateOptions => ({
-        ...containerOptions(spec, {
-          agentId,
-          allowNewPrivileges,
-          network,
-          mounts,
-          env: { ...spec.env(), ...variables },
-        }),
-        Image: image,
-      });
-      return await this.#run(docker, spec.owner, options, { endpoint: sockets, cleanUp });
-    } catch (error) {
-      await cleanUp();
-      throw error;
-    }
-  }
-
-  /** Creates and starts one container, when its owner's turn comes. Only then are its options read. */
-  #run(
-    docker: Dockerode,
-    owner: string,
-    readOptions: () => Dockerode.ContainerCreateOptions,
-    { endpoint, cleanUp }: { endpoint?: SocketFolder; cleanUp?: () => Promise<void> } = {},
-  ): Promise<DockerSandbox> {
-    const name = `hotfn-${randomBytes(8).toString('hex')}`;
-    const remove = async (): Promise<void> => {
-      await this.#remove(docker, name, owner);
-      this.#owned.delete(name);
-      await cleanUp?.();
-    };
-    return this.#starts.run(owner, async () => {
-      const options = readOptions();
-      this.#owned.add(name);
-      try {
-        const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-        const request = { ...options, name, abortSignal };
-        const { container, warnings } = await createContainer(docker, request);
-        this.#noteWarnings(warnings);
-        // stdin has a connection of its own: a write to a function that has exited fails, and would
-        // take the output that is still unread with it. Podman before 5.3 refuses two attaches at
-        // once, and takes a stream that is not named as wanted.
-        const output = await attach(docker, container.id, {
-          stdin: false,
-          stdout: true,
-          stderr: true,
-        });
-        const stdin = options.OpenStdin
-          ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
-          : undefined;
-        const sandbox = new DockerSandbox({ docker, container, output, stdin, endpoint, remove });
-        await container.start({ abortSignal }).catch(async (error: unknown) => {
-          await sandbox.stop();
-          throw error;
-        });
-        return sandbox;
-      } catch (error) {
-        // A request that failed on our side may yet succeed on the engine's.
-        this.#mayHaveLeftovers = true;
-        await remove();
-        throw error;
-      }
-    });
-  }
-
-  #noteWarnings(warnings: string[]): void {
-    for (const warning of warnings) {
-      if (this.warnings.includes(warning) || this.warnings.length >= MAX_WARNINGS) continue;
-      this.warnings.push(warning);
-      this.#options.log.warn(`the engine warns: ${warning}`);
-    }
-  }
-
   #updateTags(): void {
-    if (this.#tags.isStale) this.#withEngine((docker) => this.#tags.update(docker)).catch(() => {});
-  }
-
-  #remove(docker: Dockerode, name: string, owner: string): Promise<void> {
-    return this.#removals.run(owner, async () => {
-      const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-      const options = { force: true, v: true, abortSignal };
-      try {
-        await docker.getContainer(name).remove(options);
-      } catch (error) {
-        if (statusOf(error) !== 404) this.#mayHaveLeftovers = true;
-      }
-    });
+    if (!this.#tags.isStale) return;
+    this.#withEngine(({ engine }) => this.#tags.update(engine.docker)).catch(() => {});
   }
 
   async #sweep(): Promise<void> {
-    if (!this.#mayHaveLeftovers) return;
-    this.#mayHaveLeftovers = false;
-    await this.#withEngine(async (docker) => {
-      const filters = { label: [`${AGENT_LABEL}=${this.#options.agentId}`] };
-      const listed = await docker.listContainers({ all: true, filters });
-      const leftovers = listed.filter(({ Names }) => !this.#owned.has(Names[0]?.slice(1) ?? ''));
-      await Promise.all(leftovers.map(({ Id }) => this.#remove(docker, Id, 'leftovers')));
-    }).catch(() => (this.#mayHaveLeftovers = true));
+    const containers = this.#containers;
+    if (!containers.mayHaveLeftovers) return;
+    containers.mayHaveLeftovers = false;
+    await this.#withEngine(async ({ engine }) => {
+      await containers.removeLeftovers(engine.docker);
+      await this.#networks.removeLeftovers(engine);
+    }).catch(() => (containers.mayHaveLeftovers = true));
   }
 
   #clearSockets(): Promise<void> {

@@ -2,6 +2,8 @@ import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
 import { HotfnError, type ImagePin, LIMITS } from '../../../common';
 import {
+  type Engine,
+  ensureHolderImage,
   ensureRuntimeImage,
   findImage,
   isOnDockerHub,
@@ -12,8 +14,18 @@ import {
   statusOf,
 } from '../../../engine';
 import type { SandboxSpec } from '../driver';
+import { type FolderImage, readFolderImage } from './folder-image';
 
 const REMEMBERED_IMAGES = 1000;
+
+export interface ImageFacts {
+  id: string;
+  /** The engine would put these on the host's disk, with no limit, unless each is given a tmpfs. */
+  volumes: string[];
+  folder?: FolderImage;
+}
+
+type Helper = 'relay' | 'holder';
 
 /** Gets the images that containers start from, and again if the engine has lost them. */
 export class ImageStore {
@@ -21,7 +33,8 @@ export class ImageStore {
   readonly #puller = new Puller();
   readonly #runtimes = new Map<RuntimeName, Promise<string>>();
   /** By an image's id, which fixes its content. */
-  readonly #volumes = new Map<string, string[]>();
+  readonly #facts = new Map<string, ImageFacts>();
+  readonly #helpers = new Map<Helper, string>();
 
   readonly #pulledDigests = new Set<string>();
   readonly #onPull: () => void;
@@ -72,32 +85,52 @@ export class ImageStore {
         'pin' in image ? image.pin.id : await this.#runtime(docker, image.runtime),
       );
     } catch (error) {
-      if (statusOf(error) !== 404 || !/image/i.test(reasonOf(error))) throw error;
+      if (!isImageGone(error)) throw error;
     }
     if ('pin' in image) return launch(await this.#pullAgain(docker, image.name, image.pin));
     this.#runtimes.delete(image.runtime);
     return launch(await this.#runtime(docker, image.runtime));
   }
 
-  /** Any image with Python will do, and an offline agent in a container cannot make one. */
-  async useForRelay<T>(docker: Dockerode, launch: (id: string) => Promise<T>): Promise<T> {
+  /** The same for the image of a container that serves a function's. */
+  async useHelper<T>(
+    { docker, version }: Engine,
+    helper: Helper,
+    launch: (id: string) => Promise<T>,
+  ): Promise<T> {
+    const known = this.#helpers.get(helper);
+    try {
+      if (known) return await launch(known);
+    } catch (error) {
+      if (!isImageGone(error)) throw error;
+    }
+    const remember = (id: string): Promise<T> => {
+      this.#helpers.set(helper, id);
+      return launch(id);
+    };
+    if (helper === 'holder') return remember(await ensureHolderImage(docker, version.Arch));
+    // Any image with Python will do, and an offline agent in a container cannot make one.
     const existing = await findImage(docker, 'hotfn/python:latest');
-    return existing ? launch(existing.id) : this.use(docker, { runtime: 'python' }, launch);
+    return existing ? remember(existing.id) : this.use(docker, { runtime: 'python' }, remember);
   }
 
-  /** The engine would put these on the host's disk, with no limit, unless each is given a tmpfs. */
-  async volumesOf(docker: Dockerode, id: string): Promise<string[]> {
-    let volumes = this.#volumes.get(id);
-    if (!volumes) {
-      volumes = Object.keys((await docker.getImage(id).inspect()).Config?.Volumes ?? {});
-      if (this.#volumes.size >= REMEMBERED_IMAGES) this.#volumes.clear();
-      this.#volumes.set(id, volumes);
+  /** Asks the engine only the first time. */
+  async describe(docker: Dockerode, id: string): Promise<ImageFacts> {
+    let facts = this.#facts.get(id);
+    if (!facts) {
+      const image = docker.getImage(id);
+      const info = await image.inspect();
+      const volumes = Object.keys(info.Config?.Volumes ?? {});
+      const folder = volumes.length === 0 ? await readFolderImage(image, info) : undefined;
+      if (this.#facts.size >= REMEMBERED_IMAGES) this.#facts.clear();
+      this.#facts.set(id, (facts = { id, volumes, folder }));
     }
+    const { volumes } = facts;
     if (volumes.length > LIMITS.writableFolders || volumes.some((path) => !path.startsWith('/'))) {
       const message = `an image may declare at most ${LIMITS.writableFolders} VOLUMEs, each with an absolute path`;
       throw new HotfnError('start_failed', message);
     }
-    return volumes;
+    return facts;
   }
 
   /** Some agent had this image when it was deployed, so another may well have it now. */
@@ -130,4 +163,8 @@ export class ImageStore {
     }
     return image;
   }
+}
+
+function isImageGone(error: unknown): boolean {
+  return statusOf(error) === 404 && /image/i.test(reasonOf(error));
 }

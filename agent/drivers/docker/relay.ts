@@ -39,6 +39,8 @@ export function relayOptions(
   return {
     ...options,
     Entrypoint: ['python3', '-I', '-S', '-c', script, socketPath, String(port), access],
+    OpenStdin: true,
+    StdinOnce: true,
     // Many servers bind `localhost`, and without this the engine writes no /etc/hosts.
     NetworkDisabled: false,
     HostConfig: { ...options.HostConfig, CapAdd: ['NET_ADMIN', 'SETUID', 'SETGID'], Init: false },

@@ -262,7 +262,7 @@ test('a failed start fails all who waited for it, and a crash loop backs off', a
   expect([1, 2, 3, 4, 50].map(backoffMs)).toEqual([0, 0, 100, 200, 5000]);
 });
 
-test('a warm container that dies is replaced, and a claimed spare too', async () => {
+test('a warm container that dies is replaced, and a claimed spare is no longer counted', async () => {
   const { pool, workload } = world();
   const spare = workload('spare', { spare: true });
   pool.keepWarm(spare, 2);
@@ -271,9 +271,10 @@ test('a warm container that dies is replaced, and a claimed spare too', async ()
   pool.release(slot, 'unused');
   slot.instance.die();
   await pass(0);
+  await pass(1000);
   expect(pool.claim(spare)).not.toBe(slot.instance);
   await pass(1000);
-  expect([spare.started, pool.capacity.containers]).toEqual([4, 2]);
+  expect([spare.started, pool.capacity.containers]).toEqual([3, 1]);
 });
 
 describe('with several calls in a container', () => {

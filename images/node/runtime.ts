@@ -1,0 +1,41 @@
+import { catchStrayErrors } from '../../fdk/src/internal';
+import type { Runtime } from '../shared/host';
+import { serveHandler } from './handler';
+import { compileHandler, importFetchHandler, importHandler } from './load';
+import { Printed } from './printed';
+
+export const runtime: Runtime = {
+  fromFolder() {
+    const { FN_INTEGRATION: integration, FN_HANDLER: name } = process.env;
+    if (integration === 'faaslang') {
+      catchStrayErrors();
+      // Only a service needs common/, which would add to every other cold start.
+      // eslint-disable-next-line @typescript-eslint/no-require-imports
+      return (require('./faaslang') as typeof import('./faaslang')).serveService();
+    }
+    if (!name) return undefined;
+    if (integration === 'fetch') {
+      return importFetchHandler(name).then((handler) => {
+        catchStrayErrors();
+        // As above: node:v8 is slow to load.
+        // eslint-disable-next-line @typescript-eslint/no-require-imports
+        return (require('./fetch') as typeof import('./fetch')).serveFetch(handler);
+      });
+    }
+    return importHandler(name).then((handler) => {
+      catchStrayErrors();
+      return serveHandler(handler);
+    });
+  },
+
+  fromCode(code, name) {
+    const handler = compileHandler(code.toString(), name);
+    catchStrayErrors();
+    return serveHandler(handler, new Printed().watch(process.stdout));
+  },
+
+  async warmUp(call) {
+    const handler = compileHandler('exports.handler = async (event) => event', 'handler');
+    await serveHandler(handler, new Printed())(call);
+  },
+};
