@@ -2,7 +2,7 @@
 const AGENT_LAYERS = {
   offload: [],
   pool: [],
-  drivers: [],
+  drivers: ['pool'],
   store: ['offload'],
   catalog: ['store'],
   formats: ['offload', 'drivers'],

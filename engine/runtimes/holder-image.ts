@@ -50,7 +50,9 @@ export async function ensureHolderImage(docker: Dockerode, architecture: string)
 export function holderProgram(architecture: string): Buffer {
   const program = PROGRAMS[architecture];
   if (!program) throw new Error(`there is no network holder for ${architecture}`);
-  const [fileHeader, segmentHeader, address] = [64, 56, 0x400000];
+  const fileHeader = 64;
+  const segmentHeader = 56;
+  const address = 0x400000;
   const codeOffset = fileHeader + segmentHeader;
   const file = Buffer.concat([Buffer.alloc(codeOffset), Buffer.from(program.code.join(''), 'hex')]);
   file.write('\x7fELF\x02\x01\x01', 'latin1'); // 64 bits, little-endian, version 1

@@ -63,10 +63,11 @@ async function fromSpare(keys: object) {
 }
 
 /** Without what differs between any two functions or containers. */
-function comparable({ hostname: _, env, ...rest }) {
+function comparable({ env, ...rest }) {
   const differs = /^(FN_(APP_ID|FN_ID|FN_NAME|NAME|REVISION_ID|PATH|CALL_MARKER)|ROUND)$/;
   return {
     ...rest,
+    hostname: typeof rest.hostname,
     env: Object.entries(env)
       .filter(([name]) => !differs.test(name))
       .sort(),

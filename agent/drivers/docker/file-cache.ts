@@ -84,7 +84,10 @@ export class FileCache {
         return false;
       }
     };
-    if (!move(copy, mountPoint)) return void removeFolder(copy);
+    if (!move(copy, mountPoint)) {
+      void removeFolder(copy);
+      return undefined;
+    }
     return async () => {
       const isWanted = this.#entries.get(image) === entry && entry.free.length < FREE_COPIES;
       if (isWanted && move(mountPoint, copy)) entry.free.push(copy);
