@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { homedir, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { HotfnError, isLoopback, MB, messageOf } from '../common';
+import { type Exposure, HotfnError, isLoopback, MB, messageOf } from '../common';
 import type { LogSettings } from './log';
 
 /** The flags of `hotfn start`, which describes each. */
@@ -17,6 +17,7 @@ export interface Flags extends LogSettings {
   secretsKey?: string;
   secretsKeyFile?: string;
   trustedProxies: string[];
+  expose: Exposure;
   network?: string;
   allowNewPrivileges?: boolean;
   socketDir?: string;
@@ -51,15 +52,18 @@ export function resolveSettings(flags: Flags): Settings {
   if (secretsKey && secretsKey.length < SHORTEST_KEY) {
     refuse(`--secrets-key must have at least ${SHORTEST_KEY} characters`);
   }
-  const dataHome = process.env.XDG_DATA_HOME || join(homedir(), '.local', 'share');
   return {
     ...flags,
     token,
     secretsKey,
     db: withPassword(flags.db, readSecret(flags.dbPasswordFile)),
-    dataDir: flags.dataDir || join(dataHome, 'hotfn'),
+    dataDir: flags.dataDir || defaultDataDir(),
     capacity: flags.capacity ?? Math.floor((0.8 * totalmem()) / MB),
   };
+}
+
+export function defaultDataDir(): string {
+  return join(process.env.XDG_DATA_HOME || join(homedir(), '.local', 'share'), 'hotfn');
 }
 
 function refuse(message: string): never {

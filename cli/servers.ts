@@ -9,6 +9,10 @@ export async function runAgent(flags: AgentFlags): Promise<void> {
   return (await import('../agent/main.js')).runAgent(flags);
 }
 
+export function loadBackups(): Promise<typeof import('../agent/store/backup.js')> {
+  return import('../agent/store/backup.js');
+}
+
 export async function runProxy(flags: ProxyFlags): Promise<void> {
   return (await import('../agent/proxy/main.js')).runProxy(flags);
 }

@@ -1,6 +1,6 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import type { Logger } from 'winston';
-import { HotfnError, messageOf } from '../../common';
+import { HotfnError, messageOf, ROUTES_HEADER } from '../../common';
 import { parse } from '../../common/schemas';
 import { Bodies } from '../ingress/bodies';
 import { sourceStatus } from '../contracts';
@@ -21,6 +21,10 @@ export function managementApp(parts: AgentParts, log: Logger, shared: boolean): 
     app[one.method](route(one), (req, res) => serve(one, parts, bodies, req, res));
   };
 
+  app.use((req, _res, next) => {
+    if (ROUTES_HEADER in req.headers) throw new HotfnError('not_found', 'Path not found');
+    next();
+  });
   ENDPOINTS.filter(({ open }) => open).forEach(mount);
   app.use(async (req, _res, next) => {
     requireAdmin(req, parts.view.keys);

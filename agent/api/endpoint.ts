@@ -11,6 +11,7 @@ import type { Records } from '../calls/records';
 import type { Catalog } from '../catalog/catalog';
 import type { View } from '../catalog/view';
 import type { Driver } from '../drivers/driver';
+import type { Access } from '../ingress/access';
 import type { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Pool } from '../pool/pool';
 import type { Readiness } from './readiness';
@@ -28,6 +29,7 @@ export interface AgentParts {
   records: Records;
   logs: FunctionLogs;
   metrics: Metrics;
+  access: Access;
   proxies: TrustedProxies;
   readiness: Readiness;
 }

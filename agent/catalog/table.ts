@@ -11,6 +11,14 @@ export class Index<Row> {
     return this.#parents.get(parent)?.get(name);
   }
 
+  get isEmpty(): boolean {
+    return this.#parents.size === 0;
+  }
+
+  has(parent: string): boolean {
+    return this.#parents.has(parent);
+  }
+
   within(parent: string): Row[] {
     return [...(this.#parents.get(parent)?.values() ?? [])];
   }

@@ -9,12 +9,14 @@ import {
   pathShape,
   type Revision,
   type Secret,
+  type Share,
   SOURCE_APP,
   type Target,
   type Token,
   type Trigger,
 } from '../../common';
 
+import { Domains } from './domains';
 import { hashOf, type Keys } from './keys';
 import { type Match, PathRouter } from './path-router';
 import { Index, Table } from './table';
@@ -30,10 +32,15 @@ interface Derived {
 export class View {
   /** By app, and by the paths that a trigger matches. */
   readonly routes = new Index<Trigger>((trigger) => [trigger.app_id, routeKey(trigger)]);
+  readonly domains = new Domains();
   readonly apps = new Table<App>((app) => ['', app.name]);
   readonly fns = new Table<Fn>((fn) => [fn.app_id, fn.name]);
   readonly revisions = new Table<Revision>((one) => [one.fn_id, String(one.number)]);
-  readonly triggers = new Table<Trigger>((trigger) => [trigger.fn_id, trigger.name], this.routes);
+  readonly triggers = new Table<Trigger>(
+    (trigger) => [trigger.fn_id, trigger.name],
+    this.routes,
+    this.domains,
+  );
   readonly secrets = new Table<Secret>((secret) => [secret.app_id, secret.name]);
   readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
   readonly #derived = new Map<string, Derived>();
@@ -83,20 +90,45 @@ export class View {
     return found(this.triggers.get(id), 'Trigger');
   }
 
-  /** The revision that a tag names, or without one the newest. */
+  /** The revision that a tag names, or without one the function's current one. */
   revisionOf(fn: Fn, tag?: string): Revision {
     if (!tag || tag === LATEST_TAG) return found(this.revisions.get(fn.revision_id), 'Revision');
     const number = Object.hasOwn(fn.tags, tag) ? fn.tags[tag] : undefined;
     return found(this.revisions.find(fn.id, String(number)), 'Tag');
   }
 
-  match(app: App, path: string): Match | undefined {
-    const derived = this.#derivedFor(app.id);
-    return (derived.router ??= new PathRouter(this.routes.within(app.id))).match(path);
+  numbered(fn: Fn, number: number): Revision {
+    return found(this.revisions.find(fn.id, String(number)), `Revision ${number}`);
   }
 
-  target(fn: Fn, tag?: string): Target {
-    const revision = this.revisionOf(fn, tag);
+  /** How the calls that name no tag are divided. */
+  sharesOf(fn: Fn): Share[] {
+    return fn.traffic ?? [{ revision: this.revisionOf(fn).number, weight: 100 }];
+  }
+
+  /** The revision for one call: the one that its tag names, or one drawn by the function's split. */
+  draw(fn: Fn, tag?: string): Revision {
+    if (tag || !fn.traffic) return this.revisionOf(fn, tag);
+    let rest = Math.floor(Math.random() * 100);
+    const share = fn.traffic.find(({ weight }) => (rest -= weight) < 0);
+    return this.numbered(fn, found(share, 'Revision').revision);
+  }
+
+  /** The revisions that a call can reach. */
+  reachable(fn: Fn): Revision[] {
+    const shared = this.sharesOf(fn).map(({ revision }) => revision);
+    const numbers = new Set([this.revisionOf(fn).number, ...shared, ...Object.values(fn.tags)]);
+    return [...numbers].flatMap((number) => this.revisions.find(fn.id, String(number)) ?? []);
+  }
+
+  /** Finds a trigger that is served below `/t/{app}`. */
+  match(app: App, path: string): Match | undefined {
+    const derived = this.#derivedFor(app.id);
+    derived.router ??= new PathRouter(this.routes.within(app.id).filter(({ host }) => !host));
+    return derived.router.match(path);
+  }
+
+  target(fn: Fn, revision = this.revisionOf(fn)): Target {
     const { targets } = this.#derivedFor(fn.app_id);
     let target = targets.get(revision);
     if (!target) {
@@ -148,8 +180,8 @@ export class View {
   }
 }
 
-export function routeKey({ id, type, source }: Trigger): string {
-  return type === 'http' ? pathShape(source) : id;
+export function routeKey({ id, type, host = '', source }: Trigger): string {
+  return type === 'http' ? host + pathShape(source) : id;
 }
 
 function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigger[]): Config {

@@ -9,7 +9,7 @@ import { readServiceReply } from './faaslang/responses';
 import { invokeIngress } from './fn/invoke';
 import { nestedRoute } from './fn/nested';
 import { routeIngress, triggerIngress } from './fn/trigger';
-import { byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } from './locate';
+import { byDomain, byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } from './locate';
 import { readSourceReply, sourceIngress } from './source/ingress';
 
 export { sourceStatus } from './source/ingress';
@@ -21,6 +21,14 @@ const INTEGRATED = { ...SERVICES, event: eventIngress };
 /** Every route that makes a call. The rest are management. */
 export const ROUTES: Route[] = [
   {
+    kind: 'domain',
+    locate: byDomain,
+    trigger: 'http',
+    ingress: triggerIngress,
+    integrations: INTEGRATED,
+  },
+  {
+    kind: 'trigger',
     pattern: CALL_PATHS.trigger,
     locate: byTrigger,
     trigger: 'http',
@@ -28,6 +36,7 @@ export const ROUTES: Route[] = [
     integrations: INTEGRATED,
   },
   {
+    kind: 'direct',
     pattern: CALL_PATHS.invoke,
     locate: byId,
     trigger: 'invoke',
@@ -35,6 +44,7 @@ export const ROUTES: Route[] = [
     integrations: SERVICES,
   },
   {
+    kind: 'trigger',
     pattern: CALL_PATHS.route,
     locate: byTrigger,
     trigger: 'http',
@@ -42,6 +52,7 @@ export const ROUTES: Route[] = [
     integrations: INTEGRATED,
   },
   {
+    kind: 'direct',
     pattern: CALL_PATHS.event,
     locate: byIdOrNames,
     trigger: 'http',
@@ -49,12 +60,19 @@ export const ROUTES: Route[] = [
     integrations: SERVICES,
   },
   {
+    kind: 'direct',
     pattern: CALL_PATHS.service,
     locate: byServiceNames,
     trigger: 'http',
     ingress: faaslangIngress,
   },
-  { pattern: CALL_PATHS.source, locate: bySourceName, trigger: 'invoke', ingress: sourceIngress },
+  {
+    kind: 'direct',
+    pattern: CALL_PATHS.source,
+    locate: bySourceName,
+    trigger: 'invoke',
+    ingress: sourceIngress,
+  },
 ];
 
 /** The routes on which functions call each other. */

@@ -1,18 +1,28 @@
 import { decode, type Fn, found } from '../../common';
+import type { Match } from '../catalog/path-router';
 import type { View } from '../catalog/view';
 import type { Incoming } from '../ingress/incoming';
 
 // The ways in which a URL names a function. Each also notes on `incoming` what the rest of it says.
 
 export function byTrigger(view: View, incoming: Incoming, app: string, path: string): Fn {
-  const { trigger, params } = found(view.match(view.appNamed(decode(app)), path || '/'), 'Trigger');
-  incoming.path = path;
-  incoming.route = trigger.source;
-  incoming.params = params;
-  const fn = view.fn(trigger.fn_id);
+  const match = view.match(view.appNamed(decode(app)), path || '/');
+  const fn = view.fn(noteMatch(incoming, path, found(match, 'Trigger')));
   // Any other function's query is all its own.
   if (view.revisionOf(fn).spec.integration === 'event') incoming.tag = tagOf(incoming);
   return fn;
+}
+
+export function byDomain(view: View, incoming: Incoming, host: string, path: string): Fn {
+  return view.fn(noteMatch(incoming, path, found(view.domains.match(host, path), 'Path')));
+}
+
+/** Returns the id of the trigger's function. */
+function noteMatch(incoming: Incoming, path: string, { trigger, params }: Match): string {
+  incoming.path = path;
+  incoming.trigger = trigger;
+  incoming.params = params;
+  return trigger.fn_id;
 }
 
 export function byId(view: View, incoming: Incoming, id: string, path: string): Fn {

@@ -33,7 +33,8 @@ export async function enqueue(
 
 const UNIT_SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
 
-function delayOf({ req }: Incoming): number {
+function delayOf({ req, restricted }: Incoming): number {
+  if (restricted) return 0;
   const [, count, unit = ''] =
     /^(\d*\.?\d+)([smhd]?)$/.exec(String(req.headers['fn-delay'] ?? 0)) ?? [];
   const seconds = Number(count) * (UNIT_SECONDS[unit] ?? 1);
@@ -48,8 +49,8 @@ function idempotencyKeyOf({ req }: Incoming): string | undefined {
   return key === '' ? undefined : createHash('sha256').update(key).digest('base64url');
 }
 
-export function isDetached({ req }: Incoming): boolean {
-  return req.headers['fn-invoke-type'] === 'detached';
+export function isDetached({ req, restricted }: Incoming): boolean {
+  return !restricted && req.headers['fn-invoke-type'] === 'detached';
 }
 
 /** Whether the caller, or the function's `type`, asks for the queue. */

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex, Writable } from 'node:stream';
 import {
   type CallRequest,
+  type Cors,
   endToEnd,
   filterHeaders,
   type HeaderList,
@@ -13,11 +14,14 @@ import {
   type ReplyHead,
   type ReplySink,
   type RequestHead,
+  ROUTES_HEADER,
   type Target,
+  type Trigger,
 } from '../../common';
 import type { Caller, Parent } from '../calls/call';
 import { formats } from '../formats';
 import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
+import { corsHeaders, withoutGrants } from './cors';
 import { switchProtocols } from './listener';
 import { beginStream, sendWhole } from './respond';
 import type { TrustedProxies } from './trusted-proxies';
@@ -43,12 +47,16 @@ export class Incoming implements Caller, ReplySink {
   parent: Parent | undefined;
   /** As the client wrote it: the path below the function, or below the app for a trigger. */
   path = '';
-  /** The source of the trigger that matched, if one did. */
-  route: string | undefined;
+  /** The trigger that matched, if one did. */
+  trigger: Trigger | undefined;
   /** That trigger's path parameters, as a query string. */
   params: string | undefined;
   /** The tag that the caller asked for, on the routes that take one. */
   tag: string | undefined;
+  /** The caller has no say in how the call is run, and learns no detail of a failure. */
+  restricted = false;
+  /** The agent, and not the function, says which pages may read the response. */
+  hasCors = false;
   readonly #bodies: Bodies;
   readonly #proxies: TrustedProxies;
   readonly req: IncomingMessage;
@@ -65,12 +73,19 @@ export class Incoming implements Caller, ReplySink {
     this.res = res;
     this.query = query;
     this.headers = endToEnd(req.rawHeaders);
+    if (req.headers[ROUTES_HEADER] !== undefined)
+      this.headers = filterHeaders(this.headers, (name) => name !== ROUTES_HEADER);
     this.#bodies = bodies;
     this.#proxies = proxies;
   }
 
   get method(): string {
     return this.req.method ?? 'GET';
+  }
+
+  /** The source of the trigger that matched. */
+  get route(): string | undefined {
+    return this.trigger?.source;
   }
 
   /** The scheme and host that the client used, by a trusted proxy's word if there is one. */
@@ -85,6 +100,11 @@ export class Incoming implements Caller, ReplySink {
   /** Its headers, with forwarding headers that can be believed. See `TrustedProxies.forward`. */
   forwardedHeaders(stripped: string): HeaderList {
     return this.#proxies.forward(this.req, this.headers, stripped);
+  }
+
+  applyCors(cors: Cors): void {
+    this.hasCors = true;
+    this.extraHeaders.push(...corsHeaders(cors, this.req));
   }
 
   /** Answers under the id of an earlier call, which this request repeats. */
@@ -166,6 +186,7 @@ export class Incoming implements Caller, ReplySink {
     // A function may relay this from a call of its own, and a proxy would then run it again.
     if (status >= 400)
       headers = filterHeaders(headers, (name) => name !== NOT_RUN_HEADER.toLowerCase());
+    if (this.hasCors) headers = withoutGrants(headers);
     return { status, headers: headers.concat(this.extraHeaders), statedLength };
   }
 }

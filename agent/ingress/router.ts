@@ -1,15 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
 import {
-  bearerToken,
   type Fn,
   HotfnError,
   newRecord,
   NOT_RUN_HEADER,
+  ROUTES_HEADER,
   type Target,
 } from '../../common';
 import type { Catalog } from '../catalog/catalog';
+import type { Access } from './access';
 import type { Bodies } from './bodies';
+import { isPreflight } from './cors';
+import { withoutDetail } from './statuses';
 import type { TrustedProxies } from './trusted-proxies';
 import { Incoming } from './incoming';
 import type { Ingress, Route, Services } from './ingress';
@@ -17,56 +20,68 @@ import type { Ingress, Route, Services } from './ingress';
 /** How long the rest of an answered request is read, so that its client gets to see the answer. */
 const LINGER_MS = 5000;
 
-/** Takes the requests that are calls: finds the function, checks the token, and picks the ingress. */
+interface RouteMatch {
+  route: Route;
+  first: string;
+  rest: string;
+}
+
+export interface RouterParts extends Services {
+  catalog: Catalog;
+  access: Access;
+  bodies: Bodies;
+  proxies: TrustedProxies;
+  log: Logger;
+}
+
+/** Takes the requests that are calls: finds the function, checks access, and picks the ingress. */
 export class Router {
   /** Calls that have yet to be answered. */
   inFlight = 0;
   /** When set, new calls are refused. */
   draining = false;
-  readonly #routes: Route[];
-  readonly #catalog: Catalog;
-  readonly #services: Services;
-  readonly #bodies: Bodies;
-  readonly #proxies: TrustedProxies;
-  readonly #log: Logger;
+  readonly #pathRoutes: Route[];
+  readonly #domainRoute: Route | undefined;
+  readonly #parts: RouterParts;
 
-  constructor(
-    routes: Route[],
-    catalog: Catalog,
-    services: Services,
-    bodies: Bodies,
-    proxies: TrustedProxies,
-    log: Logger,
-  ) {
-    this.#routes = routes;
-    this.#catalog = catalog;
-    this.#services = services;
-    this.#bodies = bodies;
-    this.#proxies = proxies;
-    this.#log = log;
+  constructor(routes: Route[], parts: RouterParts) {
+    this.#pathRoutes = routes.filter(({ kind }) => kind !== 'domain');
+    this.#domainRoute = routes.find(({ kind }) => kind === 'domain');
+    this.#parts = parts;
   }
 
   /** Returns false, having done nothing, if the request is not a call. */
   accept(req: IncomingMessage, res: ServerResponse): boolean {
     const url = req.url ?? '';
     const mark = url.indexOf('?');
-    const path = mark === -1 ? url : url.slice(0, mark);
-    for (const route of this.#routes) {
-      const match = route.pattern.exec(path);
-      if (!match) continue;
-      const query = mark === -1 ? '' : url.slice(mark + 1);
-      void this.#serve(route, match, new Incoming(req, res, query, this.#bodies, this.#proxies));
-      return true;
-    }
-    return false;
+    const match = this.#match(req, mark === -1 ? url : url.slice(0, mark));
+    if (!match) return false;
+    const { bodies, proxies } = this.#parts;
+    const query = mark === -1 ? '' : url.slice(mark + 1);
+    void this.#serve(match, new Incoming(req, res, query, bodies, proxies));
+    return true;
   }
 
-  async #serve(
-    route: Route,
-    [, first = '', rest = '']: string[],
-    incoming: Incoming,
-  ): Promise<void> {
-    const { view } = this.#catalog;
+  #match(req: IncomingMessage, path: string): RouteMatch | undefined {
+    const { catalog, proxies } = this.#parts;
+    const { domains } = catalog.view;
+    if (this.#domainRoute && !domains.isEmpty) {
+      // Either name is enough, so neither can be used to get off a domain.
+      const host = domains.resolve(req.headers.host) ?? domains.resolve(proxies.forwardedHost(req));
+      if (host) return { route: this.#domainRoute, first: host, rest: path };
+    }
+    for (const route of this.#pathRoutes) {
+      const groups = route.pattern?.exec(path);
+      if (!groups) continue;
+      if (route.kind === 'direct' && req.headers[ROUTES_HEADER]?.includes('triggers')) break;
+      return { route, first: groups[1] ?? '', rest: groups[2] ?? '' };
+    }
+    return undefined;
+  }
+
+  async #serve({ route, first, rest }: RouteMatch, incoming: Incoming): Promise<void> {
+    const { catalog, access } = this.#parts;
+    const { view } = catalog;
     let { ingress } = route;
     this.inFlight++;
     try {
@@ -74,17 +89,22 @@ export class Router {
       try {
         fn = route.locate(view, incoming, first, rest);
       } catch {
-        await this.#catalog.catchUp();
+        await catalog.catchUp();
         fn = route.locate(view, incoming, first, rest);
       }
       incoming.fnId = fn.id;
       const choose = (tag?: string): Ingress =>
         route.integrations?.[view.revisionOf(fn, tag).spec.integration] ?? route.ingress;
       ingress = choose();
-      this.#authorise(incoming, fn);
-      if (incoming.tag) ingress = choose(incoming.tag);
-      if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
-      await ingress.handle(incoming, this.#target(fn, incoming, route), this.#services);
+      access.applyRules(incoming, fn, route);
+      if (incoming.hasCors && isPreflight(incoming.req)) {
+        incoming.whole({ status: 204, headers: [] }, Buffer.alloc(0));
+      } else {
+        access.admit(incoming, fn, route);
+        if (incoming.tag) ingress = choose(incoming.tag);
+        if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
+        await ingress.handle(incoming, this.#target(fn, incoming, route), this.#parts);
+      }
     } catch (thrown) {
       this.#fail(ingress, incoming, HotfnError.from(thrown));
     }
@@ -98,43 +118,22 @@ export class Router {
 
   /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
   #target(fn: Fn, { id, tag }: Incoming, { trigger }: Route): Target {
-    const { view } = this.#catalog;
-    const revision = view.revisionOf(fn, tag);
+    const { view } = this.#parts.catalog;
+    const revision = view.draw(fn, tag);
     try {
-      return view.target(fn, tag);
+      return view.target(fn, revision);
     } catch (error) {
       const record = newRecord(id, { fn, revision }, trigger, false);
-      this.#services.runner.recordRefusal(record, HotfnError.from(error));
+      this.#parts.runner.recordRefusal(record, HotfnError.from(error));
       throw error;
     }
-  }
-
-  /** No function sees a token of ours, whether or not it needed one. */
-  #authorise(incoming: Incoming, fn: Fn): void {
-    const { view } = this.#catalog;
-    let admitted = !fn.private || incoming.parent !== undefined;
-    if (incoming.req.headers.authorization !== undefined) {
-      const { headers } = incoming;
-      for (let at = headers.length - 2; at >= 0; at -= 2) {
-        const token =
-          headers[at]?.toLowerCase() === 'authorization' && bearerToken(headers[at + 1]);
-        if (!token || !view.keys.isOurs(token)) continue;
-        admitted ||= view.admits(token, fn.app_id);
-        headers.splice(at, 2);
-      }
-    }
-    if (!admitted)
-      throw new HotfnError(
-        'unauthorized',
-        'the function is private, and needs a valid bearer token',
-      );
   }
 
   #fail(ingress: Ingress, incoming: Incoming, error: HotfnError): void {
     const { code, details } = error;
     const { res, extraHeaders } = incoming;
     if (code === 'internal')
-      this.#log.error('a call failed', { call: incoming.id, error: details.cause });
+      this.#parts.log.error('a call failed', { call: incoming.id, error: details.cause });
     // Only a cut connection can tell the client that a response it has begun to get is incomplete.
     if (res.headersSent) {
       res.destroy();
@@ -145,7 +144,7 @@ export class Router {
       extraHeaders.push(NOT_RUN_HEADER, 'true');
     if (code === 'unauthorized') extraHeaders.push('WWW-Authenticate', 'Bearer');
     try {
-      ingress.fail(incoming, error);
+      ingress.fail(incoming, incoming.restricted ? withoutDetail(error) : error);
     } catch {
       res.destroy();
     }

@@ -1,4 +1,4 @@
-import type { ErrorCode, HotfnError } from '../../common';
+import { type ErrorCode, HotfnError } from '../../common';
 import type { Incoming } from './incoming';
 
 /** Fn's statuses. An ingress whose specification differs starts from these. */
@@ -10,6 +10,7 @@ export const FN_STATUS: Record<ErrorCode, number> = {
   method_not_allowed: 405,
   conflict: 409,
   too_large: 413,
+  rate_limited: 429,
   cancelled: 408,
   busy: 503,
   queue_full: 503,
@@ -28,6 +29,12 @@ export const FN_STATUS: Record<ErrorCode, number> = {
   bad_response: 502,
   chain_too_deep: 508,
 };
+
+/** An error as a stranger may see it. What was wrong with their own request is no secret. */
+export function withoutDetail(error: HotfnError): HotfnError {
+  if (FN_STATUS[error.code] < 500) return error;
+  return new HotfnError(error.code, error.transient ? 'try again later' : 'the call failed');
+}
 
 export function failAsFn(incoming: Incoming, { code, message }: HotfnError): void {
   incoming.sendJson(FN_STATUS[code], { message, code, call_id: incoming.id });

@@ -54,6 +54,12 @@ export class TrustedProxies {
     return `${scheme}://${name}${needsPort ? `:${port}` : ''}${prefix}`;
   }
 
+  /** The `Host` that the client sent to a trusted proxy, which may have passed on another. */
+  forwardedHost({ socket, headers }: IncomingMessage): string | undefined {
+    const hosts = headers['x-forwarded-host'];
+    return hosts && this.#isFromProxy(socket) ? String(hosts).split(',').at(-1)?.trim() : undefined;
+  }
+
   /** The nearest address that is not a trusted proxy's. */
   clientAddress(req: IncomingMessage): string {
     let address = plain(req.socket.remoteAddress ?? '');

@@ -9,6 +9,7 @@ import {
   NOT_RUN_HEADER,
   type ReplyHead,
   type ReplySink,
+  ROUTES_HEADER,
   UPGRADE_HEADERS,
 } from '../../common';
 import type { HeadReader, Outgoing } from '../formats/http-exchange';
@@ -72,12 +73,18 @@ export class Forwarder {
     this.#spillAt = spillAt;
   }
 
-  /** Resolves when the agent's response has ended. */
-  async forward(req: IncomingMessage, res: ServerResponse, key: string): Promise<void> {
+  /** Resolves when the agent's response has ended. With `onlyCalls`, the agent serves it no management. */
+  async forward(
+    req: IncomingMessage,
+    res: ServerResponse,
+    key: string,
+    onlyCalls = false,
+  ): Promise<void> {
     const { method = 'GET', url = '/' } = req;
     const upgrade = isWebSocket(req);
     const headers = this.#proxies.forward(req, endToEnd(req.rawHeaders));
     if (findHeader(headers, 'host') === undefined) headers.push('Host', 'localhost');
+    if (onlyCalls) headers.push(ROUTES_HEADER, 'calls');
     if (upgrade) headers.push(...UPGRADE_HEADERS);
     const head = `${method} ${url} HTTP/1.1\r\n${headerLines(headers)}`;
     // A small body is held, so that it can be sent again. No byte of a larger one leaves the client

@@ -7,7 +7,7 @@ import {
   type ServerResponse,
 } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import { HotfnError, messageOf } from '../../common';
+import { DOMAIN_CHECK_PATH, HotfnError, messageOf } from '../../common';
 import { Bodies } from '../ingress/bodies';
 import { TrustedProxies } from '../ingress/trusted-proxies';
 import { FN_STATUS } from '../ingress/statuses';
@@ -16,6 +16,7 @@ import { shutdownRequested, until } from '../shutdown';
 import { createLog, type LogSettings } from '../log';
 import { repeat } from '../repeat';
 import { affinityOf } from './balancer';
+import { Domains } from './domains';
 import { Forwarder } from './forwarder';
 import { Members } from './members';
 
@@ -41,29 +42,32 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   const shutdown = shutdownRequested(flags.drainTimeout * 1000);
   const log = createLog(flags);
   const members = new Members(flags.agents, flags.dns, log);
-  const forwarder = new Forwarder(
-    members,
-    new Bodies(Infinity),
-    new TrustedProxies(flags.trustedProxies),
-    flags.spillAt,
-  );
+  const domains = new Domains(members);
+  const proxies = new TrustedProxies(flags.trustedProxies);
+  const forwarder = new Forwarder(members, new Bodies(Infinity), proxies, flags.spillAt);
   const running = new AbortController();
   let inFlight = 0;
 
   const serve = async (req: IncomingMessage, res: ServerResponse): Promise<void> => {
     const [path = ''] = (req.url ?? '').split('?', 1);
-    if (path === '/healthz') return send(res, 200, { status: 'ok' });
+    const host = proxies.forwardedHost(req) ?? req.headers.host;
+    const domain = await domains.resolve(host);
+    if (!domain && path === '/healthz') return send(res, 200, { status: 'ok' });
     if (running.signal.aborted) throw new HotfnError('draining', 'the proxy is shutting down');
+    // The domain may be gone by the time that the request reaches an agent.
+    if (domain) return forwarder.forward(req, res, domain, !flags.exposeManagement);
     if (path === '/readyz' && members.ready.length === 0)
       throw new HotfnError('busy', 'no agent is ready');
     if (path === '/readyz') return send(res, 200, { status: 'ok', agents: members.ready.length });
-    const key = affinityOf(path) ?? (flags.exposeManagement ? 'management' : undefined);
-    if (key === undefined)
-      throw new HotfnError(
-        'not_found',
-        'Path not found; without --expose-management this proxy serves only calls',
-      );
-    await forwarder.forward(req, res, key);
+    const isExposed = flags.exposeManagement || path === DOMAIN_CHECK_PATH;
+    const key = affinityOf(path) ?? (isExposed ? 'management' : undefined);
+    if (key !== undefined) return forwarder.forward(req, res, key);
+    const newDomain = await domains.resolveAnew(host);
+    if (newDomain) return forwarder.forward(req, res, newDomain, true);
+    throw new HotfnError(
+      'not_found',
+      'Path not found; without --expose-management this proxy serves only calls',
+    );
   };
   const listener = new Listener(
     serverFor(flags, (req, res) => {

@@ -1,6 +1,7 @@
-import { get } from 'node:http';
+import { get, type IncomingMessage } from 'node:http';
 import type { LookupFunction } from 'node:net';
-import { hostOf } from '../../common';
+import { json } from 'node:stream/consumers';
+import { DOMAIN_CHECK_PATH, hostOf } from '../../common';
 import { Connections } from './connections';
 
 const CHECK_TIMEOUT_MS = 2000;
@@ -39,14 +40,30 @@ export class Upstream {
     }));
   }
 
+  /** Which triggers' `host` covers a name, if any does. `undefined` if the agent does not answer. */
+  async checkDomain(name: string): Promise<{ host?: string } | undefined> {
+    try {
+      const response = await this.#get(`${DOMAIN_CHECK_PATH}?domain=${name}`);
+      const { host } = (await json(response)) as { host?: string };
+      return (response.statusCode ?? 500) < 500 ? { host } : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
   #status(): Promise<number | 'failed' | 'silent' | undefined> {
+    return this.#get('/readyz').then(
+      (response) => response.resume().on('error', () => {}).statusCode,
+      ({ code = '' }: NodeJS.ErrnoException) => (NOT_SILENCE.has(code) ? 'failed' : 'silent'),
+    );
+  }
+
+  #get(path: string): Promise<IncomingMessage> {
     const signal = AbortSignal.timeout(CHECK_TIMEOUT_MS);
-    return new Promise((resolve) => {
-      get(`${this.url}/readyz`, { agent: false, lookup: this.#lookup, signal }, (response) => {
-        resolve(response.resume().on('error', () => {}).statusCode);
-      }).on('error', (error: NodeJS.ErrnoException) => {
-        resolve(NOT_SILENCE.has(error.code ?? '') ? 'failed' : 'silent');
-      });
+    // The agent's own name may fall under a wildcard domain, where these paths are a function's.
+    const options = { agent: false, lookup: this.#lookup, signal, headers: { Host: 'localhost' } };
+    return new Promise((resolve, reject) => {
+      get(this.url + path, options, resolve).on('error', reject);
     });
   }
 }

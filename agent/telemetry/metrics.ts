@@ -2,28 +2,34 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom
 import type { CallRecord, CallStatus } from '../../common';
 import type { View } from '../catalog/view';
 
-type FnLabels = Record<'app' | 'fn', string>;
 const FN_LABELS = ['app', 'fn'] as const;
+const REVISION_LABELS = [...FN_LABELS, 'revision'] as const;
+
+/** A revision's calls are counted here, and copied when they are read. */
+interface Series {
+  labels: Record<(typeof REVISION_LABELS)[number], string>;
+  calls: Partial<Record<CallStatus, number>>;
+}
 
 /** A gauge's current value for one function, with the values of its further labels. */
 export type Reading = [fnId: string, value: number, labels?: Record<string, string>];
 
 export class Metrics {
+  /** Is told of each finished call and attempt. */
+  onCall: (record: CallRecord) => void = () => {};
   readonly #registry = new Registry();
   readonly #view: View;
-  /** The functions that have series. Their calls are counted here, and copied when they are read. */
-  readonly #seen = new Map<
-    string,
-    { labels: FnLabels; calls: Partial<Record<CallStatus, number>> }
-  >();
+  /** By function and revision. */
+  readonly #seen = new Map<string, Map<number, Series>>();
   readonly #calls: Counter = new Counter({
     name: 'hotfn_calls_total',
     help: 'Finished calls and attempts',
-    labelNames: [...FN_LABELS, 'status'],
+    labelNames: [...REVISION_LABELS, 'status'],
     registers: [this.#registry],
     collect: () => {
       this.#calls.reset();
-      for (const { labels, calls } of this.#seen.values()) {
+      const all = [...this.#seen.values()].flatMap((revisions) => [...revisions.values()]);
+      for (const { labels, calls } of all) {
         for (const [status, count] of Object.entries(calls))
           this.#calls.inc({ ...labels, status }, count);
       }
@@ -32,13 +38,13 @@ export class Metrics {
   readonly #coldStarts = new Counter({
     name: 'hotfn_cold_starts_total',
     help: 'Calls that waited for their container to start',
-    labelNames: FN_LABELS,
+    labelNames: REVISION_LABELS,
     registers: [this.#registry],
   });
   readonly #durations = new Histogram({
     name: 'hotfn_call_duration_seconds',
     help: 'From dispatch to the end of the reply',
-    labelNames: FN_LABELS,
+    labelNames: REVISION_LABELS,
     buckets: [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120],
     registers: [this.#registry],
   });
@@ -52,15 +58,12 @@ export class Metrics {
     return this.#registry.contentType;
   }
 
-  observe({ fn_id, status, cold_start, started_at, duration_ms }: CallRecord): void {
-    let seen = this.#seen.get(fn_id);
-    if (!seen) {
-      const fn = this.#view.fns.get(fn_id);
-      if (!fn) return;
-      seen = { labels: { app: this.#view.app(fn.app_id).name, fn: fn.name }, calls: {} };
-      this.#seen.set(fn_id, seen);
-    }
-    const { labels, calls } = seen;
+  observe(record: CallRecord): void {
+    this.onCall(record);
+    const { fn_id, revision, status, cold_start, started_at, duration_ms } = record;
+    const series = this.#seen.get(fn_id)?.get(revision) ?? this.#addSeries(fn_id, revision);
+    if (!series) return;
+    const { labels, calls } = series;
     calls[status] = (calls[status] ?? 0) + 1;
     if (cold_start) this.#coldStarts.inc(labels);
     if (started_at) this.#durations.observe(labels, duration_ms / 1000);
@@ -87,15 +90,27 @@ export class Metrics {
   }
 
   forgetDeleted(): void {
-    for (const [fnId, { labels }] of this.#seen) {
-      if (this.#view.fns.get(fnId)) continue;
-      this.#seen.delete(fnId);
-      this.#coldStarts.remove(labels);
-      this.#durations.remove(labels);
+    for (const [fnId, revisions] of this.#seen) {
+      for (const [revision, { labels }] of revisions) {
+        if (this.#view.revisions.find(fnId, labels.revision)) continue;
+        revisions.delete(revision);
+        this.#coldStarts.remove(labels);
+        this.#durations.remove(labels);
+      }
+      if (revisions.size === 0) this.#seen.delete(fnId);
     }
   }
 
   render(): Promise<string> {
     return this.#registry.metrics();
+  }
+
+  #addSeries(fnId: string, revision: number): Series | undefined {
+    const fn = this.#view.fns.get(fnId);
+    if (!fn) return undefined;
+    const labels = { app: this.#view.app(fn.app_id).name, fn: fn.name, revision: String(revision) };
+    const series = { labels, calls: {} };
+    this.#seen.set(fnId, (this.#seen.get(fnId) ?? new Map<number, Series>()).set(revision, series));
+    return series;
   }
 }

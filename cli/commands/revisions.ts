@@ -44,7 +44,7 @@ export function register(program: Command, verbs: Verbs): void {
     .command('tag')
     .description('Point a tag at a revision; with no tag, list revisions')
     .arguments('<app> <function> [tag]')
-    .addOption(revisionOption('the revision to tag (default: the newest)'))
+    .addOption(revisionOption('the revision to tag (default: the current one)'))
     .addOption(new Option('-d, --delete', 'remove the tag').conflicts('revision'))
     .addOption(outputOption())
     .action(async (app: string, name: string, tag: string | undefined, options: TagOptions) => {

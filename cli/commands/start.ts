@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { EXPOSURES } from '../../common';
 import { type AgentFlags, runAgent } from '../servers';
 import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
@@ -13,6 +14,9 @@ export function register(program: Command): void {
       .default('docker'),
     flag('--token <token>', 'the admin token; needed off loopback'),
     flag('--token-file <file>', 'read the admin token from a file'),
+    flag('--expose <routes>', 'what anyone may call, for functions that have no `expose`')
+      .choices(EXPOSURES)
+      .default('all'),
     flag('--secrets-key <key>', 'encrypts secrets (default: a key in the data folder)'),
     flag('--secrets-key-file <file>', 'read that key from a file'),
     flag('--network <name>', 'Docker network for functions, or none (default: the engine’s)'),

@@ -9,6 +9,7 @@ import { addObject, printInspection, type Verbs, withInspection } from './verbs'
 interface TriggerOptions extends OutputOptions {
   type?: string;
   source?: string;
+  host?: string;
   timezone?: string;
   annotation?: object;
 }
@@ -22,6 +23,10 @@ const SCHEDULE = /^((CRON_)?TZ=\S+\s+)?(@\w+|@every\s+\S+|[^/\s]\S*(\s+\S+){4,5}
 
 function withSettings(command: Command): Command {
   return command
+    .option(
+      '--host <domain>',
+      'serve it on this domain, such as api.shop.example or *.shop.example',
+    )
     .option('--timezone <zone>', 'the time zone of a cron expression, such as Europe/Paris')
     .addOption(annotationOption())
     .addOption(outputOption());
@@ -29,11 +34,11 @@ function withSettings(command: Command): Command {
 
 function bodyOf(
   type: string | undefined,
-  { source, timezone, annotation }: TriggerOptions,
+  { source, host, timezone, annotation }: TriggerOptions,
 ): object {
   // `fn` supplies a path's leading slash.
   const slash = type === 'http' && source !== undefined && !source.startsWith('/');
-  return { source: slash ? `/${source}` : source, timezone, annotations: annotation };
+  return { source: slash ? `/${source}` : source, host, timezone, annotations: annotation };
 }
 
 export function register(verbs: Verbs): void {

@@ -1,8 +1,16 @@
 import { z } from 'zod';
 import { HotfnError, MB } from '../../../common';
-import { appFields, appName, deploySchema, fnName, parse } from '../../../common/schemas';
+import {
+  appFields,
+  appName,
+  canarySchema,
+  deploySchema,
+  fnName,
+  parse,
+} from '../../../common/schemas';
 import { deployApp, deployFn } from '../../catalog/rules/deploy';
 import { endpoint } from '../endpoint';
+import { refuseLockout } from '../guard';
 import { presentApp, presentFn, presentTrigger } from '../present';
 
 export const deployEndpoints = [
@@ -21,15 +29,17 @@ export const deployEndpoints = [
     path: '/v2/deploy/apps/{app}/fns/{fn}',
     summary:
       'Make a function and its triggers match their func.yml, once a container of it has started',
-    body: deploySchema,
+    body: deploySchema.extend({ canary: canarySchema.optional() }),
     async handle(context) {
-      const { view, driver, reconciler, params, body } = context;
+      const { view, driver, reconciler, params } = context;
+      const { canary, ...body } = context.body;
+      for (const { host } of body.triggers) refuseLockout(context, host);
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
       const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
       const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
       const { fn, triggers } = await reconciler.deploy((draft) =>
-        deployFn(draft, view.app(app.id), name, body, pin),
+        deployFn(draft, view.app(app.id), name, body, pin, canary),
       );
       return {
         fn: presentFn(context, fn),

@@ -1,16 +1,26 @@
 import { z } from 'zod';
 import { type Fn, found, HotfnError, omit, type Revision } from '../../../common';
-import { parse, tagName } from '../../../common/schemas';
+import { parse, sharesSchema, tagName } from '../../../common/schemas';
+import type { Draft } from '../../catalog/draft';
 import { rollBack } from '../../catalog/rules/deploy';
 import { setTag } from '../../catalog/rules/fns';
+import { setTraffic } from '../../catalog/rules/traffic';
 import type { View } from '../../catalog/view';
 import { endpoint } from '../endpoint';
-import { presentFn, presentRevision } from '../present';
+import { presentFn, presentRevision, presentTraffic } from '../present';
 
 const revisionNumber = z.int().positive().optional();
 
-function numbered(view: View, fn: Fn, number: number): Revision {
-  return found(view.revisions.find(fn.id, String(number)), `Revision ${number}`);
+/** What a rollback returns to by default: never a canary that was taken out. */
+function previous(view: View, fn: Fn): Revision {
+  if (fn.canary?.state === 'running') return view.numbered(fn, fn.canary.baseline);
+  const current = view.revisionOf(fn);
+  const [earlier] = view.revisions
+    .within(fn.id)
+    .filter(({ number, withdrawn }) => number < current.number && !withdrawn)
+    .sort((a, b) => b.number - a.number);
+  if (!earlier) throw new HotfnError('conflict', 'the function has no earlier revision');
+  return earlier;
 }
 
 export const revisionEndpoints = [
@@ -27,7 +37,7 @@ export const revisionEndpoints = [
   endpoint({
     method: 'put',
     path: '/v2/fns/{id}/tags/{tag}',
-    summary: 'Point a tag at a revision, by default the newest',
+    summary: 'Point a tag at a revision, by default the current one',
     body: z.object({ revision: revisionNumber }),
     async handle(context) {
       const { catalog, view, params, body } = context;
@@ -38,7 +48,7 @@ export const revisionEndpoints = [
           draft,
           fn,
           tag,
-          body.revision ? numbered(view, fn, body.revision) : view.revisionOf(fn),
+          body.revision ? view.numbered(fn, body.revision) : view.revisionOf(fn),
         );
       });
       return presentFn(context, tagged);
@@ -58,19 +68,44 @@ export const revisionEndpoints = [
   endpoint({
     method: 'post',
     path: '/v2/fns/{id}/rollback',
-    summary: 'Make a copy of an earlier revision, by default the one before, the newest',
+    summary: 'Serve a copy of an earlier revision, by default the one before',
     body: z.object({ revision: revisionNumber, tag: z.string().optional() }),
     async handle(context) {
       const { view, reconciler, params, body } = context;
       const current = view.fn(params.id);
-      const { number } = view.revisionOf(current, body.tag);
-      const wanted = body.revision ?? (body.tag ? number : number - 1);
-      if (wanted === 0) throw new HotfnError('conflict', 'the function has no earlier revision');
-      const earlier = numbered(view, current, wanted);
+      const tagged = body.tag ? view.revisionOf(current, body.tag) : undefined;
+      const named = body.revision ? view.numbered(current, body.revision) : tagged;
+      const earlier = named ?? previous(view, current);
       const { fn } = await reconciler.deploy((draft) =>
         rollBack(draft, view.fn(params.id), earlier),
       );
       return presentFn(context, fn);
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/v2/fns/{id}/traffic',
+    summary: 'Show how calls are split between revisions, and the last canary',
+    handle: (context) => presentTraffic(context, context.view.fn(context.params.id)),
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/fns/{id}/traffic',
+    summary: 'Split calls between revisions, once a container of each that had none has started',
+    body: z.object({ traffic: sharesSchema }),
+    async handle(context) {
+      const { catalog, view, launcher, params, body } = context;
+      const rule = (draft: Draft): Fn => setTraffic(draft, view.fn(params.id), body.traffic);
+      const planned = catalog.dryRun(rule);
+      const before = view.fn(params.id);
+      const serving = view.sharesOf(before).map(({ revision }) => revision);
+      for (const { revision } of view.sharesOf(planned)) {
+        if (serving.includes(revision)) continue;
+        await launcher.check(view.target(view.fn(params.id), view.numbered(before, revision)));
+      }
+      const fn = await catalog.change(rule);
+      await catalog.spread();
+      return presentTraffic(context, fn);
     },
   }),
 ];

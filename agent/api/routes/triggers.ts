@@ -1,8 +1,9 @@
 import { z } from 'zod';
-import { HotfnError } from '../../../common';
+import { DOMAIN_CHECK_PATH, found, HotfnError } from '../../../common';
 import { parse, triggerFields, triggerSchema } from '../../../common/schemas';
 import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
 import { endpoint } from '../endpoint';
+import { refuseLockout } from '../guard';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentTrigger } from '../present';
@@ -35,6 +36,7 @@ export const triggerEndpoints = [
     async handle(context) {
       const { catalog, view, body } = context;
       const fields = parse(triggerSchema, body);
+      refuseLockout(context, fields.host);
       const trigger = await catalog.change((draft) => {
         const app = view.app(body.app_id);
         const fn = view.fn(body.fn_id);
@@ -54,13 +56,14 @@ export const triggerEndpoints = [
   endpoint({
     method: 'put',
     path: '/v2/triggers/{id}',
-    summary: 'Update a trigger; an empty annotation removes its key',
+    summary: 'Update a trigger; an empty value removes its key',
     body: triggerFields
-      .pick({ timezone: true, annotations: true })
+      .pick({ host: true, cors: true, rate_limit: true, timezone: true, annotations: true })
       .extend({ ...identityFields, type: z.string(), source: z.string(), fn_id: z.string() })
       .partial(),
     async handle(context) {
       const { catalog, view, params, body } = context;
+      refuseLockout(context, body.host);
       const trigger = await catalog.change((draft) => {
         const stored = view.trigger(params.id);
         checkIdentity(stored, { id: body.id });
@@ -71,6 +74,9 @@ export const triggerEndpoints = [
           name: body.name || stored.name,
           type: body.type || stored.type,
           source: body.source || stored.source,
+          host: body.host ?? stored.host,
+          cors: body.cors ?? stored.cors,
+          rate_limit: body.rate_limit ?? stored.rate_limit,
           timezone: body.timezone ?? stored.timezone,
           annotations: body.annotations,
         });
@@ -85,5 +91,16 @@ export const triggerEndpoints = [
     summary: 'Delete a trigger',
     handle: ({ catalog, view, params }) =>
       catalog.change((draft) => draft.remove('trigger', view.trigger(params.id))),
+  }),
+  endpoint({
+    method: 'get',
+    path: DOMAIN_CHECK_PATH,
+    summary: 'Answer 200 if a trigger serves this domain, and otherwise 404',
+    open: true,
+    query: z.object({ domain: z.string() }),
+    async handle({ catalog, view: { domains }, query: { domain } }) {
+      if (!domains.resolve(domain)) await catalog.catchUp();
+      return { host: found(domains.resolve(domain), 'Domain') };
+    },
   }),
 ];

@@ -15,8 +15,7 @@ export function deleteSecret(draft: Draft, app: App, name: string): void {
   const { view } = draft;
   const secret = found(view.secrets.find(app.id, name), 'Secret');
   for (const fn of view.fns.within(app.id)) {
-    const serving = [undefined, ...Object.keys(fn.tags)].map((tag) => view.revisionOf(fn, tag));
-    if (serving.some(({ spec }) => spec.secrets?.includes(name))) {
+    if (view.reachable(fn).some(({ spec }) => spec.secrets?.includes(name))) {
       throw new HotfnError('conflict', `the function ${fn.name} uses the secret ${name}`);
     }
   }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import {
   type App,
@@ -8,16 +7,16 @@ import {
   type ImagePin,
   omit,
   type Revision,
-  type Spec,
   type Trigger,
 } from '../../../common';
-import type { AppFields, deploySchema, TriggerFields } from '../../../common/schemas';
+import type { AppFields, CanaryFields, deploySchema, TriggerFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { routeKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
 import { declare, declareConfig, undeclare } from './merge';
 import { withDefaults } from './specs';
+import { declareRestored, endSplit, stableRevision, startCanary } from './traffic';
 import { newTrigger, saveTrigger } from './triggers';
 
 // A deploy makes an entity match its file: what the file no longer declares goes back to its
@@ -43,6 +42,7 @@ export function deployFn(
   name: string,
   { triggers, ...fields }: z.output<typeof deploySchema>,
   pin: ImagePin,
+  canary?: CanaryFields,
 ): Deployed {
   const { view } = draft;
   const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
@@ -50,21 +50,24 @@ export function deployFn(
   const spec = withDefaults(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
   const cleared = { ...omit(undeclare(stored), dropped), declared: declare(fields) };
   const saved = saveFn(draft, ...declareConfig(cleared, fields), { spec, pin });
-  return { ...saved, triggers: deployTriggers(draft, saved, triggers) };
+  const fn = draft.put('fn', release(draft, stored, saved, canary));
+  return { ...saved, fn, triggers: deployTriggers(draft, saved, triggers) };
 }
 
-/** What a rollback brings back counts as a file's, so the next deploy removes it unless its file has it. */
+/** Decides who gets the calls. Without an earlier revision and a new one, a canary has nothing to compare. */
+function release(draft: Draft, before: Fn, { fn, revision }: Saved, canary?: CanaryFields): Fn {
+  if (!canary) return endSplit(draft, fn, revision);
+  if (!before.revision_id || before.revision_id === revision.id) return fn;
+  return startCanary(draft, fn, stableRevision(draft, before), revision, canary);
+}
+
 export function rollBack(draft: Draft, fn: Fn, { spec, pin }: Revision): Deployed {
-  const current = draft.view.revisionOf(fn).spec;
-  const restored = (Object.keys(spec) as (keyof Spec)[]).filter(
-    (key) => key !== 'source' && !isDeepStrictEqual(spec[key], current[key]),
-  );
-  const declared = fn.declared && {
-    ...fn.declared,
-    keys: [...new Set([...fn.declared.keys, ...restored])],
+  const saved = saveFn(draft, declareRestored(draft, fn, spec), {}, { spec, pin });
+  return {
+    ...saved,
+    fn: draft.put('fn', endSplit(draft, saved.fn, saved.revision)),
+    triggers: draft.view.triggers.within(fn.id),
   };
-  const saved = saveFn(draft, { ...fn, declared }, {}, { spec, pin });
-  return { ...saved, triggers: draft.view.triggers.within(fn.id) };
 }
 
 function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerFields[]): Trigger[] {

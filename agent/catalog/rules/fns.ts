@@ -13,6 +13,7 @@ import type { FnFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
 import { checkSpec, mergeSettings, mergeSpec } from './specs';
+import { endSplit } from './traffic';
 
 /** What a function runs. Without a pin, its image is looked up at its first start. */
 export interface Runs {
@@ -34,7 +35,10 @@ export function newFn(draft: Draft, app: App, name: string): Fn {
   return { ...draft.fresh('fn'), app_id: app.id, name, ...DEFAULT_SETTINGS, ...blank };
 }
 
-/** Applies `fields` to a function, and makes a revision if that changes what it runs. */
+/**
+ * Applies `fields` to a function. If that changes what it runs, it makes a revision, which takes
+ * all calls.
+ */
 export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Saved {
   const spec = mergeSpec(runs.spec, fields);
   const current = draft.view.revisions.get(fn.revision_id);
@@ -43,7 +47,7 @@ export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Save
   if (!isSame) checkSpec(draft, fn.app_id, spec);
   const revision = isSame ? current : addRevision(draft, fn, { spec, pin: runs.pin });
   const saved = draft.put('fn', {
-    ...mergeSettings(fn, fields),
+    ...mergeSettings(isSame ? fn : endSplit(draft, fn, revision), fields),
     config: mergeConfig(fn.config, fields.config),
     annotations: mergeAnnotations(fn.annotations, fields.annotations),
     revision_id: revision.id,
@@ -62,7 +66,12 @@ function addRevision(draft: Draft, fn: Fn, runs: Runs): Revision {
     ...runs,
   });
   const tagged = new Set(Object.values(fn.tags));
-  const stale = older.filter((one) => !tagged.has(one.number)).slice(LIMITS.revisions - 1);
+  // One that serves now may be a canary's baseline next, however many were withdrawn after it.
+  const serving = older.length > 0 ? draft.view.reachable(fn) : [];
+  const stale = older
+    .filter((one) => !tagged.has(one.number))
+    .slice(LIMITS.revisions - 1)
+    .filter((one) => !serving.includes(one));
   removeRevisions(draft, stale, [revision, ...older.filter((one) => !stale.includes(one))]);
   return revision;
 }

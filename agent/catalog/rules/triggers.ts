@@ -1,8 +1,17 @@
-import { type Fn, HotfnError, LIMITS, type Revision, type Trigger } from '../../../common';
+import {
+  type Fn,
+  HotfnError,
+  LIMITS,
+  pathShape,
+  type Revision,
+  type Trigger,
+} from '../../../common';
 import type { TriggerFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { routeKey } from '../view';
 import { ensureRoom, mergeAnnotations } from './merge';
+
+const HTTP_KEYS = ['host', 'cors', 'rate_limit'] as const;
 
 export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger {
   const siblings = draft.view.triggers.within(fn.id).filter((one) => !draft.touches(one));
@@ -12,7 +21,7 @@ export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger
   return { ...identity, name, type, source, annotations: {} };
 }
 
-/** `fields` has been validated as a whole trigger. The revision is its function's newest. */
+/** `fields` has been validated as a whole trigger. The revision is its function's current one. */
 export function saveTrigger(
   draft: Draft,
   stored: Trigger,
@@ -26,18 +35,27 @@ export function saveTrigger(
   const trigger = {
     ...stored,
     ...fields,
+    host: fields.host || undefined,
+    cors: fields.cors?.origins && fields.cors,
+    rate_limit: fields.rate_limit || undefined,
     timezone: fields.timezone || undefined,
     annotations: mergeAnnotations(stored.annotations, fields.annotations),
   };
+  const misplaced = fields.type !== 'http' && HTTP_KEYS.find((key) => trigger[key]);
+  if (misplaced) throw new HotfnError('invalid', `${misplaced}: applies only to an HTTP trigger`);
   const isOther = (other: Trigger | undefined): other is Trigger =>
     other !== undefined && other.id !== trigger.id && !draft.touches(other);
   if (isOther(view.triggers.find(trigger.fn_id, trigger.name))) {
     throw new HotfnError('conflict', 'Trigger already exists');
   }
-  const holder = view.routes.find(trigger.app_id, routeKey(trigger));
+  const { host, source } = trigger;
+  const holder = host
+    ? view.domains.find(host, pathShape(source))
+    : view.routes.find(trigger.app_id, routeKey(trigger));
   if (isOther(holder)) {
-    const by = `the trigger ${holder.name} of ${view.fn(holder.fn_id).name}`;
-    throw new HotfnError('conflict', `the source ${trigger.source} is taken by ${by}`);
+    const app = holder.app_id === trigger.app_id ? '' : `${view.app(holder.app_id).name}/`;
+    const by = `the trigger ${holder.name} of ${app}${view.fn(holder.fn_id).name}`;
+    throw new HotfnError('conflict', `the source ${host ?? ''}${source} is taken by ${by}`);
   }
   return draft.put('trigger', trigger);
 }

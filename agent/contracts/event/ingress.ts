@@ -28,7 +28,8 @@ const STATUS: Record<ErrorCode, number> = {
 /** `/f/…`, and the triggers of functions with `integration: event`. */
 export const eventIngress: Ingress = {
   async handle(incoming, target, services) {
-    const integration = new URLSearchParams(incoming.query).get('integration');
+    const { restricted, query } = incoming;
+    const integration = restricted ? null : new URLSearchParams(query).get('integration');
     const raw = integration === 'raw' || integration === 'async';
     // A trigger's query is otherwise the function's own business.
     if (!raw && integration !== null && incoming.route === undefined) {

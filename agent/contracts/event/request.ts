@@ -39,6 +39,8 @@ const WITHHELD = new Set([
   'Www-Authenticate',
   // Not in the specification's list, but absent from its example.
   'Host',
+  // A proxy's word to the agent.
+  'Fn-Routes',
 ]);
 const JSON_TYPE = /^application\/json\s*(;|$)/i;
 

@@ -15,7 +15,7 @@ export function addressOf(incoming: Incoming, definitions: Definition[]): Addres
   const { req, route, query } = incoming;
   const path = route === undefined ? decode(incoming.path) : triggerPath(incoming, definitions);
   // The suffix may stand before or after a trailing slash.
-  const suffix = /:bg(=[^/:]*)?\/?$/.exec(path);
+  const suffix = incoming.restricted ? null : /:bg(=[^/:]*)?\/?$/.exec(path);
   const address = {
     alias: (suffix ? path.slice(0, suffix.index) : path).replace(/^\/|\/$/g, ''),
     background: suffix !== null,

@@ -88,10 +88,13 @@ function credentialsOf({ headers }: Incoming): string[] {
 }
 
 function openApiReply(incoming: Incoming, { app, fn, revision }: Target): Reply {
+  const path = incoming.restricted
+    ? (incoming.req.url ?? '').replace(/\/openapi\.json\/?(\?.*)?$/, '')
+    : `/s/${encodeURIComponent(app.name)}/${encodeURIComponent(fn.name)}`;
   const service = {
     title: `${app.name}/${fn.name}`,
     version: fn.version ?? String(revision.number),
-    url: `${incoming.origin}/s/${encodeURIComponent(app.name)}/${encodeURIComponent(fn.name)}`,
+    url: incoming.origin + path,
     isPrivate: fn.private,
   };
   return jsonReply(200, describeService(service, revision.spec.definitions ?? []));

@@ -17,6 +17,7 @@ const nestedIngress: Ingress = {
 /** `POST /invoke/{name}` on the socket in a function's container: a call to another of its app. */
 export function nestedRoute(tokens: ServiceTokens, integrations: Route['integrations']): Route {
   return {
+    kind: 'nested',
     pattern: /^(.*)$/s,
     trigger: 'invoke',
     ingress: nestedIngress,
