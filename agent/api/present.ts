@@ -30,7 +30,8 @@ export function presentApp(app: App): object {
   };
 }
 
-export function presentFn({ view, access, origin }: Where, fn: Fn): object {
+export function presentFn(where: Where, fn: Fn): object {
+  const { view, access, origin } = where;
   const revision = view.revisionOf(fn);
   const endpoint = { [INVOKE_ENDPOINT]: `${origin}/invoke/${fn.id}` };
   return {
@@ -40,6 +41,8 @@ export function presentFn({ view, access, origin }: Where, fn: Fn): object {
     expose: access.exposureOf(fn) === 'triggers' ? 'triggers' : fn.expose,
     shape: view.app(fn.app_id).shape,
     revision: revision.number,
+    ...presentTraffic(where, fn),
+    urls: view.triggers.within(fn.id).flatMap((trigger) => urlOf(where, trigger) ?? []),
     annotations: { ...fn.annotations, ...endpoint },
   };
 }
@@ -65,9 +68,14 @@ function siteOf(host: string, origin: string): string {
   return `${scheme}://${host}${port}`;
 }
 
-export function presentTrigger({ view, origin }: Where, trigger: Trigger): object {
-  const { host, app_id, source } = trigger;
-  const url = (host ? siteOf(host, origin) : `${origin}/t/${view.app(app_id).name}`) + source;
-  const endpoint = trigger.type === 'http' && { [HTTP_ENDPOINT]: url };
-  return { ...omit(trigger, ['declared']), annotations: { ...trigger.annotations, ...endpoint } };
+function urlOf({ view, origin }: Where, trigger: Trigger): string | undefined {
+  const { type, host, app_id, source } = trigger;
+  if (type !== 'http') return undefined;
+  return (host ? siteOf(host, origin) : `${origin}/t/${view.app(app_id).name}`) + source;
+}
+
+export function presentTrigger(where: Where, trigger: Trigger): object {
+  const url = urlOf(where, trigger);
+  const annotations = { ...trigger.annotations, ...(url && { [HTTP_ENDPOINT]: url }) };
+  return { ...omit(trigger, ['declared']), url, annotations };
 }

@@ -20,7 +20,10 @@ export interface Ingress {
 export interface Route {
   /** How it reaches a function: by a trigger's host or its path, without a trigger, or from another function. */
   kind: 'domain' | 'trigger' | 'direct' | 'nested';
-  /** Matches the path. Its groups go to `locate`, still escaped. A domain has none, and gives its `host` and the path. */
+  /**
+   * Matches the path. Its groups go to `locate`, still escaped. The route of domains has none, and
+   * is given the `host` and the path.
+   */
   pattern?: RegExp;
   /** Finds the function, and notes on `incoming` what the rest of the URL says. */
   locate(view: View, incoming: Incoming, first: string, rest: string): Fn;

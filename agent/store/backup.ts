@@ -35,6 +35,9 @@ export async function backUp(file: string, flags: DataFlags): Promise<{ hasKey: 
   }
   const key = join(folder, KEY);
   const hasKey = fs.existsSync(key);
+  // An earlier backup may be replaced, but a slip must not cost the database or the key.
+  if (fs.existsSync(file) && !isGzip(file))
+    throw new HotfnError('conflict', `${file} exists, and is not a backup; name another file`);
   await withScratch(dirname(resolve(file)), `cannot back up to ${file}`, async (scratch) => {
     const source = new DatabaseSync(database, { readOnly: true, timeout: 5000 });
     try {
@@ -83,6 +86,14 @@ function locate({ dataDir, db }: DataFlags): { folder: string; database: string 
   if (path) return { folder, database: resolve(path) };
   const advice = 'use pg_dump and pg_restore, and keep the secrets key';
   throw new HotfnError('invalid', `this command is for SQLite; with PostgreSQL, ${advice}`);
+}
+
+function isGzip(file: string): boolean {
+  if (!fs.statSync(file).isFile()) return false;
+  const [start, descriptor] = [Buffer.alloc(2), fs.openSync(file, 'r')];
+  fs.readSync(descriptor, start);
+  fs.closeSync(descriptor);
+  return start.toString('hex') === '1f8b';
 }
 
 function lockFolder(folder: string): DataFolder {

@@ -26,7 +26,8 @@ const origin = z
   );
 
 const cors = z
-  .object({
+  // A misspelt key would leave it empty, which removes it.
+  .strictObject({
     origins: listOf(origin),
     methods: listOf(z.string().max(64).regex(TOKEN, 'is not the name of a method').toUpperCase()),
     headers: listOf(z.string().max(128).regex(TOKEN, 'is not the name of a header')),

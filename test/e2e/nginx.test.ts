@@ -12,7 +12,7 @@ const forged = {
   'X-Forwarded-Prefix': '/x',
 };
 
-test('the documented nginx config exposes calls, and only calls', async () => {
+test('the documented nginx config exposes triggers, and only triggers', async () => {
   const agent = await startAgent({ token, args: ['--trusted-proxies', '127.0.0.1'] });
   const fn = await agent.fn();
   const front = await startNginx((address) =>
@@ -26,15 +26,19 @@ test('the documented nginx config exposes calls, and only calls', async () => {
   );
   expect(seen.json.url).toBe(`http://fn.example${fn.path}?a=1`);
   const body = Buffer.alloc(5 << 20, 1);
-  const uploaded = await request(`${front}/invoke/${fn.id}`, { body, headers: { 'X-Do': 'sum' } });
+  const uploaded = await request(front + fn.path, { body, headers: { 'X-Do': 'sum' } });
   expect(uploaded.text).toBe(createHash('sha256').update(body).digest('hex'));
   const downloaded = await request(front + fn.path, { headers: { 'X-Do': 'send', 'X-Arg': '80' } });
   expect(downloaded.body).toHaveLength(5 << 20);
-  expect((await request(`${front}/api/v1/functions/none/invoke`, { body: '' })).json).toEqual({
-    error: 'function not found',
-  });
+  const trigger = { name: 'site', type: 'http', source: '/me', host: 'api.shop.example' };
+  await agent.ok('POST', '/v2/triggers', { app_id: fn.app_id, fn_id: fn.id, ...trigger });
+  const onDomain = await request(`${front}/me`, { headers: { Host: trigger.host } });
+  expect(onDomain.json.url).toBe('http://api.shop.example/me');
 
   const hidden = [
+    `/invoke/${fn.id}`,
+    `/f/test/${fn.name}`,
+    '/api/v1/functions/none/invoke',
     '/v2/apps',
     '/metrics',
     '/version',
@@ -42,11 +46,10 @@ test('the documented nginx config exposes calls, and only calls', async () => {
     '/api/v1/functions/a?/invoke',
     '/v2/apps/../../t/a',
   ];
-  const headers = { Authorization: `Bearer ${token}` };
-  // The agent has a 404 of its own for some of these, so it matters who answers.
+  const headers = { Authorization: `Bearer ${token}`, 'Fn-Routes': 'calls' };
   for (const path of hidden) {
     const { status, text } = await request(front + path, { headers });
-    expect([path, status, text]).toEqual([path, 404, expect.stringContaining('nginx')]);
+    expect([path, status, text]).toEqual([path, 404, expect.stringContaining('Path not found')]);
   }
   const asCall = await request(`${front}/t/../v2/apps`, { headers });
   expect([asCall.status, asCall.json.message]).toEqual([404, 'App not found']);
