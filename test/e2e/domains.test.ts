@@ -230,7 +230,11 @@ describe('at the door', () => {
     [{ cors: { origins: ['*'], credentials: true } }, 'cannot be * with credentials'],
     [{ cors: { origin: 'https://shop.example' } }, 'origin'],
   ])('%j is refused', async (keys, cause) => {
-    const { status, json } = await addTrigger(await agent.fn(), { name: 'x', source: '/x', ...keys });
+    const { status, json } = await addTrigger(await agent.fn(), {
+      name: 'x',
+      source: '/x',
+      ...keys,
+    });
     expect([status, json.message]).toEqual([400, expect.stringContaining(cause)]);
   });
 });
