@@ -5,6 +5,7 @@ const AGENT_LAYERS = {
   drivers: ['pool'],
   store: ['offload'],
   catalog: ['store'],
+  canaries: ['catalog'],
   formats: ['offload', 'drivers'],
   telemetry: ['store', 'catalog', 'pool'],
   containers: ['offload', 'catalog', 'drivers', 'formats', 'pool', 'telemetry'],

@@ -6,6 +6,7 @@ import type { Logger } from 'winston';
 import { HotfnError, MB } from '../common';
 import { managementApp } from './api/app';
 import { Readiness } from './api/readiness';
+import { Canaries } from './canaries/canaries';
 import type { Container } from './containers/container';
 import { Reconciler } from './containers/reconciler';
 import { Launcher } from './containers/launcher';
@@ -27,6 +28,7 @@ import { Keys } from './catalog/keys';
 import { DockerDriver } from './drivers/docker/driver';
 import type { Driver } from './drivers/driver';
 import { ProcessDriver } from './drivers/process/driver';
+import { Access } from './ingress/access';
 import { Bodies } from './ingress/bodies';
 import { TrustedProxies } from './ingress/trusted-proxies';
 import { nestedRoutes, REPLY_READERS, ROUTES } from './contracts';
@@ -87,6 +89,8 @@ export async function runAgent(flags: Flags): Promise<void> {
     isMemoryShort: watchMemory(),
   });
   const metrics = new Metrics(view);
+  const canaries = new Canaries(catalog, log);
+  metrics.onCall = canaries.observe;
   const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
   const drainMs = settings.drainTimeout * 1000;
@@ -116,9 +120,11 @@ export async function runAgent(flags: Flags): Promise<void> {
 
   const readiness = new Readiness(driver);
   const bodies = new Bodies(settings.maxRequestSize * MB);
-  const router = new Router(ROUTES, catalog, { runner, queue }, bodies, proxies, log);
+  const access = new Access(view, settings.expose);
+  const routerParts = { catalog, access, runner, queue, bodies, proxies, log };
+  const router = new Router(ROUTES, routerParts);
   // It never drains: the calls that it serves are part of those in flight.
-  const nested = new Router(nestedRoutes(tokens), catalog, { runner, queue }, bodies, proxies, log);
+  const nested = new Router(nestedRoutes(tokens), routerParts);
   const nestedServer = createServer(SERVER_OPTIONS, (req, res) => void nested.accept(req, res));
   launcher.onAgentConnection = new Listener(nestedServer).adopt;
   const parts = {
@@ -133,6 +139,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     records,
     logs,
     metrics,
+    access,
     proxies,
     readiness,
   };
@@ -151,6 +158,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   await worker.start();
   if (store.shared) void repeat('read the catalog', POLL_MS, loopOptions, () => catalog.refresh());
   void repeat('run schedules', 100, loopOptions, () => schedules.fireDue(Date.now()));
+  void repeat('steer canaries', 1000, loopOptions, () => canaries.report());
   void repeat('remove old records', 10_000, loopOptions, () => retention.trim(Date.now()));
   void repeat('tune the heap', 500, loopOptions, () => tuneHeap(router.inFlight));
   void repeat('tidy metrics', 10_000, loopOptions, () => metrics.forgetDeleted());

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { VERSION } from '../common';
 import * as apps from './commands/apps';
+import * as backup from './commands/backup';
 import * as calls from './commands/calls';
 import * as config from './commands/config';
 import * as develop from './commands/develop';
@@ -12,9 +13,11 @@ import { verboseOption } from './commands/options';
 import * as proxy from './commands/proxy';
 import * as revisions from './commands/revisions';
 import * as secrets from './commands/secrets';
+import * as service from './commands/service';
 import * as start from './commands/start';
 import * as system from './commands/system';
 import * as tokens from './commands/tokens';
+import * as traffic from './commands/traffic';
 import * as triggers from './commands/triggers';
 import { addVerbs } from './commands/verbs';
 import { StrictCommand } from './strict-command';
@@ -52,10 +55,10 @@ export function createProgram(): Command {
   const verbs = addVerbs(program);
   for (const object of [apps, functions, triggers, config]) object.register(verbs);
   revisions.register(program, verbs);
-  for (const command of [secrets, tokens]) command.register(program);
+  for (const command of [traffic, secrets, tokens]) command.register(program);
 
   program.commandsGroup('Operate:');
-  for (const command of [start, proxy, system]) command.register(program);
+  for (const command of [start, proxy, service, backup, system]) command.register(program);
   return program.helpCommand(true);
 }
 

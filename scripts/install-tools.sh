@@ -20,6 +20,7 @@ provided() {
     python3-*) /usr/bin/python3 -c "import ${1#python3-}" 2>/dev/null ;;
     postgresql) has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ;;
     python3) [[ -x /usr/bin/python3 ]] || { ! has apt-get && has python3; } ;;
+    systemd) has systemd-analyze ;;
     *) has "$1" ;;
   esac
 }

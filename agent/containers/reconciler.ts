@@ -70,8 +70,8 @@ export class Reconciler {
       if (source) runtimes.add(source.runtime);
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;
       for (const target of this.#targetsOf(fn)) {
-        const isNewest = target.revision.id === fn.revision_id;
-        const warm = isNewest && formats[format].callsPerContainer !== 'one' ? fn.min_instances : 0;
+        const hasShare = view.sharesOf(fn).some((one) => one.revision === target.revision.number);
+        const warm = hasShare && formats[format].callsPerContainer !== 'one' ? fn.min_instances : 0;
         this.#pool.keepWarm(this.#launcher.workload(target), warm);
         kept.add(target.key);
       }
@@ -90,9 +90,9 @@ export class Reconciler {
   }
 
   #targetsOf(fn: Fn): Target[] {
-    return [undefined, ...Object.keys(fn.tags)].flatMap((tag) => {
+    return this.#catalog.view.reachable(fn).flatMap((revision) => {
       try {
-        return this.#catalog.view.target(fn, tag);
+        return this.#catalog.view.target(fn, revision);
       } catch {
         // One whose secret cannot be read has no containers. Its callers are told why.
         return [];

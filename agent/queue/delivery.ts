@@ -101,8 +101,9 @@ export class Delivery {
     let target: Target;
     try {
       if (isAbandoned()) throw new HotfnError('cancelled', 'the agent gave the call up');
-      record.revision = view.revisionOf(fn, input.tag).number;
-      target = view.target(fn, input.tag);
+      const revision = view.draw(fn, input.tag);
+      record.revision = revision.number;
+      target = view.target(fn, revision);
     } catch (thrown) {
       const error = HotfnError.from(thrown);
       finishRecord(record, error);

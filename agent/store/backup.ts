@@ -90,7 +90,8 @@ function locate({ dataDir, db }: DataFlags): { folder: string; database: string 
 
 function isGzip(file: string): boolean {
   if (!fs.statSync(file).isFile()) return false;
-  const [start, descriptor] = [Buffer.alloc(2), fs.openSync(file, 'r')];
+  const start = Buffer.alloc(2);
+  const descriptor = fs.openSync(file, 'r');
   fs.readSync(descriptor, start);
   fs.closeSync(descriptor);
   return start.toString('hex') === '1f8b';

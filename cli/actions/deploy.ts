@@ -5,6 +5,7 @@ import { type App, endpointOf, type Fn, type System } from '../api/types';
 import type { ImageOptions } from '../build/image';
 import { imageName, requireRegistry } from '../build/image-name';
 import { planBuild } from '../build/plan';
+import { type CanaryOptions, reportCanary } from '../commands/traffic';
 import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { type AppFile, loadApp } from '../project/app-file';
@@ -13,7 +14,7 @@ import { fileError, type FuncFile, loadFunction } from '../project/func-file';
 import { findFunctionFolders, requireFolder } from '../project/locate';
 import { type Release, release } from './release';
 
-export interface DeployOptions extends ImageOptions, OutputOptions {
+export interface DeployOptions extends ImageOptions, OutputOptions, CanaryOptions {
   app?: string;
   createApp?: boolean;
   local?: boolean;
@@ -65,6 +66,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     });
     releases.push(released);
     if (options.output !== 'json') report(appName, released);
+    reportCanary(appName, released.fn, options);
   }
   for (const fn of fns) await checkChain(api, app, fn);
   if (options.output === 'json') printJson(options.all ? releases : releases[0]);

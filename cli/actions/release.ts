@@ -6,13 +6,14 @@ import { buildFolder } from '../build/folder';
 import { buildImage, type ImageOptions, pushImage } from '../build/image';
 import { imageName } from '../build/image-name';
 import { runBuildSteps } from '../build/steps';
+import { canaryOf, type CanaryOptions } from '../commands/traffic';
 import { CliError } from '../errors';
 import { readDefinitions } from '../project/faaslang-service';
 import { say } from '../output';
 import type { FuncFile } from '../project/func-file';
 import { agentFields } from '../project/func-schema';
 
-export interface ReleaseOptions extends ImageOptions {
+export interface ReleaseOptions extends ImageOptions, CanaryOptions {
   api: Api;
   app: string;
   /** The agent's driver, which decides whether it runs an image or a folder. */
@@ -34,7 +35,13 @@ export async function release(fn: FuncFile, options: ReleaseOptions): Promise<Re
   const image =
     options.driver === 'process' ? await buildFolder(fn) : await deliverImage(fn, options);
   const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
-  const body = { ...Object.fromEntries(keys), image, definitions, triggers: fn.triggers };
+  const body = {
+    ...Object.fromEntries(keys),
+    image,
+    definitions,
+    triggers: fn.triggers,
+    canary: canaryOf(options),
+  };
   try {
     return await options.api.put(route`/v2/deploy/apps/${options.app}/fns/${fn.name}`, body);
   } catch (error) {

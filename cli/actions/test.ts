@@ -57,6 +57,7 @@ async function inTemporaryApp(
     secrets: undefined,
     type: undefined,
     min_instances: undefined,
+    rate_limit: undefined,
     on_success: undefined,
     on_failure: undefined,
   };

@@ -20,7 +20,7 @@ export function destinationOf(api: Api, fn: Fn, { tag, async }: CallOptions = {}
     fn.integration === 'event'
       ? api.url(route`/f/${fn.id}`, { integration: async ? 'async' : 'raw', tag })
       : api.url(route`/invoke/${fn.id}`, { tag });
-  return { url, authorise: fn.private === true };
+  return { url, authorise: fn.private === true || fn.expose === 'triggers' };
 }
 
 export async function sendCall(

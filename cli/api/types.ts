@@ -20,6 +20,7 @@ export interface Fn extends Resource {
   config?: Config;
   integration?: string;
   private?: boolean;
+  expose?: string;
   revision: number;
   tags?: Record<string, number>;
 }

@@ -5,6 +5,7 @@ import type { InitOptions } from '../actions/init';
 import type { TestOptions } from '../actions/test';
 import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
 import { outputOption, verboseOption } from './options';
+import { withCanaryOptions } from './traffic';
 
 // These commands work on a function's folder. What they need is slow to load, so each loads it
 // only when it runs.
@@ -74,7 +75,7 @@ export function register(program: Command): void {
     .option('--all', 'deploy every function under the folder')
     .addOption(registryOption())
     .addOption(outputOption());
-  inFolder<DeployOptions>(withBuildOptions(deploy), async (dir, options) =>
+  inFolder<DeployOptions>(withBuildOptions(withCanaryOptions(deploy)), async (dir, options) =>
     (await import('../actions/deploy.js')).deploy(dir, options),
   );
 

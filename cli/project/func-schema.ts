@@ -61,6 +61,16 @@ export const funcFileSchema = agentFields.extend({
   tests: tests.default([]),
 });
 
+const CORS: Shape = {
+  keys: {
+    origins: 'texts',
+    methods: 'texts',
+    headers: 'texts',
+    credentials: 'flag',
+    max_age: 'number',
+  },
+};
+
 export const FUNC_FILE_SHAPE: Shape = {
   keys: {
     schema_version: 'number',
@@ -94,6 +104,9 @@ export const FUNC_FILE_SHAPE: Shape = {
     min_instances: 'number',
     max_instances: 'number',
     private: 'flag',
+    expose: 'text',
+    cors: CORS,
+    rate_limit: 'text',
     service_account: 'flag',
     secrets: { list: 'text' },
     retries: 'number',
@@ -109,6 +122,9 @@ export const FUNC_FILE_SHAPE: Shape = {
           name: 'text',
           type: 'text',
           source: 'text',
+          host: 'text',
+          cors: CORS,
+          rate_limit: 'text',
           timezone: 'text',
           annotations: { map: 'data' },
         },

@@ -24,7 +24,8 @@ const ACTIVATION = [
 
 /** Safe to run again, as after an upgrade: the token and the settings stay. */
 export function installService(options: InstallOptions): void {
-  const [node, script] = [process.execPath, realpathSync(join(__dirname, '../main.js'))];
+  const node = process.execPath;
+  const script = realpathSync(join(__dirname, '../main.js'));
   const unit = unitFor(node, script);
   const isLive = !options.print && options.root === undefined;
   const hidden = [node, script].find((path) => HIDDEN.test(path));
@@ -33,7 +34,7 @@ export function installService(options: InstallOptions): void {
     if (isLive) throw new CliError(problem);
     warn(problem);
   }
-  if (options.print) return void process.stdout.write(unit);
+  if (options.print) return print(unit.trimEnd());
   if (isLive) checkMachine();
 
   const at = (path: string): string => join(options.root ?? '/', path);

@@ -1,5 +1,7 @@
 import type { Definition } from '../faaslang/definition';
 import type { Redactor } from '../util/redact';
+import type { Exposure, RequestPolicy } from './access';
+import type { Canary, Share } from './traffic';
 
 // These are stored as JSON. A field may be added if it is optional; none may change its meaning.
 
@@ -54,11 +56,13 @@ export interface App extends Entity {
 }
 
 /** How a function is reached and scaled. Changing these makes no revision. */
-export interface FnSettings {
+export interface FnSettings extends RequestPolicy {
   description?: string;
   /** The `version` in its func.yml. */
   version?: string;
   private: boolean;
+  /** The agent's `--expose` when absent. */
+  expose?: Exposure;
   service_account: boolean;
   min_instances: number;
   max_instances?: number;
@@ -77,6 +81,9 @@ export interface Fn extends Entity, FnSettings {
   revision_id: string;
   /** Revision numbers by tag. */
   tags: Record<string, number>;
+  /** Who gets the calls that name no tag, unless `revision_id` gets them all. */
+  traffic?: Share[];
+  canary?: Canary;
   /** Counts updates, from 1. */
   generation: number;
   declared?: Declared;
@@ -125,14 +132,18 @@ export interface Revision extends Entity {
   spec: Spec;
   /** Set once: at creation, or at the first start if the image did not exist yet. */
   pin?: ImagePin;
+  /** It was a canary, and was taken out. */
+  withdrawn?: boolean;
 }
 
-export interface Trigger extends Entity {
+export interface Trigger extends Entity, RequestPolicy {
   app_id: string;
   fn_id: string;
   name: string;
   type: 'http' | 'cron';
   source: string;
+  /** The domain that serves it in place of `/t/{app}`: a name in lower case, or `*.` and one. */
+  host?: string;
   timezone?: string;
   annotations: Annotations;
   declared?: Declared;

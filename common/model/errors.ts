@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'method_not_allowed'
   | 'conflict'
   | 'too_large'
+  | 'rate_limited'
   | 'cancelled'
   // The platform's: the same request may succeed later.
   | 'busy'

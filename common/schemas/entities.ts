@@ -5,6 +5,8 @@ import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from '../model/entities';
 import { definitionSchema } from '../faaslang/definition-schema';
 import { formatSize, LIMITS } from '../model/limits';
 import { pathProblem } from '../model/trigger-paths';
+import { EXPOSURES } from '../model/access';
+import { policyFields, triggerHost } from './access';
 import { isTimezone, scheduleProblem } from './schedules';
 
 // What clients may send. The API, func.yml and the OpenAPI document all come from these.
@@ -173,6 +175,8 @@ export const settingFields = z
     description: z.string().max(4096),
     version: z.string().max(LIMITS.nameLength),
     private: z.boolean(),
+    expose: z.enum(['', ...EXPOSURES]),
+    ...policyFields.shape,
     service_account: z.boolean(),
     min_instances: whole(10_000),
     max_instances: whole(10_000),
@@ -196,6 +200,8 @@ export const triggerFields = z.object({
   name: plainName,
   type: z.enum(['http', 'cron']),
   source: z.string().min(1, 'must not be empty').max(LIMITS.sourceLength),
+  host: triggerHost.optional(),
+  ...policyFields.shape,
   timezone: z.string().max(64).optional(),
   annotations: annotationsSchema.optional(),
 });

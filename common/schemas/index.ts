@@ -7,3 +7,4 @@ export * from '../faaslang/parser/source-error';
 export * from './entities';
 export * from './parse';
 export * from './schedules';
+export * from './traffic';

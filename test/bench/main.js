@@ -11,6 +11,7 @@ const SECTIONS = {
   ...require('./hot'),
   ...require('./cold'),
   ...require('./paths'),
+  ...require('./domains'),
   ...require('./scale'),
 };
 

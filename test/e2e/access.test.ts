@@ -28,8 +28,10 @@ beforeAll(async () => {
 
 test('every management route needs the admin token', async () => {
   const open = operations.filter(({ kind }) => kind === 'operations').map(({ path }) => path);
-  expect(open.sort()).toEqual(['/', '/healthz', '/readyz', '/version']);
-  for (const path of open) expect((await agent.call(path)).status).toBe(200);
+  expect(open.sort()).toEqual(['/', '/healthz', '/readyz', '/v2/domains/check', '/version']);
+  const statuses = await Promise.all(open.map(async (path) => (await agent.call(path)).status));
+  // The check of a domain lacks its query.
+  expect(statuses).toEqual([200, 200, 200, 400, 200]);
 
   const management = operations.filter(({ kind }) => kind === 'management');
   expect(management.length).toBeGreaterThan(40);

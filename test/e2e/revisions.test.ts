@@ -182,7 +182,8 @@ test('what a rollback brings back is gone after the next deploy, and what was se
   expect(expected).toMatchObject({ memory: 128, timeout: 7 });
   expect(await agent.ok('POST', `/v2/fns/${id}/rollback`)).toMatchObject({ memory: 256 });
 
-  expect(await deploy()).toEqual({ ...expected, revision: 5, updated_at: expect.any(String) });
+  const latest = { revision: 5, traffic: [{ revision: 5, weight: 100 }] };
+  expect(await deploy()).toEqual({ ...expected, ...latest, updated_at: expect.any(String) });
   const { env } = (await agent.call(`/invoke/${id}`, { body: '' })).json;
   expect([env.API_KEY, env.FN_MEMORY]).toEqual([undefined, '128']);
 });

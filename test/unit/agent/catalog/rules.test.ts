@@ -89,7 +89,7 @@ test('a secret cannot be deleted while a tagged revision uses it', () => {
   change((draft) => setTag(draft, fn, 'old', revision));
   deploy('f');
   expect(() => change((draft) => deleteSecret(draft, app, 'KEY'))).toThrow('f uses the secret KEY');
-  expect(view.target(view.fn(fn.id), 'old').env.KEY).toBe('value');
+  expect(view.target(view.fn(fn.id), view.revisionOf(view.fn(fn.id), 'old')).env.KEY).toBe('value');
 });
 
 test('an app with no app.yaml keeps its config', () => {
