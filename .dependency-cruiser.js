@@ -25,7 +25,7 @@ const AGENT_LAYERS = {
     'ingress',
     'contracts',
   ],
-  proxy: ['formats', 'ingress'],
+  proxy: ['formats', 'telemetry', 'ingress'],
 };
 
 /** Each top folder, and the only files of the others that it may import. */

@@ -13,6 +13,7 @@ import { Launcher } from './containers/launcher';
 import { addGauges } from './telemetry/gauges';
 import { FunctionLogs } from './telemetry/function-logs';
 import { Metrics } from './telemetry/metrics';
+import { openTracer } from './telemetry/open-tracer';
 import { Backlogs } from './queue/backlogs';
 import { Chains } from './queue/chains';
 import { Delivery } from './queue/delivery';
@@ -89,15 +90,16 @@ export async function runAgent(flags: Flags): Promise<void> {
     isMemoryShort: watchMemory(),
   });
   const metrics = new Metrics(view);
-  const canaries = new Canaries(catalog, log);
+const canaries = new Canaries(catalog, log);
   metrics.onCall = canaries.observe;
+  const tracer = await openTracer('hotfn', log);
   const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
   const drainMs = settings.drainTimeout * 1000;
   const launcher = new Launcher({ driver, pool, stock, catalog, logs, drainMs });
   const tokens = new ServiceTokens(keys);
   const reconciler = new Reconciler(catalog, pool, launcher);
-  const runner = new Runner(pool, launcher, records, tokens);
+  const runner = new Runner(pool, launcher, records, tokens, tracer);
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);
   const delivery = new Delivery({
@@ -110,7 +112,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     maxBlockedMs: settings.maxBlocked * 1000,
   });
   const worker = new QueueWorker({ store: store.queue, backlogs, delivery, chains, catalog, log });
-  const queue = new Queue(store.queue, backlogs, worker, view);
+  const queue = new Queue(store.queue, backlogs, worker, view, tracer);
   const schedules = new Schedules(catalog, queue, log);
   const retention = new Retention(store.retention, records, logs, {
     days: settings.keepDays,
@@ -181,7 +183,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
   launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
   await Promise.all([queueStopped, poolClosed, listener.close(drainDeadline)]);
-  await Promise.all([records.flush(), logs.close(), driver.close()]);
+  await Promise.all([records.flush(), logs.close(), driver.close(), tracer?.close()]);
   await store.close();
   folder.release();
   log.info('stopped');

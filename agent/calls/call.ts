@@ -3,6 +3,7 @@ import {
   type CallRequest,
   type ContractName,
   type Dispatch,
+  type HeaderList,
   type HotfnError,
   newRecord,
   type Reply,
@@ -16,6 +17,8 @@ export interface Parent {
   readonly appId: string;
   readonly depth: number;
   readonly token: string;
+  /** With tracing on: the context that the calls which it makes continue from. */
+  traceHeaders?: HeaderList;
   /** Its place in the pool, while it runs. */
   slot: { awaiting: number } | undefined;
 }
@@ -26,6 +29,8 @@ export interface Caller {
   readonly id: string;
   /** Set when that is another function's call. */
   readonly parent?: Parent;
+  /** What it sent, of which some contracts pass nothing on to the function. */
+  readonly headers?: HeaderList;
   isGone(): boolean;
   readonly onGone?: Dispatch['onClientGone'];
 }

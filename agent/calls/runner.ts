@@ -14,7 +14,9 @@ import { formats } from '../formats';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
 import type { Payloads } from '../store/records';
+import type { Tracer } from '../telemetry/tracing';
 import { type Call, finishRecord, type Parent, type ReplyReader } from './call';
+import { CallTrace } from './call-trace';
 import { Collector } from '../formats/collector';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
@@ -34,6 +36,7 @@ export type Outcome<Result> =
 interface Attempt {
   readonly call: Call;
   readonly allowance: Allowance;
+  readonly trace: CallTrace | undefined;
   /** With a service account: what the call is to the calls that it makes. */
   own: Parent | undefined;
 }
@@ -52,9 +55,17 @@ export class Runner {
   readonly #launcher: Launcher;
   readonly #records: Records;
   readonly #tokens: ServiceTokens;
+  readonly #tracer: Tracer | undefined;
   readonly #budget = new ReplyBudget();
 
-  constructor(pool: Pool<Container>, launcher: Launcher, records: Records, tokens: ServiceTokens) {
+  constructor(
+    pool: Pool<Container>,
+    launcher: Launcher,
+    records: Records,
+    tokens: ServiceTokens,
+    tracer?: Tracer,
+  ) {
+    this.#tracer = tracer;
     this.#pool = pool;
     this.#launcher = launcher;
     this.#records = records;
@@ -64,14 +75,16 @@ export class Runner {
   /** Runs a synchronous call whose reply goes straight to `sink`. */
   async run(call: Call, sink: ReplySink): Promise<void> {
     const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
+    const trace = this.#tracer && new CallTrace(this.#tracer, call);
     try {
-      await this.#attempt(call, sink, allowance);
+      await this.#attempt({ call, allowance, trace, own: undefined }, sink);
       finishRecord(call.record);
     } catch (error) {
       finishRecord(call.record, error as HotfnError);
       throw error;
     } finally {
       allowance.release();
+      trace?.end();
       this.#records.add({ record: call.record });
     }
   }
@@ -91,10 +104,11 @@ export class Runner {
     { maxBytes, read }: CollectOptions<Result>,
   ): Promise<Outcome<Result>> {
     const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
+    const trace = this.#tracer && new CallTrace(this.#tracer, call);
     const collector = new Collector(maxBytes, allowance);
     let output: Reply | undefined;
     try {
-      await this.#attempt(call, collector, allowance);
+      await this.#attempt({ call, allowance, trace, own: undefined }, collector);
       output = await collector.reply();
       const result = await read(output, call);
       finishRecord(call.record);
@@ -105,6 +119,7 @@ export class Runner {
       return { output, error };
     } finally {
       allowance.release();
+      trace?.end();
     }
   }
 
@@ -115,11 +130,11 @@ export class Runner {
   }
 
   /** Fails with a HotfnError that holds no secret. */
-  async #attempt(call: Call, sink: ReplySink, allowance: Allowance): Promise<void> {
+  async #attempt(attempt: Attempt, sink: ReplySink): Promise<void> {
+    const { call, trace } = attempt;
     const { caller, target, request, record } = call;
     const { format, timeout } = target.revision.spec;
     const workload = this.#launcher.workload(target);
-    const attempt: Attempt = { call, allowance, own: undefined };
     const watched = new StatusWatcher(call, sink);
     const parentSlot = caller.parent?.slot;
     if (parentSlot) parentSlot.awaiting++;
@@ -130,18 +145,22 @@ export class Runner {
         const began = performance.now();
         record.cold_start = slot.cold;
         record.started_at = Date.now();
+        trace?.running(slot);
         const dispatch = this.#dispatch(attempt, record.started_at);
-        if (attempt.own) attempt.own.slot = slot;
+        if (attempt.own) {
+          attempt.own.slot = slot;
+          attempt.own.traceHeaders = trace?.headers;
+        }
         slot.instance.log.enter(record.id);
         try {
           await slot.instance.run(dispatch, watched, timeout);
         } catch (thrown) {
           const error = HotfnError.from(thrown);
-          this.#release(slot, call, began, error);
+          this.#release(slot, attempt, began, error);
           if (error.details.unsent && tried < MAX_CONTAINERS) continue;
           throw error;
         }
-        return this.#release(slot, call, began);
+        return this.#release(slot, attempt, began);
       }
     } catch (thrown) {
       throw redacted(HotfnError.from(thrown), target);
@@ -154,6 +173,7 @@ export class Runner {
   #wait(attempt: Attempt): Promise<Slot<Container>> {
     const { caller, target, record } = attempt.call;
     const format = formats[target.revision.spec.format];
+    attempt.trace?.waiting();
     const environment = (): Config | undefined => {
       // Its container's start is the call's, and may have waited long for the engine.
       if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
@@ -187,10 +207,11 @@ export class Runner {
 
   #release(
     slot: Slot<Container>,
-    { target, record }: Call,
+    { call: { target, record }, trace }: Attempt,
     began: number,
     error?: HotfnError,
   ): void {
+    trace?.ran(error);
     record.duration_ms = Math.round((performance.now() - began) * 100) / 100;
     slot.instance.log.leave(record.id);
     const { usable, cooldownMs } = slot.instance;

@@ -22,6 +22,7 @@ export async function enqueue(
     id: incoming.id,
     tag: incoming.tag,
     parent: incoming.parent,
+    callerHeaders: incoming.headers,
     target,
     delayMs: delayOf(incoming),
     idempotencyKey: idempotencyKeyOf(incoming),

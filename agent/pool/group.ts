@@ -12,6 +12,7 @@ export interface Waiter<I extends Instance> {
 export interface Replica<I extends Instance> {
   readonly instance: I;
   readonly group: Group<I>;
+  readonly startBegan: number;
   /** A retiring one takes no new call, and stops when its last has ended. */
   state: 'ready' | 'retiring' | 'stopping';
   /** Its calls, oldest first. */

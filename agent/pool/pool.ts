@@ -245,6 +245,7 @@ export class Pool<I extends Instance> {
     const replica: Replica<I> = {
       instance,
       group,
+      startBegan: began,
       state: 'ready',
       slots: [],
       since: now,

@@ -6,6 +6,7 @@ import {
   headerLines,
   HotfnError,
   LIMITS,
+  messageOf,
   NOT_RUN_HEADER,
   type ReplyHead,
   type ReplySink,
@@ -17,6 +18,7 @@ import { type Bodies, declaredLength, whenOver } from '../ingress/bodies';
 import { isWebSocket, switchProtocols } from '../ingress/listener';
 import { beginStream, sendWhole } from '../ingress/respond';
 import type { TrustedProxies } from '../ingress/trusted-proxies';
+import { type Span, type Tracer, withSpan } from '../telemetry/tracing';
 import { choose } from './balancer';
 import type { Members } from './members';
 
@@ -66,23 +68,40 @@ export class Forwarder {
   readonly #proxies: TrustedProxies;
   readonly #spillAt: number;
 
-  constructor(members: Members, bodies: Bodies, proxies: TrustedProxies, spillAt: number) {
+  readonly #tracer: Tracer | undefined;
+
+  constructor(
+    members: Members,
+    bodies: Bodies,
+    proxies: TrustedProxies,
+    spillAt: number,
+    tracer?: Tracer,
+  ) {
+    this.#tracer = tracer;
     this.#members = members;
     this.#bodies = bodies;
     this.#proxies = proxies;
     this.#spillAt = spillAt;
   }
 
-  /** Resolves when the agent's response has ended. With `onlyCalls`, the agent serves it no management. */
-  async forward(
+/** Resolves when the agent's response has ended. With `onlyCalls`, the agent serves it no management. */
+  forward(req: IncomingMessage, res: ServerResponse, key: string, onlyCalls = false): Promise<void> {
+    const span = this.#tracer?.start(req.method ?? 'GET', 'server', req.rawHeaders);
+    const forwarded = this.#forward(req, res, key, onlyCalls, span);
+    return span?.isSampled ? endWith(forwarded, span, res) : forwarded;
+  }
+
+  async #forward(
     req: IncomingMessage,
     res: ServerResponse,
     key: string,
-    onlyCalls = false,
+    onlyCalls: boolean,
+    span?: Span,
   ): Promise<void> {
     const { method = 'GET', url = '/' } = req;
     const upgrade = isWebSocket(req);
-    const headers = this.#proxies.forward(req, endToEnd(req.rawHeaders));
+    let headers = this.#proxies.forward(req, endToEnd(req.rawHeaders));
+    if (span) headers = withSpan(headers, span);
     if (findHeader(headers, 'host') === undefined) headers.push('Host', 'localhost');
     if (onlyCalls) headers.push(ROUTES_HEADER, 'calls');
     if (upgrade) headers.push(...UPGRADE_HEADERS);
@@ -111,6 +130,7 @@ export class Forwarder {
           this.#members.exclude(upstream);
           continue;
         }
+        if (span?.isSampled) span.describe({ 'hotfn.agent': upstream.url });
         response.mayTryAnother = isSmall && untried.length > 0;
         await connection.exchange(head, outgoing, response, readHead);
         if (!response.wasRefused) return;
@@ -120,4 +140,17 @@ export class Forwarder {
       }
     }
   }
+}
+
+/** The path is left out, because it may hold a caller's secret. The agent's span has the route. */
+async function endWith(forwarded: Promise<void>, span: Span, res: ServerResponse): Promise<void> {
+  span.describe({ 'http.request.method': res.req.method, 'server.address': res.req.headers.host });
+  try {
+    await forwarded;
+  } catch (error) {
+    span.end(messageOf(error));
+    throw error;
+  }
+  span.describe({ 'http.response.status_code': res.statusCode });
+  span.end(res.statusCode >= 500 ? `the agent answered with status ${res.statusCode}` : undefined);
 }

@@ -15,6 +15,7 @@ import { Listener, SERVER_OPTIONS } from '../ingress/listener';
 import { shutdownRequested, until } from '../shutdown';
 import { createLog, type LogSettings } from '../log';
 import { repeat } from '../repeat';
+import { openTracer } from '../telemetry/open-tracer';
 import { affinityOf } from './balancer';
 import { Domains } from './domains';
 import { Forwarder } from './forwarder';
@@ -42,9 +43,10 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   const shutdown = shutdownRequested(flags.drainTimeout * 1000);
   const log = createLog(flags);
   const members = new Members(flags.agents, flags.dns, log);
-  const domains = new Domains(members);
+const domains = new Domains(members);
   const proxies = new TrustedProxies(flags.trustedProxies);
-  const forwarder = new Forwarder(members, new Bodies(Infinity), proxies, flags.spillAt);
+  const tracer = await openTracer('hotfn-proxy', log);
+  const forwarder = new Forwarder(members, new Bodies(Infinity), proxies, flags.spillAt, tracer);
   const running = new AbortController();
   let inFlight = 0;
 
@@ -98,6 +100,7 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   running.abort();
   await until(() => inFlight === 0, drainDeadline);
   await listener.close(drainDeadline);
+  await tracer?.close();
 }
 
 function serverFor({ tlsCert, tlsKey }: ProxyFlags, handler: RequestListener): Server {

@@ -2,8 +2,10 @@ import {
   type CallRecord,
   type ContractName,
   formatSize,
+  type HeaderList,
   HotfnError,
   LIMITS,
+  messageOf,
   newRecord,
   redactor,
   type RequestHead,
@@ -14,6 +16,8 @@ import type { View } from '../catalog/view';
 import { formats } from '../formats';
 import { type NewCall, queuedSize, type QueueStore } from '../store/queue';
 import { redactBody } from '../calls/redaction';
+import { type Span, tracedHeaders, type Tracer, withSpan } from '../telemetry/tracing';
+import { callAttributes } from '../calls/call-trace';
 import type { Backlogs } from './backlogs';
 import { GroupCommit } from '../store/group-commit';
 import type { QueueWorker } from './worker';
@@ -32,7 +36,9 @@ export interface Submission {
   retries?: { record: CallRecord; redactedBody?: Buffer };
   tick?: NewCall['tick'];
   /** The call that makes it, if a function does. */
-  parent?: { id: string; depth: number };
+  parent?: { id: string; depth: number; traceHeaders?: HeaderList };
+  /** What the caller sent, which may name a trace where the request does not. */
+  callerHeaders?: HeaderList;
   delayMs?: number;
   /** A function's calls with one key, within a day, are one call. */
   idempotencyKey?: string;
@@ -44,8 +50,16 @@ export class Queue {
   readonly #backlogs: Backlogs;
   readonly #worker: QueueWorker;
   readonly #view: View;
+  readonly #tracer: Tracer | undefined;
 
-  constructor(store: QueueStore, backlogs: Backlogs, worker: QueueWorker, view: View) {
+  constructor(
+    store: QueueStore,
+    backlogs: Backlogs,
+    worker: QueueWorker,
+    view: View,
+    tracer?: Tracer,
+  ) {
+    this.#tracer = tracer;
     this.#commits = new GroupCommit((calls) => store.enqueue(calls));
     this.#backlogs = backlogs;
     this.#worker = worker;
@@ -56,7 +70,29 @@ export class Queue {
    * Resolves once the call is on disk; from then on it runs at least once. Gives its id, or that of
    * the earlier call with its idempotency key.
    */
-  async submit(submission: Submission): Promise<string> {
+  submit(submission: Submission): Promise<string> {
+    return this.#tracer ? this.#submitTraced(this.#tracer, submission) : this.#submit(submission);
+  }
+
+  /** The stored request names a span here, from which each attempt continues. */
+  async #submitTraced(tracer: Tracer, submission: Submission): Promise<string> {
+    const { id, target, trigger, request, parent, callerHeaders } = submission;
+    const app = this.#view.apps.get(target.fn.app_id)?.name ?? '';
+    const from = tracedHeaders(callerHeaders, parent?.traceHeaders, request.headers);
+    const span = tracer.start(`queue ${app}/${target.fn.name}`, 'producer', from);
+    span.describe(callAttributes(app, newRecord(id, target, trigger, true)));
+    const traced = { ...request, headers: withSpan(request.headers, span) };
+    try {
+      const accepted = await this.#submit({ ...submission, request: traced }, span);
+      span.end();
+      return accepted;
+    } catch (error) {
+      span.end(messageOf(error));
+      throw error;
+    }
+  }
+
+  async #submit(submission: Submission, span?: Span): Promise<string> {
     const { target, request } = submission;
     formats[target.revision.spec.format].check?.(request);
     if (request.body.length > LIMITS.queuedBodyBytes) {
@@ -75,6 +111,7 @@ export class Queue {
     let call: NewCall;
     try {
       call = await this.#newCall(submission);
+      if (span?.isSampled) call.record.trace_id = span.traceId;
       await this.#commits.add(call);
     } finally {
       arriving.calls--;

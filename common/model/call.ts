@@ -112,6 +112,8 @@ export interface CallRecord {
   isolated?: boolean;
   /** The call that made it, whose outcome it received, or which it runs again. */
   parent_id?: string;
+  /** The trace that it is part of, if that was sampled. */
+  trace_id?: string;
   /** The call that runs this one again. */
   retried_as?: string;
   /** When an agent first had to leave it in the queue for another, unless it has been tried since. */

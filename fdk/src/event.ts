@@ -36,6 +36,8 @@ export interface EventContext {
   memoryLimitInMB: string;
   /** Present only with `service_account`. */
   token?: string;
+  /** The W3C trace context to continue from, if the call is part of a trace. */
+  traceparent?: string;
   /** With `service_account`, calls another function of the app. */
   readonly invoke: Invoke;
   /** The request's body, byte for byte, as a signature is checked against. */

@@ -3,6 +3,7 @@ import {
   decodeBody,
   encodeReply,
   type EventContext,
+  findHeader,
   type HttpEvent,
   type Invoke,
   invokeAs,
@@ -56,6 +57,7 @@ class HandlerContext implements EventContext {
   getRemainingTimeInMillis: () => number;
   getPayload: () => unknown;
   declare token?: string;
+  declare traceparent?: string;
   readonly #call: Call;
   readonly #rawBody: () => Buffer;
 
@@ -68,6 +70,8 @@ class HandlerContext implements EventContext {
     this.getRemainingTimeInMillis = () => Math.max(0, Date.parse(call.deadline) - Date.now());
     this.getPayload = () => (body ? event : payloadOf(event as HttpEvent));
     if (call.token !== undefined) this.token = call.token;
+    const traceparent = findHeader(call.headers, 'traceparent');
+    if (traceparent !== undefined) this.traceparent = traceparent;
     this.#call = call;
     // Taken now, since the handler may change its event.
     this.#rawBody = body ? () => body : bodyOf(event as HttpEvent);

@@ -27,6 +27,7 @@ class Context:
         self.function_name, self.function_version, memory = identity
         self.memory_limit_in_mb = int(memory or 0)
         self.token = headers.get("fn-service-token")
+        self.traceparent = headers.get("traceparent") or headers.get("fn-http-h-traceparent")
         self._deadline = headers.get("fn-deadline", "")
         self._is_event = headers.get("fn-intent") == "event"
         self._body = body

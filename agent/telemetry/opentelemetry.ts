@@ -1,0 +1,114 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as api from '@opentelemetry/api';
+import { parseTraceParent, setGlobalErrorHandler, TraceState } from '@opentelemetry/core';
+import { OTLPTraceExporter as JsonExporter } from '@opentelemetry/exporter-trace-otlp-http';
+import { OTLPTraceExporter as ProtobufExporter } from '@opentelemetry/exporter-trace-otlp-proto';
+import {
+  defaultResource,
+  detectResources,
+  envDetector,
+  hostDetector,
+  resourceFromAttributes,
+} from '@opentelemetry/resources';
+import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
+import type { Logger } from 'winston';
+import { findHeader, type HeaderList, messageOf, VERSION } from '../../common';
+import type { Attributes, Protocol, Span, SpanKind, Tracer } from './tracing';
+
+const CLOSE_MS = 3000;
+const WARNING_INTERVAL_MS = 60_000;
+const MAX_CLOCK_DRIFT_MS = 5;
+
+const KINDS: Record<SpanKind, api.SpanKind> = {
+  server: api.SpanKind.SERVER,
+  producer: api.SpanKind.PRODUCER,
+  consumer: api.SpanKind.CONSUMER,
+};
+
+/** The SDK reads the endpoint, the sampler, the limits and the rest from `OTEL_*` itself. */
+export function createTracer(service: string, protocol: Protocol, log: Logger): Tracer {
+  reportProblems(log);
+  const exporter = protocol === 'http/json' ? new JsonExporter() : new ProtobufExporter();
+  const provider = new BasicTracerProvider({
+    resource: defaultResource()
+      .merge(resourceFromAttributes({ 'service.name': service, 'service.version': VERSION }))
+      .merge(detectResources({ detectors: [hostDetector, envDetector] })),
+    spanProcessors: [new BatchSpanProcessor(exporter)],
+  });
+  const tracer = provider.getTracer('hotfn', VERSION);
+  return {
+    start: (name, kind, headers) =>
+      new SdkSpan(tracer, name, { kind: KINDS[kind], startTime: epochTime() }, contextOf(headers)),
+    async close() {
+      const exported = provider.shutdown().catch(api.diag.error);
+      await Promise.race([exported, sleep(CLOSE_MS, undefined, { ref: false })]);
+    },
+  };
+}
+
+class SdkSpan implements Span {
+  readonly traceId: string;
+  readonly isSampled: boolean;
+  readonly headers: HeaderList;
+  readonly #tracer: api.Tracer;
+  readonly #span: api.Span;
+
+  constructor(tracer: api.Tracer, name: string, options: api.SpanOptions, parent: api.Context) {
+    this.#tracer = tracer;
+    this.#span = tracer.startSpan(name, options, parent);
+    const { traceId, spanId, traceFlags, traceState } = this.#span.spanContext();
+    this.traceId = traceId;
+    this.isSampled = (traceFlags & api.TraceFlags.SAMPLED) !== 0;
+    this.headers = ['traceparent', `00-${traceId}-${spanId}-${this.isSampled ? '01' : '00'}`];
+    const state = traceState?.serialize();
+    if (state) this.headers.push('tracestate', state);
+  }
+
+  child(name: string, startTime?: number): Span {
+    const parent = api.trace.setSpan(api.ROOT_CONTEXT, this.#span);
+    return new SdkSpan(this.#tracer, name, { startTime: epochTime(startTime) }, parent);
+  }
+
+  describe(attributes: Attributes): void {
+    this.#span.setAttributes(attributes);
+  }
+
+  end(error?: string): void {
+    if (!this.isSampled) return;
+    if (error !== undefined)
+      this.#span.setStatus({ code: api.SpanStatusCode.ERROR, message: error });
+    this.#span.end(epochTime());
+  }
+}
+
+function contextOf(headers: HeaderList): api.Context {
+  const traceparent = findHeader(headers, 'traceparent');
+  const parent = traceparent && parseTraceParent(traceparent);
+  if (!parent) return api.ROOT_CONTEXT;
+  const state = findHeader(headers, 'tracestate');
+  const traceState = state ? new TraceState(state) : undefined;
+  return api.trace.setSpanContext(api.ROOT_CONTEXT, { ...parent, traceState, isRemote: true });
+}
+
+let timeOrigin = performance.timeOrigin;
+
+/** The SDK's own clock starts each span on a whole millisecond, and many calls take less than one. */
+function epochTime(time?: number): number {
+  const now = performance.now();
+  if (Math.abs(timeOrigin + now - Date.now()) > MAX_CLOCK_DRIFT_MS) timeOrigin = Date.now() - now;
+  return timeOrigin + (time ?? now);
+}
+
+/** A collector that is down would otherwise fail in silence, or fill the log. */
+function reportProblems(log: Logger): void {
+  let warnedAt = -Infinity;
+  const warn = (problem: unknown): void => {
+    if (performance.now() - warnedAt < WARNING_INTERVAL_MS) return;
+    warnedAt = performance.now();
+    log.warn(`traces: ${messageOf(problem)}`);
+  };
+  const ignore = (): void => {};
+  const logger = { error: warn, warn, info: ignore, debug: ignore, verbose: ignore };
+  api.diag.setLogger(logger, api.DiagLogLevel.WARN);
+  setGlobalErrorHandler(warn);
+}
