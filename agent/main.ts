@@ -90,7 +90,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     isMemoryShort: watchMemory(),
   });
   const metrics = new Metrics(view);
-const canaries = new Canaries(catalog, log);
+  const canaries = new Canaries(catalog, log);
   metrics.onCall = canaries.observe;
   const tracer = await openTracer('hotfn', log);
   const logs = new FunctionLogs(store.logs, log);

@@ -84,8 +84,13 @@ export class Forwarder {
     this.#spillAt = spillAt;
   }
 
-/** Resolves when the agent's response has ended. With `onlyCalls`, the agent serves it no management. */
-  forward(req: IncomingMessage, res: ServerResponse, key: string, onlyCalls = false): Promise<void> {
+  /** Resolves when the agent's response has ended. With `onlyCalls`, the agent serves it no management. */
+  forward(
+    req: IncomingMessage,
+    res: ServerResponse,
+    key: string,
+    onlyCalls = false,
+  ): Promise<void> {
     const span = this.#tracer?.start(req.method ?? 'GET', 'server', req.rawHeaders);
     const forwarded = this.#forward(req, res, key, onlyCalls, span);
     return span?.isSampled ? endWith(forwarded, span, res) : forwarded;

@@ -43,7 +43,7 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   const shutdown = shutdownRequested(flags.drainTimeout * 1000);
   const log = createLog(flags);
   const members = new Members(flags.agents, flags.dns, log);
-const domains = new Domains(members);
+  const domains = new Domains(members);
   const proxies = new TrustedProxies(flags.trustedProxies);
   const tracer = await openTracer('hotfn-proxy', log);
   const forwarder = new Forwarder(members, new Bodies(Infinity), proxies, flags.spillAt, tracer);

@@ -10,6 +10,7 @@ import {
 import type { View } from '../catalog/view';
 import { defineTask } from '../offload/tasks';
 import type { NewCall, QueuedCall } from '../store/queue';
+import { traceContextOf } from '../telemetry/tracing';
 import { redactBody } from '../calls/redaction';
 import type { Backlogs } from './backlogs';
 
@@ -50,12 +51,13 @@ export class Chains {
     const redacted = await redactBody(body, this.#view.redactor(next.app_id));
 
     const revision = this.#view.revisions.get(next.revision_id) ?? { number: 0 };
-    const headers = ['Content-Type', 'application/json'];
+    const headers = ['Content-Type', 'application/json', ...traceContextOf(input.headers)];
     const isFullCycle = this.#roomFor(next) === 0 && this.#leadsTo(next, record.fn_id);
     return {
       record: {
         ...newRecord(newId(), { fn: next, revision }, 'chain', true),
         parent_id: record.id,
+        trace_id: record.trace_id,
       },
       input: { gateway: false, method: 'POST', url: '', headers, body, depth: input.depth + 1 },
       redacted_input: redacted && { body: redacted },

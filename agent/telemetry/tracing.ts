@@ -54,9 +54,16 @@ export function tracedHeaders(...candidates: (HeaderList | undefined)[]): Header
   return candidates.find((list) => list && findHeader(list, 'traceparent') !== undefined) ?? [];
 }
 
+const isTraceHeader = (name: string): boolean => name === 'traceparent' || name === 'tracestate';
+
+/** Those of `headers` that a later call needs, to go on with the same trace. */
+export function traceContextOf(headers: HeaderList): HeaderList {
+  return filterHeaders(headers, isTraceHeader);
+}
+
 /** `headers`, with the span as the parent of whoever reads them. */
 export function withSpan(headers: HeaderList, span: Span): HeaderList {
-  const others = filterHeaders(headers, (name) => name !== 'traceparent' && name !== 'tracestate');
+  const others = filterHeaders(headers, (name) => !isTraceHeader(name));
   others.push(...span.headers);
   return others;
 }

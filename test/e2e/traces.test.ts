@@ -45,8 +45,8 @@ test('a cold call through the proxy has a wait, a cold start and a run', async (
   const run = await collector.span(id, 'GET > test/cold > run');
   expect(BigInt(start.startTimeUnixNano)).toBeLessThan(BigInt(run.startTimeUnixNano));
   expect(answer.json.headers).toMatchObject({
-    traceparent: `00-${id}-${run.spanId}-01`,
-    tracestate: 'shop=1',
+    traceparent: [`00-${id}-${run.spanId}-01`],
+    tracestate: ['shop=1'],
   });
   expect((await agent.finished(callId)).trace_id).toBe(id);
 });
@@ -57,7 +57,7 @@ test.each(['http-stream', 'default'])(
     const fn = await agent.fn({ format });
     const answer = await fn.call({ headers: { traceparent: 'nonsense' } });
     const { trace_id } = await agent.finished(answer.headers['fn-call-id']);
-    expect(answer.json.headers.traceparent).toMatch(`00-${trace_id}-`);
+    expect(String(answer.json.headers.traceparent)).toMatch(`00-${trace_id}-`);
     await collector.span(trace_id, `test/${fn.name} > run`);
   },
 );
@@ -145,5 +145,7 @@ test('a collector that refuses spans is named in the log, and costs no call', as
 test('with tracing off, the header crosses untouched', async () => {
   const own = await startAgent({ driver: 'process' });
   const { headers } = newTrace();
-  expect((await (await own.fn()).call({ headers })).json.headers).toMatchObject(headers);
+  expect((await (await own.fn()).call({ headers })).json.headers.traceparent).toEqual([
+    headers.traceparent,
+  ]);
 });
