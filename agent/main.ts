@@ -14,6 +14,7 @@ import { addGauges } from './telemetry/gauges';
 import { FunctionLogs } from './telemetry/function-logs';
 import { Metrics } from './telemetry/metrics';
 import { openTracer } from './telemetry/open-tracer';
+import { CallStatistics } from './telemetry/statistics';
 import { Backlogs } from './queue/backlogs';
 import { Chains } from './queue/chains';
 import { Delivery } from './queue/delivery';
@@ -91,7 +92,11 @@ export async function runAgent(flags: Flags): Promise<void> {
   });
   const metrics = new Metrics(view);
   const canaries = new Canaries(catalog, log);
-  metrics.onCall = canaries.observe;
+  const statistics = new CallStatistics(store.statistics, log);
+  metrics.onCall = (record) => {
+    canaries.observe(record);
+    statistics.observe(record);
+  };
   const tracer = await openTracer('hotfn', log);
   const logs = new FunctionLogs(store.logs, log);
   const records = new Records(store, metrics, log, settings.keepRecords > 0);
@@ -138,7 +143,9 @@ export async function runAgent(flags: Flags): Promise<void> {
     reconciler,
     queue,
     backlogs,
+    schedules,
     records,
+    statistics,
     logs,
     metrics,
     access,
@@ -162,6 +169,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   void repeat('run schedules', 100, loopOptions, () => schedules.fireDue(Date.now()));
   void repeat('steer canaries', 1000, loopOptions, () => canaries.report());
   void repeat('remove old records', 10_000, loopOptions, () => retention.trim(Date.now()));
+  void repeat('remove old statistics', 600_000, loopOptions, () => statistics.trim(Date.now()));
   void repeat('tune the heap', 500, loopOptions, () => tuneHeap(router.inFlight));
   void repeat('tidy metrics', 10_000, loopOptions, () => metrics.forgetDeleted());
   log.info(`hotfn is listening on http://${address}`);
@@ -183,7 +191,13 @@ export async function runAgent(flags: Flags): Promise<void> {
   const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
   launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
   await Promise.all([queueStopped, poolClosed, listener.close(drainDeadline)]);
-  await Promise.all([records.flush(), logs.close(), driver.close(), tracer?.close()]);
+  await Promise.all([
+    records.flush(),
+    statistics.flush(),
+    logs.close(),
+    driver.close(),
+    tracer?.close(),
+  ]);
   await store.close();
   folder.release();
   log.info('stopped');

@@ -34,7 +34,11 @@ export function printResult(options: OutputOptions, value: unknown, text: string
 }
 
 export function printTable<Row>(options: OutputOptions, rows: Row[], columns: Columns<Row>): void {
-  if (options.output === 'json') return printJson(rows);
+  if (options.output === 'json') printJson(rows);
+  else formatTable(rows, columns).forEach(print);
+}
+
+export function formatTable<Row>(rows: Row[], columns: Columns<Row>): string[] {
   const headings = Object.keys(columns);
   const lines = [
     headings,
@@ -45,10 +49,12 @@ export function printTable<Row>(options: OutputOptions, rows: Row[], columns: Co
   const widths = headings.map((_, column) =>
     lines.reduce((width, line) => Math.max(width, line[column]!.length), 0),
   );
-  for (const line of lines) {
-    const padded = line.map((cell, column) => cell.padEnd(widths[column]!));
-    print(padded.join('  ').trimEnd());
-  }
+  return lines.map((line) =>
+    line
+      .map((cell, column) => cell.padEnd(widths[column]!))
+      .join('  ')
+      .trimEnd(),
+  );
 }
 
 export function warn(line: string): void {

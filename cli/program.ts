@@ -15,6 +15,7 @@ import * as revisions from './commands/revisions';
 import * as secrets from './commands/secrets';
 import * as service from './commands/service';
 import * as start from './commands/start';
+import * as status from './commands/status';
 import * as system from './commands/system';
 import * as tokens from './commands/tokens';
 import * as traffic from './commands/traffic';
@@ -49,7 +50,7 @@ export function createProgram(): Command {
   faaslang.register(program);
 
   program.commandsGroup('Call and watch:');
-  for (const command of [invoke, logs, calls]) command.register(program);
+  for (const command of [invoke, status, logs, calls]) command.register(program);
 
   program.commandsGroup('Manage:');
   const verbs = addVerbs(program);

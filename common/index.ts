@@ -15,6 +15,8 @@ export * from './model/entities';
 export * from './model/errors';
 export * from './model/ids';
 export * from './model/limits';
+export * from './model/status';
+export * from './model/status-text';
 export * from './model/traffic';
 export * from './model/trigger-paths';
 export * from './model/version';

@@ -5,6 +5,8 @@ import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Metrics } from '../telemetry/metrics';
+import type { CallStatistics } from '../telemetry/statistics';
+import type { Schedules } from '../queue/schedules';
 import type { Backlogs } from '../queue/backlogs';
 import type { Queue } from '../queue/queue';
 import type { Records } from '../calls/records';
@@ -26,7 +28,9 @@ export interface AgentParts {
   reconciler: Reconciler;
   queue: Queue;
   backlogs: Backlogs;
+  schedules: Schedules;
   records: Records;
+  statistics: CallStatistics;
   logs: FunctionLogs;
   metrics: Metrics;
   access: Access;

@@ -1,12 +1,15 @@
 import { withOpenApi } from './openapi';
 import { appEndpoints } from './routes/apps';
+import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { fnEndpoints } from './routes/fns';
+import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
 import { revisionEndpoints } from './routes/revisions';
 import { sourceEndpoints } from './routes/source';
+import { statusEndpoints } from './routes/status';
 import { triggerEndpoints } from './routes/triggers';
 
 /** Every management route. */
@@ -17,7 +20,10 @@ export const ENDPOINTS = withOpenApi([
   ...deployEndpoints,
   ...revisionEndpoints,
   ...credentialEndpoints,
+  ...callListEndpoints,
   ...callEndpoints,
+  ...logEndpoints,
+  ...statusEndpoints,
   ...sourceEndpoints,
   ...operationEndpoints,
 ]);

@@ -1,4 +1,5 @@
 import { billedTime, type CallRecord, KB, omit, presentBody, redactor } from '../../common';
+import { FN_STATUS } from '../ingress/statuses';
 import { defineTask } from '../offload/tasks';
 import type { AgentParts } from './endpoint';
 
@@ -12,7 +13,7 @@ interface Calls {
   list?: { key: string; fields: object };
 }
 
-/** The JSON of a list of one function's calls, under `key` and beside `fields`. */
+/** The JSON of a list of one app's calls, under `key` and beside `fields`. */
 export function presentCalls(
   parts: AgentParts,
   list: CallRecord[],
@@ -64,6 +65,7 @@ function presentRecord(record: CallRecord): object {
     ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions', 'blocked_at', 'isolated']),
     function_id: fn_id,
     function_name: fn_name,
+    http_status: record.status_code ?? (record.error_code && FN_STATUS[record.error_code]),
     duration_ms: Math.round(duration_ms),
     billed_time_ms: started_at ? billedTime(Math.round(duration_ms)) : 0,
     created_at: time(created_at),

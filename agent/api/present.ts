@@ -42,7 +42,7 @@ export function presentFn(where: Where, fn: Fn): object {
     shape: view.app(fn.app_id).shape,
     revision: revision.number,
     ...presentTraffic(where, fn),
-    urls: view.triggers.within(fn.id).flatMap((trigger) => urlOf(where, trigger) ?? []),
+    urls: urlsOf(where, fn),
     annotations: { ...fn.annotations, ...endpoint },
   };
 }
@@ -72,6 +72,10 @@ function urlOf({ view, origin }: Where, trigger: Trigger): string | undefined {
   const { type, host, app_id, source } = trigger;
   if (type !== 'http') return undefined;
   return (host ? siteOf(host, origin) : `${origin}/t/${view.app(app_id).name}`) + source;
+}
+
+export function urlsOf(where: Where, fn: Fn): string[] {
+  return where.view.triggers.within(fn.id).flatMap((trigger) => urlOf(where, trigger) ?? []);
 }
 
 export function presentTrigger(where: Where, trigger: Trigger): object {

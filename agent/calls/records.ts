@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import { type CallRecord, found, isId } from '../../common';
-import type { CallFilter, Payloads, StoredCall } from '../store/records';
+import type { CallFilter } from '../store/record-search';
+import type { Payloads, StoredCall } from '../store/records';
 import type { Store } from '../store/store';
 import type { Metrics } from '../telemetry/metrics';
 import { WriteBehind } from '../store/write-behind';
+
+export type { CallFilter };
 
 /** Long enough for another agent to have written its batch. */
 const OTHER_AGENTS_MS = 400;
@@ -52,9 +55,14 @@ export class Records {
     return found(record, 'Call');
   }
 
-  async list(fnId: string, filter: CallFilter): Promise<CallRecord[]> {
+  async list(fnIds: string[], filter: CallFilter): Promise<CallRecord[]> {
     await this.flush();
-    return this.#store.records.list(fnId, filter);
+    return this.#store.records.list(fnIds, filter);
+  }
+
+  async lastErrors(fnIds: string[]): Promise<Map<string, CallRecord>> {
+    await this.flush();
+    return this.#store.records.lastErrors(fnIds);
   }
 
   total(fnId: string): Promise<number> {

@@ -128,7 +128,7 @@ export class Delivery {
     const { records, maxBlockedMs } = this.#options;
     const since = Date.now() - maxBlockedMs;
     if (blocked_at > since) return true;
-    return records.list(fn_id, { status: 'success', limit: 1 }).then(
+    return records.list([fn_id], { status: 'success', limit: 1 }).then(
       ([last]) => last?.revision === revision && (last.completed_at ?? 0) > since,
       () => true,
     );

@@ -39,6 +39,14 @@ export class Schedules {
     }
   }
 
+  /** By function, the first tick to come of any of its schedules. */
+  nextTicks(now: number): Map<string, Date> {
+    if (this.#stale) this.#reload(now);
+    const coming = [...this.#schedules.values()].filter(({ next }) => Number.isFinite(next));
+    const latestFirst = coming.sort((a, b) => b.next - a.next);
+    return new Map(latestFirst.map(({ trigger, next }) => [trigger.fn_id, new Date(next)]));
+  }
+
   #reload(now: number): void {
     const old = this.#schedules;
     this.#schedules = new Map();

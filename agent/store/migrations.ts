@@ -44,18 +44,44 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        fn_id ${id} not null, key_hash ${id} not null, call_id ${id} not null,
        primary key (fn_id, key_hash)) ${clustered}`,
   ],
+  '0005-search-and-statistics': ({ id, clustered, statusCode, parentId }) => [
+    `create index call_records_unusual on call_records (fn_id, status, id, ${statusCode})
+       where status <> 'pending' and status <> 'running'
+       and (status <> 'success' or ${statusCode} >= 300)`,
+    `create index call_records_by_parent on call_records (${parentId}, id)
+       where ${parentId} is not null`,
+    `create table call_statistics (
+       fn_id ${id} not null, minute bigint not null, writer ${id} not null, doc text not null,
+       primary key (fn_id, minute, writer)) ${clustered}`,
+    `create index call_statistics_by_minute on call_statistics (minute)`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];
 
+/**
+ * Indexed fields of a record's `doc`. A query uses an index only if it has the very same expression.
+ * PostgreSQL's JSON types refuse a NUL, which an error's message may hold, so it searches the text:
+ * within a string, a quote is always escaped.
+ */
+export const INDEXED_FIELDS = {
+  sqlite: { statusCode: `(doc ->> 'status_code')`, parentId: `(doc ->> 'parent_id')` },
+  postgres: {
+    statusCode: `(substring(doc from '"status_code":([0-9]+)')::integer)`,
+    parentId: `(substring(doc from '"parent_id":"([^"]+)'))`,
+  },
+};
+
 const TYPES = {
   sqlite: {
+    ...INDEXED_FIELDS.sqlite,
     id: 'text',
     bytes: 'blob',
     serial: 'integer primary key autoincrement',
     clustered: 'without rowid',
   },
   postgres: {
+    ...INDEXED_FIELDS.postgres,
     id: 'text collate "C"',
     bytes: 'bytea',
     serial: 'bigint generated always as identity primary key',

@@ -1,12 +1,7 @@
-import { sql } from 'kysely';
-import {
-  type CallRecord,
-  type CallStatus,
-  type Envelope,
-  type Reply,
-  toBuffer,
-} from '../../common';
+import { type RawBuilder, sql } from 'kysely';
+import { type CallRecord, type Envelope, type Reply, toBuffer } from '../../common';
 import { type Database, type Db, inChunks } from './database';
+import { type CallFilter, searchLastErrors, searchRecords } from './record-search';
 import { LANE, type Tables } from './tables';
 
 export interface Payloads {
@@ -18,15 +13,6 @@ export interface Payloads {
 
 export interface StoredCall extends Payloads {
   record: CallRecord;
-}
-
-export interface CallFilter {
-  status?: CallStatus;
-  /** Ids to stay strictly between. */
-  before?: string;
-  after?: string;
-  offset?: number;
-  limit: number;
 }
 
 export class RecordStore {
@@ -60,15 +46,23 @@ export class RecordStore {
   }
 
   /** Newest first. */
-  async list(fnId: string, filter: CallFilter): Promise<CallRecord[]> {
-    const { status, before, after, offset = 0, limit } = filter;
-    const rows = await this.#database.run((db) => {
-      let query = db.selectFrom('call_records').select('doc').where('fn_id', '=', fnId);
-      if (status) query = query.where('status', '=', status);
-      if (before) query = query.where('id', '<', before);
-      if (after) query = query.where('id', '>', after);
-      return query.orderBy('id', 'desc').limit(limit).offset(offset).execute();
-    });
+  async list(fnIds: string[], filter: CallFilter): Promise<CallRecord[]> {
+    if (fnIds.length === 0) return [];
+    return this.#read(searchRecords(this.#database.dialectName, fnIds, filter));
+  }
+
+  /** By function, its newest call that failed or timed out. */
+  async lastErrors(fnIds: string[]): Promise<Map<string, CallRecord>> {
+    const newest = new Map<string, CallRecord>();
+    for (const some of inChunks(fnIds)) {
+      const oldestFirst = await this.#read(searchLastErrors(this.#database.dialectName, some));
+      for (const record of oldestFirst) newest.set(record.fn_id, record);
+    }
+    return newest;
+  }
+
+  async #read(query: RawBuilder<{ doc: string }>): Promise<CallRecord[]> {
+    const { rows } = await this.#database.run((db) => query.execute(db));
     return rows.map(({ doc }) => JSON.parse(doc) as CallRecord);
   }
 

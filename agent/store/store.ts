@@ -4,6 +4,7 @@ import { LogStore } from './logs';
 import { QueueStore } from './queue';
 import { RecordStore } from './records';
 import { RetentionStore } from './retention';
+import { StatisticsStore } from './statistics';
 
 export interface Store {
   /** Whether other agents may be using it too. */
@@ -12,6 +13,7 @@ export interface Store {
   readonly records: RecordStore;
   readonly queue: QueueStore;
   readonly logs: LogStore;
+  readonly statistics: StatisticsStore;
   readonly retention: RetentionStore;
   close(): Promise<void>;
 }
@@ -24,6 +26,7 @@ export async function openStore(url: string, agentId: string): Promise<Store> {
     records: new RecordStore(database),
     queue: new QueueStore(database, agentId),
     logs: new LogStore(database),
+    statistics: new StatisticsStore(database),
     retention: new RetentionStore(database),
     close: () => database.close(),
   };

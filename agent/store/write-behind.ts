@@ -14,6 +14,7 @@ export class WriteBehind<Item> {
   readonly #what: string;
   readonly #write: (items: Item[]) => Promise<void>;
   readonly #log: Logger;
+  readonly #intervalMs: number;
   readonly #items: Item[] = [];
   readonly #sizes: number[] = [];
   #bytes = 0;
@@ -21,7 +22,13 @@ export class WriteBehind<Item> {
   #turn: Promise<void> = Promise.resolve();
   #failing = false;
 
-  constructor(what: string, write: (items: Item[]) => Promise<void>, log: Logger) {
+  constructor(
+    what: string,
+    write: (items: Item[]) => Promise<void>,
+    log: Logger,
+    intervalMs = INTERVAL_MS,
+  ) {
+    this.#intervalMs = intervalMs;
     this.#what = what;
     this.#write = write;
     this.#log = log;
@@ -38,7 +45,7 @@ export class WriteBehind<Item> {
     this.#items.push(item);
     this.#sizes.push(bytes);
     this.#bytes += bytes;
-    this.#schedule(INTERVAL_MS);
+    this.#schedule(this.#intervalMs);
   }
 
   /** Resolves once all that was added before now has been written, or has failed to be. */
@@ -50,7 +57,7 @@ export class WriteBehind<Item> {
     this.#timer ??= setTimeout(() => {
       void this.flush().then(() => {
         this.#timer = undefined;
-        if (this.#items.length > 0) this.#schedule(this.#failing ? RETRY_MS : INTERVAL_MS);
+        if (this.#items.length > 0) this.#schedule(this.#failing ? RETRY_MS : this.#intervalMs);
       });
     }, ms).unref();
   }

@@ -1,6 +1,6 @@
 import type { Logger } from 'winston';
 import type { LogLine, Target } from '../../common';
-import type { LogFilter, LogStore } from '../store/logs';
+import type { LogFilter, LogPage, LogStore } from '../store/logs';
 import { WriteBehind } from '../store/write-behind';
 import { Syslog } from './syslog';
 
@@ -40,9 +40,9 @@ export class FunctionLogs {
     if (app.syslog_url) this.#syslog.send(app.syslog_url, target, entry);
   }
 
-  async read(fnId: string, filter: LogFilter): Promise<(LogLine & { seq: number })[]> {
+  async read(fnIds: string[], filter: LogFilter): Promise<LogPage> {
     await this.flush();
-    return this.#store.read(fnId, filter);
+    return this.#store.read(fnIds, filter);
   }
 
   flush(): Promise<void> {

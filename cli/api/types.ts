@@ -41,6 +41,8 @@ export interface Revision {
 export interface CallRecord {
   id: string;
   function_id: string;
+  function_name: string;
+  http_status?: number;
   status: string;
   trigger_type: string;
   revision: number;

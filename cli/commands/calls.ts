@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import { CALL_STATUSES, isId, messageOf } from '../../common';
+import { isId, messageOf } from '../../common';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
 import { CliError } from '../errors';
-import { type OutputOptions, printResult, printTable } from '../output';
-import { listPage, outputOption, type PageOptions, withFnArguments, withPaging } from './options';
-
+import { type OutputOptions, printResult } from '../output';
+import { registerList } from './list-calls';
+import { outputOption } from './options';
 import { sinceOption } from './since';
 
 interface RetryOptions extends OutputOptions {
@@ -62,31 +62,7 @@ export function register(program: Command): void {
     .command('calls')
     .description('List calls, show one, or run failed ones again');
 
-  withPaging(withFnArguments(calls.command('list', { isDefault: true })), 30)
-    .alias('ls')
-    .description("List a function's calls, newest first (the default)")
-    .addOption(new Option('--status <status>', 'only calls in this state').choices(CALL_STATUSES))
-    .action(
-      async (
-        app: string | undefined,
-        name: string | undefined,
-        options: PageOptions & { status?: string },
-      ) => {
-        const api = new Api();
-        const path = route`/v2/fns/${(await resolveFn(api, app, name)).id}/calls`;
-        const records = await listPage<CallRecord>(api, path, { status: options.status }, options);
-        printTable(options, records, {
-          ID: (call) => call.id,
-          STATUS: (call) => call.status,
-          CREATED: (call) => call.created_at,
-          MS: (call) => call.duration_ms,
-          START: (call) => (call.cold_start ? 'cold' : ''),
-          REVISION: (call) => call.revision,
-          TRIGGER: (call) => call.trigger_type,
-          ERROR: (call) => call.error,
-        });
-      },
-    );
+  registerList(calls);
 
   calls
     .command('show')

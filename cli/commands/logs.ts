@@ -1,42 +1,51 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { messageOf } from '../../common';
+import { LIMITS, messageOf } from '../../common';
 import { callLog, findCall } from '../api/calls';
-import { Api, ApiError, route } from '../api/client';
-import { resolveFn } from '../api/lookup';
+import { Api, ApiError } from '../api/client';
+import { resolveScope, type Scope, scopeOfFn } from '../api/scope';
 import type { Page } from '../api/types';
 import { type OutputOptions, print, printExactly, say } from '../output';
-import { outputOption, wholeNumber, withFnArguments } from './options';
+import { outputOption, wholeNumber } from './options';
+import { type SearchOptions, searchQuery, withSearch } from './search';
 
-interface LogsOptions extends OutputOptions {
+interface LogsOptions extends OutputOptions, SearchOptions {
   follow?: boolean;
   call?: string;
-  tail: number;
+  tail?: number;
 }
 
 interface LogLine {
   time?: string;
   call_id?: string;
+  function_name?: string;
   line: string;
 }
 
 const POLL_MS = 300;
+const DEFAULT_TAIL = 100;
 
-function printLine(entry: LogLine, { output, call }: LogsOptions): void {
-  if (output === 'json') printExactly(JSON.stringify(entry));
-  else print(call ? entry.line : `${entry.time} ${entry.call_id ?? '-'} ${entry.line}`);
+function printLine(entry: LogLine, { output, call }: LogsOptions, withName = false): void {
+  if (output === 'json') return printExactly(JSON.stringify(entry));
+  const { time, function_name, call_id = '-', line } = entry;
+  print(call ? line : [time, ...(withName ? [function_name] : []), call_id, line].join(' '));
 }
 
-async function printLogs(api: Api, fnId: string, options: LogsOptions): Promise<void> {
-  const path = route`/v2/fns/${fnId}/logs`;
-  const { call: call_id, tail, follow } = options;
-  let page = await api.get<Page<LogLine>>(path, { tail, call_id });
+async function printLogs(api: Api, scope: Scope, options: LogsOptions): Promise<void> {
+  const path = `${scope.path}/logs`;
+  const query = { ...searchQuery(options), call_id: options.call };
+  const { follow, tail = options.since === undefined ? DEFAULT_TAIL : LIMITS.logLinesPerRead } =
+    options;
+  let page = await api.get<Page<LogLine>>(path, { ...query, tail });
+  if (page.items.length === LIMITS.logLinesPerRead) {
+    say(`There may be more: these are the last ${page.items.length} lines`);
+  }
   for (;;) {
-    for (const entry of page.items) printLine(entry, options);
+    for (const entry of page.items) printLine(entry, options, !scope.fnId);
     if (!follow) return;
     if (page.items.length === 0) await sleep(POLL_MS);
     const after = page.next_cursor;
-    page = await outlastingRestarts(() => api.get(path, { after, call_id }));
+    page = await outlastingRestarts(() => api.get(path, { ...query, after }));
     page.next_cursor ??= after;
   }
 }
@@ -54,20 +63,25 @@ async function outlastingRestarts<Result>(request: () => Promise<Result>): Promi
 }
 
 export function register(program: Command): void {
-  withFnArguments(program.command('logs'))
-    .description('Print what a function wrote')
+  withSearch(program.command('logs'), 'lines', 'text')
+    .description('Print what a function, or a whole app, wrote')
     .option('-f, --follow', 'keep printing new lines')
     .option('--call <id>', "only this call's lines; the function may then be left out")
-    .option('-n, --tail <lines>', 'how many recent lines to start with', wholeNumber, 100)
+    .option(
+      '-n, --tail <lines>',
+      `how many recent lines to start with (default: ${DEFAULT_TAIL}, or with --since all)`,
+      wholeNumber,
+    )
     .addOption(outputOption())
-    .action(async (app: string | undefined, name: string | undefined, options: LogsOptions) => {
+    .action(async (first: string | undefined, second: string | undefined, options: LogsOptions) => {
       const api = new Api();
-      const { call, follow } = options;
-      const fnId =
-        call && app === undefined
-          ? (await findCall(api, call)).function_id
-          : (await resolveFn(api, app, name)).id;
-      if (!call || follow) return printLogs(api, fnId, options);
+      const { call, follow, app, grep, since } = options;
+      const named = () => resolveScope(api, [first, second], app);
+      if (!call) return printLogs(api, await named(), options);
+      const given = first === undefined && app === undefined ? undefined : await named();
+      const fnId = given?.fnId ?? (await findCall(api, call)).function_id;
+      const isFiltered = grep !== undefined || since !== undefined;
+      if (follow || isFiltered) return printLogs(api, scopeOfFn(fnId), options);
       // A call's own log is kept with its record, long after the recent lines have moved on.
       for (const line of await callLog(api, fnId, call))
         printLine({ call_id: call, line }, options);

@@ -72,10 +72,13 @@ export const LIMITS = {
   /** The inputs and results kept for finished calls. */
   payloadTotalBytes: 2048 * MB,
 
+  statisticsMinutes: 24 * 60,
+
   logLineBytes: 16 * KB,
   logBurstBytes: 2 * MB,
   logBytesPerSecond: 256 * KB,
   logLinesPerFunction: 100_000,
+  logLinesPerRead: 5000,
   /** Records, and bytes of log, that wait in memory while the database is slow or unavailable. */
   unwrittenRecords: 100_000,
   unwrittenBytes: 128 * MB,

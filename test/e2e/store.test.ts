@@ -1,11 +1,14 @@
 import { join } from 'node:path';
 import { DatabaseSync } from '@photostructure/sqlite';
+import fc from 'fast-check';
+import { CALL_STATUSES } from '../../common/model/call';
 import { firstIdAt, newId } from '../../common/model/ids';
 import { startPostgres } from '../support/postgres';
 import { atEnd, tempDir } from '../support/processes';
 
 // From the build, because SQLite's worker thread needs a JavaScript file.
 const { openStore } = require('../../dist/agent/store/store');
+const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 
 const BEGINNING = { version: 0, commitId: null };
 const recordOf = (fn_id: string, fields = {}) => ({
@@ -94,10 +97,88 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     const newest = idsOf(calls).reverse();
     expect(await b.records.count(fn)).toBe(2500);
     expect(await b.records.get(newest[0])).toEqual(calls.at(-1).record);
-    expect(idsOf(await b.records.list(fn, { limit: 2, offset: 1 }))).toEqual(newest.slice(1, 3));
+    expect(idsOf(await b.records.list([fn], { limit: 2, offset: 1 }))).toEqual(newest.slice(1, 3));
     expect(
-      idsOf(await b.records.list(fn, { limit: 2, before: newest[1], status: 'success' })),
+      idsOf(await b.records.list([fn], { limit: 2, before: newest[1], status: 'success' })),
     ).toEqual([newest[3], newest[5]]);
+  });
+
+  test('a search gives what filtering every record would', async () => {
+    const [fns, parentId] = [[newId(), newId(), newId()], newId()];
+    const messages = ['50% "off"', 'No_Route\\', 'a\0b\n', '"status_code":404,"parent_id":"x"'];
+    const outcomes = [
+      ...[200, 201, 302, 404].map((status_code) => ({ status: 'success', status_code })),
+      ...messages.map((error) => ({ status: 'failed', error, error_code: 'crashed' })),
+      { status: 'failed', status_code: 500, error: 'off', error_code: 'function_error' },
+      { status: 'failed', status_code: 200, error: 'cut off', error_code: 'crashed' },
+      { status: 'timeout', error: 'late', error_code: 'timeout' },
+      { status: 'cancelled', error: 'left', error_code: 'cancelled' },
+      { status: 'pending', async: true },
+    ];
+    const records = Array.from({ length: 200 }, (_, n) =>
+      recordOf(fns[n % 3], { ...outcomes[n % 13], parent_id: n % 7 ? undefined : parentId }),
+    );
+    await a.records.add(records.map((record) => ({ record })));
+
+    const maybe = (...values) => fc.oneof(fc.constant(undefined), fc.constantFrom(...values));
+    const filters = fc.record({
+      status: maybe(...CALL_STATUSES),
+      http: maybe(
+        { from: 200, to: 299, errors: [] },
+        { from: 404, to: 404, errors: [] },
+        { from: 500, to: 599, errors: ['crashed', 'timeout', 'function_error'] },
+      ),
+      error: maybe('OFF', '%', 'o_r', '\\', '"off"', 'a\0', 'crashed'),
+      parentId: maybe(undefined, parentId),
+      before: maybe(records[150].id),
+      limit: fc.constantFrom(3, 200),
+    });
+    const passes = (record, { status, http, error, parentId, before }) => {
+      const code = record.status_code;
+      return (
+        (!status || record.status === status) &&
+        (!http ||
+          (code
+            ? code >= http.from && code <= http.to
+            : http.errors.includes(record.error_code))) &&
+        (!error || record.error?.toLowerCase().includes(error.toLowerCase())) &&
+        (!parentId || record.parent_id === parentId) &&
+        (!before || record.id < before)
+      );
+    };
+    await fc.assert(
+      fc.asyncProperty(fc.subarray(fns), filters, async (some, filter) => {
+        const expected = records.filter((one) => some.includes(one.fn_id) && passes(one, filter));
+        expect(await b.records.list(some, filter)).toEqual(
+          expected.reverse().slice(0, filter.limit),
+        );
+      }),
+      { seed: 24, numRuns: 400 },
+    );
+    const failures = records.filter(({ status }) => status === 'failed' || status === 'timeout');
+    expect(await b.records.lastErrors([...fns, newId()])).toEqual(
+      new Map(failures.map((record) => [record.fn_id, record])),
+    );
+  });
+
+  test('statistics are summed over agents and restarts, and are kept for a day', async () => {
+    const [fn, now] = [newId(), Date.parse('2030-01-01T12:00:30Z')];
+    const [first, second] = [a, b].map((store) => new CallStatistics(store.statistics, console));
+    const call = (fields) => recordOf(fn, { started_at: 1, duration_ms: 8, ...fields });
+    first.observe(call({ cold_start: true }), now - 61 * 60_000);
+    first.observe(call({ status: 'timeout', duration_ms: 2048 }), now - 60_000);
+    for (const statistics of [first, first, second]) {
+      statistics.observe(call({}), now);
+      await statistics.flush();
+    }
+    const [hour, none] = await second.read([fn, newId()], { minutes: 60, step: 1 }, now);
+    expect(hour).toMatchObject({ calls: 4, failures: 1, cold_starts: 0, p50_ms: 8, p95_ms: 2050 });
+    expect(hour.from).toBe('2030-01-01T11:01:00.000Z');
+    expect(hour.points.slice(-3).map(({ calls }) => calls)).toEqual([0, 1, 3]);
+    expect(none).toMatchObject({ calls: 0, p50_ms: undefined });
+
+    await first.trim(now + 24 * 3_600_000);
+    expect((await first.read([fn], { minutes: 120, step: 2 }, now))[0].calls).toBe(3);
   });
 
   test('a call has one holder at a time, and only that one can settle it', async () => {
@@ -163,13 +244,15 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
       })),
     );
     const read = async (filter) =>
-      (await b.logs.read(fn_id, filter)).map(({ line }) => line).join();
-    const [{ seq }] = await b.logs.read(fn_id, { limit: 3 });
+      (await b.logs.read([fn_id], filter)).lines.map(({ line }) => line).join();
+    const { next } = await b.logs.read([fn_id], { limit: 2, after: 0 });
     expect([
       await read({ limit: 2 }),
       await read({ limit: 9, callId: call_id }),
-      await read({ limit: 1, after: seq }),
-    ]).toEqual(['é3,é4', 'é1,é3', 'é3']);
+      await read({ limit: 1, after: next }),
+      await read({ limit: 9, text: 'é2' }),
+      await read({ limit: 9, text: '%' }),
+    ]).toEqual(['é3,é4', 'é1,é3', 'é3', 'é2', '']);
     await a.retention.trimLog(fn_id, 1);
     expect(await read({ limit: 9 })).toBe('é4');
     await a.retention.removeBefore(Date.now() + 1000);
@@ -181,7 +264,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     const pending = queued(fn, { id: firstIdAt(5) }, Buffer.alloc(500));
     const results = [1, 2, 3].map(() => queued(fn, { status: 'success' }, Buffer.alloc(100)));
     const hot = Array.from({ length: 2100 }, () => ({ record: recordOf(fn) }));
-    const left = async () => idsOf(await a.records.list(fn, { limit: 100 })).reverse();
+    const left = async () => idsOf(await a.records.list([fn], { limit: 100 })).reverse();
     await a.queue.enqueue([pending]);
     await a.records.add([...results, ...hot]);
 

@@ -155,7 +155,7 @@ export const sourceEndpoints = [
     async handle(context) {
       const { view, records, params, query } = context;
       const { id } = view.sourceFn(params.id);
-      const list = await records.list(id, query);
+      const list = await records.list([id], query);
       return presentCalls(context, list, 'invocations', {
         total: await records.total(id),
         ...query,

@@ -1,0 +1,81 @@
+import { z } from 'zod';
+import {
+  type CallRecord,
+  type FunctionStatus,
+  LIMITS,
+  type Status,
+  VERSION,
+} from '../../../common';
+import { endpoint } from '../endpoint';
+import { urlsOf } from '../present';
+
+const LAST_HOUR = { minutes: 60, step: 3 };
+const MOST_POINTS = 120;
+const MESSAGE_LENGTH = 500;
+
+function presentError({ id, created_at, completed_at, error = '' }: CallRecord) {
+  const time = new Date(completed_at ?? created_at).toISOString();
+  return { call_id: id, time, message: error.slice(0, MESSAGE_LENGTH) };
+}
+
+export const statusEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/v2/status',
+    summary: 'Give the state of every function, or of an app’s, and the agent’s capacity',
+    query: z.object({ app_id: z.string().optional() }),
+    async handle(context): Promise<Status> {
+      const { view, pool, backlogs, schedules, records, statistics, readiness, query } = context;
+      const fns = query.app_id ? view.fns.within(view.app(query.app_id).id) : [...view.fns.all()];
+      const containers = new Map<string, number>();
+      for (const { workload, live } of pool.groups) {
+        containers.set(workload.owner, (containers.get(workload.owner) ?? 0) + live);
+      }
+      const blocked = new Map(backlogs.blocked.map(({ fnId, reason }) => [fnId, reason]));
+      const ticks = schedules.nextTicks(Date.now());
+      // The view is read before any wait, during which a function could be deleted.
+      const current = fns.map((fn) => ({
+        id: fn.id,
+        name: fn.name,
+        app_id: fn.app_id,
+        app_name: view.app(fn.app_id).name,
+        revision: view.revisionOf(fn).number,
+        traffic: view.sharesOf(fn),
+        canary: fn.canary,
+        urls: urlsOf(context, fn),
+        containers: containers.get(fn.id) ?? 0,
+        queued: Math.max(0, backlogs.byFunction.get(fn.id)?.calls ?? 0),
+        blocked: blocked.get(fn.id),
+        next_tick: ticks.get(fn.id)?.toISOString(),
+      }));
+      const ids = fns.map(({ id }) => id);
+      const [hours, errors, problem] = await Promise.all([
+        statistics.read(ids, LAST_HOUR),
+        records.lastErrors(ids),
+        readiness.problem(),
+      ]);
+      const functions = current.map((fn, at): FunctionStatus => {
+        const error = errors.get(fn.id);
+        return { ...fn, last_hour: hours[at]!, last_error: error && presentError(error) };
+      });
+      functions.sort(
+        (a, b) => a.app_name.localeCompare(b.app_name) || a.name.localeCompare(b.name),
+      );
+      const { totalMb, usedMb, containers: total } = pool.capacity;
+      const capacity = { capacity_mb: totalMb, used_mb: usedMb, containers: total };
+      return { version: VERSION, ...capacity, problem, functions };
+    },
+  }),
+  endpoint({
+    method: 'get',
+    path: '/v2/fns/{id}/statistics',
+    summary: 'Give a function’s calls, failures, cold starts and durations over time',
+    query: z.object({
+      minutes: z.coerce.number().int().min(1).max(LIMITS.statisticsMinutes).default(60),
+    }),
+    async handle({ view, statistics, params, query: { minutes } }) {
+      const window = { minutes, step: Math.ceil(minutes / MOST_POINTS) };
+      return (await statistics.read([view.fn(params.id).id], window))[0];
+    },
+  }),
+];
