@@ -7,7 +7,7 @@ const AGENT_LAYERS = {
   catalog: ['store'],
   canaries: ['catalog'],
   formats: ['offload', 'drivers'],
-  telemetry: ['offload', 'store', 'catalog', 'pool'],
+  telemetry: ['store', 'catalog', 'pool'],
   containers: ['offload', 'catalog', 'drivers', 'formats', 'pool', 'telemetry'],
   calls: ['offload', 'store', 'catalog', 'formats', 'pool', 'telemetry', 'containers'],
   queue: ['offload', 'store', 'catalog', 'formats', 'telemetry', 'containers', 'calls'],

@@ -7,8 +7,6 @@ import type { Store } from '../store/store';
 import type { Metrics } from '../telemetry/metrics';
 import { WriteBehind } from '../store/write-behind';
 
-export type { CallFilter };
-
 /** Long enough for another agent to have written its batch. */
 const OTHER_AGENTS_MS = 400;
 

@@ -44,10 +44,11 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        fn_id ${id} not null, key_hash ${id} not null, call_id ${id} not null,
        primary key (fn_id, key_hash)) ${clustered}`,
   ],
-  '0005-search-and-statistics': ({ id, clustered, statusCode, parentId }) => [
-    `create index call_records_unusual on call_records (fn_id, status, id, ${statusCode})
-       where status <> 'pending' and status <> 'running'
-       and (status <> 'success' or ${statusCode} >= 300)`,
+  '0005-search-and-statistics': ({ id, clustered, outcome, parentId }) => [
+    `create index call_records_by_status on call_records (fn_id, status, id)
+       where status <> 'success'`,
+    `create index call_records_by_outcome on call_records (fn_id, ${outcome}, id)
+       where ${outcome} >= '300'`,
     `create index call_records_by_parent on call_records (${parentId}, id)
        where ${parentId} is not null`,
     `create table call_statistics (
@@ -61,13 +62,19 @@ type Types = (typeof TYPES)[DialectName];
 
 /**
  * Indexed fields of a record's `doc`. A query uses an index only if it has the very same expression.
+ * The `outcome` is the reply's status, or with no reply the error's code.
+ *
  * PostgreSQL's JSON types refuse a NUL, which an error's message may hold, so it searches the text:
  * within a string, a quote is always escaped.
  */
 export const INDEXED_FIELDS = {
-  sqlite: { statusCode: `(doc ->> 'status_code')`, parentId: `(doc ->> 'parent_id')` },
+  sqlite: {
+    outcome: `(coalesce(cast(doc ->> 'status_code' as text), doc ->> 'error_code'))`,
+    parentId: `(doc ->> 'parent_id')`,
+  },
   postgres: {
-    statusCode: `(substring(doc from '"status_code":([0-9]+)')::integer)`,
+    outcome: `(coalesce(substring(doc from '"status_code":([0-9]+)'),
+      substring(doc from '"error_code":"([^"]+)')) collate "C")`,
     parentId: `(substring(doc from '"parent_id":"([^"]+)'))`,
   },
 };

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { type Database, inChunks } from './database';
+import type { Database } from './database';
 import type { Tables } from './tables';
 
 /** Counts of calls by function and minute. They outlast the records that they were made from. */
@@ -27,20 +27,16 @@ export class StatisticsStore {
 
   /** By function, its documents from `minute` on, as one JSON array. Thousands of rows would cost more to receive. */
   async since(fnIds: string[], minute: number): Promise<Map<string, string>> {
-    const found = new Map<string, string>();
-    for (const some of inChunks(fnIds, 200)) {
-      const rows = await this.#database.run((db) =>
-        db
-          .selectFrom('call_statistics')
-          .select(['fn_id', sql<string>`string_agg(doc, ',')`.as('docs')])
-          .where('fn_id', 'in', some)
-          .where('minute', '>=', minute)
-          .groupBy('fn_id')
-          .execute(),
-      );
-      for (const { fn_id, docs } of rows) found.set(fn_id, `[${docs}]`);
-    }
-    return found;
+    const rows = await this.#database.run((db) =>
+      db
+        .selectFrom('call_statistics')
+        .select(['fn_id', sql<string>`string_agg(doc, ',')`.as('docs')])
+        .where('fn_id', 'in', fnIds)
+        .where('minute', '>=', minute)
+        .groupBy('fn_id')
+        .execute(),
+    );
+    return new Map(rows.map(({ fn_id, docs }) => [fn_id, `[${docs}]`]));
   }
 
   removeBefore(minute: number): Promise<void> {

@@ -10,11 +10,11 @@ export interface CallCounts {
   failures: number;
   cold_starts: number;
   /** How many of those that ran fell in each bucket. */
-  durations: Record<number, number>;
+  durations: number[];
 }
 
 export function noCounts(): CallCounts {
-  return { calls: 0, failures: 0, cold_starts: 0, durations: {} };
+  return { calls: 0, failures: 0, cold_starts: 0, durations: [] };
 }
 
 export function countCall(counts: CallCounts, record: CallRecord): void {
@@ -24,7 +24,8 @@ export function countCall(counts: CallCounts, record: CallRecord): void {
   if (cold_start) counts.cold_starts++;
   if (!started_at) return;
   const bucket = Math.round(Math.log2(Math.max(1, duration_ms / LEAST_MS)) * BUCKETS_PER_DOUBLING);
-  counts.durations[bucket] = (counts.durations[bucket] ?? 0) + 1;
+  lengthen(counts.durations, bucket + 1);
+  counts.durations[bucket]!++;
 }
 
 export function addCounts(
@@ -34,21 +35,21 @@ export function addCounts(
   sum.calls += calls;
   sum.failures += failures;
   sum.cold_starts += cold_starts;
-  for (const [key, count] of Object.entries(durations)) {
-    const bucket = Number(key);
-    sum.durations[bucket] = (sum.durations[bucket] ?? 0) + count;
-  }
+  lengthen(sum.durations, durations.length);
+  durations.forEach((count, bucket) => (sum.durations[bucket]! += count));
+}
+
+function lengthen(buckets: number[], length: number): void {
+  while (buckets.length < length) buckets.push(0);
 }
 
 export function summarize({ durations, ...counts }: CallCounts): Summary {
-  // Keys that are whole numbers come in their order.
-  const buckets = Object.entries(durations);
-  const total = buckets.reduce((sum, [, count]) => sum + count, 0);
+  const total = durations.reduce((sum, count) => sum + count, 0);
   const percentile = (fraction: number): number | undefined => {
+    if (total === 0) return undefined;
     let seen = 0;
-    const [bucket] = buckets.find(([, count]) => (seen += count) >= total * fraction) ?? [];
-    if (bucket === undefined) return undefined;
-    return Number((LEAST_MS * 2 ** (Number(bucket) / BUCKETS_PER_DOUBLING)).toPrecision(3));
+    const bucket = durations.findIndex((count) => (seen += count) >= total * fraction);
+    return Number((LEAST_MS * 2 ** (bucket / BUCKETS_PER_DOUBLING)).toPrecision(3));
   };
   return { ...counts, p50_ms: percentile(0.5), p95_ms: percentile(0.95) };
 }

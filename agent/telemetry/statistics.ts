@@ -1,12 +1,14 @@
 import type { Logger } from 'winston';
 import { type CallRecord, LIMITS, newId, type Statistics } from '../../common';
-import { defineTask } from '../offload/tasks';
+import { inChunks } from '../store/database';
 import type { StatisticsStore } from '../store/statistics';
 import { WriteBehind } from '../store/write-behind';
 import { addCounts, countCall, noCounts, summarize, type CallCounts } from './call-counts';
 
 const MINUTE_MS = 60_000;
 const WRITE_EVERY_MS = 2000;
+/** So few are summed in a few milliseconds, and calls have their turn in between. */
+const FUNCTIONS_AT_ONCE = 20;
 
 interface Minute {
   fnId: string;
@@ -54,10 +56,14 @@ export class CallStatistics {
     await this.flush();
     const points = Math.ceil(minutes / step);
     const first = Math.floor(now / MINUTE_MS) + 1 - points * step;
-    const stored = await this.#store.since(fnIds, first);
-    const texts = fnIds.map((id) => stored.get(id) ?? '[]');
-    const bytes = texts.reduce((sum, text) => sum + text.length, 0);
-    return merge({ texts, first, points, step }, bytes);
+    const all: Statistics[] = [];
+    for (const some of inChunks(fnIds, FUNCTIONS_AT_ONCE)) {
+      const stored = await this.#store.since(some, first);
+      for (const id of some) {
+        all.push(merge(JSON.parse(stored.get(id) ?? '[]') as Stored[], first, points, step));
+      }
+    }
+    return all;
   }
 
   async trim(now: number): Promise<void> {
@@ -81,27 +87,20 @@ export class CallStatistics {
   }
 }
 
-interface Stored {
-  texts: string[];
-  first: number;
-  points: number;
-  step: number;
-}
+type Stored = Pick<Minute, 'minute' | 'counts'>;
 
-const merge = defineTask(__filename, function merge({ texts, first, points, step }: Stored) {
-  return texts.map((text): Statistics => {
-    const total = noCounts();
-    const series = Array.from({ length: points }, noCounts);
-    for (const { minute, counts } of JSON.parse(text) as Pick<Minute, 'minute' | 'counts'>[]) {
-      // Another agent's clock may be ahead.
-      addCounts(series[Math.min(points - 1, Math.floor((minute - first) / step))]!, counts);
-      addCounts(total, counts);
-    }
-    return {
-      ...summarize(total),
-      from: new Date(first * MINUTE_MS).toISOString(),
-      step_seconds: step * 60,
-      points: series.map(summarize),
-    };
-  });
-});
+function merge(stored: Stored[], first: number, points: number, step: number): Statistics {
+  const total = noCounts();
+  const series = Array.from({ length: points }, noCounts);
+  for (const { minute, counts } of stored) {
+    // Another agent's clock may be ahead.
+    addCounts(series[Math.min(points - 1, Math.floor((minute - first) / step))]!, counts);
+    addCounts(total, counts);
+  }
+  return {
+    ...summarize(total),
+    from: new Date(first * MINUTE_MS).toISOString(),
+    step_seconds: step * 60,
+    points: series.map(summarize),
+  };
+}

@@ -80,7 +80,7 @@ exports.search = async ({ method, start }) => {
     ['calls --status failed', 'calls?status=failed'],
     ['calls --status pending', 'calls?status=pending'],
     ['calls --http-status 404', 'calls?http_status=404'],
-    ['calls --http-status 418', 'calls?http_status=418'],
+    ['calls --http-status 5xx', 'calls?http_status=5xx'],
     ['calls --grep refused', 'calls?grep=refused'],
     ['calls --grep nowhere', 'calls?grep=nowhere'],
     ['logs', 'logs'],

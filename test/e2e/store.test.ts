@@ -123,24 +123,16 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     const maybe = (...values) => fc.oneof(fc.constant(undefined), fc.constantFrom(...values));
     const filters = fc.record({
       status: maybe(...CALL_STATUSES),
-      http: maybe(
-        { from: 200, to: 299, errors: [] },
-        { from: 404, to: 404, errors: [] },
-        { from: 500, to: 599, errors: ['crashed', 'timeout', 'function_error'] },
-      ),
+      outcomes: maybe(['200', '201'], ['404'], ['500', 'crashed', 'timeout', 'function_error']),
       error: maybe('OFF', '%', 'o_r', '\\', '"off"', 'a\0', 'crashed'),
       parentId: maybe(undefined, parentId),
       before: maybe(records[150].id),
       limit: fc.constantFrom(3, 200),
     });
-    const passes = (record, { status, http, error, parentId, before }) => {
-      const code = record.status_code;
+    const passes = (record, { status, outcomes, error, parentId, before }) => {
       return (
         (!status || record.status === status) &&
-        (!http ||
-          (code
-            ? code >= http.from && code <= http.to
-            : http.errors.includes(record.error_code))) &&
+        (!outcomes || outcomes.includes(String(record.status_code ?? record.error_code))) &&
         (!error || record.error?.toLowerCase().includes(error.toLowerCase())) &&
         (!parentId || record.parent_id === parentId) &&
         (!before || record.id < before)

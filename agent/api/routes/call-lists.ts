@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { CALL_STATUSES, type ErrorCode, firstIdAt } from '../../../common';
-import type { CallFilter } from '../../calls/records';
+import { CALL_STATUSES, firstIdAt } from '../../../common';
+
 import { FN_STATUS } from '../../ingress/statuses';
 import { type AgentParts, endpoint } from '../endpoint';
 import { callId, epochSeconds, searchText } from '../filters';
@@ -20,15 +20,12 @@ const listQuery = pageQuery.extend({
   to_time: epochSeconds,
 });
 
-function httpFilter(pattern: string): CallFilter['http'] {
-  const from = Number(pattern.replace(/x/gi, '0'));
-  const to = Number(pattern.replace(/x/gi, '9'));
-  const codes = Object.keys(FN_STATUS) as ErrorCode[];
-  return {
-    from,
-    to,
-    errors: codes.filter((code) => FN_STATUS[code] >= from && FN_STATUS[code] <= to),
-  };
+/** The statuses that fit the pattern, and the errors that are answered with one of them. */
+function outcomesOf(pattern: string): string[] {
+  const first = Number(pattern.replace(/x/gi, '0'));
+  const statuses = Array.from({ length: /x/i.test(pattern) ? 100 : 1 }, (_, at) => first + at);
+  const errors = Object.entries(FN_STATUS).filter(([, status]) => statuses.includes(status));
+  return [...statuses.map(String), ...errors.map(([code]) => code)];
 }
 
 async function listCalls(
@@ -39,7 +36,7 @@ async function listCalls(
   const { cursor, status, http_status, grep, parent_id, from_time, to_time, per_page } = query;
   const list = await parts.records.list(fnIds, {
     status,
-    http: http_status ? httpFilter(http_status) : undefined,
+    outcomes: http_status ? outcomesOf(http_status) : undefined,
     error: grep,
     parentId: parent_id,
     before: cursor ?? (to_time ? firstIdAt(to_time * 1000) : undefined),
