@@ -37,6 +37,8 @@ const ENTRY_POINTS = {
   images: ['fdk/src/internal', 'common/index'],
   agent: [...COMMON, 'engine/index'],
   cli: [...COMMON, 'engine/index'],
+  // It runs in a browser, and common/index needs Node.
+  console: ['status', 'status-text', 'traffic'].map((file) => `common/model/${file}`),
 };
 
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });

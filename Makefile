@@ -1,6 +1,6 @@
 TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go \
 	docker-registry apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn \
-	caddy pebble systemd
+	caddy pebble systemd chromium
 BENCH_TOOLS := busybox-static python3 nginx-light wrk
 MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.

@@ -4,6 +4,7 @@ import * as apps from './commands/apps';
 import * as backup from './commands/backup';
 import * as calls from './commands/calls';
 import * as config from './commands/config';
+import * as webConsole from './commands/console';
 import * as develop from './commands/develop';
 import * as faaslang from './commands/faaslang';
 import * as functions from './commands/functions';
@@ -50,7 +51,7 @@ export function createProgram(): Command {
   faaslang.register(program);
 
   program.commandsGroup('Call and watch:');
-  for (const command of [invoke, status, logs, calls]) command.register(program);
+  for (const command of [invoke, status, logs, calls, webConsole]) command.register(program);
 
   program.commandsGroup('Manage:');
   const verbs = addVerbs(program);

@@ -28,7 +28,10 @@ set -m
   </dev/null &
 agent=$!
 set +m
-trap 'trap "" INT TERM HUP; kill "$agent" 2>/dev/null && wait "$agent" || true' EXIT
+# Its one line of output is its URL.
+exec 3< <(exec "${hotfn[@]}" console 2>/dev/null)
+console=$!
+trap 'trap "" INT TERM HUP; kill "$console" "$agent" 2>/dev/null || true; wait "$agent" || true' EXIT
 trap 'exit 130' INT TERM HUP
 
 until answers readyz; do
@@ -41,6 +44,7 @@ done
 
 "${hotfn[@]}" deploy --app demo --create-app --local --no-bump examples/hello
 answer=$("${hotfn[@]}" invoke demo hello --data '{"name":"hotfn"}')
+read -r console_url <&3 || console_url='(it did not start; `hotfn console` says why)'
 cat <<END
 
 The function answered: $answer
@@ -48,6 +52,10 @@ The function answered: $answer
 The agent is serving; Ctrl-C stops it. Call the function with:
 
   curl -d '{"name":"you"}' $HOTFN_API_URL/t/demo/hello
+
+Watch it in the console:
+
+  $console_url
 
 To use the CLI from another terminal:
 

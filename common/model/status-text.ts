@@ -26,7 +26,7 @@ export function formatAge(time: string, now: number): string {
 }
 
 /** A few failures are never rounded to none, nor most to all. */
-export function formatFailures({ calls, failures }: Summary): string {
+export function formatFailures({ calls, failures }: Pick<Summary, 'calls' | 'failures'>): string {
   if (failures === 0) return '0';
   const percent = (100 * failures) / calls;
   if (percent < 1) return `${failures} (<1%)`;

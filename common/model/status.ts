@@ -47,3 +47,15 @@ export interface Status {
   problem?: string;
   functions: FunctionStatus[];
 }
+
+/** How the CLI gives the console a function's answer to a test call. */
+export interface TestAnswer {
+  status: number;
+  /** Names and values in turn. */
+  headers: string[];
+  body: string;
+  /** How `body` differs from what was sent. */
+  note?: string;
+  call_id?: string;
+  duration_ms: number;
+}
