@@ -11,7 +11,22 @@ type Cell = string | number | boolean | null | undefined;
 /** How to fill each column of a table, by heading. */
 export type Columns<Row> = Record<string, (row: Row) => Cell>;
 
+let isStatusShown = false;
+
+export function hasStatusLine(): boolean {
+  return process.stderr.isTTY && process.env.TERM !== 'dumb';
+}
+
+/** Replaces the terminal's last line, which any other output wipes. */
+export function setStatusLine(text: string): void {
+  if (!hasStatusLine() || (text === '' && !isStatusShown)) return;
+  const line = printable(text).replace(/\s/g, ' ');
+  process.stderr.write(`\r\x1b[K${line.slice(0, (process.stderr.columns || 80) - 1)}`);
+  isStatusShown = text !== '';
+}
+
 export function print(line: string): void {
+  setStatusLine('');
   process.stdout.write(`${printable(line)}\n`);
 }
 
@@ -25,6 +40,7 @@ export function printJson(value: unknown): void {
 }
 
 export function say(line: string): void {
+  setStatusLine('');
   process.stderr.write(`${printable(line)}\n`);
 }
 

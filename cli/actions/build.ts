@@ -2,13 +2,15 @@ import { Api } from '../api/client';
 import type { System } from '../api/types';
 import { buildImage, type ImageOptions, pushImage } from '../build/image';
 import { imageName, requireRegistry } from '../build/image-name';
-import { runBuildSteps } from '../build/steps';
+import { prepareSource } from '../build/steps';
 import { type OutputOptions, printResult, warn } from '../output';
+import { Progress } from '../progress';
 import { nextVersion, writeVersion } from '../project/bump';
 import { loadFunction } from '../project/func-file';
 
 export interface PushOptions extends OutputOptions {
   registry?: string;
+  verbose?: boolean;
 }
 
 export interface BuildOptions extends PushOptions, ImageOptions {}
@@ -23,9 +25,10 @@ const AGENT_WAIT_MS = 2000;
 export async function build(dir: string, options: BuildOptions): Promise<void> {
   const fn = loadFunction(dir, { warn });
   const image = imageName(fn, options.registry);
-  await runBuildSteps(fn);
+  const progress = new Progress(options);
+  const source = await prepareSource(fn, progress);
   const agentPlatform = options.platform ? undefined : await askPlatform();
-  await buildImage(fn, image, { ...options, agentPlatform });
+  await buildImage(source, image, { ...options, agentPlatform, progress });
   printResult(options, { image }, `Built ${image}`);
 }
 
@@ -42,7 +45,7 @@ async function askPlatform(): Promise<string | undefined> {
 export async function push(dir: string, options: PushOptions): Promise<void> {
   const image = imageName(loadFunction(dir, { warn }), options.registry);
   requireRegistry(image);
-  await pushImage(image);
+  await pushImage(image, new Progress(options));
   printResult(options, { image }, `Pushed ${image}`);
 }
 

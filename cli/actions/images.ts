@@ -1,5 +1,5 @@
 import { ensureRuntimeImage, RUNTIME_IMAGES, RUNTIME_NAMES } from '../../engine';
-import { findEngine } from '../build/image';
+import { findEngine } from '../build/engine';
 import { CliError } from '../errors';
 import { type OutputOptions, printTable, say } from '../output';
 

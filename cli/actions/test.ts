@@ -6,12 +6,15 @@ import { Api, parseJson, readBody, route } from '../api/client';
 import { findFn } from '../api/lookup';
 import type { App, Config, Fn, System } from '../api/types';
 import type { ImageOptions } from '../build/image';
+import { prepareSource } from '../build/steps';
+import { deliver } from '../deploy/deliver';
+import { draftRequest, sendRequest } from '../deploy/request';
 import { CliError, quoteLog } from '../errors';
 import { type OutputOptions, print, printJson, warn } from '../output';
+import { Progress } from '../progress';
 import { loadApp } from '../project/app-file';
 import { fileError, type FuncFile, loadFunction, loadTests } from '../project/func-file';
 import type { TestCase } from '../project/func-schema';
-import { release } from './release';
 
 export interface TestOptions extends ImageOptions, OutputOptions {
   remote?: string;
@@ -68,9 +71,11 @@ async function inTemporaryApp(
   process.once('SIGINT', () => void remove().finally(() => process.exit(130)));
   process.once('SIGTERM', () => void remove().finally(() => process.exit(143)));
   try {
-    await use(
-      (await release(alone, { ...options, api, app: name, driver, agentPlatform, push: false })).fn,
-    );
+    const progress = new Progress(options);
+    const delivery = { ...options, api, driver, agentPlatform, progress, push: false };
+    const draft = await draftRequest(alone, (fn) => prepareSource(fn, progress));
+    const request = await draft.complete((source) => deliver(source, delivery));
+    await use((await sendRequest(api, name, alone.name, request, progress)).fn);
   } finally {
     await remove();
   }

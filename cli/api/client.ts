@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { findConnection } from '../contexts/connection';
 import { CliError, quoteLog } from '../errors';
 import type { Page } from './types';
 
@@ -17,14 +18,18 @@ const PAGE_SIZE = 100;
 /** The agent answered, and refused or failed. */
 export class ApiError extends CliError {
   readonly status: number;
+  /** Without the function's last output. */
+  readonly summary: string;
 
   constructor(status: number, { message, exit_code, log }: ErrorBody) {
     const lines = [message ?? `the agent answered with status ${status}`];
     if (status === 401) lines.push("Set HOTFN_TOKEN to the agent's token.");
     if (typeof exit_code === 'number') lines.push(`Exit code: ${exit_code}`);
+    const summary = lines.join('\n');
     if (log?.length) lines.push('Its last output:', quoteLog(log));
     super(lines.join('\n'));
     this.status = status;
+    this.summary = summary;
   }
 }
 
@@ -58,30 +63,38 @@ export function parseHttpUrl(text: string, what: string): URL {
   throw new CliError(`${what} must be an http or https URL, not "${text}"`);
 }
 
-function describeFailure({ code = '', message }: NodeJS.ErrnoException, { origin }: URL): string {
+function describeFailure(
+  { code = '', message }: NodeJS.ErrnoException,
+  { origin }: URL,
+  context?: string,
+): string {
   if (code === 'ECONNRESET' || code === 'EPIPE') {
     return `the agent at ${origin} closed the connection without answering`;
   }
   const advice = /CERT|SIGNATURE/.test(code)
     ? 'To trust its certificate, name the file in NODE_EXTRA_CA_CERTS.'
-    : 'Start one with `hotfn start`, or point HOTFN_API_URL at yours.';
+    : context
+      ? `That is the context ${context}. \`hotfn list contexts\` shows the others.`
+      : 'Start one with `hotfn start`, or point HOTFN_API_URL at yours.';
   return `cannot reach the agent at ${origin} (${message || code}).\n${advice}`;
 }
 
-/** The agent, as the environment names it. */
+/** The agent, as the environment or a context names it. */
 export class Api {
   readonly base: string;
+  readonly context: string | undefined;
   readonly #token: string | undefined;
   readonly #signal: AbortSignal | undefined;
 
   /** `signal` ends every request. */
   constructor(env = process.env, signal?: AbortSignal) {
     this.#signal = signal;
-    const address = env.HOTFN_API_URL || env.FN_API_URL || 'http://127.0.0.1:8080';
-    const url = parseHttpUrl(address.trim(), env.HOTFN_API_URL ? 'HOTFN_API_URL' : 'FN_API_URL');
+    const connection = findConnection(env);
+    const url = parseHttpUrl(connection.url.trim(), connection.origin);
+    this.context = connection.context;
     // `fn` accepts an address that ends in the API's version.
     this.base = url.origin + url.pathname.replace(/(\/v[12])?\/*$/, '');
-    this.#token = (env.HOTFN_TOKEN || env.FN_TOKEN)?.trim();
+    this.#token = connection.token?.trim();
   }
 
   get credentials(): OutgoingHttpHeaders {
@@ -108,7 +121,7 @@ export class Api {
     ) as typeof import('node:http');
     return new Promise((resolve, reject) => {
       request(url, { method, headers, agent: false, signal: this.#signal }, resolve)
-        .on('error', (error) => reject(new CliError(describeFailure(error, url))))
+        .on('error', (error) => reject(new CliError(describeFailure(error, url, this.context))))
         .end(body);
     });
   }

@@ -17,6 +17,7 @@ export interface App extends Resource {
 export interface Fn extends Resource {
   app_id: string;
   image: string;
+  image_id?: string;
   config?: Config;
   integration?: string;
   private?: boolean;
@@ -34,6 +35,7 @@ export interface Trigger extends Resource {
 export interface Revision {
   number: number;
   image: string;
+  image_id?: string;
   created_at: string;
   tags: string[];
 }

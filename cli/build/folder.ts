@@ -1,19 +1,5 @@
-import { createHash, type Hash } from 'node:crypto';
-import {
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  readlinkSync,
-  renameSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../common';
 import {
@@ -23,86 +9,87 @@ import {
   versionedHostCommand,
 } from '../../engine';
 import { CliError } from '../errors';
-import { say } from '../output';
-import type { FuncFile } from '../project/func-file';
-import { copyFunction, dependenciesOf, installOnHost } from './dependencies';
+import type { Progress } from '../progress';
+import { cacheFolder } from './cache';
+import { installerAt, type InstallOptions, onThisMachine } from './dependencies/installer';
 import { environmentOf } from './environment';
-import { planBuild } from './plan';
-import { compileTypeScript } from './typescript';
-import { chooseVersion } from './version';
+import { type Files, hashContents, hashOf, hashStamps, OutputFolder } from './files';
+import type { OwnSource, Source } from './source';
 
+// What the process driver runs in place of an image: a folder, with a file that names its command.
+
+export const FOLDER_MANIFEST = '.hotfn-image.json';
 /** Leads the function's PATH, so that `node` or `python3` in a command is the chosen version. */
 const INTERPRETER_LINKS = '.hotfn/bin';
 
-/**
- * Makes what the process driver runs in place of an image, and gives its URL. The folder is named
- * by its content, so that a revision keeps its code when the original is edited.
- */
-export async function buildFolder(fn: FuncFile): Promise<string> {
-  const plan = planBuild(fn);
-  if (plan.kind !== 'own') {
-    throw new CliError(
-      `${fn.name} needs Docker, and the agent uses the process driver. That driver runs only the ` +
-        'runtimes node, python and exec, with no Dockerfile, build_image or run_image.',
-    );
-  }
-  const { name, notice } = chooseVersion(fn.dir, plan);
-  if (notice) say(notice);
-  const cache = resolve(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'hotfn/functions');
-  mkdirSync(cache, { recursive: true });
-  const copy = mkdtempSync(join(cache, '.new-'));
-  try {
-    copyFunction(fn.dir, copy);
-    const isLinked = await linkInterpreter(name, join(copy, INTERPRETER_LINKS));
-    await compileTypeScript(fn.dir, plan.typescript, copy);
-    const dependencies = dependenciesOf(fn.dir, plan.runtime);
-    dependencies?.prepare?.(copy);
-    if (dependencies) await installOnHost(copy, dependencies, name);
+export interface FolderContents {
+  installed: Files;
+  code: Files;
+  /** The command and its environment, once the folder's path is known. */
+  programIn(folder: string): { command: string[]; env: Record<string, string> };
+}
 
-    const host = await versionedHostCommand(name);
-    const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
-    const manifestIn = (folder: string): string => {
-      const links = isLinked ? `${join(folder, INTERPRETER_LINKS)}:` : '';
-      const PATH = links + (process.env.PATH ?? '');
-      const env = { ...host.env, ...(isLinked && { PATH }), ...environmentOf(plan, folder, PATH) };
-      return JSON.stringify({ command: command ?? host.command, env });
-    };
-    const hash = hashTree(createHash('sha256').update(manifestIn('.')), copy);
-    const folder = join(cache, hash.digest('hex').slice(0, 32));
-    writeFileSync(join(copy, '.hotfn-image.json'), manifestIn(folder));
+export function requireOwnRuntime(source: Source, reason: string): asserts source is OwnSource {
+  if (source.kind === 'own') return;
+  throw new CliError(
+    `${source.fn.name} needs Docker, and ${reason}. That driver runs only the ` +
+      'runtimes node, python and exec, with no Dockerfile, build_image or run_image.',
+  );
+}
+
+/** Gives the folder's URL. It is named by its content, so a revision keeps its code. */
+export async function buildFolder(source: Source, options: InstallOptions): Promise<string> {
+  requireOwnRuntime(source, 'the agent uses the process driver');
+  const contents = await folderContents(source, options);
+  const { installed, code } = contents;
+  const cache = cacheFolder('functions');
+  const name = hashOf([contents.programIn('.'), hashStamps(installed), hashContents(code)]);
+  const folder = join(cache, name);
+  await options.progress.step('Copying the function', () => {
+    if (existsSync(folder)) return Promise.resolve();
+    mkdirSync(cache, { recursive: true });
+    const copy = mkdtempSync(join(cache, '.new-'));
     try {
-      renameSync(copy, folder);
-    } catch (error) {
-      if (!existsSync(folder)) throw error;
+      const manifest = { text: JSON.stringify(contents.programIn(folder)) };
+      new OutputFolder(copy).write(new Map([...installed, ...code, [FOLDER_MANIFEST, manifest]]));
+      if (!existsSync(folder)) renameSync(copy, folder);
+      return Promise.resolve();
+    } finally {
+      rmSync(copy, { recursive: true, force: true });
     }
-    return pathToFileURL(folder).href;
-  } finally {
-    rmSync(copy, { recursive: true, force: true });
-  }
-}
-
-/** Says whether the runtime has a version, and so anything to link. */
-async function linkInterpreter(name: RuntimeName, links: string): Promise<boolean> {
-  const { interpreter, version } = resolveRuntime(name);
-  if (!version) return false;
-  const path = await obtainInterpreter(name, say).catch((error: unknown) => {
-    throw new CliError(`the runtime ${name} is not available: ${messageOf(error)}`);
   });
-  mkdirSync(links, { recursive: true });
-  for (const program of interpreter === 'node' ? ['node'] : ['python', 'python3']) {
-    symlinkSync(path, join(links, program));
-  }
-  return true;
+  return pathToFileURL(folder).href;
 }
 
-function hashTree(hash: Hash, dir: string): Hash {
-  for (const name of readdirSync(dir).sort()) {
-    const path = join(dir, name);
-    const stats = lstatSync(path);
-    hash.update(`${name}\0${stats.mode}\0`);
-    if (stats.isDirectory()) hashTree(hash, path).update('/');
-    else if (stats.isSymbolicLink()) hash.update(`${readlinkSync(path)}\0`);
-    else hash.update(`${stats.size}\0`).update(readFileSync(path));
-  }
-  return hash;
+export async function folderContents(
+  { runtime, plan, dependencies, code }: OwnSource,
+  options: InstallOptions,
+): Promise<FolderContents> {
+  const links = await interpreterLinks(runtime, options.progress);
+  const packages = await dependencies?.obtain(installerAt(onThisMachine(runtime), options));
+  const host = await versionedHostCommand(runtime);
+  const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
+  return {
+    installed: packages?.installed ?? new Map<string, never>(),
+    code: new Map([...code, ...(packages?.local ?? []), ...links]),
+    programIn(folder) {
+      const first = links.size > 0 ? `${join(folder, INTERPRETER_LINKS)}:` : '';
+      const PATH = first + (process.env.PATH ?? '');
+      const env = { ...host.env, ...(first && { PATH }), ...environmentOf(plan, folder, PATH) };
+      return { command: command ?? host.command, env };
+    },
+  };
+}
+
+/** A runtime that has no version needs none. */
+async function interpreterLinks(name: RuntimeName, progress: Progress): Promise<Files> {
+  const { interpreter, version } = resolveRuntime(name);
+  if (!version) return new Map();
+  const link = await obtainInterpreter(name, (line) => progress.say(line)).catch(
+    (error: unknown) => {
+      throw new CliError(`the runtime ${name} is not available: ${messageOf(error)}`);
+    },
+  );
+  const programs = interpreter === 'node' ? ['node'] : ['python', 'python3'];
+  return new Map(programs.map((program) => [join(INTERPRETER_LINKS, program), { link }]));
 }

@@ -3,83 +3,60 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { messageOf } from '../../common';
 import {
-  baseLabel,
-  connectEngine,
   type Engine,
   ensureRuntimeImage,
+  findImage,
   RUNTIME_NAMES,
   type RuntimeName,
 } from '../../engine';
 import { CliError } from '../errors';
-import { say } from '../output';
-import type { FuncFile } from '../project/func-file';
-import { copyFunction, type Dependencies, dependenciesOf, installOnHost } from './dependencies';
-import { COPY, instruction } from './dockerfile';
-import { environmentOf } from './environment';
-import { fnDockerfile } from './fn-recipes';
-import { type OwnPlan, planBuild } from './plan';
+import type { Progress, Step } from '../progress';
+import { type BuiltImage, noteBuiltImage } from './cache';
+import { inContainer } from './dependencies/in-container';
+import { installerAt, type InstallOptions, onThisMachine } from './dependencies/installer';
+import { docker, findEngine } from './engine';
+import { type Files, hashOf, hashStamps, OutputFolder } from './files';
+import { dependenciesDockerfile, ownDockerfile } from './own-recipes';
 import { platformFlags, type PlatformOptions, requireNativeBase } from './platform';
-import { run } from './run';
-import { compileTypeScript } from './typescript';
-import { chooseVersion } from './version';
-
-// The `docker` client builds and pushes, because it alone has BuildKit and the credential helpers.
+import type { OwnSource, Source } from './source';
 
 export interface ImageOptions extends PlatformOptions {
   cache?: boolean;
   buildArg?: string[];
+  verbose?: boolean;
 }
 
-interface Build {
-  context: string;
-  /** Absent when the context has its own. */
-  dockerfile?: string[];
+export interface BuildOptions extends ImageOptions, InstallOptions {
+  /** Sees the engine's output. Whoever gives this removes the image again, so `prune` is not told. */
+  onOutput?: (line: string) => void;
 }
 
-type EnsureBase = (runtime: RuntimeName) => ReturnType<typeof ensureRuntimeImage>;
+/** The user's own folder and Dockerfile, or files and a Dockerfile of ours. */
+type Context = { folder: string } | { files: Files; dockerfile: string[]; isOffline?: boolean };
 
-export async function findEngine(): Promise<Engine> {
-  try {
-    return await connectEngine();
-  } catch (error) {
-    throw new CliError(`${messageOf(error)}\n\`hotfn doctor\` says how to get an engine.`);
-  }
-}
+type Base = Awaited<ReturnType<typeof ensureRuntimeImage>>;
+
+export const DEPENDENCIES_REPOSITORY = 'hotfn-dependencies';
 
 export async function buildImage(
-  fn: FuncFile,
-  image: string,
-  options: ImageOptions,
-): Promise<void> {
+  source: Source,
+  name: string,
+  options: BuildOptions,
+): Promise<BuiltImage> {
   const engine = await findEngine();
-  const { Os, Arch } = await engine.docker.version();
-  const builder = `${Os}/${Arch}`;
-  const ensureBase: EnsureBase = (runtime) => {
-    requireNativeBase(`hotfn/${runtime}`, options, builder);
-    return ensureRuntimeImage(engine.docker, runtime, { onProgress: say });
-  };
-  const scratch = mkdtempSync(join(tmpdir(), 'hotfn-build-'));
-  try {
-    const { context, dockerfile } = await prepare(ensureBase, fn, join(scratch, 'context'));
-    const args = ['build', '--force-rm', '--tag', image, ...platformFlags(options, builder)];
-    if (options.cache === false) args.push('--no-cache');
-    for (const value of options.buildArg ?? []) args.push(`--build-arg=${value}`);
-    if (dockerfile) {
-      writeFileSync(join(scratch, 'Dockerfile'), `${dockerfile.join('\n')}\n`);
-      args.push('--file', join(scratch, 'Dockerfile'));
-    }
-    say(`Building ${image}`);
-    await docker(engine, [...args, resolve(context)], `building ${image} failed`);
-  } finally {
-    rmSync(scratch, { recursive: true, force: true });
-  }
+  const context = await contextOf(engine, source, options);
+  return options.progress.step(`Building ${name}`, (step) =>
+    build(engine, name, context, options, step),
+  );
 }
 
-export async function pushImage(image: string): Promise<void> {
-  say(`Pushing ${image}`);
+export async function pushImage(image: string, progress: Progress): Promise<void> {
   const engine = await findEngine();
+  const failure = `pushing ${image} failed`;
   try {
-    await docker(engine, ['push', image], `pushing ${image} failed`);
+    await progress.step(`Pushing ${image}`, (step) =>
+      docker(engine, ['push', image], { step, failure }),
+    );
   } catch (error) {
     throw new CliError(
       `${messageOf(error)}.\nA registry that wants a password needs \`docker login\`.`,
@@ -87,63 +64,117 @@ export async function pushImage(image: string): Promise<void> {
   }
 }
 
-function docker({ host }: Engine, args: string[], failure: string): Promise<void> {
-  // We find rootless and Podman sockets that the client would not.
-  const env = host.startsWith('unix://') ? { DOCKER_HOST: host } : {};
-  return run('docker', args, { env, failure });
+/** A function's runtime image, and all that goes on it. */
+export async function layersOf(
+  engine: Engine,
+  source: OwnSource,
+  options: BuildOptions,
+): Promise<{ base: Base; installed: Files; code: Files }> {
+  const base = await ensureBase(engine, source.runtime, options);
+  const site = base.hostBase
+    ? onThisMachine(source.runtime)
+    : inContainer(engine, base.name, options.buildArg);
+  const packages = await source.dependencies?.obtain(installerAt(site, options));
+  const code = new Map([...source.code, ...(packages?.local ?? [])]);
+  return { base, installed: packages?.installed ?? new Map<string, never>(), code };
 }
 
-async function prepare(ensureBase: EnsureBase, fn: FuncFile, copy: string): Promise<Build> {
-  const plan = planBuild(fn);
-  if (plan.kind === 'own') return onOwnImage(ensureBase, fn.dir, plan, copy);
-  if (plan.kind === 'fn') {
-    return { context: fn.dir, dockerfile: fnDockerfile(fn, plan.language, plan.version) };
+async function contextOf(engine: Engine, source: Source, options: BuildOptions): Promise<Context> {
+  if (source.kind === 'fn') return { files: source.code, dockerfile: source.dockerfile };
+  if (source.kind === 'own') {
+    const { base, installed, code } = await layersOf(engine, source, options);
+    const { plan } = source;
+    const below =
+      installed.size > 0 ? await withPackages(engine, base, source, installed, options) : base.name;
+    return { files: code, dockerfile: ownDockerfile(below, plan, base.id), isOffline: true };
   }
   // No registry has our runtime images, so those that the Dockerfile names are made first.
-  const text = readFileSync(join(fn.dir, 'Dockerfile'), 'utf8');
+  const text = readFileSync(join(source.fn.dir, 'Dockerfile'), 'utf8');
   for (const runtime of RUNTIME_NAMES) {
     if (new RegExp(`^[^#\\n]*[\\s="]hotfn/${runtime}\\b`, 'm').test(text)) {
-      await ensureBase(runtime);
+      await ensureBase(engine, runtime, options);
     }
   }
-  return { context: fn.dir };
+  return { folder: source.fn.dir };
 }
 
-async function onOwnImage(
-  ensureBase: EnsureBase,
-  dir: string,
-  plan: OwnPlan,
-  copy: string,
-): Promise<Build> {
-  const dependencies = dependenciesOf(dir, plan.runtime);
-  const { name, notice } = chooseVersion(dir, plan);
-  if (notice) say(notice);
-  const base = await ensureBase(name);
-  if (!dependencies && plan.typescript.length === 0)
-    return {
-      context: dir,
-      dockerfile: [...ownDockerfile(base.name, plan), ...baseLabel(plan.runtime, base.id)],
-    };
+/** An image of their own, so that a change to the code does not even send them to the engine. */
+async function withPackages(
+  engine: Engine,
+  base: Base,
+  { plan }: OwnSource,
+  files: Files,
+  options: BuildOptions,
+): Promise<string> {
+  const name = `${DEPENDENCIES_REPOSITORY}:${hashOf([base.id, hashStamps(files)])}`;
+  if (options.cache === false || !(await findImage(engine.docker, name))) {
+    const context = { files, dockerfile: dependenciesDockerfile(base.name, plan), isOffline: true };
+    await options.progress.step('Building the layer of dependencies', (step) =>
+      build(engine, name, context, options, step),
+    );
+  }
+  return name;
+}
 
-  copyFunction(dir, copy);
-  await compileTypeScript(dir, plan.typescript, copy);
-  dependencies?.prepare?.(copy);
-  if (dependencies && base.hostBase) await installOnHost(copy, dependencies, name);
-  const inImage = base.hostBase ? undefined : dependencies;
-  return {
-    context: copy,
-    dockerfile: [...ownDockerfile(base.name, plan, inImage), ...baseLabel(plan.runtime, base.id)],
+/** A step is shown only if there is something to build. */
+async function ensureBase(
+  engine: Engine,
+  runtime: RuntimeName,
+  options: BuildOptions,
+): Promise<Base> {
+  requireNativeBase(`hotfn/${runtime}`, options, platformOf(engine));
+  let log: Step['log'] | undefined;
+  let shown: Promise<unknown> | undefined;
+  const onProgress = (line: string): void => {
+    shown ??= options.progress
+      .step(`Making the runtime image hotfn/${runtime}`, (step) => ((log = step.log), ensured))
+      .catch(() => {});
+    log?.(line);
   };
+  const ensured = ensureRuntimeImage(engine.docker, runtime, { onProgress });
+  return ensured.finally(() => shown);
 }
 
-export function ownDockerfile(base: string, plan: OwnPlan, dependencies?: Dependencies): string[] {
-  const code = `${COPY} . ./`;
-  const install = instruction('RUN', dependencies?.command);
-  const steps = dependencies?.manifests
-    ? [`${COPY} ${dependencies.manifests} ./`, ...install, code]
-    : [code, ...install];
-  const variables = Object.entries(environmentOf(plan, '/function', '$PATH'));
-  const env =
-    variables.length > 0 ? [`ENV ${variables.map((pair) => pair.join('=')).join(' ')}`] : [];
-  return [`FROM ${base}`, ...steps, ...env, ...instruction('ENTRYPOINT', plan.entrypoint)];
+const platformOf = ({ version }: Engine): string => `${version.Os}/${version.Arch}`;
+
+async function build(
+  engine: Engine,
+  name: string,
+  context: Context,
+  options: BuildOptions,
+  step: Step,
+): Promise<BuiltImage> {
+  const scratch = mkdtempSync(join(tmpdir(), 'hotfn-build-'));
+  try {
+    const args = [
+      'build',
+      '--force-rm',
+      '--tag',
+      name,
+      ...platformFlags(options, platformOf(engine)),
+    ];
+    if (options.cache === false) args.push('--no-cache');
+    for (const value of options.buildArg ?? []) args.push(`--build-arg=${value}`);
+    if ('folder' in context) args.push(resolve(context.folder));
+    else {
+      const folder = new OutputFolder(join(scratch, 'context'));
+      // It has been applied already, and would now hide what was added since.
+      folder.write(new Map([...context.files].filter(([path]) => path !== '.dockerignore')));
+      writeFileSync(join(scratch, 'Dockerfile'), `${context.dockerfile.join('\n')}\n`);
+      // A step starts much sooner without a network.
+      if (context.isOffline) args.push('--network=none');
+      args.push('--file', join(scratch, 'Dockerfile'), folder.path);
+    }
+    const log = (line: string): void => {
+      step.log(line);
+      options.onOutput?.(line);
+    };
+    await docker(engine, args, { step: { ...step, log }, failure: `building ${name} failed` });
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+  // A builder of its own, as buildx can have, leaves no image on the engine.
+  const image = { name, id: (await findImage(engine.docker, name))?.id ?? '' };
+  if (image.id && !options.onOutput) noteBuiltImage(engine, image);
+  return image;
 }

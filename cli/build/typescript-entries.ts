@@ -11,7 +11,7 @@ export interface TypeScriptEntry {
   tsconfig?: string;
 }
 
-const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
+export const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 const HANDLER_ENDINGS = ['.ts', '.mts', '.cts', '.tsx', '/index.ts'];
 const JAVASCRIPT_ENDINGS = ['.js', '.mjs', '.cjs', '/index.js'];
 

@@ -1,8 +1,10 @@
-import { existsSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, realpathSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { basename, dirname, extname, join, relative, resolve } from 'node:path';
 import type { BuildFailure, BuildOptions, Loader, Message, Plugin } from 'esbuild';
 import { CliError } from '../errors';
-import type { TypeScriptEntry } from './typescript-entries';
+import { type Files, isWithin } from './files';
+import { TYPESCRIPT, type TypeScriptEntry } from './typescript-entries';
 
 const MAX_ERRORS = 10;
 
@@ -27,57 +29,86 @@ const banner = (isModule: boolean): string =>
   'const url = require("node:url").pathToFileURL(filename).href;' +
   'return { filename, dirname: path.dirname(filename), url }; }';
 
+export interface Compiled {
+  /** Each bundle and its source map, by their paths in the function's folder. */
+  files: Files;
+  /** The files from outside the folder that went into them. */
+  inputs: string[];
+}
+
+/** Folders, by the package's name. */
+type LocalPackages = Map<string, string>;
+
 /**
- * Bundles each entry with the project's files that it imports, and writes it with its source map
- * into a copy of the folder. Packages stay in node_modules. Types are removed, and not checked.
+ * Bundles each entry with the project's files that it imports. Packages stay in node_modules,
+ * except the user's own that are TypeScript. Types are removed, and not checked.
  */
 export async function compileTypeScript(
   dir: string,
   entries: TypeScriptEntry[],
-  copy: string,
-): Promise<void> {
+  localPackages: LocalPackages = new Map(),
+): Promise<Compiled> {
+  const compiled: Compiled = { files: new Map(), inputs: [] };
+  const real = realpathSync(dir);
   for (const entry of entries) {
-    const files = await bundle(realpathSync(dir), entry).catch((error: unknown) => {
+    if (!isWithin(real, resolve(real, entry.source))) {
+      throw new CliError(`${entry.source} must be inside ${resolve(dir)}`);
+    }
+    await bundle(real, entry, localPackages, compiled).catch((error: unknown) => {
       const { errors } = error as Partial<BuildFailure>;
       if (!errors) throw error;
       const lines = errors.slice(0, MAX_ERRORS).map((message) => describe(dir, message));
       throw new CliError([`compiling ${entry.source} failed:`, ...lines].join('\n'));
     });
-    const folder = join(copy, dirname(entry.output));
-    // A link may lead out of the copy, and into the user's own files.
-    if (
-      !existsSync(folder) ||
-      relative(realpathSync(copy), realpathSync(folder)).startsWith('..')
-    ) {
-      throw new CliError(`${entry.source} must be inside ${resolve(dir)}, and not behind a link`);
-    }
-    for (const [name, contents] of files) {
-      rmSync(join(folder, name), { force: true });
-      writeFileSync(join(folder, name), contents);
-    }
+  }
+  return compiled;
+}
+
+/** Where a JavaScript file's first mistake of syntax is. Node does not say, for an ES module. */
+export async function findSyntaxError(path: string): Promise<string | undefined> {
+  const { transform } = await import('esbuild');
+  try {
+    await transform(readFileSync(path), { sourcefile: path, logLevel: 'silent' });
+    return undefined;
+  } catch (error) {
+    const [first] = (error as Partial<BuildFailure>).errors ?? [];
+    return first && describe('', first);
   }
 }
 
-/** The output, by file name. */
-async function bundle(dir: string, entry: TypeScriptEntry): Promise<[string, string][]> {
+async function bundle(
+  dir: string,
+  entry: TypeScriptEntry,
+  localPackages: LocalPackages,
+  { files, inputs }: Compiled,
+): Promise<void> {
   const { build } = await import('esbuild');
-  const run = async (output: string): Promise<[string, string][]> => {
-    const { outputFiles = [] } = await build(optionsFor(dir, entry, output));
-    return outputFiles.map(({ path, text }) => [basename(path), text]);
+  const run = async (output: string): Promise<void> => {
+    const { outputFiles = [], metafile } = await build(
+      optionsFor(dir, entry, output, localPackages),
+    );
+    for (const { path, text } of outputFiles) files.set(relative(dir, path), { text });
+    const read = Object.keys(metafile?.inputs ?? {}).map((path) => resolve(dir, path));
+    inputs.push(...read.filter((path) => !isWithin(dir, path)));
   };
   try {
-    return await run(entry.output);
+    await run(entry.output);
   } catch (error) {
     const { errors = [] } = error as Partial<BuildFailure>;
     if (!errors.some(({ text }) => text.startsWith('Top-level await'))) throw error;
     // Only an ES module can do that, so the file that a command names only imports one.
     const module = entry.output.replace(/\.cjs$/, '.mjs');
-    const loader = `import(${JSON.stringify(`./${basename(module)}`)});\n`;
-    return [...(await run(module)), [basename(entry.output), loader]];
+    await run(module);
+    files.set(entry.output, { text: `import(${JSON.stringify(`./${basename(module)}`)});\n` });
   }
 }
 
-function optionsFor(dir: string, entry: TypeScriptEntry, output: string): BuildOptions {
+function optionsFor(
+  dir: string,
+  entry: TypeScriptEntry,
+  output: string,
+  localPackages: LocalPackages,
+): BuildOptions {
   const isModule = output.endsWith('.mjs');
   return {
     absWorkingDir: dir,
@@ -97,9 +128,38 @@ function optionsFor(dir: string, entry: TypeScriptEntry, output: string): BuildO
     sourcesContent: false,
     banner: { js: banner(isModule) },
     define: OWN_PLACE,
-    plugins: [keepOwnPlace(join(dir, dirname(output)))],
+    plugins: [keepOwnPlace(join(dir, dirname(output))), bundleLocal(localPackages)],
+    metafile: true,
     logLevel: 'silent',
   };
+}
+
+/** A workspace's package often has no build of its own, and Node could not load it. */
+function bundleLocal(localPackages: LocalPackages): Plugin {
+  return {
+    name: 'local-packages',
+    setup(build) {
+      if (localPackages.size === 0) return;
+      build.onResolve({ filter: /^[^./]/ }, async ({ path: wanted, kind }) => {
+        const [, name = '', rest = ''] = /^((?:@[^/]+\/)?[^/]+)(.*)/.exec(wanted) ?? [];
+        const folder = localPackages.get(name);
+        if (!folder) return undefined;
+        const path =
+          exportOf(folder, wanted) ??
+          (await build.resolve(folder + rest, { kind, resolveDir: folder })).path;
+        return TYPESCRIPT.test(path) ? { path } : undefined;
+      });
+    },
+  };
+}
+
+/** A package that has `exports` can be asked for itself by name. */
+function exportOf(folder: string, wanted: string): string | undefined {
+  try {
+    return createRequire(join(folder, 'package.json')).resolve(wanted);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Declares a file's place on its first line, so that no line changes its number. */

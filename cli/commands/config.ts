@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { ImportOptions } from '../actions/import';
 import { Api, route } from '../api/client';
 import { findApp, findFn } from '../api/lookup';
 import type { Config } from '../api/types';
@@ -55,6 +56,16 @@ export function register(verbs: Verbs): void {
     await owner.set(key!, value!);
     print(`${value === '' ? 'Removed' : 'Set'} ${key} of ${owner.name}`);
   });
+
+  verbs.config
+    .command('import')
+    .description("Set an app's config from a .env file")
+    .argument('<app>')
+    .argument('<file>', 'the file, or - for stdin')
+    .option('--function <name>', "set this function's config, and not the app's")
+    .action(async (app: string, file: string, options: ImportOptions) =>
+      (await import('../actions/import.js')).importConfig(app, file, options),
+    );
 
   const get: Action = (owner, [key], options) => {
     const value = valueOf(owner, key!);

@@ -3,6 +3,7 @@ import type { BuildOptions, BumpOptions, PushOptions } from '../actions/build';
 import type { DeployOptions } from '../actions/deploy';
 import type { InitOptions } from '../actions/init';
 import type { TestOptions } from '../actions/test';
+import { findConnection } from '../contexts/connection';
 import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
 import { outputOption, verboseOption } from './options';
 import { withCanaryOptions } from './traffic';
@@ -18,7 +19,12 @@ function inFolder<Options>(
     .argument('[dir]', "the function's folder", '.')
     .option('-w, --working-dir <dir>', 'run as if started in this folder')
     .addOption(verboseOption())
-    .action(async (dir: string, options: Options & { workingDir?: string }) => {
+    .action(async (dir: string, options: Options & { workingDir?: string; registry?: string }) => {
+      // `fn` takes this flag before the command too.
+      if (command.parent?.opts().verbose) Object.assign(options, { verbose: true });
+      if (command.options.some(({ long }) => long === '--registry') && !options.registry) {
+        options.registry = findConnection().registry;
+      }
       if (options.workingDir !== undefined) {
         (await import('../project/locate.js')).requireFolder(options.workingDir);
         process.chdir(options.workingDir);
@@ -73,6 +79,8 @@ export function register(program: Command): void {
     .addOption(new Option('--skip-push').hideHelp().implies({ local: true }))
     .option('--no-bump', 'leave the version in func.yml as it is')
     .option('--all', 'deploy every function under the folder')
+    .option('--changed', 'skip each function that the agent already has as it is here')
+    .option('--dry-run', 'show what would change, and change nothing')
     .addOption(registryOption())
     .addOption(outputOption());
   inFolder<DeployOptions>(withBuildOptions(withCanaryOptions(deploy)), async (dir, options) =>

@@ -7,9 +7,8 @@ export function outputOption(): Option {
   return new Option('-o, --output <format>', 'how to print the result').choices(['text', 'json']);
 }
 
-/** `fn` hides a build's progress without this flag. We always show it, and scripts still pass it. */
 export function verboseOption(): Option {
-  return new Option('-v, --verbose').hideHelp();
+  return new Option('-v, --verbose', 'show the output of the engine and of each build step');
 }
 
 export function wholeNumber(text: string): number {

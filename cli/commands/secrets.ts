@@ -27,7 +27,7 @@ export function register(program: Command): void {
   const secret = program
     .command('secret')
     .alias('secrets')
-    .description("Set, list and delete an app's secrets");
+    .description("Set, import, list and delete an app's secrets");
 
   secret
     .command('set')
@@ -44,6 +44,15 @@ export function register(program: Command): void {
         await api.put(route`/v2/apps/${id}/secrets/${name}`, { value });
         print(`Set secret ${name} of ${app}`);
       },
+    );
+
+  secret
+    .command('import')
+    .description('Set a secret for each variable of a .env file')
+    .argument('<app>')
+    .argument('<file>', 'the file, or - for stdin')
+    .action(async (app: string, file: string) =>
+      (await import('../actions/import.js')).importSecrets(app, file),
     );
 
   secret

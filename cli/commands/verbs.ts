@@ -8,20 +8,21 @@ import { outputOption } from './options';
 // `fn` puts the verb first, as in `list apps`. Each object's file adds itself to these verbs.
 
 const VERBS = {
-  create: ['c', 'Create an app, a function or a trigger'],
-  list: ['ls', 'List apps, functions, triggers, revisions or config'],
-  inspect: ['i', 'Show an app, a function or a trigger as JSON'],
-  update: ['up', 'Change an app, a function or a trigger'],
-  delete: ['d', 'Delete an app, a function, a trigger or a config key'],
-  config: ['cf', 'Set a config key of an app or a function'],
+  create: ['c', 'Create an app, a function, a trigger or a context'],
+  list: ['ls', 'List apps, functions, triggers, revisions, config or contexts'],
+  inspect: ['i', 'Show an app, a function, a trigger or a context as JSON'],
+  update: ['up', 'Change an app, a function, a trigger or a context'],
+  delete: ['d', 'Delete an app, a function, a trigger, a context or a config key'],
+  config: ['cf', 'Set a config key of an app or a function, or import a .env file'],
   get: ['g', 'Print a config value'],
-  unset: ['un', 'Remove a config key'],
+  unset: ['un', 'Remove a config key, or stop using a context'],
 } as const;
 
 const SPELLINGS = {
   app: ['app', 'apps', 'a'],
   function: ['function', 'functions', 'func', 'funcs', 'fn', 'fns', 'f'],
   trigger: ['trigger', 'triggers', 'trig', 'trigs', 'tr', 't'],
+  context: ['context', 'contexts', 'ctx'],
 };
 
 export type Verbs = Record<keyof typeof VERBS, Command>;

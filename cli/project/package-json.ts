@@ -5,7 +5,15 @@ import { CliError } from '../errors';
 import { readTextFile } from './text-file';
 
 export interface Manifest {
+  name?: string;
+  version?: string;
   type?: string;
+  main?: string;
+  bin?: string | Record<string, string>;
+  os?: unknown;
+  packageManager?: string;
+  peerDependencies?: Record<string, string>;
+  peerDependenciesMeta?: Record<string, { optional?: boolean }>;
   engines?: { node?: unknown };
   dependencies?: Record<string, string>;
   optionalDependencies?: Record<string, string>;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { CliError } from '../errors';
 
 export interface TextFile {
@@ -11,7 +11,11 @@ export interface TextFile {
 const BOM = '\uFEFF';
 
 export function readTextFile(path: string): TextFile {
-  const bytes = readFileSync(path);
+  return decodeText(readFileSync(path), path);
+}
+
+/** `path` is for the error. */
+export function decodeText(bytes: Buffer, path: string): TextFile {
   // Without a mark, UTF-16 still shows in its first character, which is ASCII in these files.
   const little = (bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0);
   const big = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
@@ -25,6 +29,11 @@ export function readTextFile(path: string): TextFile {
   const text = decoded.replace(/^\uFEFF+/, '');
   const mark = text === decoded ? '' : BOM;
   return { text, encode: (other) => ordered(Buffer.from(mark + other, encoding)) };
+}
+
+/** Empty for a file that is not there. */
+export function readIfPresent(path: string): string {
+  return existsSync(path) ? readTextFile(path).text : '';
 }
 
 function notUnicode(path: string, bytes: Buffer): CliError {

@@ -1,0 +1,80 @@
+import { join } from 'node:path';
+import type { Files } from './files';
+import { IgnoreFile } from './ignore-file';
+import { References } from './references';
+import { type Unwanted, unwantedAs } from './unwanted';
+import { walk } from './walk';
+
+/** A folder's own files, as they go into an image that we lay out. */
+export interface Code {
+  files: Files;
+  /** Paths that stay out though .dockerignore does not say so. */
+  leftOut: string[];
+  /** Credentials that go in, each with where the function names it. */
+  kept: Map<string, string>;
+  /** Links that lead out of the folder, each with what was copied in its place. */
+  followed: Map<string, string>;
+}
+
+interface CodeOptions {
+  /** What starts the function, which may name a file that it needs. */
+  command?: string[];
+  /** Takes the folder's node_modules as code, and not as dependencies. */
+  withPackages?: boolean;
+}
+
+const IN_PACKAGE = /(^|\/)(node_modules|site-packages|vendor)\//;
+
+export function collectCode(dir: string, { command, withPackages }: CodeOptions = {}): Code {
+  const ignoreFile = new IgnoreFile(dir);
+  const followed = new Map<string, string>();
+  const unwanted = new Map<string, Unwanted>();
+  const needed = new Map<string, string>();
+
+  const skip = (path: string, from: string): boolean => {
+    if (ignoreFile.ignoresAll(path) || (path === 'node_modules' && !withPackages)) return true;
+    const isInNeeded = [...needed.keys()].some((one) => `${path}/`.startsWith(`${one}/`));
+    if (isInNeeded || ignoreFile.keeps(path) || IN_PACKAGE.test(path)) return false;
+    const kind =
+      unwantedAs(from) ?? (from.endsWith(path) ? undefined : unwantedAs(join(dir, path)));
+    if (kind) unwanted.set(path, kind);
+    return kind !== undefined;
+  };
+  const follow = (path: string, target: string): boolean => Boolean(followed.set(path, target));
+  const list = (): Files =>
+    new Map([...walk(dir, { skip, follow })].filter(([path]) => !ignoreFile.ignores(path)));
+
+  const files = list();
+  const doubtful = [...unwanted].filter(([, kind]) => kind !== 'clutter');
+  const references = doubtful.length > 0 ? new References(dir, files, command) : undefined;
+  for (const [path] of doubtful) {
+    const reader = references?.readerOf(path);
+    if (reader) needed.set(path, reader);
+  }
+  return {
+    files: needed.size > 0 ? list() : files,
+    leftOut: [...unwanted.keys()].filter((path) => !needed.has(path)),
+    kept: new Map([...needed].filter(([path]) => unwanted.get(path) === 'credential')),
+    followed,
+  };
+}
+
+/** What `docker build` would send of a folder, with the credentials and the outward links in it. */
+export function collectContext(dir: string): { files: Files; secrets: string[]; links: string[] } {
+  const ignoreFile = new IgnoreFile(dir);
+  const secrets: string[] = [];
+  const links: string[] = [];
+  const files = walk(dir, {
+    skip(path, from) {
+      if (ignoreFile.ignoresAll(path) && path !== 'Dockerfile') return true;
+      const kind = IN_PACKAGE.test(path) ? undefined : unwantedAs(from);
+      if (kind === 'credential' && !ignoreFile.ignores(path)) secrets.push(path);
+      return kind === 'clutter';
+    },
+    follow(path) {
+      if (!IN_PACKAGE.test(path)) links.push(path);
+      return false;
+    },
+  });
+  return { files, secrets, links };
+}

@@ -1,0 +1,109 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { satisfies, validRange } from 'semver';
+import { readManifest } from '../../project/package-json';
+import { type Files, hashContents, hashOf } from '../files';
+import { IgnoreFile } from '../ignore-file';
+import { walk } from '../walk';
+import { MANAGER_FILES, type Manager, managerOf } from './managers';
+import { fromInstall } from './node-install';
+import { isLocalPackage, packageFiles } from './package-files';
+import { PackageGraph, packageNames } from './package-graph';
+import { FDK, needsOf, type Project, readProject } from './project';
+import type { Dependencies } from './types';
+
+/**
+ * Takes the packages that are installed, or else installs them. `isProduction` leaves out those
+ * for development, and holds the rest to the lockfile. Without it, node_modules is taken whole.
+ */
+export function nodeDependencies(
+  dir: string,
+  code: Files,
+  isProduction: boolean,
+): Dependencies | undefined {
+  const manifest = readManifest(dir);
+  const project = manifest
+    ? readProject(dir, manifest)
+    : { dir, root: dir, manifest: {}, members: [], local: new Map<string, string>() };
+  const manager = managerOf(project);
+  const ignoreFile = new IgnoreFile(dir);
+  const hasModules = (folder: string): boolean =>
+    existsSync(join(folder, 'node_modules')) && !ignoreFile.ignoresAll('node_modules');
+
+  let found: Dependencies | undefined;
+  if (hasModules(dir) || hasModules(project.root)) {
+    const isWhole = !isProduction && hasModules(dir);
+    const graph = installedFor(project, isWhole);
+    if (isWhole || isUsable(project, graph, manager)) {
+      found = fromInstalled(project, graph, ignoreFile, isWhole);
+    }
+  }
+  const needsNothing = Object.keys(needsOf(project.manifest)).length === 0 && !manifest?.workspaces;
+  if (!found && needsNothing) return undefined;
+  const watched = ['package.json', 'node_modules', '.dockerignore', ...MANAGER_FILES];
+  const inputs = [...new Set([dir, project.root])].flatMap((at) =>
+    watched.map((one) => join(at, one)),
+  );
+  found ??= fromInstall(project, manager, code, isProduction);
+  return { ...found, localPackages: project.local, inputs: [...inputs, ...found.inputs] };
+}
+
+/** A package that is installed and that nothing declares is taken to be needed. */
+function installedFor({ dir, root, manifest }: Project, withDevelopment: boolean): PackageGraph {
+  const graph = new PackageGraph(root);
+  const development = new PackageGraph(root);
+  for (const name of withDevelopment ? [] : Object.keys(manifest.devDependencies ?? {})) {
+    development.add(dir, name);
+  }
+  for (const name of Object.keys(needsOf(manifest))) graph.add(dir, name);
+  for (const name of packageNames(dir)) {
+    const real = graph.note(dir, name);
+    if (real && !development.packages.has(real)) graph.add(dir, name);
+  }
+  graph.noteHoisted(root);
+  return graph;
+}
+
+/** Whether what is installed is what an install would give, and would run in a Linux container. */
+function isUsable({ dir, manifest }: Project, graph: PackageGraph, manager: Manager): boolean {
+  const isAsDeclared = Object.entries(manifest.dependencies ?? {}).every(([name, range]) => {
+    const real = graph.note(dir, name);
+    if (!real) return name === FDK;
+    const { version } = graph.packages.get(real) ?? {};
+    return !version || !validRange(range) || satisfies(version, range, { includePrerelease: true });
+  });
+  const isLocked = graph.edges.every(({ name: alias, real }) => {
+    const { name = alias, version } = graph.packages.get(real) ?? {};
+    if (!version || isLocalPackage(real) || name !== alias) return true;
+    return (
+      manager.locks(name, version) || /^(file|link):/.test(manifest.dependencies?.[name] ?? '')
+    );
+  });
+  const isNative = [...graph.packages].some(
+    ([real, { os }]) => os !== undefined || existsSync(join(real, 'binding.gyp')),
+  );
+  return isAsDeclared && isLocked && (process.platform === 'linux' || !isNative);
+}
+
+function fromInstalled(
+  { dir, root }: Project,
+  graph: PackageGraph,
+  ignoreFile: IgnoreFile,
+  isWhole: boolean,
+): Dependencies {
+  const traced = packageFiles(dir, root, graph);
+  const skip = (path: string): boolean => path === '.cache';
+  const rest = isWhole ? walk(join(dir, 'node_modules'), { to: 'node_modules', skip }) : [];
+  const installed = new Map(
+    [...rest, ...traced.installed].filter(
+      ([path]) => !path.startsWith('node_modules/') || !ignoreFile.ignores(path),
+    ),
+  );
+  // Reading every package would take longer than the rest of a deploy.
+  const byVersion = hashContents(installed, (path) => path.endsWith('/package.json'));
+  return {
+    fingerprint: hashOf([byVersion, hashContents(traced.local)]),
+    inputs: [...graph.packages.keys()].filter(isLocalPackage),
+    obtain: () => Promise.resolve({ installed, local: traced.local }),
+  };
+}

@@ -1,0 +1,55 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import { readIfPresent } from '../../project/text-file';
+import { collectCode } from '../code';
+import { commonFolder, type Files, hashContents } from '../files';
+import { walk } from '../walk';
+import type { Dependencies } from './types';
+
+const TARGET = '.hotfn-packages';
+const PIP = ['python3', '-m', 'pip', 'install', '--disable-pip-version-check', '--no-cache-dir'];
+
+/** What requirements.txt names. It goes beside the code, which is on Python's path with either driver. */
+export function pythonDependencies(dir: string, code: Files): Dependencies | undefined {
+  const requirements = join(dir, 'requirements.txt');
+  if (!/^\s*[^#\s]/m.test(readIfPresent(requirements))) return undefined;
+
+  const inputs = [...pathsNamedBy(requirements, dir, new Set([requirements]))];
+  const root = commonFolder(dir, inputs);
+  const cwd = relative(root, dir);
+  const files: Files = new Map([[join(cwd, TARGET), { folder: true }]]);
+  for (const from of inputs) {
+    const [to, stats] = [relative(root, from), statSync(from)];
+    if (stats.isFile()) files.set(to, { from, stats });
+    else {
+      const own = from === dir ? code : collectCode(from).files;
+      for (const [path, entry] of own) files.set(join(to, path), entry);
+    }
+  }
+  const commands = [{ cwd, words: [...PIP, '--target', TARGET, '-r', 'requirements.txt'] }];
+  return {
+    fingerprint: hashContents(files),
+    inputs,
+    obtain: async (install) => ({
+      installed: walk(join(await install({ files, commands }), cwd, TARGET)),
+      local: new Map(),
+    }),
+  };
+}
+
+/** Adds the local files and folders that a list names: other lists, wheels and projects. */
+function pathsNamedBy(list: string, cwd: string, found: Set<string>): Set<string> {
+  for (const line of readIfPresent(list).split(/\r?\n/)) {
+    const [, flag, name = ''] =
+      /^\s*(?:(-[rcef]|--(?:requirement|constraint|editable|find-links))[\s=]*)?(?:[\w.-]+\s*@\s*)?(?:file:)?([^\s#;[]+)/.exec(
+        line,
+      ) ?? [];
+    const isList = /^-(r|c|-req|-con)/.test(flag ?? '');
+    const path = resolve(isList ? dirname(list) : cwd, name);
+    const isPath = flag !== undefined || /^\.|\/|\.(whl|zip|tar\.gz)$/.test(name);
+    if (!isPath || name.startsWith('/') || found.has(path) || !existsSync(path)) continue;
+    found.add(path);
+    if (isList) pathsNamedBy(path, cwd, found);
+  }
+  return found;
+}

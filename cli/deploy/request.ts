@@ -1,0 +1,65 @@
+import { messageOf } from '../../common';
+import { type Api, route } from '../api/client';
+import type { Fn, Trigger } from '../api/types';
+import type { Source } from '../build/source';
+import { CliError } from '../errors';
+import type { Progress } from '../progress';
+import { readDefinitions } from '../project/faaslang-service';
+import type { FuncFile } from '../project/func-file';
+import { agentFields } from '../project/func-schema';
+
+/** The body of `PUT /v2/deploy/apps/{app}/fns/{fn}`. */
+export type DeployRequest = Record<string, unknown> & { image?: string };
+
+/** A request before the slow part, so that it can be compared with what the agent has. */
+export interface Draft {
+  /** All of the request but its image. */
+  fields: DeployRequest;
+  /** Equal for two drafts whose images would be alike. */
+  fingerprint: string;
+  /** `deliver` builds the image, and gives its name. */
+  complete(deliver: (source: Source) => Promise<string>): Promise<DeployRequest>;
+}
+
+export interface Release {
+  fn: Fn;
+  triggers: Trigger[];
+  removed_triggers: string[];
+}
+
+/** Turns a function's folder into a deploy request. `deploy`, `dev` and `test` all come this way. */
+export async function draftRequest(
+  fn: FuncFile,
+  read: (fn: FuncFile) => Promise<Source>,
+): Promise<Draft> {
+  const source = await read(fn);
+  const definitions = fn.integration === 'faaslang' ? readDefinitions(fn.dir) : undefined;
+  const fields = { ...declaredFields(fn), definitions };
+  return {
+    fields,
+    fingerprint: source.fingerprint,
+    complete: async (deliver) => ({ ...fields, image: await deliver(source) }),
+  };
+}
+
+/** What the agent takes from func.yml itself. */
+export function declaredFields(fn: FuncFile): DeployRequest {
+  const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
+  return { ...Object.fromEntries(keys), triggers: fn.triggers };
+}
+
+/** The agent serves the function only once it has started. */
+export async function sendRequest(
+  api: Api,
+  app: string,
+  name: string,
+  request: DeployRequest,
+  progress: Progress,
+): Promise<Release> {
+  try {
+    const path = route`/v2/deploy/apps/${app}/fns/${name}`;
+    return await progress.step('Starting it', () => api.put<Release>(path, request));
+  } catch (cause) {
+    throw new CliError(`${name} was not deployed: ${messageOf(cause)}`, { cause });
+  }
+}

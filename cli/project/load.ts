@@ -1,0 +1,53 @@
+import { dirname, relative, resolve, sep } from 'node:path';
+import { CliError } from '../errors';
+import { type AppFile, loadApp } from './app-file';
+import { fileError, type FuncFile, loadFunction } from './func-file';
+import { findFunctionFolders, requireFolder } from './locate';
+
+type Warn = (line: string) => void;
+
+export interface Selection {
+  /** Every function under the folder, and not only its own. */
+  all?: boolean;
+  app?: string;
+}
+
+export function loadFunctions(dir: string, { all }: Selection, warn: Warn): FuncFile[] {
+  return all ? loadAll(dir, warn) : [loadFunction(dir, { warn })];
+}
+
+/** `fn` looks in the current folder. An app.yaml beside or just above the function is nearer. */
+export function findAppFile(dir: string, { all, app }: Selection, warn: Warn): AppFile | undefined {
+  const near = loadApp(all ? [dir] : [dir, dirname(resolve(dir))], warn);
+  // One app's settings must not land in another merely because of where a folder lies.
+  const fits = app === undefined || near?.name === app || all;
+  return (fits ? near : undefined) ?? loadApp(['.'], near ? () => {} : warn);
+}
+
+/** The functions under a folder, each after those that it hands its outcome to. */
+function loadAll(root: string, warn: Warn): FuncFile[] {
+  requireFolder(root);
+  const byName = new Map<string, FuncFile>();
+  for (const dir of findFunctionFolders(root)) {
+    const defaultName = relative(root, dir).replaceAll(sep, '-') || undefined;
+    const fn = loadFunction(dir, { warn, defaultName });
+    const twin = byName.get(fn.name);
+    if (twin) throw fileError(fn, ['name'], `${twin.yaml.path} is also named ${fn.name}`);
+    byName.set(fn.name, fn);
+  }
+  if (byName.size === 0) {
+    throw new CliError(`there is no func.yml under ${resolve(root)}. \`hotfn init\` writes one.`);
+  }
+
+  const ordered: FuncFile[] = [];
+  const visit = (name: string | undefined): void => {
+    const fn = byName.get(name ?? '');
+    if (!fn) return;
+    byName.delete(fn.name);
+    visit(fn.on_success);
+    visit(fn.on_failure);
+    ordered.push(fn);
+  };
+  for (const name of byName.keys()) visit(name);
+  return ordered;
+}
