@@ -1,12 +1,13 @@
+import type { Embedding } from '../agent/embedding';
 import type { ProxyFlags } from '../agent/proxy/main';
 import type { Flags as AgentFlags } from '../agent/settings';
 
 // The only file of the CLI that imports the agent. Each server is loaded only to be run.
 
-export type { AgentFlags, ProxyFlags };
+export type { AgentFlags, Embedding, ProxyFlags };
 
-export async function runAgent(flags: AgentFlags): Promise<void> {
-  return (await import('../agent/main.js')).runAgent(flags);
+export async function runAgent(flags: AgentFlags, embedding?: Embedding): Promise<void> {
+  return (await import('../agent/main.js')).runAgent(flags, embedding);
 }
 
 export function loadBackups(): Promise<typeof import('../agent/store/backup.js')> {

@@ -3,6 +3,7 @@ import {
   chmodSync,
   constants,
   copyFileSync,
+  linkSync,
   mkdirSync,
   readFileSync,
   rmSync,
@@ -78,8 +79,8 @@ export class OutputFolder {
     if (isShared) chmodSync(path, 0o755);
   }
 
-  /** Touches only what differs from the last time. */
-  write(files: Files): void {
+  /** Touches only what differs from the last time. A file that `twin` has too is linked from there. */
+  write(files: Files, twin?: OutputFolder): void {
     const wanted = withParents(files);
     for (const [path, stamp] of [...this.#written].reverse()) {
       const entry = wanted.get(path);
@@ -89,8 +90,11 @@ export class OutputFolder {
     }
     for (const [path, entry] of wanted) {
       if (this.#written.has(path)) continue;
-      this.#create(join(this.path, path), entry);
-      this.#written.set(path, stampOf(entry));
+      const stamp = stampOf(entry);
+      if (twin && 'from' in entry && twin.#written.get(path) === stamp) {
+        linkSync(join(twin.path, path), join(this.path, path));
+      } else this.#create(join(this.path, path), entry);
+      this.#written.set(path, stamp);
     }
   }
 

@@ -27,12 +27,18 @@ export const isEnvFile = (path: string): boolean => ENV_FILE.test(basename(path)
 export const isClutter = (path: string): boolean =>
   CLUTTER.test(basename(path)) || CLUTTER_PATH.test(path);
 
+export function isCache(path: string): boolean {
+  const name = basename(path);
+  const hasSign = ([one, sign]: [RegExp, string]): boolean =>
+    one.test(name) && existsSync(join(path, sign));
+  return name === '.cache' || CACHE_SIGNS.some(hasSign);
+}
+
 /** Why a file or folder of this machine stays out, if it does. */
 export function unwantedAs(path: string): Unwanted | undefined {
   const name = basename(path);
   if (isClutter(path)) return 'clutter';
-  const hasSign = CACHE_SIGNS.some(([one, sign]) => one.test(name) && existsSync(join(path, sign)));
-  if (name === '.cache' || hasSign) return 'cache';
+  if (isCache(path)) return 'cache';
   return isEnvFile(name) || CREDENTIAL.test(name) || holdsKey(path) ? 'credential' : undefined;
 }
 

@@ -1,11 +1,14 @@
 import { type Command, Option } from 'commander';
 import type { BuildOptions, BumpOptions, PushOptions } from '../actions/build';
 import type { DeployOptions } from '../actions/deploy';
+import type { DevOptions } from '../actions/dev';
 import type { InitOptions } from '../actions/init';
 import type { TestOptions } from '../actions/test';
 import { findConnection } from '../contexts/connection';
+import type { AgentFlags } from '../servers';
 import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
-import { outputOption, verboseOption } from './options';
+import { outputOption, portNumber, verboseOption } from './options';
+import { exitAfter } from './server-options';
 import { withCanaryOptions } from './traffic';
 
 // These commands work on a function's folder. What they need is slow to load, so each loads it
@@ -54,12 +57,15 @@ export function register(program: Command): void {
   const init = program
     .command('init')
     .alias('in')
-    .description('Write a working function into a folder')
+    .description('Write func.yml for the code in a folder, or a new function from a template')
     .option(
-      '--runtime <runtime>',
-      "node, typescript, python, docker or faaslang (default: by the folder's files)",
+      '--template <name>',
+      'a new function with a trigger: node, typescript, hono, express, python, docker or faaslang',
     )
-    .addOption(new Option('--trigger <type>', 'give it a trigger at /NAME').choices(['http']))
+    .addOption(
+      new Option('--runtime <runtime>', "the same names; of existing code, its language").conflicts('template'),
+    )
+    .addOption(new Option('--trigger <type>', 'with --runtime, give it a trigger').choices(['http']))
     .option('--name <name>', "the function's name (default: the folder's)")
     .option('--version <version>', 'its first version', '0.0.1')
     .option('--entrypoint <command>', 'what its container runs')
@@ -68,6 +74,22 @@ export function register(program: Command): void {
   inFolder<InitOptions & FnSettings>(withFnSettings(init), async (dir, options) =>
     (await import('../actions/init.js')).init(dir, options, fnSettingsOf(options)),
   );
+
+  const dev = program
+    .command('dev')
+    .description('Serve a function or an app from its folder, and reload it at each save')
+    .option('--port <port>', 'port to listen on', portNumber, 8080)
+    .option('--app <app>', "the app's name in URLs (default: the name in app.yaml, or dev)")
+    .addOption(
+      new Option('--driver <driver>', 'what runs functions (default: docker, if there is one)').choices(['docker', 'process']),
+    )
+    .option('--inspect', "open Node's debugger on 127.0.0.1")
+    .option('--inspect-port <port>', "the first function's debugger port", portNumber, 9229);
+  inFolder<DevOptions>(dev, async (dir, options) => {
+    // Its defaults alone: no variable that was set for a real agent, such as HOTFN_DB, may count here.
+    const defaults = program.commands.find((one) => one.name() === 'start')!.opts<AgentFlags>();
+    await exitAfter((await import('../actions/dev.js')).dev(dir, options, defaults));
+  });
 
   const deploy = program
     .command('deploy')

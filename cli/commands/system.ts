@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { ImagesOptions } from '../actions/images';
+import type { PruneOptions } from '../actions/prune';
 import { Api } from '../api/client';
 import { type OutputOptions, printResult } from '../output';
 import { outputOption } from './options';
@@ -27,6 +28,13 @@ export function register(program: Command): void {
     .action(async (runtimes: string[], options: ImagesOptions) =>
       (await import('../actions/images.js')).buildImages(runtimes, options),
     );
+
+  program
+    .command('prune')
+    .description('Remove the images and copies that were built here and that no revision uses')
+    .option('--dry-run', 'list them, and remove nothing')
+    .addOption(outputOption())
+    .action(async (options: PruneOptions) => (await import('../actions/prune.js')).prune(options));
 
   program
     .command('version')

@@ -4,20 +4,16 @@ import { readFile, rm } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { z } from 'zod';
 import { HotfnError, type ImagePin, messageOf } from '../../../common';
 import { type RuntimeName, versionedHostCommand } from '../../../engine';
 import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
+import { type FolderManifest, isFolderImage, readFolderManifest } from '../folder-manifest';
 import { SocketFolder } from '../socket-folder';
+import { KeptCopies } from './kept-copies';
 import { LoopbackPort } from './loopback-port';
 
-const manifestSchema = z.object({
-  command: z.array(z.string()).min(1),
-  env: z.record(z.string(), z.string()).default({}),
-});
-type Program = z.output<typeof manifestSchema> & { folder?: string };
+type Program = Pick<FolderManifest, 'command' | 'env'> & { folder?: string };
 
 /** Runs "$@" beside a watcher that kills the process group once the agent's end of fd 3 closes. */
 const DIE_WITH_AGENT = '(read _ <&3; kill -9 0) <&- >&- 2>&- & exec "$@" 3<&-';
@@ -31,8 +27,10 @@ export class ProcessDriver implements Driver {
   readonly warnings = [];
   /** Under the system's temporary folder, because the function must bind a short path. */
   readonly #root: string;
+  readonly #copies: KeptCopies;
 
   constructor(agentId: string) {
+    this.#copies = new KeptCopies(agentId);
     this.#root = join(tmpdir(), `hotfn-${agentId.slice(-12)}`);
     rmSync(this.#root, { recursive: true, force: true });
     mkdirSync(this.#root, { mode: 0o700 });
@@ -115,6 +113,10 @@ export class ProcessDriver implements Driver {
     return { id: name };
   }
 
+  keepImages(ids: Set<string>): void {
+    this.#copies.keep(ids);
+  }
+
   describe(): Promise<string> {
     return Promise.resolve('child processes, with no isolation');
   }
@@ -133,10 +135,8 @@ function hostProgram(runtime: RuntimeName): Promise<Program> {
 /** `wasDeployed`: some agent has run it, so another may be able to now. */
 async function readProgram(image: string, wasDeployed = false): Promise<Program> {
   try {
-    if (!image.startsWith('file://')) throw new Error('it runs folders made by `hotfn deploy`');
-    const folder = fileURLToPath(image);
-    const manifest = await readFile(join(folder, '.hotfn-image.json'), 'utf8');
-    return { ...manifestSchema.parse(JSON.parse(manifest)), folder };
+    if (!isFolderImage(image)) throw new Error('it runs folders made by `hotfn deploy`');
+    return await readFolderManifest(image);
   } catch (error) {
     const message = `the process driver cannot run ${image}: ${messageOf(error)}`;
     throw new HotfnError('image_unavailable', message, { agentSpecific: wasDeployed });

@@ -1,11 +1,16 @@
-import { SERVICE_TEMPLATE } from './faaslang-template';
+import { SERVICE_TEMPLATE } from '../project/faaslang-template';
+import type { Language } from './detect';
+import { type Keys, NODE_RUNTIME } from './keys';
+import { EXPRESS_SERVER, HONO_INDEX } from './web-templates';
 
 export interface Template {
   /** What func.yml says of how the function is built and run. */
-  keys: Record<string, string>;
+  keys: Keys;
   files: Record<string, string>;
-  /** A folder with one of these already has code, which shows its runtime. */
-  signs: string[];
+  /** In a folder that has code, the template's name says only which code to look at. */
+  language: Language;
+  /** What a package.json that is there already must have. */
+  packages?: string;
   /** Whether the project gets a copy of the FDK, in `FDK_FOLDER`. */
   hasFdk?: boolean;
 }
@@ -15,6 +20,7 @@ export const FDK_FOLDER = '.hotfn-fdk';
 
 const json = (value: object): string => `${JSON.stringify(value, null, 2)}\n`;
 const FDK_DEPENDENCY = { '@hotfn/fdk': `file:${FDK_FOLDER}` };
+const TYPESCRIPT_TOOLS = { '@types/node': '^24', typescript: '^6' };
 
 const FUNC_JS = `const fdk = require('@hotfn/fdk');
 
@@ -60,45 +66,73 @@ COPY --chown=1000:1000 . /function/
 ENTRYPOINT ["node", "/function/func.js"]
 `;
 
-/** In the order in which their signs are looked for. */
 export const TEMPLATES: Record<string, Template> = {
   docker: {
     keys: { runtime: 'docker' },
     files: { Dockerfile: DOCKERFILE, 'func.js': FUNC_JS },
-    signs: ['Dockerfile'],
+    language: 'docker',
   },
   node: {
-    keys: { runtime: 'node24', entrypoint: 'node func.js' },
+    keys: { runtime: NODE_RUNTIME, entrypoint: 'node func.js' },
     // Without a manifest of its own, the code would take its module type from a folder above.
     files: {
       'func.js': FUNC_JS,
       'package.json': json({ private: true, type: 'commonjs', devDependencies: FDK_DEPENDENCY }),
     },
-    signs: ['func.js'],
+    language: 'node',
     hasFdk: true,
   },
   typescript: {
-    keys: { runtime: 'node24', entrypoint: 'node func.ts' },
+    keys: { runtime: NODE_RUNTIME, entrypoint: 'node func.ts' },
     files: {
       'func.ts': FUNC_TS,
       'package.json': json({
         private: true,
         type: 'module',
-        devDependencies: { ...FDK_DEPENDENCY, '@types/node': '^24', typescript: '^6' },
+        devDependencies: { ...FDK_DEPENDENCY, ...TYPESCRIPT_TOOLS },
       }),
       'tsconfig.json': json(TSCONFIG),
     },
-    signs: ['func.ts'],
+    language: 'node',
     hasFdk: true,
+  },
+  hono: {
+    keys: { runtime: NODE_RUNTIME, integration: 'fetch', handler: 'src/index.default' },
+    files: {
+      'src/index.ts': HONO_INDEX,
+      'package.json': json({
+        private: true,
+        type: 'module',
+        dependencies: { hono: '^4' },
+        devDependencies: TYPESCRIPT_TOOLS,
+      }),
+      'tsconfig.json': json({ compilerOptions: { ...TSCONFIG.compilerOptions, paths: undefined } }),
+    },
+    language: 'node',
+    packages: 'the dependency hono',
+  },
+  express: {
+    keys: { runtime: NODE_RUNTIME, format: 'port' },
+    files: {
+      'server.js': EXPRESS_SERVER,
+      'package.json': json({
+        private: true,
+        type: 'module',
+        scripts: { start: 'node server.js' },
+        dependencies: { express: '^5' },
+      }),
+    },
+    language: 'node',
+    packages: 'the dependency express, and "type": "module"',
   },
   python: {
     keys: { runtime: 'python', handler: 'func.handler' },
     files: { 'func.py': FUNC_PY },
-    signs: ['func.py'],
+    language: 'python',
   },
   faaslang: {
-    keys: { runtime: 'node', integration: 'faaslang' },
+    keys: { runtime: NODE_RUNTIME, integration: 'faaslang' },
     files: SERVICE_TEMPLATE,
-    signs: ['functions'],
+    language: 'faaslang',
   },
 };

@@ -1,0 +1,132 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, relative } from 'node:path';
+import type { Engine } from '../../engine';
+import { type Api, ApiError } from '../api/client';
+import type { Dependencies, Packages } from '../build/dependencies/types';
+import { hashOf, isWithin } from '../build/files';
+import { readSource, type Source } from '../build/source';
+import { findSyntaxError } from '../build/typescript';
+import { draftRequest, type Release, sendRequest } from '../deploy/request';
+import { CliError } from '../errors';
+import { warn } from '../output';
+import { Progress } from '../progress';
+import type { FuncFile } from '../project/func-file';
+import { BuildSteps } from './build-steps';
+import type { Inspectors } from './inspector';
+import type { Scratch } from './scratch';
+import { Stage } from './stage';
+
+export interface DevParts {
+  api: Api;
+  scratch: Scratch;
+  /** Absent with the process driver. */
+  engine: Engine | undefined;
+  /** Present with `--inspect`. */
+  inspectors: Inspectors | undefined;
+  verbose: boolean | undefined;
+  signal: AbortSignal;
+}
+
+/** A call that stands at a breakpoint must not time out, or go to a container that nobody watches. */
+export const WHILE_INSPECTED = { timeout: 3600, idle_timeout: 3600, min_instances: 1, max_instances: 1 };
+
+/** One function under `hotfn dev`, and what each of its reloads can take over from the last. */
+export class DevFunction {
+  /** What the agent serves. */
+  release: Release | undefined;
+  /** What it is made from besides its own folder. */
+  inputs: string[] = [];
+  hasFailed = false;
+  dir = '';
+  readonly stage: Stage;
+  readonly #parts: DevParts;
+  readonly #progress: Progress;
+  readonly #steps = new BuildSteps();
+  readonly #said = new Set<string>();
+  #dependencies: Dependencies | undefined;
+  /** Hashes of the settings that were last tried, and of the request that is served. */
+  #tried: string | undefined;
+  #served: string | undefined;
+
+  constructor(name: string, parts: DevParts) {
+    this.#parts = parts;
+    this.stage = new Stage(parts.scratch, parts.engine);
+    this.#progress = new Progress({ ...parts, name, isQuiet: true });
+  }
+
+  /**
+   * Brings the agent up to date, given the paths that have changed, and says whether there was news.
+   * `surroundings` changes with what the function gets from its app.
+   */
+  async reload(app: string, fn: FuncFile, changed: string[], surroundings: string): Promise<boolean> {
+    this.dir = fn.dir;
+    const settings = hashOf([app, surroundings, { ...fn, yaml: undefined }]);
+    if (settings === this.#tried && !this.#isTouched(fn, changed)) return false;
+    const touches = (input: string): boolean => changed.some((path) => isWithin(input, path));
+    if (settings !== this.#tried || this.#dependencies?.inputs.some(touches)) {
+      this.#dependencies = undefined;
+    }
+    this.#tried = settings;
+    const hadFailed = this.hasFailed;
+    this.hasFailed = true;
+    const isNew = await this.#deploy(app, fn, settings).catch(async (error: unknown) => {
+      throw await explain(error, changed);
+    });
+    this.hasFailed = false;
+    return isNew || hadFailed;
+  }
+
+  #isTouched(fn: FuncFile, changed: string[]): boolean {
+    const dir = realpathSync(fn.dir);
+    const outside = changed.filter((path) => !isWithin(dir, path));
+    // What a failed build lacks may be anywhere.
+    const mayNeed = (path: string): boolean =>
+      (this.hasFailed && fn.build.length === 0) || this.inputs.some((one) => isWithin(one, path));
+    if (outside.some(mayNeed)) return true;
+    return outside.length < changed.length && (fn.build.length === 0 || this.#steps.isStale(fn));
+  }
+
+  async #deploy(app: string, fn: FuncFile, settings: string): Promise<boolean> {
+    const { api, inspectors } = this.#parts;
+    const draft = await draftRequest(fn, () => this.#read(fn));
+    const state = hashOf([settings, draft.fingerprint]);
+    if (state === this.#served) return false;
+    const request = await draft.complete(async (source) => {
+      const isNode = source.kind === 'own' && source.plan.runtime === 'node';
+      const inspector = isNode ? await inspectors?.open(fn.name) : undefined;
+      return this.stage.deliver(source, this.#progress, inspector);
+    });
+    if (inspectors?.find(fn.name)) Object.assign(request, WHILE_INSPECTED);
+    this.release = await sendRequest(api, app, fn.name, request, this.#progress);
+    this.stage.commit();
+    this.#served = state;
+    return true;
+  }
+
+  async #read(fn: FuncFile): Promise<Source> {
+    if (fn.build.length > 0) await this.#steps.run(fn, this.#progress);
+    const source = await readSource(fn, this.#dependencies);
+    this.inputs = source.inputs;
+    for (const line of source.warnings.filter((one) => !this.#said.has(one))) {
+      this.#said.add(line);
+      warn(line);
+    }
+    if (source.kind !== 'own' || !source.dependencies) return source;
+    this.#dependencies ??= obtainedOnce(source.dependencies);
+    return { ...source, dependencies: this.#dependencies };
+  }
+}
+
+function obtainedOnce(dependencies: Dependencies): Dependencies {
+  let packages: Packages | undefined;
+  return { ...dependencies, obtain: async (install) => (packages ??= await dependencies.obtain(install)) };
+}
+
+/** Drops the output that was shown as it came, and adds where a file just saved does not parse. */
+async function explain(error: unknown, changed: string[]): Promise<unknown> {
+  const { cause } = error as Error;
+  if (!(cause instanceof ApiError)) return error;
+  const scripts = changed.filter((path) => /\.[cm]?js$/.test(basename(path)) && existsSync(path));
+  const mistakes = await Promise.all(scripts.map((path) => findSyntaxError(relative('.', path))));
+  return new CliError(mistakes.filter(Boolean).join('\n') || cause.summary);
+}

@@ -1,0 +1,41 @@
+import { realpathSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import type { Config } from '../api/types';
+import type { AppFile } from '../project/app-file';
+import type { FuncFile } from '../project/func-file';
+import { findAppFile, loadFunctions } from '../project/load';
+import { findFile } from '../project/locate';
+import { readEnvFiles } from './variables';
+
+export interface Project {
+  app: string;
+  appFile: AppFile | undefined;
+  functions: { fn: FuncFile; local: Config }[];
+}
+
+const DEFAULT_APP = 'dev';
+const SHARED_FILES = ['app.yaml', 'app.yml', 'app.json', '.env'];
+
+/** A folder is a whole app, unless it has a func.yml and no app.yaml. */
+const isApp = (dir: string): boolean => !findFile(dir, 'func') || Boolean(findFile(dir, 'app'));
+
+/** Reads the folder as `deploy` does, with `--all` for an app, and the `.env` files in it. */
+export function loadProject(dir: string, app: string | undefined, warn: (line: string) => void): Project {
+  const selection = { all: isApp(dir), app };
+  const fns = loadFunctions(dir, selection, warn);
+  const appFile = findAppFile(dir, selection, warn);
+  const above = relative('.', dirname(resolve(dir))) || '.';
+  const shared = selection.all ? [dir] : findFile(above, 'app') ? [above] : [];
+  return {
+    app: app ?? appFile?.name ?? DEFAULT_APP,
+    appFile,
+    functions: fns.map((fn) => ({ fn, local: readEnvFiles([...shared, fn.dir]) })),
+  };
+}
+
+/** The real paths of all that `loadProject` may read. */
+export function projectPaths(dir: string): string[] {
+  const near = [dirname(resolve(dir)), '.'].filter((one) => findFile(one, 'app'));
+  const files = near.flatMap((one) => SHARED_FILES.map((name) => join(realpathSync(one), name)));
+  return [realpathSync(dir), ...files];
+}

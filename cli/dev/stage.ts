@@ -1,0 +1,121 @@
+import { mkdirSync, mkdtempSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type Engine, FUNCTION_FOLDER } from '../../engine';
+import { environmentOf } from '../build/environment';
+import { type Files, OutputFolder } from '../build/files';
+import { FOLDER_MANIFEST, folderContents, requireOwnRuntime } from '../build/folder';
+import { buildImage, type BuildOptions, layersOf } from '../build/image';
+import type { OwnSource, Source } from '../build/source';
+import type { Progress } from '../progress';
+import { INSPECT_PRELOAD, INSPECT_SOCKET, type Inspector } from './inspector';
+import type { Scratch } from './scratch';
+
+/** A folder's files, and what agent/drivers/folder-manifest.ts reads beside them. */
+interface Layout {
+  files: Files;
+  manifest: {
+    command: string[];
+    env: Record<string, string>;
+    base?: string;
+    shared?: { source: string; target: string };
+  };
+}
+
+const PRELOAD = '.hotfn/inspect.cjs';
+const INSPECT_MOUNT = '/tmp/hotfn-inspect';
+
+/**
+ * Turns one function's source into something that the agent can run, as quickly as it can be done.
+ * On our runtimes that is a folder and no image. There are two, so that new code is never written
+ * under the containers that still serve the last code that started.
+ */
+export class Stage {
+  readonly #scratch: Scratch;
+  readonly #engine: Engine | undefined;
+  readonly #path: string;
+  #next: OutputFolder;
+  #serving: OutputFolder;
+  #builds = 0;
+
+  /** Without an engine, functions are processes. */
+  constructor(scratch: Scratch, engine: Engine | undefined) {
+    this.#scratch = scratch;
+    this.#engine = engine;
+    mkdirSync(join(scratch.path, 'functions'), { recursive: true });
+    this.#path = mkdtempSync(join(scratch.path, 'functions/f'));
+    const folder = (name: string): OutputFolder =>
+      new OutputFolder(join(this.#path, name), { isShared: true });
+    [this.#next, this.#serving] = [folder('a'), folder('b')];
+  }
+
+  /** What the function's own output may call its folder. */
+  get paths(): string[] {
+    return this.#engine ? [FUNCTION_FOLDER] : [this.#next.path, this.#serving.path];
+  }
+
+  /** Gives the image's name, which is new each time. */
+  async deliver(source: Source, progress: Progress, inspector?: Inspector): Promise<string> {
+    const options = { progress, scratch: join(this.#scratch.path, 'installs') };
+    const engine = this.#engine;
+    if (engine && source.kind !== 'own') return this.#buildImage(source, options);
+    requireOwnRuntime(source, 'functions run here on the process driver');
+    const layout = await (engine ? inContainer(engine, source, options) : this.#asProcess(source, options));
+    if (inspector) this.#addInspector(layout, inspector);
+    const files = layout.files.set(FOLDER_MANIFEST, { text: JSON.stringify(layout.manifest) });
+    this.#next.write(files, this.#serving);
+    // So that the first save does not wait for every package to be laid out a second time.
+    if (this.#builds === 0) this.#serving.write(files, this.#next);
+    return `${pathToFileURL(this.#next.path).href}#${++this.#builds}`;
+  }
+
+  /** The agent now serves what was delivered last. */
+  commit(): void {
+    [this.#next, this.#serving] = [this.#serving, this.#next];
+  }
+
+  async #asProcess(source: OwnSource, options: BuildOptions): Promise<Layout> {
+    const contents = await folderContents(source, options);
+    const { command, env } = contents.programIn(this.#next.path);
+    // Bytecode is checked by the second, in which a file can be saved twice.
+    const manifest = { command, env: { ...env, PYTHONDONTWRITEBYTECODE: '1' } };
+    return { files: new Map([...contents.installed, ...contents.code]), manifest };
+  }
+
+  #addInspector({ files, manifest }: Layout, { folder }: Inspector): void {
+    const [code, sockets] = this.#engine ? [FUNCTION_FOLDER, INSPECT_MOUNT] : [this.#next.path, folder];
+    const { env } = manifest;
+    files.set(PRELOAD, { text: INSPECT_PRELOAD });
+    env.NODE_OPTIONS = `${env.NODE_OPTIONS ?? ''} --require ${JSON.stringify(join(code, PRELOAD))}`;
+    env.HOTFN_INSPECT_SOCKET = join(sockets, INSPECT_SOCKET);
+    manifest.shared = { source: folder, target: sockets };
+  }
+
+  async #buildImage(source: Source, options: BuildOptions): Promise<string> {
+    const owner = `${basename(this.#scratch.path)}-${basename(this.#path)}`.toLowerCase();
+    const name = `${owner}:${++this.#builds}`;
+    // The classic builder leaves an image for each step that it runs, even if a later one fails.
+    let isNew = false;
+    const onOutput = (line: string): void => {
+      if (line.startsWith('Step ')) isNew = !/^Step \S+ : FROM /i.test(line);
+      if (line.includes('---> Using cache')) isNew = false;
+      const id = /^ ---> ([0-9a-f]{12})$/.exec(line)?.[1];
+      if (id && isNew) this.#scratch.noteImage(id);
+    };
+    try {
+      return (await buildImage(source, name, { ...options, onOutput })).name;
+    } finally {
+      this.#scratch.noteImage(name);
+    }
+  }
+}
+
+/** As the image would be, with the folder in place of its layers. */
+async function inContainer(engine: Engine, source: OwnSource, options: BuildOptions): Promise<Layout> {
+  const { base, installed, code } = await layersOf(engine, source, options);
+  const { Config } = await engine.docker.getImage(base.id).inspect();
+  const path = Config.Env.find((pair) => pair.startsWith('PATH='))?.slice('PATH='.length) ?? '';
+  const env = environmentOf(source.plan, FUNCTION_FOLDER, path);
+  const manifest = { base: base.id, command: source.plan.entrypoint ?? Config.Cmd, env };
+  return { files: new Map([...installed, ...code]), manifest };
+}
