@@ -98,7 +98,8 @@ async function chooseEngine({ driver }: DevOptions): Promise<Engine | undefined>
   try {
     const engine = driver === 'process' ? undefined : await connectEngine();
     if (engine) {
-      const isDesktop = process.platform !== 'linux' || /desktop/i.test(JSON.stringify(engine.version));
+      const isDesktop =
+        process.platform !== 'linux' || /desktop/i.test(JSON.stringify(engine.version));
       if (driver === 'docker' || (engine.host.startsWith('unix://') && !isDesktop)) return engine;
       reason = `Docker at ${engine.host} does not run on this machine's kernel`;
     }

@@ -60,7 +60,11 @@ function templateFor({ template, runtime }: InitOptions): Template | undefined {
 }
 
 /** Undefined only for a folder with no code, into which the template can go. */
-function findCode(dir: string, template: Template | undefined, options: InitOptions): Finding | undefined {
+function findCode(
+  dir: string,
+  template: Template | undefined,
+  options: InitOptions,
+): Finding | undefined {
   const files = sourceFiles(dir);
   const found = detect(dir, files, template?.language);
   if (found) return found;
@@ -90,9 +94,14 @@ function funcKeys(
   const { version, entrypoint, cmd } = options;
   const name = options.name ?? nameOf(dir);
   const own = found?.keys ?? template?.keys ?? {};
-  const command = entrypoint !== undefined && { entrypoint, handler: undefined, integration: undefined };
+  const command = entrypoint !== undefined && {
+    entrypoint,
+    handler: undefined,
+    integration: undefined,
+  };
   // A service has URLs of its own.
-  const needsTrigger = own.integration !== 'faaslang' && (found || options.template || isWebApp(own));
+  const needsTrigger =
+    own.integration !== 'faaslang' && (found || options.template || isWebApp(own));
   const trigger = options.trigger || needsTrigger ? (found ? 'tree' : 'path') : undefined;
   const keys = keysOf({ name, version, runs: { ...own, ...command, cmd }, settings, trigger });
   try {

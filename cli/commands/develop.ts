@@ -63,9 +63,13 @@ export function register(program: Command): void {
       'a new function with a trigger: node, typescript, hono, express, python, docker or faaslang',
     )
     .addOption(
-      new Option('--runtime <runtime>', "the same names; of existing code, its language").conflicts('template'),
+      new Option('--runtime <runtime>', 'the same names; of existing code, its language').conflicts(
+        'template',
+      ),
     )
-    .addOption(new Option('--trigger <type>', 'with --runtime, give it a trigger').choices(['http']))
+    .addOption(
+      new Option('--trigger <type>', 'with --runtime, give it a trigger').choices(['http']),
+    )
     .option('--name <name>', "the function's name (default: the folder's)")
     .option('--version <version>', 'its first version', '0.0.1')
     .option('--entrypoint <command>', 'what its container runs')
@@ -81,7 +85,10 @@ export function register(program: Command): void {
     .option('--port <port>', 'port to listen on', portNumber, 8080)
     .option('--app <app>', "the app's name in URLs (default: the name in app.yaml, or dev)")
     .addOption(
-      new Option('--driver <driver>', 'what runs functions (default: docker, if there is one)').choices(['docker', 'process']),
+      new Option(
+        '--driver <driver>',
+        'what runs functions (default: docker, if there is one)',
+      ).choices(['docker', 'process']),
     )
     .option('--inspect', "open Node's debugger on 127.0.0.1")
     .option('--inspect-port <port>', "the first function's debugger port", portNumber, 9229);

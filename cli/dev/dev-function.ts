@@ -28,7 +28,12 @@ export interface DevParts {
 }
 
 /** A call that stands at a breakpoint must not time out, or go to a container that nobody watches. */
-export const WHILE_INSPECTED = { timeout: 3600, idle_timeout: 3600, min_instances: 1, max_instances: 1 };
+export const WHILE_INSPECTED = {
+  timeout: 3600,
+  idle_timeout: 3600,
+  min_instances: 1,
+  max_instances: 1,
+};
 
 /** One function under `hotfn dev`, and what each of its reloads can take over from the last. */
 export class DevFunction {
@@ -58,7 +63,12 @@ export class DevFunction {
    * Brings the agent up to date, given the paths that have changed, and says whether there was news.
    * `surroundings` changes with what the function gets from its app.
    */
-  async reload(app: string, fn: FuncFile, changed: string[], surroundings: string): Promise<boolean> {
+  async reload(
+    app: string,
+    fn: FuncFile,
+    changed: string[],
+    surroundings: string,
+  ): Promise<boolean> {
     this.dir = fn.dir;
     const settings = hashOf([app, surroundings, { ...fn, yaml: undefined }]);
     if (settings === this.#tried && !this.#isTouched(fn, changed)) return false;
@@ -119,7 +129,10 @@ export class DevFunction {
 
 function obtainedOnce(dependencies: Dependencies): Dependencies {
   let packages: Packages | undefined;
-  return { ...dependencies, obtain: async (install) => (packages ??= await dependencies.obtain(install)) };
+  return {
+    ...dependencies,
+    obtain: async (install) => (packages ??= await dependencies.obtain(install)),
+  };
 }
 
 /** Drops the output that was shown as it came, and adds where a file just saved does not parse. */

@@ -12,7 +12,8 @@ export interface Served {
 }
 
 /** Node's own lines about a debugger, whose address is inside the sandbox. */
-const DEBUGGER_NOISE = /^(Debugger (listening|ending) on ws:|For help, see: https:\/\/nodejs\.org\/)/;
+const DEBUGGER_NOISE =
+  /^(Debugger (listening|ending) on ws:|For help, see: https:\/\/nodejs\.org\/)/;
 /** Output takes a longer way than the reply does, and is to stand above its call's line. */
 const LOG_LAG_MS = 20;
 /** What is not read is dropped beyond this, and so is not kept in memory. */
@@ -34,7 +35,8 @@ export function describeUrls(origin: string, app: string, functions: Served[]): 
 
 export function describeCall(record: CallRecord, { method, url }: RequestHead): string {
   const { fn_name, trigger_type, status, status_code, duration_ms, error, retry_count } = record;
-  const what = trigger_type === 'http' ? `${method} ${url.replace(/^\w+:\/\/[^/]*/, '')}` : trigger_type;
+  const what =
+    trigger_type === 'http' ? `${method} ${url.replace(/^\w+:\/\/[^/]*/, '')}` : trigger_type;
   const isQueued = record.async && (trigger_type === 'http' || trigger_type === 'invoke');
   return [
     fn_name,

@@ -20,7 +20,11 @@ const SHARED_FILES = ['app.yaml', 'app.yml', 'app.json', '.env'];
 const isApp = (dir: string): boolean => !findFile(dir, 'func') || Boolean(findFile(dir, 'app'));
 
 /** Reads the folder as `deploy` does, with `--all` for an app, and the `.env` files in it. */
-export function loadProject(dir: string, app: string | undefined, warn: (line: string) => void): Project {
+export function loadProject(
+  dir: string,
+  app: string | undefined,
+  warn: (line: string) => void,
+): Project {
   const selection = { all: isApp(dir), app };
   const fns = loadFunctions(dir, selection, warn);
   const appFile = findAppFile(dir, selection, warn);

@@ -34,7 +34,8 @@ export async function reloadOnChange(
         gate.open();
         reloads = 0;
       }
-      if (changed.size === 0 && !signal.aborted) await new Promise<void>((resolve) => (wake = resolve));
+      if (changed.size === 0 && !signal.aborted)
+        await new Promise<void>((resolve) => (wake = resolve));
       await sleep(SETTLE_MS);
     }
   } finally {

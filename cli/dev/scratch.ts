@@ -1,4 +1,13 @@
-import { existsSync, lstatSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  lstatSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Engine } from '../../engine';
@@ -55,7 +64,10 @@ export class Scratch {
     for (const agentId of lines(join(this.dataDir, 'agent-id'))) {
       const filters = { label: [`hotfn.agent=${agentId}`] };
       for (const { Id } of await docker.listContainers({ all: true, filters })) {
-        await docker.getContainer(Id).remove({ force: true, v: true }).catch(() => {});
+        await docker
+          .getContainer(Id)
+          .remove({ force: true, v: true })
+          .catch(() => {});
       }
     }
     for (const name of lines(join(this.path, 'images')).reverse()) {

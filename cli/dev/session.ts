@@ -49,7 +49,9 @@ export class Session {
       const paths = [...this.#unseen];
       this.#unseen.clear();
       await this.#removeOthers(project);
-      await Promise.all(project.functions.map((one) => this.#reloadOne(app, project, one, paths, began)));
+      await Promise.all(
+        project.functions.map((one) => this.#reloadOne(app, project, one, paths, began)),
+      );
       this.#printUrls(app);
     } catch (error) {
       this.#report('', error);
@@ -131,6 +133,8 @@ export class Session {
     if (this.#parts.signal.aborted) return;
     const isServed = name ? this.#functions.get(name)?.release : this.#app;
     say(`${name || 'hotfn'}: ${describeError(error)}`);
-    say(`${isServed ? 'The last version that started still serves. ' : ''}Save a file to try again.`);
+    say(
+      `${isServed ? 'The last version that started still serves. ' : ''}Save a file to try again.`,
+    );
   }
 }

@@ -60,7 +60,9 @@ export class Stage {
     const engine = this.#engine;
     if (engine && source.kind !== 'own') return this.#buildImage(source, options);
     requireOwnRuntime(source, 'functions run here on the process driver');
-    const layout = await (engine ? inContainer(engine, source, options) : this.#asProcess(source, options));
+    const layout = await (engine
+      ? inContainer(engine, source, options)
+      : this.#asProcess(source, options));
     if (inspector) this.#addInspector(layout, inspector);
     const files = layout.files.set(FOLDER_MANIFEST, { text: JSON.stringify(layout.manifest) });
     this.#next.write(files, this.#serving);
@@ -83,7 +85,9 @@ export class Stage {
   }
 
   #addInspector({ files, manifest }: Layout, { folder }: Inspector): void {
-    const [code, sockets] = this.#engine ? [FUNCTION_FOLDER, INSPECT_MOUNT] : [this.#next.path, folder];
+    const [code, sockets] = this.#engine
+      ? [FUNCTION_FOLDER, INSPECT_MOUNT]
+      : [this.#next.path, folder];
     const { env } = manifest;
     files.set(PRELOAD, { text: INSPECT_PRELOAD });
     env.NODE_OPTIONS = `${env.NODE_OPTIONS ?? ''} --require ${JSON.stringify(join(code, PRELOAD))}`;
@@ -111,7 +115,11 @@ export class Stage {
 }
 
 /** As the image would be, with the folder in place of its layers. */
-async function inContainer(engine: Engine, source: OwnSource, options: BuildOptions): Promise<Layout> {
+async function inContainer(
+  engine: Engine,
+  source: OwnSource,
+  options: BuildOptions,
+): Promise<Layout> {
   const { base, installed, code } = await layersOf(engine, source, options);
   const { Config } = await engine.docker.getImage(base.id).inspect();
   const path = Config.Env.find((pair) => pair.startsWith('PATH='))?.slice('PATH='.length) ?? '';

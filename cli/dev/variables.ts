@@ -23,7 +23,8 @@ export function withVariables(
   local: Config,
 ): { fn: FuncFile; secrets: Config } {
   const config = { ...fn.config, ...local };
-  const missing = (name: string): string => `${name} is not set. Put it in .env, or in the environment.`;
+  const missing = (name: string): string =>
+    `${name} is not set. Put it in .env, or in the environment.`;
   const secrets: Config = {};
   for (const name of fn.secrets ?? []) {
     const value = local[name] || process.env[name];

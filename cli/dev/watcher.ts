@@ -12,7 +12,9 @@ const INSTALL_MARK = /^(\.package-lock\.json|\.modules\.yaml|\.yarn-integrity|\.
 /** Whether a change to this path can make no difference to a function. */
 export function isUnwatched(path: string): boolean {
   const [, inPackages] = /.*\/node_modules\/(.*)/.exec(path) ?? [];
-  return inPackages === undefined ? isClutter(path) || isCache(path) : !INSTALL_MARK.test(inPackages);
+  return inPackages === undefined
+    ? isClutter(path) || isCache(path)
+    : !INSTALL_MARK.test(inPackages);
 }
 
 /** Reports changes to a growing set of files and folders, which need not exist yet. */

@@ -17,7 +17,8 @@ const OTHER_PLATFORM = /^(npx )?(wrangler|bunx?|deno|vercel|netlify|sam|serverle
 export function nodeRuntime(dir: string): string {
   const range = readManifest(dir)?.engines?.node;
   const major = NODE_RUNTIME.replace('node', '');
-  const isAllowed = typeof range !== 'string' || !validRange(range) || intersects(range, `${major}.x`);
+  const isAllowed =
+    typeof range !== 'string' || !validRange(range) || intersects(range, `${major}.x`);
   // Without a version, the build goes by `engines.node`.
   return isAllowed ? NODE_RUNTIME : 'node';
 }
@@ -26,7 +27,9 @@ export function detectNode(dir: string, all: SourceFile[]): Finding | undefined 
   const manifest = readManifest(dir) ?? {};
   const runtime = nodeRuntime(dir);
   const start = manifest.scripts?.start;
-  const named = [...(start?.split(/\s+/) ?? []), manifest.main ?? ''].filter((one) => SCRIPT.test(one));
+  const named = [...(start?.split(/\s+/) ?? []), manifest.main ?? ''].filter((one) =>
+    SCRIPT.test(one),
+  );
   const files = [
     ...named.flatMap((path) => readSourceFile(dir, posix.normalize(path)) ?? []),
     ...all.filter(({ path }) => SCRIPT.test(path)),
@@ -41,14 +44,25 @@ export function detectNode(dir: string, all: SourceFile[]): Finding | undefined 
   const server = files.find(({ text }) => LISTENS.test(text));
   const handler = files.map((file) => asHandler(file, runtime)).find(Boolean);
   // A start script that only runs the handler's own file starts no server.
-  const runsHandler = !server && start && files[0] && named[0] !== manifest.main && asHandler(files[0], runtime);
+  const runsHandler =
+    !server && start && files[0] && named[0] !== manifest.main && asHandler(files[0], runtime);
   if (start && !OTHER_PLATFORM.test(start) && !runsHandler) {
-    const keys = { runtime, format: 'port', port: fixedPort(files, start), build: buildOf(manifest) };
+    const keys = {
+      runtime,
+      format: 'port',
+      port: fixedPort(files, start),
+      build: buildOf(manifest),
+    };
     return { what: `a server, with the start script "${start}"`, keys };
   }
   if (handler) return handler;
   if (server) {
-    const keys = { runtime, format: 'port', entrypoint: nodeCommand(server.path), port: fixedPort(files) };
+    const keys = {
+      runtime,
+      format: 'port',
+      entrypoint: nodeCommand(server.path),
+      port: fixedPort(files),
+    };
     return { what: `a server in ${server.path}`, keys };
   }
   const conventional = files.find(({ path }) => /^func\.[jt]s$/.test(path));
@@ -86,7 +100,8 @@ function exportsName(text: string, name: string): boolean {
 function fixedPort(files: SourceFile[], start = ''): number | undefined {
   const given = /(?:\bPORT=|--port[= ]|\s-p )(\d{2,5})\b/.exec(start)?.[1];
   if (given) return Number(given);
-  if (files.some(({ text }) => /\benv(\.|\[["'])PORT\b|\bPORT\b[^\n]*\benv\b/.test(text))) return undefined;
+  if (files.some(({ text }) => /\benv(\.|\[["'])PORT\b|\bPORT\b[^\n]*\benv\b/.test(text)))
+    return undefined;
   const text = files.find((file) => LISTENS.test(file.text))?.text ?? '';
   const port = /\.listen\s*\(\s*(\d{2,5})\b|\bport\s*[:=]\s*(\d{2,5})\b/i.exec(text);
   return port ? Number(port[1] ?? port[2]) : undefined;

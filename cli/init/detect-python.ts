@@ -13,12 +13,21 @@ export function detectPython(dir: string, all: SourceFile[]): Finding | undefine
     const [, name = '', framework = ''] = pattern.exec(file?.text ?? '') ?? [];
     if (file) return asServer(dir, file.path, name, framework, pattern === FACTORY);
   }
-  const file = files.find(({ text }) => HANDLER.test(text)) ?? files.find(({ path }) => path === 'func.py');
+  const file =
+    files.find(({ text }) => HANDLER.test(text)) ?? files.find(({ path }) => path === 'func.py');
   return file && handlerFinding(file, HANDLER.exec(file.text)?.[1] ?? 'handler', 'python');
 }
 
-function asServer(dir: string, path: string, name: string, framework: string, isFactory: boolean): Finding {
-  const module = stemOf(path).replace(/\/__init__$/, '').replaceAll('/', '.');
+function asServer(
+  dir: string,
+  path: string,
+  name: string,
+  framework: string,
+  isFactory: boolean,
+): Finding {
+  const module = stemOf(path)
+    .replace(/\/__init__$/, '')
+    .replaceAll('/', '.');
   const requirements = readIfPresent(join(dir, 'requirements.txt'));
   const has = (wanted: string): boolean =>
     new RegExp(`^\\s*${wanted}(?![\\w-])`, 'im').test(requirements);

@@ -35,7 +35,11 @@ export function sourceFiles(dir: string): SourceFile[] {
   const folders = new Set(['.', ...SOURCE_FOLDERS, ...readdirSync(dir).filter(isPackage)]);
   return [...folders]
     .filter(isOwn)
-    .flatMap((folder) => readdirSync(join(dir, folder)).sort().map((name) => ({ folder, name })))
+    .flatMap((folder) =>
+      readdirSync(join(dir, folder))
+        .sort()
+        .map((name) => ({ folder, name })),
+    )
     .filter(({ name }) => CODE.test(name) && !NOT_RUN.test(name))
     .sort((a, b) => rankOf(a.name) - rankOf(b.name))
     .flatMap(({ folder, name }) => readSourceFile(dir, join(folder, name)) ?? []);
@@ -60,6 +64,10 @@ export function handlerFinding({ path, text }: SourceFile, name: string, runtime
   const isEvent = /\bstatusCode["']?\s*:/.test(text);
   return {
     what: `the handler ${name} in ${path}${isEvent ? ', which takes HTTP events' : ''}`,
-    keys: { runtime, handler: `${stemOf(path)}.${name}`, integration: isEvent ? 'event' : undefined },
+    keys: {
+      runtime,
+      handler: `${stemOf(path)}.${name}`,
+      integration: isEvent ? 'event' : undefined,
+    },
   };
 }

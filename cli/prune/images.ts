@@ -15,7 +15,8 @@ interface Candidate {
 }
 
 /** Podman spells out the registry that Docker leaves off. */
-const shortName = (name: string): string => name.replace(/^(localhost|docker\.io(\/library)?)\//, '');
+const shortName = (name: string): string =>
+  name.replace(/^(localhost|docker\.io(\/library)?)\//, '');
 
 const isDependencies = ({ names }: Candidate): boolean =>
   [...names].some((name) => name.startsWith(`${DEPENDENCIES_REPOSITORY}:`));
@@ -36,7 +37,9 @@ export async function pruneImages(
   const keptLayers: string[] = [];
   const candidates = readNotes(builtImagesFolder(engine));
   // Dependencies last, when it is known which of the images on them stay.
-  for (const image of candidates.sort((a, b) => Number(isDependencies(a)) - Number(isDependencies(b)))) {
+  for (const image of candidates.sort(
+    (a, b) => Number(isDependencies(a)) - Number(isDependencies(b)),
+  )) {
     const info = await inspect(docker, image.id);
     if (info) {
       const tags = info.RepoTags ?? [];

@@ -24,7 +24,8 @@ export class KeptCopies {
       const copy = fileURLToPath(image);
       lists.set(dirname(copy), `${lists.get(dirname(copy)) ?? ''}${basename(copy)}\n`);
     }
-    for (const [cache, list] of lists) if (this.#written.get(cache) !== list) this.#write(cache, list);
+    for (const [cache, list] of lists)
+      if (this.#written.get(cache) !== list) this.#write(cache, list);
   }
 
   #write(cache: string, list: string): void {
