@@ -1,18 +1,19 @@
 import { Api } from '../api/client';
-import { endpointOf, type System } from '../api/types';
+import type { System } from '../api/types';
 import type { ImageOptions } from '../build/image';
 import { imageName, requireRegistry } from '../build/image-name';
 import { planBuild } from '../build/plan';
+import { type CanaryOptions, reportCanary } from '../commands/traffic';
 import { checkChain, checkExpectations, deployApp } from '../deploy/app';
 import { dryRun } from '../deploy/dry-run';
 import { type Outcome, Rollout } from '../deploy/rollout';
-import { describeTrigger, triggerUrl } from '../deploy/urls';
+import { describeOtherWay, describeTrigger } from '../deploy/urls';
 import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { nextVersion } from '../project/bump';
 import { findAppFile, loadFunctions, type Selection } from '../project/load';
 
-export interface DeployOptions extends ImageOptions, OutputOptions, Selection {
+export interface DeployOptions extends ImageOptions, OutputOptions, Selection, CanaryOptions {
   createApp?: boolean;
   local?: boolean;
   bump: boolean;
@@ -54,15 +55,20 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     for (const fn of fns) await checkChain(api, app, fn);
   } finally {
     // Last, so that the URLs are not lost among the steps of other functions.
-    if (options.output !== 'json') for (const outcome of outcomes) report(appName, outcome);
+    for (const outcome of outcomes) {
+      if (options.output !== 'json') report(api, appName, outcome);
+      if (!outcome.skipped) reportCanary(appName, outcome.fn, options);
+    }
   }
   if (options.output === 'json') printJson(options.all ? outcomes : outcomes[0]);
 }
 
-function report(app: string, { fn, triggers, removed_triggers, skipped }: Outcome): void {
+function report(api: Api, app: string, outcome: Outcome): void {
+  const { fn, triggers, removed_triggers, skipped } = outcome;
   print(`${skipped ? 'Unchanged' : 'Deployed'} ${app}/${fn.name}, revision ${fn.revision}`);
   for (const trigger of triggers) print(`  ${describeTrigger(trigger)}`);
   for (const name of removed_triggers)
     print(`  removed the trigger ${name}, which the file no longer has`);
-  if (!triggers.some(triggerUrl)) say(`  invoke  ${endpointOf(fn)}`);
+  const other = describeOtherWay(outcome, { origin: api.base, app });
+  if (other) say(`  ${other}`);
 }

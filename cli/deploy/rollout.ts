@@ -3,6 +3,7 @@ import pLimit from 'p-limit';
 import { ApiError } from '../api/client';
 import type { App, Fn, Trigger } from '../api/types';
 import { prepareSource } from '../build/steps';
+import { canaryOf, type CanaryOptions } from '../commands/traffic';
 import { say } from '../output';
 import { Progress } from '../progress';
 import type { FuncFile } from '../project/func-file';
@@ -12,7 +13,7 @@ import { deliver, type Delivery } from './deliver';
 import { type DeployRequest, type Draft, draftRequest, type Release, sendRequest } from './request';
 import { RaisedVersions } from './versions';
 
-export interface RolloutOptions extends Omit<Delivery, 'progress'> {
+export interface RolloutOptions extends Omit<Delivery, 'progress'>, CanaryOptions {
   bump: boolean;
   changed?: boolean;
 }
@@ -86,7 +87,8 @@ export class Rollout {
     if (!('request' in built)) return built;
     const { api } = this.#options;
     const { request, hash, progress } = built;
-    const release = await sendRequest(api, this.#app.name, fn.name, request, progress);
+    const body = { ...request, canary: canaryOf(this.#options) };
+    const release = await sendRequest(api, this.#app.name, fn.name, body, progress);
     this.#versions.keep(fn);
     if (release.fn.image === request.image) await noteSource(api, release.fn, hash);
     return release;

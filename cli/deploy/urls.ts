@@ -1,11 +1,19 @@
 import { endpointOf, type Trigger } from '../api/types';
+import type { Release } from './request';
 
-/** Where an HTTP trigger is served. Other kinds have no URL. */
-export function triggerUrl(trigger: Trigger): string | undefined {
-  return trigger.type === 'http' ? endpointOf(trigger) : undefined;
+/** A trigger as `deploy` and `dev` list it. The agent gives one that has a `host` its domain's URL. */
+export function describeTrigger(trigger: Trigger): string {
+  return `${trigger.type}  ${trigger.type === 'http' ? endpointOf(trigger) : trigger.source}`;
 }
 
-/** A trigger as `deploy` and `dev` list it. */
-export function describeTrigger(trigger: Trigger): string {
-  return `${trigger.type}  ${triggerUrl(trigger) ?? trigger.source}`;
+/** How to call a function that has no HTTP trigger. `command` runs the CLI against its agent. */
+export function describeOtherWay(
+  { fn, triggers }: Release,
+  { origin, app, command = 'hotfn' }: { origin: string; app: string; command?: string },
+): string | undefined {
+  if (triggers.some(({ type }) => type === 'http')) return undefined;
+  if (fn.integration === 'faaslang') return `http  ${origin}/s/${app}/${fn.name}/`;
+  // Its URL would need a token, which the command knows how to get.
+  const needsToken = fn.private || fn.expose === 'triggers';
+  return `invoke  ${needsToken ? `${command} invoke ${app} ${fn.name}` : endpointOf(fn)}`;
 }

@@ -1,7 +1,6 @@
 import type { CallRecord, RequestHead } from '../../common';
-import { endpointOf } from '../api/types';
 import type { Release } from '../deploy/request';
-import { describeTrigger, triggerUrl } from '../deploy/urls';
+import { describeOtherWay, describeTrigger } from '../deploy/urls';
 import { print } from '../output';
 
 // What `hotfn dev` prints on stdout: where things are, and each call with its logs.
@@ -25,8 +24,9 @@ export function describeUrls(origin: string, app: string, functions: Served[]): 
   for (const { release, debuggerPort } of functions) {
     const { fn, triggers } = release;
     const ways = triggers.map(describeTrigger);
-    if (fn.integration === 'faaslang') ways.push(`http  ${origin}/s/${app}/${fn.name}/`);
-    else if (!triggers.some(triggerUrl)) ways.push(`invoke  ${endpointOf(fn)}`);
+    const command = `HOTFN_API_URL=${origin} hotfn`;
+    const other = describeOtherWay(release, { origin, app, command });
+    if (other) ways.push(other);
     if (debuggerPort) ways.push(`debugger  127.0.0.1:${debuggerPort}`);
     lines.push(`  ${fn.name}`, ...ways.map((way) => `    ${way}`));
   }

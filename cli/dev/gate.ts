@@ -1,8 +1,12 @@
-import type { RequestListener } from 'node:http';
+import type { IncomingMessage, RequestListener } from 'node:http';
 
 /** The agent's own routes, by which a reload itself is made. */
 const MANAGEMENT = /^\/(v2|version|healthz|readyz|metrics)([/?]|$)/;
 const MAX_WAITING = 10_000;
+
+/** On a trigger's domain, every path is the function's. */
+const isManagement = ({ url = '', headers }: IncomingMessage): boolean =>
+  MANAGEMENT.test(url) && !/\.localhost(:\d+)?$/i.test(headers.host ?? '');
 
 /** Holds calls while functions are reloaded, so that a call after a save meets the new code. */
 export class Gate {
@@ -22,7 +26,7 @@ export class Gate {
     (listener: RequestListener): RequestListener =>
     (req, res) => {
       const waiting = this.#waiting;
-      if (!waiting || MANAGEMENT.test(req.url ?? '')) return listener(req, res);
+      if (!waiting || isManagement(req)) return listener(req, res);
       if (waiting.size >= MAX_WAITING) return void res.writeHead(503, { 'Retry-After': '1' }).end();
       const proceed = (): void => listener(req, res);
       waiting.add(proceed);

@@ -33,8 +33,16 @@ export function loadProject(
   return {
     app: app ?? appFile?.name ?? DEFAULT_APP,
     appFile,
-    functions: fns.map((fn) => ({ fn, local: readEnvFiles([...shared, fn.dir]) })),
+    functions: fns.map((fn) => ({ fn: withLocalHosts(fn), local: readEnvFiles([...shared, fn.dir]) })),
   };
+}
+
+/** A domain leads to the deployed app. Browsers and curl take a name under .localhost to be here. */
+function withLocalHosts(fn: FuncFile): FuncFile {
+  const triggers = fn.triggers.map((one) =>
+    one.host && !one.host.endsWith('.localhost') ? { ...one, host: `${one.host}.localhost` } : one,
+  );
+  return { ...fn, triggers };
 }
 
 /** The real paths of all that `loadProject` may read. */

@@ -7,7 +7,7 @@ export type Keys = Record<string, unknown>;
 export const NODE_RUNTIME = 'node24';
 
 /** Safer than what a func.yml without them gets, which must stay as it was released. */
-const SAFE_DEFAULTS = { network: 'isolated' };
+const SAFE_DEFAULTS = { network: 'isolated', expose: 'triggers' };
 
 interface NewFunction {
   name: string;
@@ -29,6 +29,8 @@ export function keysOf({ name, version, runs, settings, trigger }: NewFunction):
     version,
     ...runs,
     ...SAFE_DEFAULTS,
+    // A service is called at URLs of its own, which are no triggers.
+    ...(runs.integration === 'faaslang' && { expose: undefined }),
     ...settings,
     triggers: trigger && [{ name: name.replace(/[^\w-]/g, '-'), type: 'http', source }],
   };
