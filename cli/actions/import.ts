@@ -63,6 +63,7 @@ async function readVariables(file: string, check: Check): Promise<Config> {
       if (problem) throw new CliError(`${path}:${line}: ${name} ${problem}`);
       if (value === '') warn(`${path}:${line}: ${name} is empty, and is left as it was`);
       else entries.push([name, value]);
+      if (/\$\{\w+/.test(value)) warn(`${path}:${line}: the \${…} in ${name} is not expanded`);
     }
   } catch (cause) {
     throw new CliError(`${messageOf(cause)}\nNothing was set.`, { cause });

@@ -1,14 +1,14 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Files } from './files';
 import { IgnoreFile } from './ignore-file';
 import { References } from './references';
-import { type Unwanted, unwantedAs } from './unwanted';
+import { isClutter, type Unwanted, unwantedAs } from './unwanted';
 import { walk } from './walk';
 
 /** A folder's own files, as they go into an image that we lay out. */
 export interface Code {
   files: Files;
-  /** Paths that stay out though .dockerignore does not say so. */
+  /** What stays out though .dockerignore does not say so: credentials first, and clutter by name. */
   leftOut: string[];
   /** Credentials that go in, each with where the function names it. */
   kept: Map<string, string>;
@@ -51,9 +51,17 @@ export function collectCode(dir: string, { command, withPackages }: CodeOptions 
     const reader = references?.readerOf(path);
     if (reader) needed.set(path, reader);
   }
+  const leftOutAs = (kind: Unwanted): string[] =>
+    [...unwanted.keys()].filter((path) => unwanted.get(path) === kind && !needed.has(path));
   return {
     files: needed.size > 0 ? list() : files,
-    leftOut: [...unwanted.keys()].filter((path) => !needed.has(path)),
+    leftOut: [
+      ...leftOutAs('credential'),
+      ...leftOutAs('cache'),
+      ...new Set(
+        leftOutAs('clutter').map((path) => (isClutter(basename(path)) ? basename(path) : path)),
+      ),
+    ],
     kept: new Map([...needed].filter(([path]) => unwanted.get(path) === 'credential')),
     followed,
   };

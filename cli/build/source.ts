@@ -80,7 +80,7 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
 function describe(fn: FuncFile, { files, leftOut, kept, followed }: Code, recipe: unknown): Common {
   const notices = [];
   if (leftOut.length > 0) {
-    notices.push(`Left out ${listOf(leftOut)}. To keep one, add !NAME to .dockerignore.`);
+    notices.push(`Left out ${listOf(leftOut)}. To keep one, add !PATH to .dockerignore.`);
   }
   if (followed.size > 0)
     notices.push(`Copied in what is linked as ${listOf([...followed.keys()])}`);

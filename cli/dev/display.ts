@@ -41,7 +41,7 @@ export function describeCall(record: CallRecord, { method, url }: RequestHead): 
   return [
     fn_name,
     what + (isQueued ? ' (queued)' : '') + (retry_count > 0 ? ` (retry ${retry_count})` : ''),
-    status === 'success' ? (status_code ?? 'ok') : status,
+    status_code ?? (status === 'success' ? 'ok' : status),
     `${Math.round(duration_ms)} ms`,
     ...(error ? [error] : []),
   ].join('  ');

@@ -33,7 +33,10 @@ export function loadProject(
   return {
     app: app ?? appFile?.name ?? DEFAULT_APP,
     appFile,
-    functions: fns.map((fn) => ({ fn: withLocalHosts(fn), local: readEnvFiles([...shared, fn.dir]) })),
+    functions: fns.map((fn) => ({
+      fn: withLocalHosts(fn),
+      local: readEnvFiles([...shared, fn.dir]),
+    })),
   };
 }
 

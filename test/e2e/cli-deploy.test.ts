@@ -1,7 +1,7 @@
 import { appendFileSync, chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
-import { writeFolder } from '../support/deploy-folder';
+import { tempCache, writeFolder } from '../support/deploy-folder';
 import { tempDir } from '../support/processes';
 
 let docker: TestAgent;
@@ -10,7 +10,7 @@ beforeAll(async () => {
   [docker, plain] = await Promise.all([startAgent(), startAgent({ driver: 'process' })]);
 });
 
-const env = { XDG_CACHE_HOME: tempDir(), FN_REGISTRY: undefined };
+const env = { XDG_CACHE_HOME: tempCache(), FN_REGISTRY: undefined };
 
 const tryDeploy = (agent: TestAgent, cwd: string, ...args: string[]) =>
   agent.cli(['deploy', '--app', 'demo', '--create-app', '--local', ...args], { cwd, env });

@@ -1,4 +1,5 @@
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ROOT, type TestAgent } from './agent';
 import { tempDir } from './processes';
@@ -11,6 +12,15 @@ export function writeFolder(files: Record<string, string | object>, dir = tempDi
     mkdirSync(dirname(join(dir, path)), { recursive: true });
     writeFileSync(join(dir, path), typeof content === 'string' ? content : JSON.stringify(content));
   }
+  return dir;
+}
+
+/** An XDG_CACHE_HOME that is empty but for the versions of Node, which would be downloaded again. */
+export function tempCache() {
+  const dir = tempDir();
+  const nodes = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'hotfn/node');
+  mkdirSync(join(dir, 'hotfn'));
+  symlinkSync(nodes, join(dir, 'hotfn/node'));
   return dir;
 }
 

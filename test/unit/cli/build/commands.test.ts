@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
+import { OutputFolder } from '../../../../cli/build/files';
 import { type OwnPlan, planBuild } from '../../../../cli/build/plan';
 import { compileTypeScript } from '../../../../cli/build/typescript';
 import { loadFunction } from '../../../../cli/project/func-file';
@@ -81,7 +82,7 @@ describe('TypeScript', () => {
     const cwd = folder(all);
     const { typescript, entrypoint } = planBuild(loadFunction(dir)) as OwnPlan;
     const before = readdirSync(dir, { recursive: true });
-    await compileTypeScript(dir, typescript, cwd);
+    new OutputFolder(cwd).write((await compileTypeScript(dir, typescript)).files);
     expect(readdirSync(dir, { recursive: true })).toEqual(before);
     return spawnSync('node', entrypoint!.slice(1), { cwd, encoding: 'utf8' });
   }

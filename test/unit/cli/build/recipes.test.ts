@@ -1,10 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import fc from 'fast-check';
-import { dependenciesOf } from '../../../../cli/build/dependencies';
 import { fnDockerfile } from '../../../../cli/build/fn-recipes';
-import { ownDockerfile } from '../../../../cli/build/image';
 import { imageName } from '../../../../cli/build/image-name';
+import { ownDockerfile } from '../../../../cli/build/own-recipes';
 import { planBuild } from '../../../../cli/build/plan';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';
@@ -19,7 +16,7 @@ function dockerfile(yaml: string, files?: Files): string[] {
   const plan = planBuild(fn);
   if (plan.kind === 'dockerfile') throw new Error('the project has a Dockerfile');
   if (plan.kind === 'fn') return fnDockerfile(fn, plan.language, plan.version);
-  return ownDockerfile(`hotfn/${plan.runtime}`, plan, dependenciesOf(fn.dir, plan.runtime));
+  return ownDockerfile(`hotfn/${plan.runtime}`, plan, 'sha256:1');
 }
 
 const POM = '<fdk.version>1.0.190</fdk.version>';
@@ -95,45 +92,17 @@ test('any words of an entrypoint stay words', () => {
       const lines = dockerfile(JSON.stringify({ runtime, entrypoint }))
         .join('\n')
         .split(/[\r\n]/);
-      expect(JSON.parse(lines.at(-1)!.replace(/^ENTRYPOINT /, ''))).toEqual(entrypoint);
+      const found = lines.flatMap((line) => /^ENTRYPOINT (.*)/s.exec(line)?.[1] ?? []);
+      expect(found.map((words) => JSON.parse(words))).toEqual([entrypoint]);
     }),
     { seed: 1, numRuns: 60 },
   );
 });
 
-describe('dependencies', () => {
-  const NODE = 'runtime: node\nhandler: a.b';
-  const manifest = (dependencies: Files) => ({ 'package.json': JSON.stringify({ dependencies }) });
-  const steps = (yaml: string, files: Files) =>
-    dockerfile(yaml, files)
-      .slice(1)
-      .map((line) => /^RUN/.exec(line)?.[0] ?? line.split(' ')[2]);
-
-  test('are installed before the code is copied, so that the layer is reused', () => {
-    expect(steps(NODE, manifest({ a: '1' }))).toEqual(['package*.json', 'RUN', '.']);
-    const python = steps('runtime: python\nhandler: a.b', { 'requirements.txt': 'six\n' });
-    expect(python).toEqual(['requirements.txt', 'RUN', '.']);
-  });
-
-  test('are installed after it when they are part of it', () => {
-    expect(steps(NODE, manifest({ a: 'file:lib/a' }))).toEqual(['.', 'RUN']);
-  });
-
-  test('are used as they are when present, unless Docker is told to ignore them', () => {
-    const files = { ...manifest({ a: '1' }), 'node_modules/a/index.js': '' };
-    expect(steps(NODE, files)).toEqual(['.']);
-    expect(steps(NODE, { ...files, '.dockerignore': 'node_modules\n' })).toContain('RUN');
-  });
-
-  test('never include the FDK, which the runtime provides', () => {
-    expect(steps(NODE, manifest({ '@hotfn/fdk': '*' }))).toEqual(['.']);
-    const dir = folder(manifest({ '@hotfn/fdk': '*', a: '1' }));
-    dependenciesOf(dir, 'node')?.prepare?.(dir);
-    expect(JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'))).toEqual({
-      dependencies: { a: '1' },
-    });
-  });
-});
+test.each(['runtime: node\nformat: port\nentrypoint: node a.js', 'runtime: python\nhandler: a.b'])(
+  '%j ends with the label that spares go by',
+  (yaml) => expect(dockerfile(yaml).at(-1)).toMatch(/^LABEL hotfn.base="(node|python) sha256:1"$/),
+);
 
 test.each([
   ['name: hello\nversion: 1.2.3', undefined, 'hello:1.2.3'],
