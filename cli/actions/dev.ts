@@ -85,6 +85,9 @@ async function serve(
       onCall: printCall,
       onLine: ({ fn }, { line }) => session?.printLog(fn.name, line),
     });
+  } catch (cause) {
+    if (!messageOf(cause).includes('EADDRINUSE')) throw cause;
+    throw new CliError(`port ${options.port} is in use. Choose another with --port.`, { cause });
   } finally {
     stopped.abort();
     inspectors?.close();

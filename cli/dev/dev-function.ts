@@ -1,9 +1,9 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, relative } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { relative } from 'node:path';
 import type { Engine } from '../../engine';
 import { type Api, ApiError } from '../api/client';
 import type { Dependencies, Packages } from '../build/dependencies/types';
-import { hashOf, isWithin } from '../build/files';
+import { type Files, hashOf, isWithin } from '../build/files';
 import { readSource, type Source } from '../build/source';
 import { findSyntaxError } from '../build/typescript';
 import { draftRequest, type Release, sendRequest } from '../deploy/request';
@@ -35,6 +35,9 @@ export const WHILE_INSPECTED = {
   max_instances: 1,
 };
 
+/** How many scripts, the last saved first, are searched for a mistake of syntax. */
+const MAX_PARSED = 200;
+
 /** One function under `hotfn dev`, and what each of its reloads can take over from the last. */
 export class DevFunction {
   /** What the agent serves. */
@@ -49,6 +52,7 @@ export class DevFunction {
   readonly #steps = new BuildSteps();
   readonly #said = new Set<string>();
   #dependencies: Dependencies | undefined;
+  #code: Files | undefined;
   /** Hashes of the settings that were last tried, and of the request that is served. */
   #tried: string | undefined;
   #served: string | undefined;
@@ -80,7 +84,7 @@ export class DevFunction {
     const hadFailed = this.hasFailed;
     this.hasFailed = true;
     const isNew = await this.#deploy(app, fn, settings).catch(async (error: unknown) => {
-      throw await explain(error, changed);
+      throw await explain(error, this.#code);
     });
     this.hasFailed = false;
     return isNew || hadFailed;
@@ -117,6 +121,7 @@ export class DevFunction {
     if (fn.build.length > 0) await this.#steps.run(fn, this.#progress);
     const source = await readSource(fn, this.#dependencies);
     this.inputs = source.inputs;
+    this.#code = source.code;
     for (const line of source.warnings.filter((one) => !this.#said.has(one))) {
       this.#said.add(line);
       warn(line);
@@ -135,11 +140,16 @@ function obtainedOnce(dependencies: Dependencies): Dependencies {
   };
 }
 
-/** Drops the output that was shown as it came, and adds where a file just saved does not parse. */
-async function explain(error: unknown, changed: string[]): Promise<unknown> {
+/** Drops the output that was shown as it came, and adds where a script does not parse. */
+async function explain(error: unknown, code: Files | undefined): Promise<unknown> {
   const { cause } = error as Error;
   if (!(cause instanceof ApiError)) return error;
-  const scripts = changed.filter((path) => /\.[cm]?js$/.test(basename(path)) && existsSync(path));
-  const mistakes = await Promise.all(scripts.map((path) => findSyntaxError(relative('.', path))));
-  return new CliError(mistakes.filter(Boolean).join('\n') || cause.summary);
+  const scripts = [...(cause.message.includes('SyntaxError') && code ? code.values() : [])]
+    .flatMap((entry) => ('from' in entry && /\.[cm]?js$/.test(entry.from) ? [entry] : []))
+    .sort((a, b) => b.stats.mtimeMs - a.stats.mtimeMs);
+  for (const { from } of scripts.slice(0, MAX_PARSED)) {
+    const mistake = await findSyntaxError(relative('.', from));
+    if (mistake) return new CliError(mistake);
+  }
+  return new CliError(cause.summary);
 }

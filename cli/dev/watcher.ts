@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, fstatSync, lstatSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { messageOf } from '../../common';
@@ -9,11 +9,24 @@ import { warn } from '../output';
 /** What a package manager writes last. The rest of node_modules is too much to watch. */
 const INSTALL_MARK = /^(\.package-lock\.json|\.modules\.yaml|\.yarn-integrity|\.yarn-state\.yml)$/;
 
+const OUTPUTS = [1, 2].map((fd) => fstatSync(fd));
+
+/** Our own output may be kept in the folder, where each reload would bring on the next. */
+function isLog(path: string): boolean {
+  try {
+    const file = lstatSync(path);
+    const isOutput = OUTPUTS.some(({ dev, ino }) => dev === file.dev && ino === file.ino);
+    return file.isFile() && (isOutput || path.endsWith('.log'));
+  } catch {
+    return false;
+  }
+}
+
 /** Whether a change to this path can make no difference to a function. */
 export function isUnwatched(path: string): boolean {
   const [, inPackages] = /.*\/node_modules\/(.*)/.exec(path) ?? [];
   return inPackages === undefined
-    ? isClutter(path) || isCache(path)
+    ? isClutter(path) || isCache(path) || isLog(path)
     : !INSTALL_MARK.test(inPackages);
 }
 
