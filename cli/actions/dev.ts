@@ -60,7 +60,10 @@ async function serve(
   let loop: Promise<void> | undefined;
   const onListening = (address: string): void => {
     // A signal that came while the agent was loading has not reached it.
-    if (signal.aborted) return void process.emit('SIGTERM');
+    if (signal.aborted) {
+      process.emit('SIGTERM');
+      return;
+    }
     const api = new Api({ HOTFN_API_URL: `http://${address}` }, signal);
     const { app, verbose } = options;
     session = new Session(dir, app, { api, scratch, engine, inspectors, verbose, signal });

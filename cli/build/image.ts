@@ -127,7 +127,10 @@ async function ensureBase(
   let shown: Promise<unknown> | undefined;
   const onProgress = (line: string): void => {
     shown ??= options.progress
-      .step(`Making the runtime image hotfn/${runtime}`, (step) => ((log = step.log), ensured))
+      .step(`Making the runtime image hotfn/${runtime}`, (step) => {
+        log = step.log;
+        return ensured;
+      })
       .catch(() => {});
     log?.(line);
   };

@@ -22,7 +22,8 @@ export function walk(dir: string, { to = '', skip, follow }: WalkOptions = {}): 
 
   function addFolder(real: string, folder: string): void {
     for (const name of readdirSync(real).sort()) {
-      const [path, from] = [join(folder, name), join(real, name)];
+      const path = join(folder, name);
+      const from = join(real, name);
       if (!skip?.(path, from)) add(path, from);
     }
   }

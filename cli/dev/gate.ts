@@ -27,7 +27,10 @@ export class Gate {
     (req, res) => {
       const waiting = this.#waiting;
       if (!waiting || isManagement(req)) return listener(req, res);
-      if (waiting.size >= MAX_WAITING) return void res.writeHead(503, { 'Retry-After': '1' }).end();
+      if (waiting.size >= MAX_WAITING) {
+        res.writeHead(503, { 'Retry-After': '1' }).end();
+        return;
+      }
       const proceed = (): void => listener(req, res);
       waiting.add(proceed);
       res.once('close', () => waiting.delete(proceed));

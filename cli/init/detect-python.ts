@@ -33,7 +33,8 @@ function asServer(
     new RegExp(`^\\s*${wanted}(?![\\w-])`, 'im').test(requirements);
   const app = `${module}:${name}`;
 
-  let [server, args] = ['uvicorn', `${isFactory ? '--factory ' : ''}${app} --port $PORT`];
+  let server = 'uvicorn';
+  let args = `${isFactory ? '--factory ' : ''}${app} --port $PORT`;
   if (framework === 'Flask') {
     [server, args] = has('gunicorn')
       ? ['gunicorn', `--bind 127.0.0.1:$PORT --threads 8 ${app}${isFactory ? '()' : ''}`]

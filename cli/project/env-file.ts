@@ -16,7 +16,8 @@ const ESCAPES: Partial<Record<string, string>> = { n: '\n', r: '\r', t: '\t', '\
 export function parseEnvFile(source: string, path: string): Variables {
   const text = source.replace(/\r\n?/g, '\n');
   const variables: Variables = new Map();
-  let [at, line] = [0, 1];
+  let at = 0;
+  let line = 1;
   const advance = (to: number): void => {
     for (; at < to; at++) if (text[at] === '\n') line++;
   };

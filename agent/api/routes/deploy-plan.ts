@@ -26,7 +26,8 @@ function flatten(entity: object): Map<string, unknown> {
 }
 
 function changesBetween(before: object, after: object): object {
-  const [from, to] = [flatten(before), flatten(after)];
+  const from = flatten(before);
+  const to = flatten(after);
   const changes = [...new Set([...from.keys(), ...to.keys()])]
     .map((key) => ({ key, from: from.get(key), to: to.get(key) }))
     .filter((change) => !isDeepStrictEqual(change.from, change.to));

@@ -19,7 +19,8 @@ export function pythonDependencies(dir: string, code: Files): Dependencies | und
   const cwd = relative(root, dir);
   const files: Files = new Map([[join(cwd, TARGET), { folder: true }]]);
   for (const from of inputs) {
-    const [to, stats] = [relative(root, from), statSync(from)];
+    const to = relative(root, from);
+    const stats = statSync(from);
     if (stats.isFile()) files.set(to, { from, stats });
     else {
       const own = from === dir ? code : collectCode(from).files;
