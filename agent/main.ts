@@ -1,4 +1,4 @@
-import { createServer } from 'node:http';
+import { createServer, type RequestListener } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -28,8 +28,10 @@ import { ServiceTokens } from './calls/service-tokens';
 import { Catalog, POLL_MS } from './catalog/catalog';
 import { Keys } from './catalog/keys';
 import { DockerDriver } from './drivers/docker/driver';
+import { MountingDriver } from './drivers/docker/mounting-driver';
 import type { Driver } from './drivers/driver';
 import { ProcessDriver } from './drivers/process/driver';
+import type { Embedding } from './embedding';
 import { Access } from './ingress/access';
 import { Bodies } from './ingress/bodies';
 import { TrustedProxies } from './ingress/trusted-proxies';
@@ -52,7 +54,7 @@ const NOTICE_MS = 1500;
 const POOL_CLOSE_MS = 5000;
 
 /** Builds the agent, serves until a signal, and drains. */
-export async function runAgent(flags: Flags): Promise<void> {
+export async function runAgent(flags: Flags, embedding?: Embedding): Promise<void> {
   const settings = resolveSettings(flags);
   const shutdown = shutdownRequested(settings.drainTimeout * 1000);
   const log = createLog(settings);
@@ -77,7 +79,7 @@ export async function runAgent(flags: Flags): Promise<void> {
     log.warn('some secrets were stored under another --secrets-key; their functions cannot start');
   }
 
-  const driver = createDriver(settings, folder, log);
+  const driver = createDriver(settings, folder, log, embedding?.folderRoot);
   const { capacity: memoryMb, maxContainers } = settings;
   const pool = new Pool<Container>({
     memoryMb,
@@ -105,6 +107,8 @@ export async function runAgent(flags: Flags): Promise<void> {
   const tokens = new ServiceTokens(keys);
   const reconciler = new Reconciler(catalog, pool, launcher);
   const runner = new Runner(pool, launcher, records, tokens, tracer);
+  runner.onFinished = embedding?.onCall;
+  logs.onLine = embedding?.onLine;
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);
   const delivery = new Delivery({
@@ -153,12 +157,9 @@ export async function runAgent(flags: Flags): Promise<void> {
     readiness,
   };
   const management = managementApp(parts, log, store.shared);
-  const listener = new Listener(
-    createServer(
-      SERVER_OPTIONS,
-      (req, res) => void (router.accept(req, res) || management(req, res)),
-    ),
-  );
+  const serve: RequestListener = (req, res) =>
+    void (router.accept(req, res) || management(req, res));
+  const listener = new Listener(createServer(SERVER_OPTIONS, embedding?.intercept(serve) ?? serve));
   const address = await listener.listen(settings.host, settings.port);
 
   const running = new AbortController();
@@ -173,6 +174,7 @@ export async function runAgent(flags: Flags): Promise<void> {
   void repeat('tune the heap', 500, loopOptions, () => tuneHeap(router.inFlight));
   void repeat('tidy metrics', 10_000, loopOptions, () => metrics.forgetDeleted());
   log.info(`hotfn is listening on http://${address}`);
+  embedding?.onListening(address);
   driver.describe().then(
     (engine) => log.info(`functions run on ${engine}, within ${memoryMb} MB`),
     ({ message }: Error) => log.warn(`${message}; calls fail until it can be reached`),
@@ -203,7 +205,12 @@ export async function runAgent(flags: Flags): Promise<void> {
   log.info('stopped');
 }
 
-function createDriver(settings: Settings, { agentId, path }: DataFolder, log: Logger): Driver {
+function createDriver(
+  settings: Settings,
+  { agentId, path }: DataFolder,
+  log: Logger,
+  folderRoot?: string,
+): Driver {
   if (settings.driver === 'process') {
     log.warn('the process driver has no isolation: functions can do all that this user can');
     return new ProcessDriver(agentId);
@@ -212,5 +219,6 @@ function createDriver(settings: Settings, { agentId, path }: DataFolder, log: Lo
     ? join(resolve(settings.socketDir), agentId)
     : join(path, 'sockets');
   const { network, allowNewPrivileges = false } = settings;
-  return new DockerDriver({ agentId, socketRoot, network, allowNewPrivileges, log });
+  const docker = new DockerDriver({ agentId, socketRoot, network, allowNewPrivileges, log });
+  return folderRoot ? new MountingDriver(docker, folderRoot) : docker;
 }

@@ -3,8 +3,10 @@ import { VERSION } from '../common';
 import * as apps from './commands/apps';
 import * as backup from './commands/backup';
 import * as calls from './commands/calls';
+import * as completion from './commands/completion';
 import * as config from './commands/config';
 import * as webConsole from './commands/console';
+import * as contexts from './commands/contexts';
 import * as develop from './commands/develop';
 import * as faaslang from './commands/faaslang';
 import * as functions from './commands/functions';
@@ -25,8 +27,9 @@ import { addVerbs } from './commands/verbs';
 import { StrictCommand } from './strict-command';
 
 const FOOTER = `
-A first function, with \`hotfn start\` running in another terminal:
-  hotfn init --runtime node --trigger http hello
+A first function, and then its deploy to \`hotfn start\` in another terminal:
+  hotfn init --template node hello
+  hotfn dev hello
   hotfn deploy --app demo --create-app --local hello
   hotfn invoke demo hello -d '{"name":"you"}'
 
@@ -57,10 +60,13 @@ export function createProgram(): Command {
   const verbs = addVerbs(program);
   for (const object of [apps, functions, triggers, config]) object.register(verbs);
   revisions.register(program, verbs);
+  contexts.register(program, verbs);
   for (const command of [traffic, secrets, tokens]) command.register(program);
 
   program.commandsGroup('Operate:');
   for (const command of [start, proxy, service, backup, system]) command.register(program);
+  completion.register(program);
+  contexts.addContextFlag(program);
   return program.helpCommand(true);
 }
 

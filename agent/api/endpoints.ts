@@ -4,6 +4,7 @@ import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
+import { deployPlanEndpoints } from './routes/deploy-plan';
 import { fnEndpoints } from './routes/fns';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
@@ -18,6 +19,7 @@ export const ENDPOINTS = withOpenApi([
   ...fnEndpoints,
   ...triggerEndpoints,
   ...deployEndpoints,
+  ...deployPlanEndpoints,
   ...revisionEndpoints,
   ...credentialEndpoints,
   ...callListEndpoints,

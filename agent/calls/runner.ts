@@ -51,6 +51,8 @@ export interface CollectOptions<Result> {
 
 /** Runs calls: finds a container, hands the call over, gives the container back, and records it. */
 export class Runner {
+  /** Is told of each attempt, once its record is complete. */
+  onFinished: ((call: Call) => void) | undefined;
   readonly #pool: Pool<Container>;
   readonly #launcher: Launcher;
   readonly #records: Records;
@@ -86,6 +88,7 @@ export class Runner {
       allowance.release();
       trace?.end();
       this.#records.add({ record: call.record });
+      this.onFinished?.(call);
     }
   }
 
@@ -120,6 +123,7 @@ export class Runner {
     } finally {
       allowance.release();
       trace?.end();
+      this.onFinished?.(call);
     }
   }
 

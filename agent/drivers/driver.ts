@@ -25,6 +25,9 @@ export interface SandboxSpec extends Resources {
   writable?: string[];
   /** `none`, `isolated`, or a network's name. The agent's own when absent. */
   network?: string;
+  /** In place of the image's own command, and folders of this machine to show it. */
+  command?: string[];
+  mounts?: { source: string; target: string; readOnly?: boolean }[];
   /** Takes its connections to the agent. With this, the driver sets FN_AGENT_SOCKET. */
   onAgentConnection?: (socket: Socket) => void;
 }

@@ -8,6 +8,7 @@ import { Syslog } from './syslog';
 export class FunctionLogs {
   /** The functions that have logged since retention last looked. */
   readonly written = new Set<string>();
+  onLine: ((target: Target, line: LogLine) => void) | undefined;
   readonly #store: LogStore;
   readonly #log: Logger;
   readonly #pending: WriteBehind<LogLine>;
@@ -37,6 +38,7 @@ export class FunctionLogs {
     this.written.add(fn.id);
     this.#pending.add(entry, line.length);
     this.#log.info(line, { fn: `${app.name}/${fn.name}`, call: callId, stream });
+    this.onLine?.(target, entry);
     if (app.syslog_url) this.#syslog.send(app.syslog_url, target, entry);
   }
 

@@ -14,6 +14,7 @@ const SECTIONS = {
   ...require('./domains'),
   ...require('./scale'),
   ...require('./search'),
+  ...require('./develop'),
 };
 
 async function main() {

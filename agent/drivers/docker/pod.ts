@@ -208,7 +208,9 @@ export async function runImage(
   image: { id: string; volumes: string[] },
 ): Promise<DockerSandbox> {
   const writable = [...(spec.writable ?? []), ...image.volumes];
-  const sandbox = await pod.run({ ...spec, writable }, { Image: image.id });
+  for (const { source, target, readOnly } of spec.mounts ?? []) pod.mount(source, target, readOnly);
+  const command = spec.command && { Entrypoint: spec.command };
+  const sandbox = await pod.run({ ...spec, writable }, { Image: image.id, ...command });
   pod.expectServer();
   return sandbox;
 }
