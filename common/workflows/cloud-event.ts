@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { newId } from '../model/ids';
+import { parse } from '../schemas/parse';
+
+const attribute = z
+  .string()
+  .min(1, 'must not be empty')
+  .max(1024)
+  .regex(/^\P{Cc}*$/u, 'must not hold a control character');
+
+const cloudEventSchema = z.looseObject({
+  specversion: z.literal('1.0').default('1.0'),
+  id: attribute.default(newId),
+  source: attribute,
+  type: attribute,
+  subject: attribute.optional(),
+  time: z.iso
+    .datetime({ offset: true, error: 'must be a time such as 2030-01-31T12:00:00Z' })
+    .default(() => new Date().toISOString()),
+  data: z.unknown().optional(),
+});
+
+/** A CloudEvent 1.0 in its JSON format. Any further key is an extension attribute. */
+export type CloudEvent = z.output<typeof cloudEventSchema>;
+
+/** Validates an event, and gives it the `specversion`, `id` and `time` that it lacks. */
+export function parseCloudEvent(fields: unknown): CloudEvent {
+  return parse(cloudEventSchema, fields);
+}
+
+/** An event trigger's `source` is a type of event, or the start of one and then `*`. */
+export function eventPatternProblem(pattern: string): string | undefined {
+  return /^[^\s*]*\*?$/.test(pattern)
+    ? undefined
+    : 'must be a type of event, such as order.placed or order.*';
+}
+
+export function matchesEventPattern(pattern: string, type: string): boolean {
+  return pattern.endsWith('*') ? type.startsWith(pattern.slice(0, -1)) : type === pattern;
+}
