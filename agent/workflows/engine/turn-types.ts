@@ -1,0 +1,70 @@
+import type { Listener, Message, StepRow, ValueRow } from '../../store/run-rows';
+import type { FrameCall } from './state';
+
+// What crosses to the thread that takes a turn, and back.
+
+export interface TurnInput {
+  runId: string;
+  name: string;
+  startedAt: number;
+  /** The document as JSON, and a key that stands for it. */
+  document: { key: string; json: string };
+  /** Absent on the first turn, which has the `request` instead. */
+  state?: string;
+  request?: { body: Buffer; isJson: boolean };
+  messages: Message[];
+  /** The large values that an earlier try at this turn asked for. */
+  rows: ValueRow[];
+  /** The secrets that the workflow may read. */
+  secrets: Record<string, string>;
+  /** All of the app's, which are hidden in what is shown. */
+  hidden: string[];
+  /** Those of the functions that it calls which exist. */
+  callees: { name: string; isWorkflow: boolean; isFull: boolean }[];
+  /** The sources of the event triggers whose function has a full queue. */
+  fullTriggers: string[];
+  breadth: number;
+  /** How long one task's expressions may take on this thread. */
+  expressionMs: number;
+  /** Ends the run for a reason from outside it, with nothing evaluated. */
+  stop?: { status: 'cancelled' | 'failed'; reason: string };
+}
+
+export interface StepCall extends Pick<FrameCall, 'id' | 'kind'> {
+  /** The function's name, or the method and URL of an HTTP call. */
+  name: string;
+  body: Buffer;
+  breadth: number;
+  /** The id has been used before, by the attempt that this one repeats. */
+  isRepeat: boolean;
+}
+
+export interface Ending {
+  status: 'success' | 'failed' | 'cancelled';
+  statusCode: number;
+  /** The output, or the problem as a caller may see it. */
+  body: Buffer;
+  /** For operators: it may hold what a function threw. */
+  error?: string;
+}
+
+export interface TurnOutput {
+  state: string;
+  /** How many of the messages, from the first, it has dealt with. */
+  consumed: number;
+  steps: StepRow[];
+  addedRows: ValueRow[];
+  droppedRows: string[];
+  calls: StepCall[];
+  cancels: string[];
+  /** CloudEvents, as JSON. */
+  events: Buffer[];
+  /** All that it listens for, if that has changed. */
+  listeners?: Listener[];
+  /** When it next has something to do, unless a message comes first. */
+  wakeAt?: number;
+  ending?: Ending;
+}
+
+/** A turn changes nothing by itself, so one that lacks rows or time is taken again with them. */
+export type TurnResult = TurnOutput | { missingRows: string[] } | { isSlow: true };
