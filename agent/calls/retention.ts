@@ -48,6 +48,7 @@ export class Retention {
     this.#payloadsTrimmedAt = now;
     await store.trimPayloads(LIMITS.payloadTotalBytes);
     await store.trimKeys(now - LIMITS.idempotencyMs);
+    await store.trimWorkflows();
   }
 }
 

@@ -13,7 +13,12 @@ export interface HttpRequest {
 
 export type HttpReply =
   | { result: unknown }
-  | { kind: 'communication' | 'timeout' | 'runtime'; status?: number; detail: string; inside: string };
+  | {
+      kind: 'communication' | 'timeout' | 'runtime';
+      status?: number;
+      detail: string;
+      inside: string;
+    };
 
 /** The limit of any value in a workflow. */
 const MAX_BYTES = 8 * 1024 * 1024;
@@ -33,10 +38,17 @@ export async function send(request: HttpRequest, context: Context): Promise<Http
   context.signal.addEventListener('abort', () => ended.abort());
   try {
     const { signal } = ended;
-    return await read(request, await fetch(uri, { method, headers, body, signal, redirect: 'manual' }));
+    return await read(
+      request,
+      await fetch(uri, { method, headers, body, signal, redirect: 'manual' }),
+    );
   } catch (error) {
     if (ended.signal.aborted) {
-      return { kind: 'timeout', detail: 'the HTTP call timed out', inside: 'see `timeout` in func.yml' };
+      return {
+        kind: 'timeout',
+        detail: 'the HTTP call timed out',
+        inside: 'see `timeout` in func.yml',
+      };
     }
     const { message, cause } = error as { message: string; cause?: NodeJS.ErrnoException };
     const inside = cause?.message || cause?.code || message;
@@ -52,14 +64,23 @@ async function read(request: HttpRequest, response: Response): Promise<HttpReply
   let size = 0;
   for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
     if ((size += chunk.length) > MAX_BYTES) {
-      return { kind: 'runtime', detail: 'the HTTP response is too large', inside: 'the limit is 8 MB' };
+      return {
+        kind: 'runtime',
+        detail: 'the HTTP response is too large',
+        inside: 'the limit is 8 MB',
+      };
     }
     chunks.push(chunk);
   }
   const bytes = Buffer.concat(chunks);
   if (status >= (request.redirect ? 400 : 300)) {
     const detail = `the server answered with status ${status}`;
-    return { kind: 'communication', status, detail, inside: bytes.toString('utf8', 0, QUOTED_BYTES) };
+    return {
+      kind: 'communication',
+      status,
+      detail,
+      inside: bytes.toString('utf8', 0, QUOTED_BYTES),
+    };
   }
   if (request.output === 'raw') return { result: bytes.toString('base64') };
   const content = contentOf(bytes, response.headers.get('content-type') ?? '');

@@ -1,4 +1,5 @@
 import { fairShare, KB, LIMITS, MB } from '../../common';
+import { WORKFLOW_LIMITS } from '../../common/workflows';
 import type { Backlog } from '../store/queue';
 
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
@@ -28,6 +29,8 @@ export interface FunctionQueue extends Backlog {
 /** The size of each function's queue: from the store now and then, and kept current in between. */
 export class Backlogs {
   readonly byFunction = new Map<string, FunctionQueue>();
+  /** Each workflow's unfinished runs, which have left the queue, as last counted. */
+  runs = new Map<string, number>();
   bytes = 0;
   #held = 0;
   #heldBytes = 0;
@@ -92,6 +95,16 @@ export class Backlogs {
     const queued = calls + arriving.calls;
     const fitting = Math.min(this.#maxCalls - queued, Math.floor(freeBytes / Math.max(1, size)));
     return Math.max(queued <= 0 ? 1 : 0, fitting);
+  }
+
+  /** Why a function takes no further call of this size, if it does not. */
+  refusal(fnId: string, size: number): string | undefined {
+    const queue = this.of(fnId);
+    if ((this.runs.get(fnId) ?? 0) >= WORKFLOW_LIMITS.runs) {
+      return `the workflow has the limit of ${WORKFLOW_LIMITS.runs} unfinished runs`;
+    }
+    if (this.vacancies(queue, size) > 0) return undefined;
+    return `the function’s queue is full, with ${queue.calls + queue.arriving.calls} calls`;
   }
 
   /** The functions whose calls this agent is leaving in the queue, each with the reason. */

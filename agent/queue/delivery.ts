@@ -6,11 +6,13 @@ import {
   HotfnError,
   LIMITS,
   type Reply,
+  type Revision,
   type Target,
 } from '../../common';
 import type { View } from '../catalog/view';
 import type { Progress, QueuedCall } from '../store/queue';
-import { finishRecord, type ReplyReaders } from '../calls/call';
+import { type Caller, finishRecord, type ReplyReaders } from '../calls/call';
+import { traceContextOf } from '../telemetry/tracing';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Records } from '../calls/records';
 import { redactReply } from '../calls/redaction';
@@ -40,6 +42,9 @@ interface Attempt {
   error?: HotfnError;
 }
 
+/** Whether the agent has given a call up, and the means to learn that it was cancelled. */
+type Watch = Pick<Caller, 'isGone' | 'onGone'>;
+
 const BLANK_ATTEMPT = {
   cold_start: false,
   duration_ms: 0,
@@ -63,8 +68,12 @@ export class Delivery {
    * Never rejects. The call's record is filled in as the attempt goes. Once `isAbandoned`, the call
    * is not started.
    */
-  async deliver(call: QueuedCall, isAbandoned: () => boolean): Promise<Delivered> {
-    const { view, records } = this.#options;
+  async deliver(
+    call: QueuedCall,
+    isAbandoned: () => boolean,
+    onCancel?: Caller['onGone'],
+  ): Promise<Delivered> {
+    const { view } = this.#options;
     const { record, input } = call;
     Object.assign(record, BLANK_ATTEMPT);
     const fn = view.fns.get(record.fn_id);
@@ -74,35 +83,38 @@ export class Delivery {
       return this.#refuse(record, new HotfnError('chain_too_deep', message));
     }
 
-    const attempt = await this.#attempt(fn, call, isAbandoned);
+    const attempt = await this.#attempt(fn, call, { isGone: isAbandoned, onGone: onCancel });
+    if ('record' in attempt) return attempt;
     const { error } = attempt;
     if (error?.details.agentSpecific) {
       record.blocked_at ??= Date.now();
       if (await this.#mayRunElsewhere(record)) {
         return { ...requeue(record, 0), blockedBy: error.message };
       }
-      records.count(record);
+      this.#count(record);
     } else {
       const isPostponed = !record.started_at && (error?.transient || error?.code === 'cancelled');
       if (!isPostponed) {
         record.blocked_at = undefined;
-        records.count(record);
+        this.#count(record);
       }
-      const retry = retryOf(record, error, fn.retries);
+      const retry = retryOf(record, error, record.http_step ? 0 : fn.retries);
       if (retry) return retry;
     }
+    if (record.http_step) return { record, reply: attempt.output?.body };
     // Only a lack of memory can fail this, and the call then runs again.
-    return this.#finish(fn, call, attempt).catch(() => requeue(record, 1000));
+    return this.finish(fn, call, attempt).catch(() => requeue(record, 1000));
   }
 
-  async #attempt(fn: Fn, call: QueuedCall, isAbandoned: () => boolean): Promise<Attempt> {
+  async #attempt(fn: Fn, call: QueuedCall, watch: Watch): Promise<Attempt | Progress> {
     const { view, runner, readers } = this.#options;
     const { record, input } = call;
     let target: Target;
     try {
-      if (isAbandoned()) throw new HotfnError('cancelled', 'the agent gave the call up');
-      const revision = view.draw(fn, input.tag);
+      if (watch.isGone()) throw new HotfnError('cancelled', 'the agent gave the call up');
+      const revision = record.http_step ? this.#httpClientOf(fn, record) : view.draw(fn, input.tag);
       record.revision = revision.number;
+      if (revision.spec.workflow && !record.http_step) return startRun(call, revision);
       target = view.target(fn, revision);
     } catch (thrown) {
       const error = HotfnError.from(thrown);
@@ -112,7 +124,7 @@ export class Delivery {
     const contract = contractOf(call);
     const outcome = await runner.fetch(
       {
-        caller: { id: record.id, isGone: isAbandoned },
+        caller: { id: record.id, ...watch },
         target,
         request: input,
         record,
@@ -121,6 +133,18 @@ export class Delivery {
       { maxBytes: LIMITS.queuedBodyBytes, read: contract ? readers[contract] : () => {} },
     );
     return { target, ...outcome };
+  }
+
+  /** The revision whose container makes a run's HTTP call: the run's own, while the catalog has it. */
+  #httpClientOf(fn: Fn, record: CallRecord): Revision {
+    const { view } = this.#options;
+    const revision = view.revisions.find(fn.id, String(record.revision)) ?? view.revisionOf(fn);
+    if (revision.spec.workflow) return revision;
+    throw new HotfnError('invalid', 'the function is no longer a workflow');
+  }
+
+  #count(record: CallRecord): void {
+    if (!record.http_step) this.#options.records.count(record);
   }
 
   /** A call is given up only when it has waited its time, and no agent has run its revision meanwhile. */
@@ -134,17 +158,20 @@ export class Delivery {
     );
   }
 
-  async #finish(fn: Fn, call: QueuedCall, { target, output }: Attempt): Promise<Progress> {
+  /** What is to be stored of a call or a run whose record has been concluded. */
+  async finish(fn: Fn, call: QueuedCall, { target, output }: Attempt): Promise<Progress> {
     const { view, logs, chains } = this.#options;
     const { record } = call;
     const key = record.status === 'success' ? 'on_success' : 'on_failure';
-    const next = view.fns.find(fn.app_id, fn[key] ?? '');
-    if (target && fn[key] && !next) {
-      const message = `${key} names ${fn[key]}, which this app does not have`;
+    const name = record.workflow && record.status === 'cancelled' ? undefined : fn[key];
+    const next = view.fns.find(fn.app_id, name ?? '');
+    if (target && name && !next) {
+      const message = `${key} names ${name}, which this app does not have`;
       logs.write(target, record.id, 'agent', message);
     }
     return {
       record,
+      reply: output?.body,
       output: target && output && (await redactReply(output, target.redact)),
       next: next && (await chains.followUp(next, call, output)),
     };
@@ -152,9 +179,18 @@ export class Delivery {
 
   #refuse(record: CallRecord, error: HotfnError): Progress {
     finishRecord(record, error);
-    this.#options.records.count(record);
+    this.#count(record);
     return { record };
   }
+}
+
+function startRun({ record, input }: QueuedCall, revision: Revision): Progress {
+  const { depth, breadth = 1, headers } = input;
+  Object.assign(record, { status: 'running', workflow: true, started_at: Date.now() });
+  return {
+    record,
+    start: { revision, origin: { depth, breadth, traceHeaders: traceContextOf(headers) } },
+  };
 }
 
 /** An event that 0.1.0 queued names no contract, and is known by its intent. */

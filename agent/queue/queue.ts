@@ -102,15 +102,13 @@ export class Queue {
     const size = queuedSize(request);
     const queue = this.#backlogs.of(target.fn.id);
     const { arriving } = queue;
-    if (this.#backlogs.vacancies(queue, size) === 0) {
-      const calls = queue.calls + arriving.calls;
-      throw new HotfnError('queue_full', `the function’s queue is full, with ${calls} calls`);
-    }
+    const refusal = this.#backlogs.refusal(target.fn.id, size);
+    if (refusal) throw new HotfnError('queue_full', refusal);
     arriving.calls++;
     arriving.bytes += size;
     let call: NewCall;
     try {
-      call = await this.#newCall(submission);
+      call = await this.newCall(submission);
       if (span?.isSampled) call.record.trace_id = span.traceId;
       await this.#commits.add(call);
     } finally {
@@ -123,7 +121,8 @@ export class Queue {
     return submission.id;
   }
 
-  async #newCall(submission: Submission): Promise<NewCall> {
+  /** Makes the call without storing it, for one that is stored together with something else. */
+  async newCall(submission: Submission): Promise<NewCall> {
     const { id, target, trigger, request, tag, contract, credentials, retries, tick } = submission;
     const { parent, delayMs, idempotencyKey } = submission;
     let redact = this.#view.redactor(target.fn.app_id);

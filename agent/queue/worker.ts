@@ -2,7 +2,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
 import { repeat } from '../repeat';
-import { type Progress, type QueuedCall, queuedSize, type QueueStore } from '../store/queue';
+import type { Effects } from '../store/call-control';
+import {
+  isFinished,
+  type NewCall,
+  type Progress,
+  type QueuedCall,
+  queuedSize,
+  type QueueStore,
+} from '../store/queue';
+import type { RunRef } from '../store/run-rows';
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
 import type { Delivered, Delivery } from './delivery';
@@ -33,10 +42,14 @@ interface Held {
   leaseEndsAt: number;
   /** Whether the store has been told that it runs, or of its end. */
   reported: boolean;
+  /** Tells the function, while it runs, that the call has been cancelled. */
+  onCancel?: () => void;
 }
 
 /** Claims due calls, has them delivered, keeps their leases alive, and stores how they ended. */
 export class QueueWorker {
+  /** Is told of a workflow's run that has been given something to do. */
+  onRunDue: (run: RunRef) => void = () => {};
   readonly #options: WorkerOptions;
   readonly #held = new Map<string, Held>();
   readonly #tasks = new Set<Promise<unknown>>();
@@ -80,6 +93,13 @@ export class QueueWorker {
     if (room > 0) this.#track(this.#claim(queue, room));
   }
 
+  /** Acts on what this agent has committed outside the queue's own transactions. */
+  apply({ queued, cancelled, woken }: Effects): void {
+    for (const { id } of cancelled) this.#cancel(id);
+    this.#noteQueued(queued);
+    for (const run of woken) this.onRunDue(run);
+  }
+
   /** Claims no more, gives back the calls that wait, and resolves when the rest have ended. */
   async stop(): Promise<void> {
     this.#stopping = true;
@@ -93,6 +113,27 @@ export class QueueWorker {
     const ids = held.map(([id]) => id);
     const renewed = new Set(await this.#options.store.renew(ids, until));
     for (const [id, one] of held) one.leaseEndsAt = renewed.has(id) ? until : 0;
+    const lost = ids.filter((id) => !renewed.has(id) && this.#held.get(id)?.onCancel);
+    if (lost.length > 0)
+      for (const id of await this.#options.store.cancelled(lost)) this.#cancel(id);
+  }
+
+  #cancel(id: string): void {
+    const held = this.#held.get(id);
+    if (!held) return;
+    held.leaseEndsAt = 0;
+    held.onCancel?.();
+  }
+
+  #noteQueued(calls: NewCall[]): void {
+    const { backlogs } = this.#options;
+    const queues = new Set<FunctionQueue>();
+    for (const { record, input } of calls) {
+      const queue = backlogs.of(record.fn_id);
+      backlogs.count(queue, queuedSize(input), 1);
+      queues.add(queue);
+    }
+    for (const queue of queues) this.wake(queue, 0);
   }
 
   #tick(): void {
@@ -103,7 +144,7 @@ export class QueueWorker {
     }
     for (const held of this.#held.values()) {
       const { record } = held.call;
-      if (!record.started_at || record.completed_at) continue;
+      if (!record.started_at || record.completed_at || record.workflow) continue;
       backlogs.of(record.fn_id).running++;
       // Most calls end before anyone could look, and are spared this write.
       if (!held.reported)
@@ -147,20 +188,22 @@ export class QueueWorker {
     // Without its lease the call may be running on another agent.
     const isAbandoned = (): boolean =>
       this.#stopping || Date.now() > held.leaseEndsAt - LEASE_MARGIN_MS;
-    const delivered = await delivery.deliver(call, isAbandoned);
+    const onCancel = (listener: () => void): (() => void) => {
+      held.onCancel = listener;
+      return () => (held.onCancel = undefined);
+    };
+    const delivered = await delivery.deliver(call, isAbandoned, onCancel);
     this.#noteBlockage(queue, delivered);
     await this.#report(delivered);
     this.#held.delete(call.record.id);
     backlogs.hold(queue, size, -1);
     if (!delivered.blockedBy) queue.recentlySettled++;
 
-    const { retryAt, next } = delivered;
+    const { record, retryAt, next, start } = delivered;
     if (retryAt === undefined) backlogs.count(queue, size, -1);
-    if (next) {
-      const nextQueue = backlogs.of(next.record.fn_id);
-      backlogs.count(nextQueue, queuedSize(next.input), 1);
-      this.wake(nextQueue, 0);
-    }
+    if (next) this.#noteQueued([next]);
+    if (start) this.onRunDue(record);
+    else if (record.run && isFinished(record)) this.onRunDue(record.run);
     this.wake(queue, retryAt);
   }
 

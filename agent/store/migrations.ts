@@ -44,6 +44,37 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        fn_id ${id} not null, key_hash ${id} not null, call_id ${id} not null,
        primary key (fn_id, key_hash)) ${clustered}`,
   ],
+  '0004-workflows': ({ id, bytes, serial, clustered }) => [
+    `create table workflow_revisions (id ${id} primary key, doc text not null)`,
+    `create table workflow_runs (
+       id ${id} primary key references call_records (id) on delete cascade, fn_id ${id} not null,
+       revision_id ${id} not null references workflow_revisions (id), status text not null,
+       version bigint not null, wake_at bigint, due_at bigint, kept_until bigint,
+       size bigint not null, origin text not null, state text, output ${bytes})`,
+    `create index workflow_runs_due on workflow_runs (due_at) where due_at is not null`,
+    `create index workflow_runs_unfinished on workflow_runs (fn_id) where kept_until is null`,
+    `create index workflow_runs_by_revision on workflow_runs (revision_id)`,
+    `create table workflow_steps (
+       run_id ${id} not null references workflow_runs (id) on delete cascade, seq integer not null,
+       parent integer not null, task text not null, nth integer not null, status text not null,
+       doc text not null, primary key (run_id, seq)) ${clustered}`,
+    `create table workflow_values (
+       run_id ${id} not null references workflow_runs (id) on delete cascade, id ${id} not null,
+       json ${bytes} not null, primary key (run_id, id))`,
+    `create table workflow_listeners (
+       run_id ${id} not null references workflow_runs (id) on delete cascade, app_id ${id} not null,
+       fn_id ${id} not null, selector ${id} not null, key_hash ${id} not null,
+       primary key (app_id, selector, key_hash, run_id)) ${clustered}`,
+    `create index workflow_listeners_by_run on workflow_listeners (run_id)`,
+    `create table workflow_events (id ${id} primary key, body ${bytes} not null)`,
+    `create table workflow_messages (
+       seq ${serial}, run_id ${id} not null, fn_id ${id} not null, due_at bigint,
+       event_id ${id}, size bigint not null, head text not null, body ${bytes})`,
+    `create index workflow_messages_by_run on workflow_messages (run_id, seq)`,
+    `create index workflow_messages_due on workflow_messages (due_at) where due_at is not null`,
+    `create index workflow_messages_by_event on workflow_messages (event_id)
+       where event_id is not null`,
+  ],
   '0005-search-and-statistics': ({ id, clustered, outcome, parentId }) => [
     `create index call_records_by_status on call_records (fn_id, status, id)
        where status <> 'success'`,

@@ -1,6 +1,7 @@
 import { type CallRecord, firstIdAt, LIMITS, type Reply } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
+import { type Outcome, type RunStart, sendOutcomes, startRuns } from './run-messages';
 
 export interface QueuedCall {
   record: CallRecord;
@@ -20,13 +21,14 @@ export interface NewCall extends QueuedCall, Pick<Payloads, 'redacted_input'> {
 }
 
 /** What became of a claimed call. */
-export interface Progress {
-  record: CallRecord;
+export interface Progress extends Outcome {
   /** When to try again; with a `pending` record. */
   retryAt?: number;
   output?: Reply;
   /** The next call of its chain. */
   next?: NewCall;
+  /** It leaves the queue unfinished, as a run of a workflow. */
+  start?: RunStart;
 }
 
 /** What a call counts towards the queue's limits. */
@@ -56,16 +58,7 @@ export class QueueStore {
   }
 
   enqueue(calls: NewCall[]): Promise<void> {
-    return this.#database.sharedTransaction(async (db) => {
-      const fresh: NewCall[] = [];
-      // In one order on every agent, or two transactions could wait for each other's keys.
-      const keyed = calls.filter(({ idempotencyKey }) => idempotencyKey).sort(byKey);
-      for (const call of keyed) call.duplicateOf = await earlierCallWithKey(db, call);
-      for (const call of calls) {
-        if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick)))) fresh.push(call);
-      }
-      await insert(db, fresh);
-    });
+    return this.#database.sharedTransaction((db) => enqueueCalls(db, calls));
   }
 
   claim(fnId: string, count: number, now: number, leaseMs: number): Promise<QueuedCall[]> {
@@ -117,6 +110,23 @@ export class QueueStore {
     return renewed;
   }
 
+  /** Those of these calls that have been cancelled. */
+  async cancelled(ids: string[]): Promise<string[]> {
+    const found: string[] = [];
+    for (const chunk of inChunks(ids)) {
+      const rows = await this.#database.run((db) =>
+        db
+          .selectFrom('call_records')
+          .select('id')
+          .where('id', 'in', chunk)
+          .where('status', '=', 'cancelled')
+          .execute(),
+      );
+      found.push(...rows.map(({ id }) => id));
+    }
+    return found;
+  }
+
   /** Gives up every lease, as when an agent starts again after a crash. */
   async releaseAll(): Promise<void> {
     await this.#database.run((db) => this.#held(db).set({ due_at: 0, holder: null }).execute());
@@ -134,29 +144,19 @@ export class QueueStore {
           'in',
           reports.map(({ record }) => record.id),
         )
-        .$if(this.#database.shared, (query) => query.forUpdate())
+        .$if(this.#database.shared, (query) => query.orderBy('call_id').forUpdate())
         .execute();
       const ours = new Set(held.map(({ call_id }) => call_id));
       const accepted = reports.filter(({ record }) => ours.has(record.id));
-      const finished: string[] = [];
-      for (const { record, retryAt } of accepted) {
+      const gone: string[] = [];
+      for (const { record, retryAt, start } of accepted) {
         if (retryAt !== undefined) {
           const postponed = this.#held(db).set({ due_at: retryAt, holder: null });
           await postponed.where('call_id', '=', record.id).execute();
-        } else if (record.status !== 'running') finished.push(record.id);
+        } else if (start || isFinished(record)) gone.push(record.id);
       }
-      if (finished.length > 0)
-        await db.deleteFrom('call_queue').where('call_id', 'in', finished).execute();
-      await saveCalls(db, accepted);
-      const succeeded = accepted.filter(({ record }) => record.status === 'success');
-      await eraseCredentials(
-        db,
-        succeeded.map(({ record }) => record.id),
-      );
-      await insert(
-        db,
-        accepted.flatMap(({ next }) => next ?? []),
-      );
+      if (gone.length > 0) await db.deleteFrom('call_queue').where('call_id', 'in', gone).execute();
+      await saveProgress(db, accepted);
     });
   }
 
@@ -179,6 +179,47 @@ export class QueueStore {
   #held(db: Db) {
     return db.updateTable('call_queue').where('holder', '=', this.#holder);
   }
+}
+
+export function isFinished({ status }: CallRecord): boolean {
+  return status !== 'pending' && status !== 'running';
+}
+
+/** Adds calls to the queue, except those that repeat a key or a tick. */
+export async function enqueueCalls(db: Db, calls: NewCall[]): Promise<void> {
+  const fresh: NewCall[] = [];
+  // In one order on every agent, or two transactions could wait for each other's keys.
+  const keyed = calls.filter(({ idempotencyKey }) => idempotencyKey).sort(byKey);
+  for (const call of keyed) call.duplicateOf = await earlierCallWithKey(db, call);
+  for (const call of calls) {
+    if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick)))) fresh.push(call);
+  }
+  await insert(db, fresh);
+}
+
+/** Stores how these calls stand, and all that follows from that. */
+export async function saveProgress(db: Db, reports: Progress[]): Promise<void> {
+  const idsOf = (some: Progress[]): string[] => some.map(({ record }) => record.id);
+  const isDropped = ({ record }: Progress): boolean =>
+    record.http_step === true && isFinished(record);
+  const kept = reports.filter((one) => !isDropped(one));
+  await saveCalls(db, kept);
+  for (const ids of inChunks(idsOf(reports.filter(isDropped)))) {
+    await db.deleteFrom('call_records').where('id', 'in', ids).execute();
+  }
+  await eraseCredentials(db, idsOf(kept.filter(({ record }) => record.status === 'success')));
+  await insert(
+    db,
+    reports.flatMap(({ next }) => next ?? []),
+  );
+  await startRuns(
+    db,
+    reports.flatMap(({ record, start }) => (start ? { id: record.id, ...start } : [])),
+  );
+  await sendOutcomes(
+    db,
+    reports.filter(({ record }) => isFinished(record)),
+  );
 }
 
 async function insert(db: Db, calls: NewCall[]): Promise<void> {

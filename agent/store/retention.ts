@@ -1,4 +1,4 @@
-import type { DeleteResult } from 'kysely';
+import { type DeleteResult, sql } from 'kysely';
 import { firstIdAt } from '../../common';
 import type { Database, Db } from './database';
 import { LANE } from './tables';
@@ -6,7 +6,7 @@ import { LANE } from './tables';
 /** Rows a statement, so that other work gets its turn in between. */
 const STEP = 2000;
 
-/** Removes old records and log lines. No method here can touch a call that is still queued. */
+/** Removes old records and log lines. No method here can touch a call or a run that is unfinished. */
 export class RetentionStore {
   readonly #database: Database;
 
@@ -47,6 +47,24 @@ export class RetentionStore {
     );
   }
 
+  /** Removes what was kept for runs that have gone, or that have read it. */
+  async trimWorkflows(): Promise<void> {
+    await this.#database.run(async (db) => {
+      await sql`delete from workflow_messages where due_at is null
+        and not exists (select 1 from workflow_runs where id = workflow_messages.run_id)`.execute(
+        db,
+      );
+      await sql`delete from workflow_events
+        where not exists (select 1 from workflow_messages where event_id = workflow_events.id)`.execute(
+        db,
+      );
+      await sql`delete from workflow_revisions
+        where not exists (select 1 from workflow_runs where revision_id = workflow_revisions.id)
+        and not exists (select 1 from entities
+          where kind = 'revision' and id = workflow_revisions.id and doc is not null)`.execute(db);
+    });
+  }
+
   async trimLog(fnId: string, keep: number): Promise<void> {
     const lines = (db: Db) => db.selectFrom('log_lines').select('seq').where('fn_id', '=', fnId);
     const last = await this.#database.run((db) =>
@@ -60,16 +78,19 @@ export class RetentionStore {
     );
   }
 
-  /** Removes the oldest finished calls that have an input or a result, down to `maxBytes` of those. */
+  /** Removes the oldest finished calls that have an input or a result, down to `maxBytes` of those and of runs' steps. */
   async trimPayloads(maxBytes: number): Promise<void> {
     const last = await this.#database.run((db) => {
+      const size = sql<number>`payload.size + case when part = 'output' then coalesce(run.size, 0) else 0 end`;
       const newestFirst = db
-        .selectFrom('call_payloads')
-        .where('call_id', 'not in', db.selectFrom('call_queue').select('call_id'))
+        .selectFrom('call_payloads as payload')
+        .innerJoin('call_records as record', 'record.id', 'call_id')
+        .leftJoin('workflow_runs as run', 'run.id', 'call_id')
+        .where('lane', '<>', LANE.queued)
         .select(({ fn }) => [
           'call_id',
           fn
-            .sum<number>('size')
+            .sum<number>(size)
             .over((rows) => rows.orderBy('call_id', 'desc'))
             .as('total'),
         ]);
@@ -87,8 +108,11 @@ export class RetentionStore {
   }
 
   #removeRecords(select: (db: Db) => Ids): Promise<void> {
+    // Ids tell when calls began, and a run that has only just ended may have begun long ago.
+    const isNotKept = sql<boolean>`not exists (select 1 from workflow_runs as run
+      where run.id = call_records.id and run.kept_until > ${Date.now()})`;
     return this.#repeat((db) =>
-      db.deleteFrom('call_records').where('id', 'in', select(db).limit(STEP)),
+      db.deleteFrom('call_records').where('id', 'in', select(db).where(isNotKept).limit(STEP)),
     );
   }
 

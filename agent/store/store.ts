@@ -1,10 +1,14 @@
 import { Database } from './database';
 import { EntityStore } from './entities';
+import { EventStore } from './events';
 import { LogStore } from './logs';
 import { QueueStore } from './queue';
 import { RecordStore } from './records';
 import { RetentionStore } from './retention';
+import { RunStore } from './runs';
 import { StatisticsStore } from './statistics';
+import { StepStore } from './steps';
+import { TurnStore } from './turns';
 
 export interface Store {
   /** Whether other agents may be using it too. */
@@ -15,6 +19,10 @@ export interface Store {
   readonly logs: LogStore;
   readonly statistics: StatisticsStore;
   readonly retention: RetentionStore;
+  readonly runs: RunStore;
+  readonly turns: TurnStore;
+  readonly steps: StepStore;
+  readonly events: EventStore;
   close(): Promise<void>;
 }
 
@@ -28,6 +36,10 @@ export async function openStore(url: string, agentId: string): Promise<Store> {
     logs: new LogStore(database),
     statistics: new StatisticsStore(database),
     retention: new RetentionStore(database),
+    runs: new RunStore(database),
+    turns: new TurnStore(database),
+    steps: new StepStore(database),
+    events: new EventStore(database),
     close: () => database.close(),
   };
 }

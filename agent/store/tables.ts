@@ -1,5 +1,6 @@
 import type { Generated } from 'kysely';
 import type { CallStatus, Entities, LogLine } from '../../common';
+import type { RunStatus, StepRow } from './run-rows';
 
 /** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
 export const LANE = { synchronous: 0, finished: 1, queued: 2 } as const;
@@ -36,4 +37,44 @@ export interface Tables {
   call_statistics: { fn_id: string; minute: number; writer: string; doc: string };
   schedule_ticks: { trigger_id: string; last_tick: number };
   log_lines: LogLine & { seq: Generated<number> };
+
+  /** A copy of each revision that has runs, since the catalog keeps only the newest. */
+  workflow_revisions: { id: string; doc: string };
+  workflow_runs: {
+    id: string;
+    fn_id: string;
+    revision_id: string;
+    status: RunStatus;
+    /** A turn is stored only if this has not changed since the run was read for it. */
+    version: number;
+    /** When it next has something to do, unless a message comes first. */
+    wake_at: number | null;
+    /** When any agent should look at it. That is later than `wake_at` if one already means to. */
+    due_at: number | null;
+    /** Set once it has ended. Until then retention leaves it alone. */
+    kept_until: number | null;
+    /** Once it has ended: the bytes of its steps, state and values. */
+    size: number;
+    origin: string;
+    /** Null until its first turn. */
+    state: string | null;
+    /** Its output, only if that holds a secret and so differs from the one in its record. */
+    output: Uint8Array | null;
+  };
+  workflow_steps: StepRow & { run_id: string };
+  workflow_values: { run_id: string; id: string; json: Uint8Array };
+  workflow_listeners: Record<'run_id' | 'app_id' | 'fn_id' | 'selector' | 'key_hash', string>;
+  /** An event is stored once, however many runs have a message of it. */
+  workflow_events: { id: string; body: Uint8Array };
+  /** What a run has yet to read. While it is halted, `due_at` is null. */
+  workflow_messages: {
+    seq: Generated<number>;
+    run_id: string;
+    fn_id: string;
+    due_at: number | null;
+    event_id: string | null;
+    size: number;
+    head: string;
+    body: Uint8Array | null;
+  };
 }

@@ -1,9 +1,10 @@
 import type { z } from 'zod';
+import { isObject } from '../faaslang/types';
 import { formatSize } from '../model/limits';
 import { causeOf, plainMessage } from '../schemas/parse';
 import { expressionsOf, type Written } from './expressions';
 import type { Jq } from './jq';
-import { isObject, readsOf } from './jq-reads';
+import { readsOf } from './jq-reads';
 import { WORKFLOW_LIMITS } from './limits';
 import { type DocumentPath, FLOW_DIRECTIVES, kindOf, reusable } from './outline';
 import {
@@ -94,6 +95,9 @@ export class WorkflowCheck {
   #task(raw: unknown, path: DocumentPath, targets: string[], scope: Scope, depth: number): void {
     if (depth >= WORKFLOW_LIMITS.depth) {
       return this.#refuse(path, `lies more than ${WORKFLOW_LIMITS.depth} tasks deep`);
+    }
+    if (/\p{Cc}/u.test(String(path.at(-1)))) {
+      return this.#refuse(path, 'a task’s name must not hold a control character');
     }
     if (isObject(raw) && 'run' in raw) {
       const fix = 'Deploy the code or the workflow as a function, and write `call: ITS-NAME`';

@@ -29,12 +29,6 @@ export function parseCloudEvent(fields: unknown): CloudEvent {
 }
 
 /** An event trigger's `source` is a type of event, or the start of one and then `*`. */
-export function eventPatternProblem(pattern: string): string | undefined {
-  return /^[^\s*]*\*?$/.test(pattern)
-    ? undefined
-    : 'must be a type of event, such as order.placed or order.*';
-}
-
 export function matchesEventPattern(pattern: string, type: string): boolean {
   return pattern.endsWith('*') ? type.startsWith(pattern.slice(0, -1)) : type === pattern;
 }

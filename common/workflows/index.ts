@@ -7,4 +7,5 @@ export * from './jq';
 export * from './jq-reads';
 export * from './limits';
 export * from './outline';
+export * from './problems';
 export * from './schema';

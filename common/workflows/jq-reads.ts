@@ -1,3 +1,5 @@
+import { isObject } from '../faaslang/types';
+
 // jq takes its input as text, so an expression in a map of many items would be handed the whole list
 // for each. This finds, erring towards more, the parts of its input and variables that it can read.
 
@@ -113,8 +115,4 @@ export function select(value: unknown, selection: Selection): unknown {
   if (!isObject(value)) return value;
   const present = [...selection].filter(([key]) => Object.hasOwn(value, key));
   return Object.fromEntries(present.map(([key, inner]) => [key, select(value[key], inner)]));
-}
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

@@ -1,11 +1,18 @@
 import { createContext, Script } from 'node:vm';
 import type { Jq as Program, JqResult } from 'jq-wasm';
+import { isObject } from '../faaslang/types';
 import { formatSize } from '../model/limits';
-import { isObject, type Reads, readsOf, select } from './jq-reads';
+import { type Reads, readsOf, select } from './jq-reads';
 import { WORKFLOW_LIMITS } from './limits';
 
 export class ExpressionError extends Error {
   override name = 'ExpressionError';
+}
+
+export class ExpressionTimeout extends ExpressionError {
+  constructor() {
+    super(`ran for longer than the limit of ${WORKFLOW_LIMITS.expressionMs / 1000} s`);
+  }
 }
 
 const CACHED_EXPRESSIONS = 5000;
@@ -15,17 +22,14 @@ const PLAIN_PATH = /^(?:\$([A-Za-z_]\w*)|\.(?=\[|$)|(?=\.))((?:\.[A-Za-z_]\w*|\[
 
 const guard = { script: new Script('work()'), context: createContext({}) };
 
-/** Runs synchronous work, and ends it if it takes longer than an expression may. */
-export function withinTimeLimit<Result>(
-  work: () => Result,
-  ms = WORKFLOW_LIMITS.expressionMs,
-): Result {
+/** Runs synchronous work, and ends it if it takes longer than `ms`. */
+export function withinTimeLimit<Result>(work: () => Result, ms: number): Result {
   guard.context.work = work;
   try {
     return guard.script.runInContext(guard.context, { timeout: ms }) as Result;
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
-    throw new ExpressionError(`it ran for longer than the limit of ${ms / 1000} s`);
+    throw new ExpressionTimeout();
   } finally {
     guard.context.work = undefined;
   }
@@ -37,11 +41,11 @@ export function withinTimeLimit<Result>(
  */
 export class Jq {
   readonly #reads = new Map<string, Reads>();
-  readonly #limitMs: number;
   #program: Promise<Program> | undefined;
 
-  constructor(limitMs = WORKFLOW_LIMITS.expressionMs) {
-    this.#limitMs = limitMs;
+  /** An expression does this if it must, but then out of its own time. */
+  load(): Promise<Program> {
+    return (this.#program ??= import('jq-wasm').then(({ loadJq }) => loadJq()));
   }
 
   /** Why the expression does not compile with these variables, if it does not. Nothing is run. */
@@ -50,7 +54,11 @@ export class Jq {
     if (!reads.isBalanced) return 'its brackets or quotes do not match';
     const bound = variables.filter((name) => reads.variables.has(name));
     try {
-      await this.#run(`${binding(bound)} | empty | (${source}\n)`, []);
+      await this.#run(
+        `${binding(bound)} | empty | (${source}\n)`,
+        [],
+        WORKFLOW_LIMITS.expressionMs,
+      );
       return undefined;
     } catch (error) {
       if (error instanceof ExpressionError) return error.message;
@@ -63,11 +71,12 @@ export class Jq {
     source: string,
     input: unknown,
     variable: (name: string) => unknown,
+    limitMs: number,
   ): Promise<unknown> {
     const reads = this.#readsOf(source);
     const variables = new Map<string, unknown>();
     for (const name of reads.variables.keys()) {
-      if (name !== 'ENV' && name !== '__loc__') variables.set(name, (await variable(name)) ?? null);
+      if (name !== 'ENV' && name !== '__loc__') variables.set(name, variable(name) ?? null);
     }
     const found = followPath(source, input, variables);
     if (found !== undefined) return found;
@@ -76,7 +85,7 @@ export class Jq {
       select(value, reads.variables.get(name) ?? true),
     );
     const program = `${binding([...variables.keys()])} | .[0] | [limit(2; (${source}\n))]`;
-    const printed = await this.#run(program, [select(input, reads.input), ...values]);
+    const printed = await this.#run(program, [select(input, reads.input), ...values], limitMs);
     if (printed.length > WORKFLOW_LIMITS.valueBytes) {
       const limit = formatSize(WORKFLOW_LIMITS.valueBytes);
       throw new ExpressionError(`its result is over the limit of ${limit}`);
@@ -86,12 +95,12 @@ export class Jq {
     throw new ExpressionError('it gave several results; put it in [ ] to make a list of them');
   }
 
-  async #run(program: string, input: unknown): Promise<string> {
-    const jq = await (this.#program ??= import('jq-wasm').then(({ loadJq }) => loadJq()));
+  async #run(program: string, input: unknown, limitMs: number): Promise<string> {
+    const jq = await this.load();
     const json = JSON.stringify(input);
     let result: JqResult;
     try {
-      result = withinTimeLimit(() => jq.raw(json, program, ['-c']), this.#limitMs);
+      result = withinTimeLimit(() => jq.raw(json, program, ['-c']), limitMs);
     } catch (error) {
       // It was stopped halfway, so its memory cannot be trusted.
       this.#program = undefined;

@@ -14,6 +14,8 @@ export const WORKFLOW_LIMITS = {
   /** How deep tasks may lie inside each other. */
   depth: 64,
   concurrency: 1000,
+  /** The runs that one run could have under way at once, through workflows that call workflows. */
+  breadth: 10_000,
   eventsPerListen: 1000,
   eventBytes: 1 * MB,
   eventsPerRequest: 100,

@@ -1,5 +1,6 @@
 import {
   DEFAULT_SETTINGS,
+  DEFAULT_SPEC,
   defaultSpec,
   omit,
   type FnSettings,
@@ -7,6 +8,7 @@ import {
   type Spec,
 } from '../../../common';
 import { type FnFields, settingFields, specFields } from '../../../common/schemas';
+import type { Workflow } from '../../../common/workflows';
 import type { Draft } from '../draft';
 
 /** Docker refuses less. */
@@ -41,19 +43,22 @@ export function mergeSpec(stored: Spec, fields: FnFields): Spec {
   const given = pick(fields, specFields.shape, (key, value) =>
     key === 'image' ? value !== '' : value !== 0,
   );
+  // An image and a workflow take each other's place.
+  const replaced = fields.workflow ? ['image'] : fields.image ? ['workflow'] : [];
   const before = defaultSpec(stored);
-  const after = defaultSpec({ ...stored, ...given });
+  const after = defaultSpec({ ...omit(stored, replaced), ...given });
   // What was at its default moves to that of the new format or integration.
   const moved = (['init_timeout', 'concurrency', 'port'] as const).filter(
     (key) => before[key] !== after[key] && stored[key] === before[key],
   );
-  return overlay(omit(stored, moved), after, given);
+  return overlay(omit(stored, [...moved, ...replaced]), after, given);
 }
 
 /** Puts these keys back to their defaults. */
 export function withDefaults(stored: Spec, keys: string[] = []): Spec {
   const { format, integration } = { ...defaultSpec({}), ...omit(stored, keys) };
-  return mergeSpec(omit(mergeSpec(stored, { format, integration }), keys), { format, integration });
+  const kind = { format, integration, ...(keys.includes('workflow') && { workflow: undefined }) };
+  return mergeSpec(omit(mergeSpec(stored, kind), keys), kind);
 }
 
 export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields: FnFields): Stored {
@@ -65,9 +70,23 @@ export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields:
   return settings;
 }
 
+/** The secrets that a function is given, or that a workflow may read. */
+export function secretsOf({ secrets = [], workflow }: Spec): string[] {
+  return [...secrets, ...((workflow as Workflow | undefined)?.use?.secrets ?? [])];
+}
+
+/** Its document has been checked already, away from the thread that serves calls. */
+function checkWorkflowSpec(spec: Spec): void {
+  if (spec.source) refuse('workflow: a function made from source code cannot become one');
+  for (const key of ['image', 'handler', 'definitions', 'format', 'integration'] as const) {
+    if (spec[key] !== DEFAULT_SPEC[key]) refuse(`${key}: does not apply to a workflow`);
+  }
+}
+
 export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): void {
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
-  if (!spec.source && !spec.image) refuse('image: is required');
+  if (spec.workflow) checkWorkflowSpec(spec);
+  else if (!spec.source && !spec.image) refuse('image: is required');
   if (spec.source && spec.format !== 'http-stream') refuse('format: source code uses http-stream');
   if ((spec.concurrency ?? 1) > 1 && spec.format !== 'http-stream' && spec.format !== 'port') {
     refuse(
@@ -93,7 +112,7 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): v
   if (spec.integration === 'faaslang' && !spec.definitions) {
     refuse('definitions: a FaaSlang service needs at least one');
   }
-  const missing = spec.secrets?.find((name) => !view.secrets.find(appId, name));
+  const missing = secretsOf(spec).find((name) => !view.secrets.find(appId, name));
   if (missing)
     refuse(`secrets: the app has no secret ${missing}; set it with \`hotfn secret set\``);
 }

@@ -1,11 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { newId, tryJson } from '../../../common';
-import {
-  pointerTo,
-  type Problem,
-  type TaskNode,
-  WORKFLOW_LIMITS,
-} from '../../../common/workflows';
+import { pointerTo, type Problem, type TaskNode, WORKFLOW_LIMITS } from '../../../common/workflows';
 import type { CallOutcome } from '../../store/run-rows';
 import { Fault } from './fault';
 import { httpRequest, readHttpReply } from './http';
@@ -26,8 +21,9 @@ export async function advanceCall(step: Step<'call'>): Promise<void> {
   const own = run.program.tasks.get(pointerTo(['use', 'functions', name]));
   if (own) return callOwn(step, own);
   if (name === 'http') {
+    if (waitsForRoom(frame, run.input.isQueueFull)) return;
     const request = await httpRequest(step);
-    const shown = { method: request.method, uri: request.uri };
+    const shown = { method: request.method, uri: run.redact(request.uri) };
     frame.values.sent = run.values.put(shown);
     return send(run, frame, 'http', `${shown.method} ${shown.uri}`, run.values.encode(request));
   }
@@ -38,12 +34,16 @@ export async function advanceCall(step: Step<'call'>): Promise<void> {
     const limit = `the limit of ${WORKFLOW_LIMITS.breadth} runs at once`;
     throw Fault.overLimit(`the workflows that call each other here could pass ${limit}`);
   }
-  frame.wakeAt = callee.isFull ? Date.now() + FULL_QUEUE_MS : undefined;
-  if (callee.isFull) return;
+  if (waitsForRoom(frame, callee.isFull)) return;
   const body = await bodyOf(step);
   const json = run.values.encode(body);
   if (node.task.with !== undefined) frame.values.sent = run.values.put(body, json);
   send(run, frame, callee.isWorkflow ? 'workflow' : 'function', name, json);
+}
+
+function waitsForRoom(frame: Frame, isFull: boolean): boolean {
+  frame.wakeAt = isFull ? Date.now() + FULL_QUEUE_MS : undefined;
+  return isFull;
 }
 
 async function bodyOf({ run, node, scope, input }: Step<'call'>): Promise<unknown> {
@@ -96,14 +96,15 @@ function faultOf(name: string, call: FrameCall, outcome: CallOutcome, body: Buff
   const what = call.kind === 'http' ? 'the HTTP call' : `the function ${name}`;
   if (status === 'cancelled') return Fault.of('runtime', `the call of ${name} was cancelled`);
   if (status === 'timeout') return Fault.of('timeout', `${what} timed out`, undefined, error);
-  if (call.kind === 'workflow' && body.length > 0) {
+  if (outcome.workflow && body.length > 0) {
     const problem = { ...(tryJson(body) as Problem), instance: undefined };
     return new Fault(problem, outcome.detail);
   }
   if (error_code === 'chain_too_deep') {
     return Fault.overLimit(`${what} was not run: calls lie too deep; is this a cycle?`);
   }
-  if (body.length === 0 && code < 400) return Fault.of('communication', `${what} failed`, 500, error);
+  if (body.length === 0 && code < 400)
+    return Fault.of('communication', `${what} failed`, 500, error);
   const detail = `${what} answered with status ${code}`;
   const said = body.length > 0 ? `${detail}: ${body.toString('utf8', 0, QUOTED_BYTES)}` : error;
   return Fault.of('communication', detail, code >= 400 ? code : 500, said);

@@ -41,7 +41,11 @@ export class AttemptTimeout extends Fault {
 }
 
 /** Changes nothing, so that a fault which no task catches leaves the run as it was. */
-export async function recoveryOf(run: Run, frame: Frame, error: Problem): Promise<Recovery | undefined> {
+export async function recoveryOf(
+  run: Run,
+  frame: Frame,
+  error: Problem,
+): Promise<Recovery | undefined> {
   const node = run.nodeOf(frame);
   if (node.kind !== 'try' || frame.isHandling) return undefined;
   const clause = node.task.catch;

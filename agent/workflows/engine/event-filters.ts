@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { isObject } from '../../../common';
 import {
   bareExpression,
   type CloudEvent,
@@ -6,11 +7,10 @@ import {
   ExpressionError,
   expressionIn,
   ExpressionTimeout,
-  isObject,
   readsOf,
   withinTimeLimit,
 } from '../../../common/workflows';
-import type { Listener } from '../../store/run-rows';
+import type { Audience, Listener } from '../../store/run-rows';
 import { jq } from './scope';
 
 // An event must not wake every run that waits for its type. So a listener is stored as a selector,
@@ -19,6 +19,7 @@ import { jq } from './scope';
 /** An index holds the selector, so a longer one is left blank and every event is offered. */
 const SELECTOR_BYTES = 1000;
 const PATTERN_MS = 100;
+const SELECTOR_MS = 100;
 
 interface Selector {
   type?: string;
@@ -28,7 +29,9 @@ interface Selector {
 export function listenerFor(filter: EventFilter, expected: Record<string, string>): Listener {
   const known = Object.entries(filter.correlate ?? {})
     .map(([name, { from }]) => ({ name, from: bareExpression(from) }))
-    .filter(({ name, from }) => Object.hasOwn(expected, name) && readsOf(from).variables.size === 0);
+    .filter(
+      ({ name, from }) => Object.hasOwn(expected, name) && readsOf(from).variables.size === 0,
+    );
   const { type } = filter.with;
   const selector = JSON.stringify({
     type: typeof type === 'string' && expressionIn(type) === undefined ? type : undefined,
@@ -38,21 +41,23 @@ export function listenerFor(filter: EventFilter, expected: Record<string, string
   return { selector, key: keyOf(known.map(({ name }) => expected[name])) };
 }
 
-/** The listener with this selector that the event may be for, if there can be one. */
-export async function listenerOf(
+/** Which of the listeners with this selector the event may be for, if any. */
+export async function audienceOf(
   selector: string,
   event: CloudEvent,
-  limitMs: number,
-): Promise<Listener | undefined> {
+): Promise<Audience | undefined> {
+  await jq.load();
   const { type, from } = JSON.parse(selector) as Selector;
   if (type !== undefined && !matchesText(type, event.type)) return undefined;
   const values: string[] = [];
   try {
     for (const source of from) {
-      values.push(correlationText(await jq.evaluate(source, event, () => null, limitMs)));
+      values.push(correlationText(await jq.evaluate(source, event, () => null, SELECTOR_MS)));
     }
   } catch (error) {
-    if (error instanceof ExpressionError && !(error instanceof ExpressionTimeout)) return undefined;
+    // Each of those runs then evaluates it in its own time, and the sender waits no longer.
+    if (error instanceof ExpressionTimeout) return { selector };
+    if (error instanceof ExpressionError) return undefined;
     throw error;
   }
   return { selector, key: keyOf(values) };

@@ -1,9 +1,10 @@
 import { reusable, type TaskNode } from '../../../common/workflows';
+import type { StepStatus } from '../../store/run-rows';
 import { Fault } from './fault';
 import { endList } from './lists';
 import type { Run } from './run';
 import { Scope } from './scope';
-import type { Frame, StepStatus, ValueId } from './state';
+import type { Frame, ValueId } from './state';
 import { advanceTask } from './tasks';
 
 // What every task has in common: `if`, `input`, `timeout`, `output`, `export` and `then`.
@@ -21,7 +22,8 @@ export async function advance(run: Run, frame: Frame): Promise<void> {
     scope.validate('input', task.input?.schema, values.raw);
     const input = await scope.transform(task.input?.from, values.raw);
     const { timeout } = task;
-    const limit = typeof timeout === 'string' ? reusable(run.program.workflow.use?.timeouts, timeout) : timeout;
+    const limit =
+      typeof timeout === 'string' ? reusable(run.program.workflow.use?.timeouts, timeout) : timeout;
     if (limit) {
       frame.timeoutMs = await scope.duration(limit.after, input);
       frame.deadline = Date.now() + frame.timeoutMs;
@@ -57,7 +59,7 @@ function leave(run: Run, frame: Frame, status: StepStatus, output: ValueId, then
   run.close(frame, status, { output });
   if (!parent) {
     const body = Buffer.from(JSON.stringify(run.values.get(output)));
-    run.ending = { status: 'success', statusCode: 200, body };
+    run.ending = { status: 'success', statusCode: 200, body, isResumable: false };
   } else if (then === 'end') {
     const path = run.pathOf(parent);
     const root = path.pop() as Frame;

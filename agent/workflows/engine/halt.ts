@@ -20,6 +20,7 @@ export async function raise(run: Run, frame: Frame, first: Fault): Promise<void>
       const recovery = await recoveryOf(run, outer, error);
       if (!recovery) continue;
       for (const inner of path.slice(0, depth)) run.close(inner, 'failed', { error });
+      run.logCaught(error);
       return recover(run, outer, recovery, error);
     } catch (thrown) {
       if (!(thrown instanceof Fault)) throw thrown;
@@ -31,12 +32,19 @@ export async function raise(run: Run, frame: Frame, first: Fault): Promise<void>
 }
 
 /** Ends the run and keeps its frames. `failed` are those that the fault went through. */
-export function halt(run: Run, status: 'failed' | 'cancelled', fault: Fault, failed: Frame[] = []): void {
+export function halt(
+  run: Run,
+  status: 'failed' | 'cancelled',
+  fault: Fault,
+  failed: Frame[] = [],
+): void {
   // A function that is at work when another step faults may finish, so that a retry need not repeat it.
-  const mayFinish = failed.length > 0 && !fault.isFatal && !isSameErrorType(fault.problem.type, TIMEOUT);
+  const mayFinish =
+    failed.length > 0 && !fault.isFatal && !isSameErrorType(fault.problem.type, TIMEOUT);
   for (const frame of run.frames.values()) {
     const { call } = frame;
-    if (call && (!mayFinish || call.kind === 'workflow' || run.calls.has(call.id))) run.cancelCall(frame);
+    if (call && (!mayFinish || call.kind === 'workflow' || run.calls.has(call.id)))
+      run.cancelCall(frame);
     if (call?.status === 'sent') call.status = 'interrupted';
     if (failed.includes(frame)) run.note(frame, 'failed', { error: fault.whole });
     else run.note(frame, 'cancelled');
@@ -46,13 +54,14 @@ export function halt(run: Run, status: 'failed' | 'cancelled', fault: Fault, fai
   run.agenda.clear();
 
   const problem = run.shown(fault.problem);
-  const { title, detail, type, instance } = run.shown(fault.whole);
+
   run.ending = {
     status,
     statusCode: problem.status >= 400 && problem.status <= 599 ? problem.status : 500,
     body: Buffer.from(JSON.stringify(problem)),
-    detail,
-    error: [instance, detail ?? title ?? type].filter(Boolean).join(': '),
+    detail: run.shown(fault.whole).detail,
+    error: run.describe(fault.whole),
+    isResumable: run.frames.size > 0,
   };
 }
 

@@ -1,9 +1,8 @@
-import { isValidHeader } from '../../../common';
+import { eachHeader, isObject, isValidHeader } from '../../../common';
 import {
   type Authentication,
   expressionIn,
   type HttpArguments,
-  isObject,
   reusable,
 } from '../../../common/workflows';
 import type { HttpReply, HttpRequest } from '../../containers/http-client';
@@ -18,9 +17,17 @@ const asText = (value: unknown): string =>
 export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
   const { run, node, scope } = step;
   const input = run.values.get(step.input);
-  const { endpoint, output = 'content', redirect = false, ...rest } = node.task.with as HttpArguments;
+  const {
+    endpoint,
+    output = 'content',
+    redirect = false,
+    ...rest
+  } = node.task.with as HttpArguments;
   const { uri, authentication } = typeof endpoint === 'string' ? { uri: endpoint } : endpoint;
-  const { method, headers, query, body } = (await scope.fill(rest, input)) as Record<string, unknown>;
+  const { method, headers, query, body } = (await scope.fill(rest, input)) as Record<
+    string,
+    unknown
+  >;
 
   const url = parseUrl(
     expressionIn(uri) === undefined ? expand(uri, input) : await scope.evaluate(uri, input),
@@ -31,10 +38,17 @@ export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
   const fields = new Map(
     entriesOf('headers', headers).map(([name, value]) => [name.toLowerCase(), asText(value)]),
   );
+  if (!fields.has('traceparent')) {
+    eachHeader(run.input.origin.traceHeaders, (name, value) =>
+      fields.set(name.toLowerCase(), value),
+    );
+  }
   if (authentication) fields.set('authorization', await credentials(step, authentication, input));
-  if (body !== undefined && !fields.has('content-type')) fields.set('content-type', 'application/json');
+  if (body !== undefined && !fields.has('content-type'))
+    fields.set('content-type', 'application/json');
   for (const [name, value] of fields) {
-    if (!isValidHeader(name, value)) throw Fault.of('validation', `the header ${name} is not valid`);
+    if (!isValidHeader(name, value))
+      throw Fault.of('validation', `the header ${name} is not valid`);
   }
   return {
     method: asText(method).toUpperCase(),
@@ -60,14 +74,18 @@ function expand(template: string, input: unknown): string {
     const value = isObject(input) && Object.hasOwn(input, name) ? input[name] : null;
     // A URL's parser would take dots alone for a step up the path, however they were escaped.
     if ((typeof value === 'object' && value !== null) || /^\.\.?$/.test(asText(value))) {
-      throw Fault.of('expression', `{${name}} in the endpoint must be a number or text, and not . or ..`);
+      throw Fault.of(
+        'expression',
+        `{${name}} in the endpoint must be a number or text, and not . or ..`,
+      );
     }
     return value === null ? '' : encodeURIComponent(Buffer.from(asText(value)).toString());
   });
 }
 
 function parseUrl(text: unknown): URL {
-  if (typeof text === 'string' && /^https?:/i.test(text) && URL.canParse(text)) return new URL(text);
+  if (typeof text === 'string' && /^https?:/i.test(text) && URL.canParse(text))
+    return new URL(text);
   throw Fault.of('validation', 'the endpoint is not an http:// or https:// URL');
 }
 
@@ -79,7 +97,10 @@ function entriesOf(key: string, map: unknown = {}): [string, unknown][] {
 function encodeBody(body: unknown, contentType: string): string {
   if (/json/i.test(contentType)) return JSON.stringify(body);
   if (!/x-www-form-urlencoded/i.test(contentType) || !isObject(body)) return asText(body);
-  const pairs = entriesOf('body', body).map(([name, value]): [string, string] => [name, asText(value)]);
+  const pairs = entriesOf('body', body).map(([name, value]): [string, string] => [
+    name,
+    asText(value),
+  ]);
   return new URLSearchParams(pairs).toString();
 }
 
@@ -91,7 +112,8 @@ async function credentials(
   const { basic, bearer } =
     reusable(run.program.workflow.use?.authentications, given.use ?? '') ?? given;
   const written = basic ?? bearer ?? {};
-  const found = 'use' in written ? scope.secret(written.use as string) : await scope.fill(written, input);
+  const found =
+    'use' in written ? scope.secret(written.use as string) : await scope.fill(written, input);
   const part = (key: string): string => {
     const value = isObject(found) ? found[key] : undefined;
     if (value !== undefined && value !== null) return asText(value);

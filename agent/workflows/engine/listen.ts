@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { isObject } from '../../../common';
 import {
   type CloudEvent,
   type EventFilter,
   type EventFilters,
   expressionIn,
-  isObject,
   type TaskNode,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
@@ -27,7 +27,12 @@ function strategyOf({ task }: TaskNode<'listen'>) {
   const { to } = task.listen;
   const until = to.any && to.until;
   const own = filtersIn(to);
-  return { to, until, own, filters: [...own, ...(typeof until === 'object' ? filtersIn(until) : [])] };
+  return {
+    to,
+    until,
+    own,
+    filters: [...own, ...(typeof until === 'object' ? filtersIn(until) : [])],
+  };
 }
 
 export async function advanceListen(step: Step<'listen'>): Promise<ValueId | void> {
@@ -97,7 +102,10 @@ export async function offerEvent(run: Run, frame: Frame, event: CloudEvent): Pro
     const read = node.task.listen.read === 'envelope' ? event : (event.data ?? event.data_base64);
     events.push(run.values.put(read ?? null));
     if (typeof until === 'string') {
-      listening.isOver = await scope.holds(until, events.map((id) => run.values.get(id)));
+      listening.isOver = await scope.holds(
+        until,
+        events.map((id) => run.values.get(id)),
+      );
     } else if (!until) listening.isOver = !to.all || areMet(0, own.length);
   } else return;
   run.agenda.add(frame.id);
@@ -138,7 +146,8 @@ async function fits(scope: Scope, wanted: unknown, value: unknown = null): Promi
     return true;
   }
   if (typeof wanted !== 'string') return isDeepStrictEqual(wanted, value);
-  if (expressionIn(wanted) === undefined) return typeof value === 'string' && matchesText(wanted, value);
+  if (expressionIn(wanted) === undefined)
+    return typeof value === 'string' && matchesText(wanted, value);
   const result = await scope.evaluate(wanted, value);
   return typeof result === 'boolean' ? result : result !== null && isDeepStrictEqual(result, value);
 }

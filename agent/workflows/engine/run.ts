@@ -5,17 +5,20 @@ import {
   type Workflow,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
-import type { StepRow } from '../../store/run-rows';
+import type { StepRow, StepStatus } from '../../store/run-rows';
 import { Fault } from './fault';
-import type { Frame, RunState, StepDetails, StepStatus, ValueId } from './state';
-import type { Ending, StepCall, TurnInput } from './turn-types';
+import type { Frame, RunState, StepDetails, ValueId } from './state';
+import type { EncodedEvent, Ending, StepCall, TurnInput } from './turn-types';
 import { Values } from './values';
 
 const DETAIL_LENGTH = 1000;
+const LOG_LINES_PER_TURN = 20;
 
 export interface Program {
   workflow: Workflow;
   tasks: Map<string, TaskNode>;
+  /** Until then its turns are left to the thread for slow ones, since one has just been slow. */
+  slowUntil: number;
 }
 
 /** A run during one turn: its tree of frames, and what the turn has done so far. */
@@ -30,7 +33,8 @@ export class Run {
   /** The calls to send, by id. */
   readonly calls = new Map<string, StepCall>();
   readonly cancels: string[] = [];
-  readonly events: Buffer[] = [];
+  readonly events: EncodedEvent[] = [];
+  readonly log: string[] = [];
   readonly steps = new Map<number, StepRow>();
   ending: Ending | undefined;
   /** When the expressions of the task in hand must have ended, by `performance.now`. */
@@ -134,6 +138,16 @@ export class Run {
       error: end.error && this.shown(end.error),
     };
     this.steps.set(id, { seq: id, parent, task, nth, status, doc: JSON.stringify(details) });
+  }
+
+  /** One line that says where a problem came from, and what it is. */
+  describe(problem: Problem): string {
+    const { title, detail, type, instance } = this.shown(problem);
+    return [instance, detail ?? title ?? type].filter(Boolean).join(': ');
+  }
+
+  logCaught(problem: Problem): void {
+    if (this.log.length < LOG_LINES_PER_TURN) this.log.push(`caught ${this.describe(problem)}`);
   }
 
   /** A problem without secrets, and of a bounded size. */

@@ -1,5 +1,5 @@
 import { Validator } from '@cfworker/json-schema';
-import { messageOf, tryJson, VERSION } from '../../../common';
+import { isObject, messageOf, tryJson, VERSION } from '../../../common';
 import {
   bareExpression,
   DURATION_FORMS,
@@ -7,7 +7,6 @@ import {
   ExpressionError,
   expressionIn,
   ExpressionTimeout,
-  isObject,
   Jq,
   withinTimeLimit,
   WORKFLOW_LIMITS,
@@ -64,13 +63,17 @@ export class Scope {
     if (how === undefined) return id;
     const { values } = this.#run;
     const input = values.get(id);
-    const output = await (typeof how === 'string' ? this.evaluate(how, input) : this.fill(how, input));
+    const output = await (typeof how === 'string'
+      ? this.evaluate(how, input)
+      : this.fill(how, input));
     return output === input ? id : values.put(output);
   }
 
   async duration(written: unknown, input: ValueId): Promise<number> {
     const isComputed = expressionIn(written) !== undefined;
-    const ms = durationMs(isComputed ? await this.fill(written, this.#run.values.get(input)) : written);
+    const ms = durationMs(
+      isComputed ? await this.fill(written, this.#run.values.get(input)) : written,
+    );
     if (ms === undefined) throw Fault.of('expression', `a duration ${DURATION_FORMS}`);
     return ms;
   }
@@ -100,7 +103,8 @@ export class Scope {
   /** A secret that holds a JSON object is that object. Any other is text. */
   secret(name: string): unknown {
     const { secrets } = this.#run.input;
-    if (!Object.hasOwn(secrets, name)) throw Fault.of('configuration', `the app has no secret ${name}`);
+    if (!Object.hasOwn(secrets, name))
+      throw Fault.of('configuration', `the app has no secret ${name}`);
     const text = secrets[name] as string;
     const parsed = tryJson(Buffer.from(text));
     return isObject(parsed) ? parsed : text;
@@ -116,7 +120,12 @@ export class Scope {
     if (!(error instanceof ExpressionError)) return error;
     if (!(error instanceof ExpressionTimeout)) {
       // jq quotes the values that it met.
-      return Fault.of('expression', `${what} failed`, undefined, `${what} failed: ${error.message}`);
+      return Fault.of(
+        'expression',
+        `${what} failed`,
+        undefined,
+        `${what} failed: ${error.message}`,
+      );
     }
     if (this.#run.input.expressionMs < WORKFLOW_LIMITS.expressionMs) return error;
     return Object.assign(Fault.of('expression', `${what} ${error.message}`), { isFatal: true });
@@ -140,7 +149,8 @@ export class Scope {
         if (name === item) return values.get(frame.listening?.events[index] as ValueId);
         if (name === position) return index;
       } else if (node.kind === 'try' && frame.isHandling) {
-        if (name === (node.task.catch.as ?? 'error')) return values.get(frame.values.error as ValueId);
+        if (name === (node.task.catch.as ?? 'error'))
+          return values.get(frame.values.error as ValueId);
       }
     }
     return this.#given(name, path.at(-1) as Frame);

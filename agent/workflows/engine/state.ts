@@ -91,8 +91,6 @@ export interface RunState {
   isHalted?: boolean;
 }
 
-export type StepStatus = 'running' | 'success' | 'failed' | 'cancelled' | 'skipped';
-
 /** What is kept of a step for people to read. */
 export interface StepDetails {
   index?: number;

@@ -81,7 +81,8 @@ const TASKS: {
 
   async raise({ run, node, scope, input }) {
     const { error } = node.task.raise;
-    const written = typeof error === 'string' ? reusable(run.program.workflow.use?.errors, error) : error;
+    const written =
+      typeof error === 'string' ? reusable(run.program.workflow.use?.errors, error) : error;
     const { status, ...rest } = (await scope.fill(written, run.values.get(input))) as Problem;
     const texts = Object.entries(rest as Record<string, unknown>).map(([key, value]) => [
       key,
@@ -106,7 +107,12 @@ const TASKS: {
       const limit = formatSize(WORKFLOW_LIMITS.eventBytes);
       throw Fault.of('runtime', `the event is over the limit of ${limit}`);
     }
-    run.events.push(Buffer.from(json));
+    run.events.push({
+      id: event.id,
+      source: event.source,
+      type: event.type,
+      body: Buffer.from(json),
+    });
     return run.values.put(event, json);
   },
 };

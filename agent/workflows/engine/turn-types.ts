@@ -1,12 +1,12 @@
-import type { Listener, Message, StepRow, ValueRow } from '../../store/run-rows';
+import type { Listener, Message, RunOrigin, StepRow, ValueRow } from '../../store/run-rows';
 import type { FrameCall } from './state';
 
 // What crosses to the thread that takes a turn, and back.
 
 export interface TurnInput {
   runId: string;
-  name: string;
   startedAt: number;
+  origin: RunOrigin;
   /** The document as JSON, and a key that stands for it. */
   document: { key: string; json: string };
   /** Absent on the first turn, which has the `request` instead. */
@@ -21,9 +21,10 @@ export interface TurnInput {
   hidden: string[];
   /** Those of the functions that it calls which exist. */
   callees: { name: string; isWorkflow: boolean; isFull: boolean }[];
+  /** Its own queue, which its HTTP calls go through, has no room. */
+  isQueueFull: boolean;
   /** The sources of the event triggers whose function has a full queue. */
   fullTriggers: string[];
-  breadth: number;
   /** How long one task's expressions may take on this thread. */
   expressionMs: number;
   /** Ends the run for a reason from outside it, with nothing evaluated. */
@@ -39,6 +40,14 @@ export interface StepCall extends Pick<FrameCall, 'id' | 'kind'> {
   isRepeat: boolean;
 }
 
+export interface EncodedEvent {
+  id: string;
+  source: string;
+  type: string;
+  /** The whole CloudEvent, as JSON. */
+  body: Buffer;
+}
+
 export interface Ending {
   status: 'success' | 'failed' | 'cancelled';
   statusCode: number;
@@ -46,6 +55,9 @@ export interface Ending {
   body: Buffer;
   /** For operators: it may hold what a function threw. */
   error?: string;
+  /** The problem's whole `detail`, for a workflow that called this one. */
+  detail?: string;
+  isResumable: boolean;
 }
 
 export interface TurnOutput {
@@ -57,8 +69,9 @@ export interface TurnOutput {
   droppedRows: string[];
   calls: StepCall[];
   cancels: string[];
-  /** CloudEvents, as JSON. */
-  events: Buffer[];
+  events: EncodedEvent[];
+  /** Lines for the run's log. */
+  log: string[];
   /** All that it listens for, if that has changed. */
   listeners?: Listener[];
   /** When it next has something to do, unless a message comes first. */

@@ -6,6 +6,7 @@ import {
   outline,
   type TaskNode,
   type Workflow,
+  WORKFLOW_LIMITS,
 } from '../../../common/workflows';
 import type { Listener, Message } from '../../store/run-rows';
 import { readBody, receiveOutcome } from './call';
@@ -22,6 +23,7 @@ import { MissingRows } from './values';
 /** After this much a turn ends, and the run queues behind the others for its next. */
 const TURN = { ms: 50, bytes: 16 * MB, events: 100 };
 const CACHED_PROGRAMS = 200;
+const SLOW_FOR_MS = 30_000;
 
 const programs = new Map<string, Program>();
 
@@ -30,14 +32,18 @@ const programs = new Map<string, Program>();
  * result, which is stored whole or not at all.
  */
 export async function takeTurn(input: TurnInput): Promise<TurnResult> {
+  const program = programOf(input.document);
+  const isQuickThread = input.expressionMs < WORKFLOW_LIMITS.expressionMs;
+  if (isQuickThread && !input.stop && program.slowUntil > Date.now()) return { isSlow: true };
   await jq.load();
   const state = input.state ? (JSON.parse(input.state) as RunState) : newState();
   try {
-    return await new Turn(new Run(input, programOf(input.document), state)).take();
+    return await new Turn(new Run(input, program, state)).take();
   } catch (error) {
     if (error instanceof MissingRows) return { missingRows: error.rows };
-    if (error instanceof ExpressionTimeout) return { isSlow: true };
-    throw error;
+    if (!(error instanceof ExpressionTimeout)) throw error;
+    program.slowUntil = Date.now() + SLOW_FOR_MS;
+    return { isSlow: true };
   }
 }
 
@@ -46,7 +52,7 @@ function programOf({ key, json }: TurnInput['document']): Program {
   if (program) return program;
   if (programs.size >= CACHED_PROGRAMS) programs.clear();
   const workflow = JSON.parse(json) as Workflow;
-  programs.set(key, (program = { workflow, tasks: outline(workflow) }));
+  programs.set(key, (program = { workflow, tasks: outline(workflow), slowUntil: 0 }));
   return program;
 }
 
@@ -62,10 +68,9 @@ class Turn {
 
   async take(): Promise<TurnOutput> {
     const run = this.#run;
-    const { messages, request } = run.input;
+    const { messages, request, stop } = run.input;
     const listened = this.#listeners();
-    const cancel = messages.find(({ head }) => head.kind === 'cancel')?.head;
-    const stop = cancel?.kind === 'cancel' ? { ...cancel, status: 'cancelled' as const } : run.input.stop;
+
     let consumed = 0;
     if (request) this.#begin(request);
     if (stop) halt(run, stop.status, Fault.of('runtime', stop.reason));
@@ -92,6 +97,7 @@ class Turn {
       calls: [...run.calls.values()],
       cancels: run.cancels,
       events: run.events,
+      log: run.log,
       listeners: isDeepStrictEqual(listeners, listened) ? undefined : listeners,
       wakeAt: this.#wakeAt(),
       ending: run.ending,
@@ -103,9 +109,13 @@ class Turn {
     try {
       const read = isJson ? (bytes: Buffer): unknown => parseJson(bytes, 'the input') : readBody;
       const raw = run.values.put(body.length === 0 ? {} : read(body));
-      run.open(run.program.tasks.get('') as TaskNode, raw, { breadth: run.input.breadth });
+      run.open(run.program.tasks.get('') as TaskNode, raw, { breadth: run.input.origin.breadth });
     } catch (error) {
-      halt(run, 'failed', error instanceof Fault ? error : Fault.of('validation', messageOf(error)));
+      halt(
+        run,
+        'failed',
+        error instanceof Fault ? error : Fault.of('validation', messageOf(error)),
+      );
     }
   }
 
@@ -155,7 +165,11 @@ class Turn {
 
   #isSpent(): boolean {
     const { values, events } = this.#run;
-    return performance.now() > this.#endsAt || values.madeBytes > TURN.bytes || events.length >= TURN.events;
+    return (
+      performance.now() > this.#endsAt ||
+      values.madeBytes > TURN.bytes ||
+      events.length >= TURN.events
+    );
   }
 
   #listeners(): Listener[] {

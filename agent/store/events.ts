@@ -1,0 +1,93 @@
+import { sql } from 'kysely';
+import { newId } from '../../common';
+import { type Effects, noEffects } from './call-control';
+import { type Database, type Db, inChunks } from './database';
+import { enqueueCalls, type NewCall } from './queue';
+import { type Audience, HEAD_START_MS, type Message } from './run-rows';
+
+/** An event, and where it goes. */
+export interface RoutedEvent {
+  appId: string;
+  body: Buffer;
+  /** The calls of the triggers that it matches. */
+  calls: NewCall[];
+  audiences: Audience[];
+}
+
+/** Of the runs that one event reaches, this many are woken at once, and the rest by the poll. */
+const WOKEN_AT_ONCE = 100;
+const HEAD = JSON.stringify({ kind: 'event' } satisfies Message['head']);
+
+export class EventStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  /** The selectors that an app's runs listen with. It takes one look-up for each, however many runs share it. */
+  async selectors(appId: string): Promise<string[]> {
+    const query = sql<{ found: string }>`
+      with recursive selectors (found) as (
+        select min(selector) from workflow_listeners where app_id = ${appId}
+        union all
+        select (select min(selector) from workflow_listeners where app_id = ${appId} and selector > found)
+        from selectors where found is not null)
+      select found from selectors where found is not null`;
+    const { rows } = await this.#database.run((db) => query.execute(db));
+    return rows.map(({ found }) => found);
+  }
+
+  publish(events: RoutedEvent[]): Promise<Effects> {
+    return this.#database.sharedTransaction(async (db) => {
+      const effects = noEffects();
+      await publishEvents(db, events, effects);
+      return effects;
+    });
+  }
+}
+
+export async function publishEvents(
+  db: Db,
+  events: RoutedEvent[],
+  effects: Effects,
+): Promise<void> {
+  const calls = events.flatMap((event) => event.calls);
+  await enqueueCalls(db, calls);
+  effects.queued.push(...calls.filter(({ duplicateOf }) => !duplicateOf));
+  for (const event of events) if (event.audiences.length > 0) await offer(db, event, effects);
+}
+
+async function offer(
+  db: Db,
+  { appId, body, audiences }: RoutedEvent,
+  effects: Effects,
+): Promise<void> {
+  const id = newId();
+  const dueAt = Date.now() + HEAD_START_MS;
+  let offered = 0;
+  for (const chunk of inChunks(audiences, 100)) {
+    const runs = chunk.map(
+      ({ selector, key }) => sql`select distinct run_id, fn_id from workflow_listeners
+        where app_id = ${appId} and selector = ${selector} ${key ? sql`and key_hash = ${key}` : sql``}`,
+    );
+    // A run with several listeners that match is offered the event once.
+    const { numAffectedRows } = await sql`
+      insert into workflow_messages (run_id, fn_id, due_at, event_id, size, head)
+      select run_id, fn_id, cast(${dueAt} as bigint), cast(${id} as text), cast(${body.length} as bigint), cast(${HEAD} as text)
+      from (${sql.join(runs, sql` union `)}) as runs
+      where run_id not in (select run_id from workflow_messages where event_id = ${id})`.execute(
+      db,
+    );
+    offered += Number(numAffectedRows);
+  }
+  if (offered === 0) return;
+  await db.insertInto('workflow_events').values({ id, body }).execute();
+  const woken = await db
+    .selectFrom('workflow_messages')
+    .select(['run_id as id', 'fn_id'])
+    .where('event_id', '=', id)
+    .limit(WOKEN_AT_ONCE)
+    .execute();
+  effects.woken.push(...woken);
+}

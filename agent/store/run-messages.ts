@@ -1,0 +1,69 @@
+import type { CallRecord, Revision } from '../../common';
+import { WORKFLOW_LIMITS } from '../../common/workflows';
+import { type Db, inChunks } from './database';
+import { type CallOutcome, HEAD_START_MS, type RunOrigin } from './run-rows';
+
+// What the queue does for workflows, inside its own transactions.
+
+export interface RunStart {
+  revision: Revision;
+  origin: RunOrigin;
+}
+
+export interface Outcome {
+  record: CallRecord;
+  /** The reply as the function gave it, secrets and all. */
+  reply?: Buffer;
+  detail?: string;
+}
+
+export async function startRuns(db: Db, starts: (RunStart & { id: string })[]): Promise<void> {
+  const revisions = new Map(starts.map(({ revision }) => [revision.id, revision]));
+  // In one order on every agent, or two transactions could wait for each other's rows.
+  for (const id of [...revisions.keys()].sort()) {
+    await db
+      .insertInto('workflow_revisions')
+      .values({ id, doc: JSON.stringify(revisions.get(id)) })
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+  }
+  const rows = starts.map(({ id, revision, origin }) => ({
+    id,
+    fn_id: revision.fn_id,
+    revision_id: revision.id,
+    status: 'running' as const,
+    version: 0,
+    wake_at: 0,
+    due_at: Date.now() + HEAD_START_MS,
+    size: 0,
+    origin: JSON.stringify(origin),
+  }));
+  for (const chunk of inChunks(rows)) await db.insertInto('workflow_runs').values(chunk).execute();
+}
+
+/** Tells the runs that wait for these calls how they ended. It locks no run, so it never waits for a turn. */
+export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
+  const due_at = Date.now() + HEAD_START_MS;
+  const rows = outcomes.flatMap(({ record, reply, detail }) => {
+    const { id, run, status, status_code, retry_count, error, error_code, workflow } = record;
+    if (!run) return [];
+    const isTooLarge = (reply?.length ?? 0) > WORKFLOW_LIMITS.valueBytes || undefined;
+    const head = JSON.stringify({
+      kind: 'outcome',
+      call_id: id,
+      status,
+      status_code,
+      retry_count,
+      error,
+      error_code,
+      workflow,
+      detail,
+      isTooLarge,
+    } satisfies CallOutcome);
+    const body = reply?.length && !isTooLarge ? reply : null;
+    return { run_id: run.id, fn_id: run.fn_id, due_at, size: body?.length ?? 0, head, body };
+  });
+  for (const chunk of inChunks(rows)) {
+    await db.insertInto('workflow_messages').values(chunk).execute();
+  }
+}

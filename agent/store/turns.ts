@@ -1,0 +1,265 @@
+import { sql } from 'kysely';
+import { type CallRecord, KB, MB, toBuffer } from '../../common';
+import { cancelCalls, type Effects, noEffects, repeatCalls } from './call-control';
+import { type Database, type Db, inChunks } from './database';
+import { publishEvents, type RoutedEvent } from './events';
+import { enqueueCalls, type NewCall, type Progress, saveProgress } from './queue';
+import type { Listener, Message, RunOrigin, RunStatus, StepRow, ValueRow } from './run-rows';
+
+/** The most that one turn is given. */
+const INBOX = { messages: 1000, bytes: 16 * MB };
+/** A message up to this size is read together with its head. */
+const SMALL_BYTES = 4 * KB;
+
+/** A run, as it is read for a turn. */
+export interface LoadedRun {
+  record: CallRecord;
+  revisionId: string;
+  status: RunStatus;
+  version: number;
+  wakeAt: number | undefined;
+  origin: RunOrigin;
+  state: string | undefined;
+  messages: (Message & { seq: number })[];
+  /** It has further messages. */
+  hasMore: boolean;
+}
+
+/** All that one turn changes. */
+export interface TurnChanges {
+  state: string;
+  wakeAt: number | undefined;
+  dueAt: number | undefined;
+  /** The `seq` of each message that it has dealt with. */
+  consumed: number[];
+  steps: StepRow[];
+  addedRows: ValueRow[];
+  droppedRows: string[];
+  listeners: Listener[] | undefined;
+  calls: NewCall[];
+  /** Calls whose id has been used before. */
+  repeats: NewCall[];
+  cancels: string[];
+  events: RoutedEvent[];
+  ending?: { progress: Progress; isResumable: boolean; keptUntil: number };
+}
+
+/**
+ * Reads a run for a turn, and stores the turn. No lock is held in between: of two agents that take the
+ * same turn, the second to store it finds the version changed, and nothing of its turn happens.
+ */
+export class TurnStore {
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  load(id: string): Promise<LoadedRun | undefined> {
+    return this.#database.run(async (db) => {
+      const run = await db
+        .selectFrom('workflow_runs as run')
+        .innerJoin('call_records as record', 'record.id', 'run.id')
+        .select(['doc', 'revision_id', 'run.status', 'version', 'wake_at', 'origin', 'state'])
+        .where('run.id', '=', id)
+        .executeTakeFirst();
+      if (!run || run.status === 'ended' || run.status === 'halted') {
+        await setMessagesAside(db, id, run?.status === 'halted');
+        return undefined;
+      }
+      return {
+        record: JSON.parse(run.doc) as CallRecord,
+        revisionId: run.revision_id,
+        status: run.status,
+        version: run.version,
+        wakeAt: run.wake_at ?? undefined,
+        origin: JSON.parse(run.origin) as RunOrigin,
+        state: run.state ?? undefined,
+        ...(await loadMessages(db, id)),
+      };
+    });
+  }
+
+  async values(runId: string, ids: string[]): Promise<ValueRow[]> {
+    const found: ValueRow[] = [];
+    for (const chunk of inChunks(ids)) {
+      const rows = await this.#database.run((db) =>
+        db
+          .selectFrom('workflow_values')
+          .select(['id', 'json'])
+          .where('run_id', '=', runId)
+          .where('id', 'in', chunk)
+          .execute(),
+      );
+      found.push(...rows.map(({ id, json }) => ({ id, json: toBuffer(json) })));
+    }
+    return found;
+  }
+
+  /** Gives nothing if the run has changed since it was read. */
+  save(run: LoadedRun, changes: TurnChanges): Promise<Effects | undefined> {
+    return this.#database.sharedTransaction(async (db) => {
+      if (!(await updateRun(db, run, changes))) return undefined;
+      const effects = noEffects();
+      const { record } = run;
+      for (const seqs of inChunks(changes.consumed)) {
+        await db.deleteFrom('workflow_messages').where('seq', 'in', seqs).execute();
+      }
+      await saveSteps(db, record.id, changes.steps);
+      await saveValues(db, record.id, changes);
+      if (changes.listeners) await replaceListeners(db, record, changes.listeners);
+      await cancelCalls(db, changes.cancels, this.#database.shared, effects);
+      const calls = [...changes.calls, ...(await repeatCalls(db, changes.repeats, effects))];
+      await enqueueCalls(db, calls);
+      effects.queued.push(...calls);
+      await publishEvents(db, changes.events, effects);
+      if (changes.ending) await saveEnding(db, changes.ending, effects);
+      return effects;
+    });
+  }
+}
+
+/** Messages can still come for a run that is over. One that is halted may yet want them. */
+async function setMessagesAside(db: Db, runId: string, isHalted: boolean): Promise<void> {
+  if (!isHalted) await db.deleteFrom('workflow_messages').where('run_id', '=', runId).execute();
+  else {
+    const halted = db
+      .selectFrom('workflow_runs')
+      .select('id')
+      .where('id', '=', runId)
+      .where('status', '=', 'halted');
+    await db
+      .updateTable('workflow_messages')
+      .set({ due_at: null })
+      .where('run_id', 'in', halted)
+      .where('due_at', 'is not', null)
+      .execute();
+  }
+}
+
+async function loadMessages(
+  db: Db,
+  runId: string,
+): Promise<Pick<LoadedRun, 'messages' | 'hasMore'>> {
+  const withEvents = db
+    .selectFrom('workflow_messages as message')
+    .leftJoin('workflow_events as event', 'event.id', 'message.event_id');
+  const body = sql<Uint8Array | null>`coalesce(message.body, event.body)`;
+  const small = sql<Uint8Array | null>`case when size <= ${sql.lit(SMALL_BYTES)} then ${body} end`;
+  const all = await withEvents
+    .select(['seq', 'size', 'head', small.as('body')])
+    .where('run_id', '=', runId)
+    .orderBy('seq')
+    .limit(INBOX.messages + 1)
+    .execute();
+  let bytes = 0;
+  const rows = all.slice(0, INBOX.messages).filter(({ size }) => (bytes += size) <= INBOX.bytes);
+  const largeSeqs = rows.filter(({ size }) => size > SMALL_BYTES).map(({ seq }) => seq);
+  const large = new Map<number, Uint8Array | null>();
+  if (largeSeqs.length > 0) {
+    const read = await withEvents
+      .select(['seq', body.as('body')])
+      .where('seq', 'in', largeSeqs)
+      .execute();
+    for (const row of read) large.set(row.seq, row.body);
+  }
+  // One that has gone meanwhile was consumed by another agent's turn, so this one will not be stored.
+  const messages = rows
+    .filter(({ seq, size }) => size <= SMALL_BYTES || large.has(seq))
+    .map((row) => ({
+      seq: row.seq,
+      head: JSON.parse(row.head) as Message['head'],
+      body: toBuffer(row.body ?? large.get(row.seq) ?? new Uint8Array()),
+    }));
+  return { messages, hasMore: messages.length < all.length };
+}
+
+async function updateRun(
+  db: Db,
+  { record, version }: LoadedRun,
+  changes: TurnChanges,
+): Promise<boolean> {
+  const { state, wakeAt = null, dueAt = null, ending } = changes;
+  const { reply, output } = ending?.progress ?? {};
+  const { numUpdatedRows } = await db
+    .updateTable('workflow_runs')
+    .set({ version: version + 1, state, wake_at: wakeAt, due_at: dueAt })
+    .$if(ending !== undefined, (query) =>
+      query.set({
+        status: ending?.isResumable ? 'halted' : 'ended',
+        kept_until: ending?.keptUntil,
+        output: reply && reply !== output?.body ? reply : null,
+      }),
+    )
+    .where('id', '=', record.id)
+    .where('version', '=', version)
+    .executeTakeFirstOrThrow();
+  return numUpdatedRows > 0;
+}
+
+async function saveSteps(db: Db, run_id: string, steps: StepRow[]): Promise<void> {
+  for (const chunk of inChunks(steps)) {
+    await db
+      .insertInto('workflow_steps')
+      .values(chunk.map((step) => ({ run_id, ...step })))
+      .onConflict((conflict) =>
+        conflict.columns(['run_id', 'seq']).doUpdateSet((row) => ({
+          status: row.ref('excluded.status'),
+          doc: row.ref('excluded.doc'),
+        })),
+      )
+      .execute();
+  }
+}
+
+async function saveValues(
+  db: Db,
+  run_id: string,
+  { addedRows, droppedRows }: TurnChanges,
+): Promise<void> {
+  for (const ids of inChunks(droppedRows)) {
+    await db
+      .deleteFrom('workflow_values')
+      .where('run_id', '=', run_id)
+      .where('id', 'in', ids)
+      .execute();
+  }
+  for (const chunk of inChunks(addedRows)) {
+    await db
+      .insertInto('workflow_values')
+      .values(chunk.map((row) => ({ run_id, ...row })))
+      .execute();
+  }
+}
+
+async function replaceListeners(
+  db: Db,
+  { id, app_id, fn_id }: CallRecord,
+  listeners: Listener[],
+): Promise<void> {
+  await db.deleteFrom('workflow_listeners').where('run_id', '=', id).execute();
+  for (const chunk of inChunks(listeners)) {
+    await db
+      .insertInto('workflow_listeners')
+      .values(
+        chunk.map(({ selector, key }) => ({ run_id: id, app_id, fn_id, selector, key_hash: key })),
+      )
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+  }
+}
+
+async function saveEnding(
+  db: Db,
+  { progress }: NonNullable<TurnChanges['ending']>,
+  effects: Effects,
+): Promise<void> {
+  const { record, next } = progress;
+  await saveProgress(db, [progress]);
+  const size = sql<number>`length(state)
+    + (select coalesce(sum(length(doc)), 0) from workflow_steps where run_id = ${record.id})
+    + (select coalesce(sum(length(json)), 0) from workflow_values where run_id = ${record.id})`;
+  await db.updateTable('workflow_runs').set({ size }).where('id', '=', record.id).execute();
+  if (next) effects.queued.push(next);
+  if (record.run) effects.woken.push(record.run);
+}

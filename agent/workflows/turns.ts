@@ -1,0 +1,274 @@
+import type { Logger } from 'winston';
+import { type CallRecord, findHeader, HotfnError, type Revision, type Target } from '../../common';
+import { callAttributes } from '../calls/call-trace';
+import type { Records } from '../calls/records';
+import type { Catalog } from '../catalog/catalog';
+import { secretsOf } from '../catalog/rules/specs';
+import type { Backlogs } from '../queue/backlogs';
+import type { Delivery } from '../queue/delivery';
+import type { Queue } from '../queue/queue';
+import type { QueueWorker } from '../queue/worker';
+import type { NewCall, Progress, QueuedCall } from '../store/queue';
+import { HEAD_START_MS } from '../store/run-rows';
+import type { Store } from '../store/store';
+import type { LoadedRun, TurnChanges } from '../store/turns';
+import type { FunctionLogs } from '../telemetry/function-logs';
+import type { Tracer } from '../telemetry/tracing';
+import { type Document, Documents } from './documents';
+import type { Ending, StepCall, TurnInput, TurnOutput } from './engine/turn-types';
+import type { Events } from './events';
+import { TIMER_MS } from './scheduler';
+import type { Threads } from './threads';
+import type { Waiters } from './waiters';
+
+export interface TurnParts {
+  store: Store;
+  catalog: Catalog;
+  queue: Queue;
+  backlogs: Backlogs;
+  delivery: Delivery;
+  worker: QueueWorker;
+  records: Records;
+  logs: FunctionLogs;
+  tracer: Tracer | undefined;
+  log: Logger;
+}
+
+type Parts = TurnParts & { threads: Threads; events: Events; waiters: Waiters };
+type Input = Omit<TurnInput, 'expressionMs'>;
+
+/** A run that has ended is kept as long again as it lasted, up to this. */
+const LONGEST_KEPT_MS = 7 * 86_400_000;
+const NO_BODY = Buffer.alloc(0);
+
+/** Takes one turn of a run: reads it, has a thread interpret it, and stores all that follows at once. */
+export class Turns {
+  readonly #parts: Parts;
+  readonly #documents: Documents;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#documents = new Documents(parts.catalog.view, parts.store.runs);
+  }
+
+  /** Gives the time of the run's next turn, if it has one without a further message. */
+  async take(runId: string): Promise<number | undefined> {
+    const { store, catalog, worker } = this.#parts;
+    const run = await store.turns.load(runId);
+    if (!run) return undefined;
+    if (run.messages.length === 0 && (run.wakeAt ?? Infinity) > Date.now()) return run.wakeAt;
+    // Another agent may have started a workflow that we have yet to hear of.
+    if (!catalog.view.fns.get(run.record.fn_id)) await catalog.refresh();
+    const document = await this.#documents.of(runId, run.revisionId);
+    const output = await this.#interpret(run, await this.#inputFor(run, document));
+    if (!output) return 0;
+    const target = this.#targetOf(run.record, document.revision);
+    const changes = await this.#changesOf(run, output, target);
+    const effects = await store.turns.save(run, changes);
+    if (!effects) return 0;
+    worker.apply(effects);
+    if (target) for (const line of output.log) this.#parts.logs.write(target, runId, 'agent', line);
+    if (!changes.ending) return changes.wakeAt;
+    this.#noteEnd(run, changes.ending.progress, target);
+    return undefined;
+  }
+
+  async #inputFor(run: LoadedRun, { revision, json, calls, mayEmit }: Document): Promise<Input> {
+    const { catalog, backlogs, events } = this.#parts;
+    const { view } = catalog;
+    const { record, origin, state, messages } = run;
+    const request = state === undefined ? await this.#requestOf(record) : undefined;
+    const isDeleted = !view.fns.get(record.fn_id);
+    const reason = isDeleted ? 'its function was deleted' : 'the run was cancelled';
+    const isStopped = isDeleted || run.status === 'cancelling';
+    return {
+      runId: record.id,
+      startedAt: record.started_at ?? record.created_at,
+      origin,
+      document: { key: revision.id, json },
+      state,
+      request: request && {
+        body: request.body,
+        isJson: /json/i.test(findHeader(request.headers, 'content-type') ?? ''),
+      },
+      messages: isStopped ? [] : messages,
+      rows: [],
+      secrets: isStopped ? {} : this.#secretsOf(record.app_id, revision),
+      hidden: view.redactor(record.app_id).secrets,
+      callees: calls.flatMap((name) => {
+        const fn = view.fns.find(record.app_id, name);
+        if (!fn) return [];
+        const isWorkflow = view.revisionOf(fn).spec.workflow !== undefined;
+        return { name, isWorkflow, isFull: backlogs.refusal(fn.id, 0) !== undefined };
+      }),
+      isQueueFull: backlogs.vacancies(backlogs.of(record.fn_id), 0) === 0,
+      fullTriggers: mayEmit ? events.fullTriggers(record.app_id) : [],
+      stop: isStopped ? { status: 'cancelled', reason } : undefined,
+    };
+  }
+
+  async #requestOf({ id }: CallRecord): Promise<QueuedCall['input'] | undefined> {
+    return (await this.#parts.store.records.payloads([id], Number.MAX_SAFE_INTEGER)).get(id)?.input;
+  }
+
+  /** An agent with the wrong key throws here, and so leaves the run for another. */
+  #secretsOf(appId: string, { spec }: Revision): Record<string, string> {
+    const { secrets, keys } = this.#parts.catalog.view;
+    const present = secretsOf(spec).flatMap((name) => secrets.find(appId, name) ?? []);
+    return Object.fromEntries(present.map((secret) => [secret.name, keys.unseal(secret)]));
+  }
+
+  /** Gives nothing if another agent has taken the turn meanwhile. */
+  async #interpret({ record }: LoadedRun, input: Input): Promise<TurnOutput | undefined> {
+    const { store, threads, log } = this.#parts;
+    for (;;) {
+      const result = await threads.takeTurn(input).catch((thrown: unknown) => {
+        const { code, message, details } = HotfnError.from(thrown);
+        if (code === 'internal')
+          log.error('a turn of a workflow failed', { call: record.id, error: details.cause });
+        const reason =
+          code === 'too_large' ? 'the run takes more memory than a workflow may have' : message;
+        // Or the same turn would fail for ever.
+        return threads.takeTurn({
+          ...input,
+          request: undefined,
+          messages: [],
+          rows: [],
+          stop: { status: 'failed', reason },
+        });
+      });
+      if (!('missingRows' in result)) return result;
+      const rows = await store.turns.values(record.id, result.missingRows);
+      if (rows.length < result.missingRows.length) return undefined;
+      input.rows.push(...rows);
+    }
+  }
+
+  async #changesOf(
+    run: LoadedRun,
+    output: TurnOutput,
+    target: Target | undefined,
+  ): Promise<TurnChanges> {
+    const { record, origin, messages } = run;
+    const { state, steps, addedRows, droppedRows, listeners, cancels, ending } = output;
+    const isBehind = !ending && (run.hasMore || output.consumed < messages.length);
+    const now = Date.now();
+    const wakeAt = isBehind ? now : output.wakeAt;
+    const calls: NewCall[] = [];
+    const repeats: NewCall[] = [];
+    for (const call of output.calls)
+      (call.isRepeat ? repeats : calls).push(await this.#newCall(run, call, target as Target));
+    const sender = {
+      appId: record.app_id,
+      traceHeaders: origin.traceHeaders,
+      traceId: record.trace_id,
+      run: { id: record.id, depth: origin.depth },
+    };
+    return {
+      ...{ state, steps, addedRows, droppedRows, listeners, cancels, calls, repeats, wakeAt },
+      dueAt: wakeAt !== undefined && wakeAt - now <= TIMER_MS ? wakeAt + HEAD_START_MS : wakeAt,
+      consumed: messages.slice(0, output.consumed).map(({ seq }) => seq),
+      events: await this.#parts.events.route(
+        output.events,
+        sender,
+        listeners?.map(({ selector }) => selector),
+      ),
+      ending: ending && {
+        progress: await this.#conclude(run, ending, target),
+        isResumable: ending.isResumable,
+        keptUntil: now + Math.min(now - record.created_at, LONGEST_KEPT_MS),
+      },
+    };
+  }
+
+  async #newCall({ record, origin }: LoadedRun, step: StepCall, own: Target): Promise<NewCall> {
+    const { view } = this.#parts.catalog;
+    const { id, kind, name, body, breadth } = step;
+    const fn = kind === 'http' ? own.fn : view.fns.find(record.app_id, name);
+    if (!fn) throw new HotfnError('conflict', `the function ${name} has just been deleted`);
+    const headers = ['Content-Type', 'application/json', ...origin.traceHeaders];
+    const call = await this.#parts.queue.newCall({
+      id,
+      target: kind === 'http' ? own : { fn, revision: view.revisionOf(fn) },
+      trigger: 'workflow',
+      request: { gateway: false, method: 'POST', url: '', headers, body },
+      parent: { id: record.id, depth: origin.depth },
+    });
+    call.record.run = { id: record.id, fn_id: record.fn_id };
+    call.record.trace_id = record.trace_id;
+    if (kind === 'workflow') call.input.breadth = breadth;
+    if (kind === 'http') {
+      call.record.http_step = true;
+      // Its headers hold credentials in forms that redaction would miss.
+      call.redacted_input = { body: Buffer.from(JSON.stringify(name)) };
+    }
+    return call;
+  }
+
+  async #conclude(
+    { record: before, origin }: LoadedRun,
+    ending: Ending,
+    target: Target | undefined,
+  ): Promise<Progress> {
+    const { status, statusCode, body, error, detail } = ending;
+    const now = Date.now();
+    const record: CallRecord = {
+      ...before,
+      status,
+      status_code: statusCode,
+      error,
+      error_code: (
+        { success: undefined, failed: 'function_error', cancelled: 'cancelled' } as const
+      )[status],
+      completed_at: now,
+      duration_ms: now - (before.started_at ?? now),
+    };
+    const output = { status: statusCode, headers: [], body };
+    if (!target) return { record, output, reply: body };
+    // Only `on_failure` quotes the input.
+    const quoted =
+      status === 'failed' && target.fn.on_failure ? await this.#requestOf(record) : undefined;
+    const input = {
+      gateway: false,
+      method: 'POST',
+      url: '',
+      headers: origin.traceHeaders,
+      body: quoted?.body ?? NO_BODY,
+      depth: origin.depth,
+    };
+    return {
+      ...(await this.#parts.delivery.finish(target.fn, { record, input }, { target, output })),
+      detail,
+    };
+  }
+
+  #noteEnd({ origin }: LoadedRun, { record, reply }: Progress, target: Target | undefined): void {
+    const { records, logs, waiters, tracer } = this.#parts;
+    records.count(record);
+    waiters.notify({ record, body: reply });
+    if (!target) return;
+    const { app, fn } = target;
+    if (record.error)
+      logs.write(
+        target,
+        record.id,
+        'agent',
+        record.status === 'failed' ? `faulted at ${record.error}` : record.error,
+      );
+    const span = tracer?.start(
+      `${app.name}/${fn.name}`,
+      'consumer',
+      origin.traceHeaders,
+      performance.now() - record.duration_ms,
+    );
+    span?.describe({ ...callAttributes(app.name, record), 'error.type': record.error_code });
+    span?.end(record.error);
+  }
+
+  /** A run has no container, and so no environment. Without its function it has no target at all. */
+  #targetOf({ app_id, fn_id }: CallRecord, revision: Revision): Target | undefined {
+    const { view } = this.#parts.catalog;
+    const [app, fn] = [view.apps.get(app_id), view.fns.get(fn_id)];
+    return app && fn && { app, fn, revision, env: {}, key: '', redact: view.redactor(app_id) };
+  }
+}

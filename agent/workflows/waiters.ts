@@ -1,0 +1,55 @@
+import type { CallRecord } from '../../common';
+import type { Caller } from '../calls/call';
+import type { RunStore } from '../store/runs';
+
+export interface RunResult {
+  record: CallRecord;
+  /** Its output or its problem, unless it ended before it began. */
+  body: Buffer | undefined;
+}
+
+/** The callers that wait for a run to end, on this agent or on another. */
+export class Waiters {
+  readonly #waiting = new Map<string, Set<(result?: RunResult) => void>>();
+  readonly #store: RunStore;
+  #isClosed = false;
+
+  constructor(store: RunStore) {
+    this.#store = store;
+  }
+
+  /** Gives nothing if the time runs out or the caller leaves. */
+  wait(runId: string, ms: number, onGone: Caller['onGone']): Promise<RunResult | undefined> {
+    return new Promise((resolve) => {
+      if (this.#isClosed) return resolve(undefined);
+      const waiters = this.#waiting.get(runId) ?? new Set();
+      const settle = (result?: RunResult): void => {
+        clearTimeout(timer);
+        stopWatching?.();
+        if (waiters.delete(settle) && waiters.size === 0) this.#waiting.delete(runId);
+        resolve(result);
+      };
+      const timer = setTimeout(settle, ms);
+      const stopWatching = onGone?.(() => settle());
+      this.#waiting.set(runId, waiters.add(settle));
+    });
+  }
+
+  notify(result: RunResult): void {
+    for (const settle of this.#waiting.get(result.record.id) ?? []) settle(result);
+  }
+
+  /** Finds the runs that have ended elsewhere. */
+  async poll(): Promise<void> {
+    for (const record of await this.#store.finished([...this.#waiting.keys()])) {
+      if (this.#waiting.has(record.id))
+        this.notify({ record, body: await this.#store.output(record.id) });
+    }
+  }
+
+  /** Ends every wait, now and from now on. */
+  close(): void {
+    this.#isClosed = true;
+    for (const waiters of this.#waiting.values()) for (const settle of waiters) settle();
+  }
+}
