@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
 import { isId, messageOf } from '../../common';
 import { findCall } from '../api/calls';
@@ -6,9 +7,15 @@ import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
 import { CliError } from '../errors';
 import { type OutputOptions, printResult } from '../output';
+import { describeSteps, type Steps } from '../step-tree';
+
 import { registerList } from './list-calls';
 import { outputOption } from './options';
 import { sinceOption } from './since';
+
+interface ShowOptions extends OutputOptions {
+  allSteps?: boolean;
+}
 
 interface RetryOptions extends OutputOptions {
   status?: string;
@@ -17,17 +24,75 @@ interface RetryOptions extends OutputOptions {
 
 /** Retries that are sent together share a commit. */
 const RETRY_BATCH = 16;
+const CANCEL_WAIT = { tries: 50, ms: 100 };
+/** What it is, how it went, when, and what it belongs to. Any other field follows, and then the bodies. */
+const FIRST_FIELDS = [
+  ...['id', 'function_name', 'revision', 'trigger_type', 'async', 'workflow'],
+  ...['status', 'status_code', 'error', 'error_code', 'exit_code', 'retry_count'],
+  ...['created_at', 'started_at', 'completed_at', 'duration_ms', 'billed_time_ms', 'cold_start'],
+  ...['parent_id', 'run_id', 'retried_as', 'trace_id', 'function_id', 'app_id'],
+];
+
+function describe(record: CallRecord): string {
+  const rank = (key: string): number =>
+    FIRST_FIELDS.includes(key)
+      ? FIRST_FIELDS.indexOf(key)
+      : FIRST_FIELDS.length + Number(/^(in|out)put/.test(key));
+  const width = Math.max(...Object.keys(record).map((key) => key.length));
+  return Object.entries(record)
+    .sort(([a], [b]) => rank(a) - rank(b))
+    .map(
+      ([key, value]) =>
+        `${key.padEnd(width)}  ${typeof value === 'string' ? value : JSON.stringify(value)}`,
+    )
+    .join('\n');
+}
+
+async function stepsOf(api: Api, id: string, all = false): Promise<Steps> {
+  const path = route`/v2/calls/${id}/steps`;
+  const first = await api.get<Steps>(path, all ? { per_page: 100 } : {});
+  for (let cursor = first.next_cursor; cursor;) {
+    const page = await api.get<Steps>(path, { cursor });
+    first.steps.push(...page.steps);
+    cursor = page.next_cursor;
+  }
+  return first;
+}
+
+async function show(id: string, options: ShowOptions): Promise<void> {
+  const api = new Api();
+  const record = await findCall(api, id);
+  if (!record.workflow) return printResult(options, record, describe(record));
+  const steps = await stepsOf(api, id, options.allSteps);
+  printResult(
+    options,
+    { ...record, steps: steps.steps, total_steps: steps.total },
+    `${describe(record)}\n\n${describeSteps(steps)}`,
+  );
+}
+
+/** A run ends at its next turn. Waiting for that lets a script look at it, or retry it, at once. */
+async function cancel(id: string, options: OutputOptions): Promise<void> {
+  const api = new Api();
+  const accepted = await api.post(route`/v2/calls/${id}/cancel`);
+  for (let tries = 0; tries < CANCEL_WAIT.tries; tries++) {
+    if ((await findCall(api, id)).status !== 'running')
+      return printResult(options, accepted, `Cancelled ${id}`);
+    await sleep(CANCEL_WAIT.ms);
+  }
+  printResult(options, accepted, `${id} is being cancelled`);
+}
 
 function retry(api: Api, { function_id, id }: CallRecord): Promise<{ call_id: string }> {
   return api.post(route`/v2/fns/${function_id}/calls/${id}/retry`);
 }
 
-/** A call that has been retried is marked, so running this again repeats nothing. */
+/** A call that has been retried is marked, so running this again repeats nothing. A step is its run's to retry. */
 async function retryAll(api: Api, fnId: string, options: RetryOptions): Promise<void> {
   const { status, since } = options;
   const query = { status, from_time: since && since / 1000 };
   const { items } = await api.list<CallRecord>(route`/v2/fns/${fnId}/calls`, query);
-  const failed = items.filter((call) => call.async && !call.retried_as).reverse();
+  const failed = items.filter((call) => call.async && !call.retried_as && !call.run_id).reverse();
   const accepted = [];
   for (let at = 0; at < failed.length; at += RETRY_BATCH) {
     const batch = failed.slice(at, at + RETRY_BATCH);
@@ -47,37 +112,36 @@ async function retryAll(api: Api, fnId: string, options: RetryOptions): Promise<
   );
 }
 
-function describe(record: CallRecord): string {
-  const width = Math.max(...Object.keys(record).map((key) => key.length));
-  return Object.entries(record)
-    .map(
-      ([key, value]) =>
-        `${key.padEnd(width)}  ${typeof value === 'string' ? value : JSON.stringify(value)}`,
-    )
-    .join('\n');
-}
-
 export function register(program: Command): void {
   const calls = program
     .command('calls')
-    .description('List calls, show one, or run failed ones again');
+    .description('List calls, show or cancel one, or run failed ones again');
 
   registerList(calls);
 
   calls
     .command('show')
     .alias('get')
-    .description("Show a call's record, with the input and result of an asynchronous one")
+    .description(
+      "Show a call's record, with an asynchronous one's input and result, and a workflow's steps",
+    )
+    .argument('<call-id>')
+    .option('--all-steps', 'leave out no step of a long run')
+    .addOption(outputOption())
+    .action(show);
+
+  calls
+    .command('cancel')
+    .description("Cancel an asynchronous call, or a workflow's run and its calls")
     .argument('<call-id>')
     .addOption(outputOption())
-    .action(async (id: string, options: OutputOptions) => {
-      const record = await findCall(new Api(), id);
-      printResult(options, record, describe(record));
-    });
+    .action(cancel);
 
   calls
     .command('retry')
-    .description("Run a failed asynchronous call again, or with --status all of a function's")
+    .description(
+      "Run a failed asynchronous call again or resume a run, or with --status all of a function's",
+    )
     .argument('<call-id|app>')
     .argument('[function]')
     .addOption(

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type CallRecord, found, HotfnError, LIMITS, newId } from '../../../common';
+import { type CallRecord, found, LIMITS } from '../../../common';
 import { endpoint, type AgentParts } from '../endpoint';
 import { presentWhole } from '../present-calls';
 
@@ -41,36 +41,6 @@ export const callEndpoints = [
         .map((line) => `${line}\n`)
         .join('');
       return { call_id: id, log };
-    },
-  }),
-  endpoint({
-    method: 'post',
-    path: '/v2/fns/{id}/calls/{call}/retry',
-    summary: 'Run a failed asynchronous call again, as a new call',
-    status: 202,
-    async handle(context) {
-      const { view, records, queue, params } = context;
-      const record = await callOf(context, params);
-      const { input, redacted_input } = (await records.payloads([record])).get(record.id) ?? {};
-      if (!input || !record.async || !['failed', 'timeout', 'cancelled'].includes(record.status)) {
-        throw new HotfnError(
-          'conflict',
-          'only an asynchronous call that has failed can be run again',
-        );
-      }
-      const { tag, contract } = input;
-      const id = newId();
-      const fn = view.fn(record.fn_id);
-      await queue.submit({
-        id,
-        target: { fn, revision: view.revisionOf(fn, tag) },
-        trigger: record.trigger_type,
-        request: input,
-        tag,
-        contract,
-        retries: { record, redactedBody: redacted_input?.body },
-      });
-      return { call_id: id };
     },
   }),
 ];
