@@ -45,6 +45,54 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     else [a, b] = [await open('a'), await open('b')];
   });
 
+  test('of two agents that take a run’s turn one is heard, and retention spares a run that has just ended', async () => {
+    const [fn_id, stepsFn] = [newId(), newId()];
+    const call = queued(fn_id, { id: firstIdAt(1000) });
+    const { id } = call.record;
+    await a.queue.enqueue([call]);
+    await a.queue.claim(fn_id, 1, 2000, 8000);
+    const start = { revision: { id: newId(), fn_id }, origin: {} };
+    await a.queue.report([{ record: { ...call.record, status: 'running' }, start }]);
+    const none = {
+      consumed: [],
+      steps: [],
+      addedRows: [],
+      droppedRows: [],
+      repeats: [],
+      cancels: [],
+      events: [],
+    };
+    const turn = (more: object) => ({ state: '{}', calls: [], ...none, ...more });
+    const read = await a.turns.load(id);
+    const saved = await Promise.all(
+      [a, b].map((store) => store.turns.save(read, turn({ calls: [queued(stepsFn)] }))),
+    );
+    expect(saved.filter(Boolean)).toHaveLength(1);
+    const steps = await a.queue.claim(stepsFn, 5, 2000, 8000);
+    expect(steps).toHaveLength(1);
+    await a.queue.report(steps.map((step) => done(step)));
+
+    const trim = async () => {
+      await a.retention.removeBefore(5000);
+      await a.retention.trimWorkflows();
+      return (await a.records.get(id))?.status;
+    };
+    expect(await trim()).toBe('running');
+    const end = async (status: string, keptUntil: number) => {
+      const ending = {
+        progress: { record: { ...call.record, status } },
+        isResumable: true,
+        keptUntil,
+      };
+      await a.turns.save(await a.turns.load(id), turn({ ending }));
+    };
+    await end('failed', Date.now() + 60_000);
+    expect(await trim()).toBe('failed');
+    await b.runs.resume(id);
+    await end('success', 0);
+    expect([await trim(), await a.runs.revisionOf(id)]).toEqual([undefined, undefined]);
+  });
+
   test('a commit sees what it had missed, and a reader each change and removal', async () => {
     const app = { kind: 'app', id: newId(), doc: { name: 'nul \0 and 😀' } };
     const first = await a.entities.commit(BEGINNING, () => ({ changes: [app] }));

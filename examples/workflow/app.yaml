@@ -1,0 +1,2 @@
+# hotfn deploy --all --create-app --local
+name: shop
