@@ -275,7 +275,7 @@ describe('an operator', () => {
       output: { attempts: 2 },
     });
     expect(await callsOf(counted)).toHaveLength(2);
-    expect((await stepOf(agent, id, 'nested', 'success')).attempts).toBeGreaterThan(1);
+    expect((await stepOf(agent, id, 'nested', 'success')).attempts).toBe(2);
     expect((await agent.api('POST', `/v2/calls/${id}/retry`)).status).toBe(409);
   });
 

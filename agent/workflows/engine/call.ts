@@ -75,7 +75,8 @@ export function receiveOutcome(run: Run, frame: Frame, outcome: CallOutcome, bod
   const isSuccess = outcome.status === 'success' && (outcome.status_code ?? 200) < 400;
   const isSentAgain = call.status === 'interrupted' && !isSuccess;
   call.status = 'ended';
-  frame.attempts += outcome.retry_count + Number(isSentAgain);
+  // A workflow's retries are the times that it was resumed, which this run has counted itself.
+  frame.attempts += (outcome.workflow ? 0 : outcome.retry_count) + Number(isSentAgain);
   run.agenda.add(frame.id);
   if (isSentAgain) return;
   if (outcome.isTooLarge) throw tooLarge(`the reply of ${task.call}`);

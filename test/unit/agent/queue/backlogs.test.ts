@@ -45,7 +45,7 @@ test('a producer may run only as many calls as the next queue has room for', () 
 test('a full cycle goes on, one chain at a time', async () => {
   const { view, chains } = world({ a: 'b', b: 'a', outside: 'a' }, { a: 410, b: 410 });
   expect(['a', 'b', 'outside'].map((fn) => chains.limit(fn))).toEqual([1, 1, 0]);
-  const call = { record: { fn_id: 'a', status: 'success' }, input: { depth: 0 } };
+  const call = { record: { fn_id: 'a', status: 'success' }, input: { depth: 0, headers: [] } };
   expect((await chains.followUp(view.fn('b'), call as never)).dueAt).toBe(0);
 });
 
