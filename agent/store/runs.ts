@@ -57,6 +57,23 @@ export class RunStore {
     });
   }
 
+  /** An agent that has the database to itself need not wait for what it claimed before a crash. */
+  async releaseAll(): Promise<void> {
+    if (this.#database.shared) return;
+    await this.#database.transaction(async (db) => {
+      await db
+        .updateTable('workflow_runs')
+        .set((row) => ({ due_at: row.ref('wake_at') }))
+        .whereRef('due_at', '>', 'wake_at')
+        .execute();
+      await db
+        .updateTable('workflow_messages')
+        .set({ due_at: 0 })
+        .where('due_at', '>', 0)
+        .execute();
+    });
+  }
+
   /** How many unfinished runs each workflow has, by its id. */
   async unfinished(): Promise<Map<string, number>> {
     const rows = await this.#database.run((db) =>

@@ -72,7 +72,14 @@ function presentStep(
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
   return {
-    ...{ id: seq, parent: parent || undefined, index, task, name, status, attempts, call_id },
+    id: seq,
+    parent: parent || undefined,
+    index,
+    task,
+    name,
+    status,
+    attempts,
+    call_id,
     started_at: time(started_at),
     completed_at: time(completed_at),
     duration_ms: completed_at && completed_at - started_at,

@@ -165,7 +165,15 @@ export class Turns {
       run: { id: record.id, depth: origin.depth },
     };
     return {
-      ...{ state, steps, addedRows, droppedRows, listeners, cancels, calls, repeats, wakeAt },
+      state,
+      steps,
+      addedRows,
+      droppedRows,
+      listeners,
+      cancels,
+      calls,
+      repeats,
+      wakeAt,
       dueAt: wakeAt !== undefined && wakeAt - now <= TIMER_MS ? wakeAt + HEAD_START_MS : wakeAt,
       consumed: messages.slice(0, output.consumed).map(({ seq }) => seq),
       events: await this.#parts.events.route(
@@ -268,7 +276,8 @@ export class Turns {
   /** A run has no container, and so no environment. Without its function it has no target at all. */
   #targetOf({ app_id, fn_id }: CallRecord, revision: Revision): Target | undefined {
     const { view } = this.#parts.catalog;
-    const [app, fn] = [view.apps.get(app_id), view.fns.get(fn_id)];
+    const app = view.apps.get(app_id);
+    const fn = view.fns.get(fn_id);
     return app && fn && { app, fn, revision, env: {}, key: '', redact: view.redactor(app_id) };
   }
 }

@@ -42,7 +42,9 @@ export class Workflows {
     worker.onRunDue = (run) => this.#scheduler.wake(run);
   }
 
-  start(): void {
+  async start(): Promise<void> {
+    // If this fails, as on a full disk, the claims still run out.
+    await this.#parts.store.runs.releaseAll().catch(() => {});
     const options = { signal: this.#stopped.signal, log: this.#parts.log };
     void repeat('read the runs of workflows', POLL_MS, options, () => this.#scheduler.poll());
     void repeat('answer the callers of workflows', WAITERS_MS, options, () => this.waiters.poll());

@@ -55,9 +55,16 @@ test.each(['SQLite', 'PostgreSQL'])(
       for (const id of ids) await eventually(() => first.finished(id), 300_000);
     })().finally(() => (isOver = true));
 
+    const succeeded = async () => {
+      const counts = agents.map((agent) => agent.metric('hotfn_calls_total', `fn="${flow.name}"`));
+      return (await Promise.all(counts)).reduce((sum, count) => sum + count);
+    };
     const kills = { agents: 0, containers: 0 };
     while (!isOver) {
       await sleep(1000 + random(3000));
+      // On a slow machine the kills would otherwise leave no time for work.
+      const goal = (await succeeded()) + 10;
+      while (!isOver && (await succeeded()) < goal) await sleep(100);
       const agent = agents[random(agents.length)];
       const containers = await agent.containers();
       if (random(2) === 0 || containers.length === 0) {

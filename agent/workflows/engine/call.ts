@@ -46,9 +46,9 @@ function waitsForRoom(frame: Frame, isFull: boolean): boolean {
   return isFull;
 }
 
-async function bodyOf({ run, node, scope, input }: Step<'call'>): Promise<unknown> {
+function bodyOf({ run, node, scope, input }: Step<'call'>): Promise<unknown> {
   const value = run.values.get(input);
-  return node.task.with === undefined ? value : scope.fill(node.task.with, value);
+  return node.task.with === undefined ? Promise.resolve(value) : scope.fill(node.task.with, value);
 }
 
 /** Runs a task from `use.functions`. */

@@ -62,7 +62,8 @@ export async function recoveryOf(
     duration === undefined ? fallback : scope.duration(duration, input);
   const { count, since } = frame.retries ?? { count: 0, since: frame.startedAt };
   if (count < (policy.limit?.attempt?.count ?? Infinity) && (await applies(policy))) {
-    const [least, most] = [await ms(policy.jitter?.from, 0), await ms(policy.jitter?.to, 0)];
+    const least = await ms(policy.jitter?.from, 0);
+    const most = await ms(policy.jitter?.to, 0);
     const delay = await ms(policy.delay, policy.backoff ? 1000 : 0);
     const pause = delay * growth(policy, count) + least + Math.random() * (most - least);
     const retryInMs = Math.round(Math.min(pause, LONGEST_DURATION_MS));
