@@ -27,6 +27,7 @@ export class Scheduler {
   readonly #active = new Map<string, { isWokenAgain: boolean; done: Promise<void> }>();
   readonly #activeOf = new Map<string, number>();
   readonly #timers = new Map<string, NodeJS.Timeout>();
+  #dispatching: NodeJS.Immediate | undefined;
   #readyCount = 0;
   #hasMoreDue = false;
   #isFailing = false;
@@ -46,7 +47,11 @@ export class Scheduler {
     if (runs.has(id)) return;
     this.#ready.set(fn_id, runs.add(id));
     this.#readyCount++;
-    this.#dispatch();
+    // After the other outcomes of the same commit, which would each ask for a further turn.
+    this.#dispatching ??= setImmediate(() => {
+      this.#dispatching = undefined;
+      this.#dispatch();
+    });
   }
 
   async poll(): Promise<void> {

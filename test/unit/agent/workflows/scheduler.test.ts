@@ -16,23 +16,23 @@ function world() {
 
 test('a run has one turn at a time, and another if it was woken meanwhile', async () => {
   const { scheduler, turns } = world();
-  for (let n = 0; n < 3; n++) scheduler.wake({ id: 'a', fn_id: 'f' });
+  for (let n = 0; n < 3; n++) await settle(scheduler.wake({ id: 'a', fn_id: 'f' }));
   expect(turns).toHaveLength(1);
   await settle(turns[0].end());
   await settle(turns[1].end());
   expect(turns).toHaveLength(2);
 });
 
-test('a busy workflow leaves room for another', () => {
+test('a busy workflow leaves room for another', async () => {
   const { scheduler, turns } = world();
   for (let n = 0; n < 1000; n++) scheduler.wake({ id: `busy${n}`, fn_id: 'busy' });
-  scheduler.wake({ id: 'quiet', fn_id: 'quiet' });
-  expect([turns.length, turns.at(-1).id]).toEqual([17, 'quiet']);
+  await settle(scheduler.wake({ id: 'quiet', fn_id: 'quiet' }));
+  expect([turns.length, turns[1].id]).toEqual([17, 'quiet']);
 });
 
 test('turns that fail are logged once, and left to the poll', async () => {
   const { scheduler, turns, warnings } = world();
-  for (const id of ['a', 'b']) scheduler.wake({ id, fn_id: 'f' });
+  for (const id of ['a', 'b']) await settle(scheduler.wake({ id, fn_id: 'f' }));
   for (const { fail } of turns) fail(new Error('the database is down'));
   await settle();
   expect([turns.length, warnings]).toEqual([2, [expect.stringContaining('the database is down')]]);
