@@ -28,7 +28,7 @@ const CANCEL_WAIT = { tries: 50, ms: 100 };
 /** What it is, how it went, when, and what it belongs to. Any other field follows, and then the bodies. */
 const FIRST_FIELDS = [
   ...['id', 'function_name', 'revision', 'trigger_type', 'async', 'workflow'],
-  ...['status', 'status_code', 'error', 'error_code', 'exit_code', 'retry_count'],
+  ...['status', 'status_code', 'http_status', 'error', 'error_code', 'exit_code', 'retry_count'],
   ...['created_at', 'started_at', 'completed_at', 'duration_ms', 'billed_time_ms', 'cold_start'],
   ...['parent_id', 'run_id', 'retried_as', 'trace_id', 'function_id', 'app_id'],
 ];
