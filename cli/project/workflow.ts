@@ -6,10 +6,20 @@ import { type KeyPath, YamlFile } from './yaml-file';
 
 /** The keys of func.yml that say how code is built or run. */
 const FOR_CODE = [
-  ...['handler', 'entrypoint', 'cmd', 'build_image', 'run_image', 'format', 'integration', 'port'],
-  ...['service_account', 'retries', 'headers'],
+  'handler',
+  'entrypoint',
+  'cmd',
+  'build_image',
+  'run_image',
+  'format',
+  'integration',
+  'port',
+  'service_account',
+  'retries',
+  'headers',
 ];
 const MAX_PROBLEMS = 10;
+const jq = new Jq();
 
 /** A workflow's document, and the file that it is written in. */
 export class WorkflowFile {
@@ -17,6 +27,7 @@ export class WorkflowFile {
   readonly #yaml: YamlFile;
   readonly #root: KeyPath;
   readonly #check: WorkflowCheck;
+  #problems: Promise<DocumentProblem[]> | undefined;
 
   constructor(yaml: YamlFile, root: KeyPath, document: unknown, secrets: string[] | undefined) {
     this.#yaml = yaml;
@@ -24,10 +35,6 @@ export class WorkflowFile {
     this.#check = new WorkflowCheck(document, secrets);
     this.#refuse(this.#check.problems);
     this.document = document as Record<string, unknown>;
-  }
-
-  get path(): string {
-    return this.#yaml.path;
   }
 
   /** The functions that it calls, each with a way to say where. */
@@ -40,7 +47,7 @@ export class WorkflowFile {
 
   /** The rest is checked as it is read. This needs jq, which takes a while to load. */
   async checkExpressions(): Promise<void> {
-    this.#refuse(await this.#check.withExpressions(new Jq()));
+    this.#refuse(await (this.#problems ??= this.#check.withExpressions(jq)));
   }
 
   #refuse(problems: DocumentProblem[]): void {
@@ -54,9 +61,11 @@ export class WorkflowFile {
 }
 
 interface Keys {
+  [key: string]: unknown;
   runtime?: string;
   workflow?: unknown;
   secrets?: string[];
+  build: string[];
 }
 
 /** The workflow of a func.yml that has one, written in it or in a file that it names. */
@@ -70,7 +79,8 @@ export function loadWorkflow(dir: string, yaml: YamlFile, keys: Keys): WorkflowF
   }
   if (workflow === undefined)
     refuse('runtime', 'needs the key `workflow`: the document, or the name of its file');
-  const misplaced = FOR_CODE.find((key) => (keys as Record<string, unknown>)[key]);
+  const misplaced = FOR_CODE.find((key) => keys[key]);
+  if (keys.build.length > 0) refuse('build', 'does not apply to a workflow');
   if (misplaced) {
     const hint =
       misplaced === 'retries' ? '. Give it to the functions that it calls, or use `try`' : '';
