@@ -11,8 +11,9 @@ const AGENT_LAYERS = {
   containers: ['offload', 'catalog', 'drivers', 'formats', 'pool', 'telemetry'],
   calls: ['offload', 'store', 'catalog', 'formats', 'pool', 'telemetry', 'containers'],
   queue: ['offload', 'store', 'catalog', 'formats', 'telemetry', 'containers', 'calls'],
+  workflows: ['offload', 'store', 'catalog', 'telemetry', 'containers', 'calls', 'queue'],
   ingress: ['offload', 'catalog', 'formats', 'calls', 'queue'],
-  contracts: ['offload', 'catalog', 'containers', 'calls', 'ingress'],
+  contracts: ['offload', 'catalog', 'containers', 'calls', 'workflows', 'ingress'],
   api: [
     'offload',
     'catalog',
@@ -22,6 +23,7 @@ const AGENT_LAYERS = {
     'containers',
     'calls',
     'queue',
+    'workflows',
     'ingress',
     'contracts',
   ],
@@ -29,7 +31,7 @@ const AGENT_LAYERS = {
 };
 
 /** Each top folder, and the only files of the others that it may import. */
-const COMMON = ['common/index', 'common/schemas/index'];
+const COMMON = ['common/index', 'common/schemas/index', 'common/workflows/index'];
 const ENTRY_POINTS = {
   fdk: [],
   common: ['fdk/src/wire/index'],

@@ -35,7 +35,7 @@ import type { Embedding } from './embedding';
 import { Access } from './ingress/access';
 import { Bodies } from './ingress/bodies';
 import { TrustedProxies } from './ingress/trusted-proxies';
-import { nestedRoutes, REPLY_READERS, ROUTES } from './contracts';
+import { nestedRoutes, REPLY_READERS, ROUTES, workflowIngress } from './contracts';
 import { Router } from './ingress/router';
 import { Listener, SERVER_OPTIONS } from './ingress/listener';
 import { shutdownRequested, until } from './shutdown';
@@ -48,6 +48,7 @@ import { repeat } from './repeat';
 import { type Flags, resolveSettings, type Settings } from './settings';
 import { DataFolder } from './store/data-folder';
 import { openStore } from './store/store';
+import { Workflows } from './workflows/workflows';
 
 /** How long a draining agent still takes calls, so that whatever polls /readyz can turn away. */
 const NOTICE_MS = 1500;
@@ -122,6 +123,18 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   });
   const worker = new QueueWorker({ store: store.queue, backlogs, delivery, chains, catalog, log });
   const queue = new Queue(store.queue, backlogs, worker, view, tracer);
+  const workflows = new Workflows({
+    store,
+    catalog,
+    queue,
+    backlogs,
+    delivery,
+    worker,
+    records,
+    logs,
+    tracer,
+    log,
+  });
   const schedules = new Schedules(catalog, queue, log);
   const retention = new Retention(store.retention, records, logs, {
     days: settings.keepDays,
@@ -132,7 +145,16 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   const readiness = new Readiness(driver);
   const bodies = new Bodies(settings.maxRequestSize * MB);
   const access = new Access(view, settings.expose);
-  const routerParts = { catalog, access, runner, queue, bodies, proxies, log };
+  const routerParts = {
+    catalog,
+    access,
+    runner,
+    queue,
+    bodies,
+    proxies,
+    log,
+    workflowIngress: workflowIngress(workflows.waiters),
+  };
   const router = new Router(ROUTES, routerParts);
   // It never drains: the calls that it serves are part of those in flight.
   const nested = new Router(nestedRoutes(tokens), routerParts);
@@ -148,6 +170,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
     queue,
     backlogs,
     schedules,
+    workflows,
     records,
     statistics,
     logs,
@@ -166,6 +189,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   const loopOptions = { signal: running.signal, log };
   reconciler.start();
   await worker.start();
+  await workflows.start();
   if (store.shared) void repeat('read the catalog', POLL_MS, loopOptions, () => catalog.refresh());
   void repeat('run schedules', 100, loopOptions, () => schedules.fireDue(Date.now()));
   void repeat('steer canaries', 1000, loopOptions, () => canaries.report());
@@ -183,7 +207,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   const drainDeadline = await shutdown;
   log.info('draining; a second signal ends the calls in flight');
   readiness.draining = true;
-  const queueStopped = worker.stop();
+  const queueStopped = Promise.all([worker.stop(), workflows.drain()]);
   if (readiness.isWatched)
     await sleep(NOTICE_MS, undefined, { signal: drainDeadline }).catch(() => {});
   running.abort();
@@ -192,7 +216,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   // A pull cannot be hurried. What the pool has not stopped by then, the driver removes.
   const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
   launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
-  await Promise.all([queueStopped, poolClosed, listener.close(drainDeadline)]);
+  await Promise.all([queueStopped, workflows.close(), poolClosed, listener.close(drainDeadline)]);
   await Promise.all([
     records.flush(),
     statistics.flush(),

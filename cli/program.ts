@@ -8,6 +8,7 @@ import * as config from './commands/config';
 import * as webConsole from './commands/console';
 import * as contexts from './commands/contexts';
 import * as develop from './commands/develop';
+import * as emit from './commands/emit';
 import * as faaslang from './commands/faaslang';
 import * as functions from './commands/functions';
 import * as invoke from './commands/invoke';
@@ -54,7 +55,7 @@ export function createProgram(): Command {
   faaslang.register(program);
 
   program.commandsGroup('Call and watch:');
-  for (const command of [invoke, status, logs, calls, webConsole]) command.register(program);
+  for (const command of [invoke, emit, status, logs, calls, webConsole]) command.register(program);
 
   program.commandsGroup('Manage:');
   const verbs = addVerbs(program);

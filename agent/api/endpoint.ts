@@ -16,6 +16,7 @@ import type { Driver } from '../drivers/driver';
 import type { Access } from '../ingress/access';
 import type { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Pool } from '../pool/pool';
+import type { Workflows } from '../workflows/workflows';
 import type { Readiness } from './readiness';
 
 /** The parts of the agent that management works with. */
@@ -29,6 +30,7 @@ export interface AgentParts {
   queue: Queue;
   backlogs: Backlogs;
   schedules: Schedules;
+  workflows: Workflows;
   records: Records;
   statistics: CallStatistics;
   logs: FunctionLogs;

@@ -1,10 +1,12 @@
 import { withOpenApi } from './openapi';
 import { appEndpoints } from './routes/apps';
+import { callControlEndpoints } from './routes/call-control';
 import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { deployPlanEndpoints } from './routes/deploy-plan';
+import { eventEndpoints } from './routes/events';
 import { fnEndpoints } from './routes/fns';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
@@ -24,6 +26,8 @@ export const ENDPOINTS = withOpenApi([
   ...credentialEndpoints,
   ...callListEndpoints,
   ...callEndpoints,
+  ...callControlEndpoints,
+  ...eventEndpoints,
   ...logEndpoints,
   ...statusEndpoints,
   ...sourceEndpoints,

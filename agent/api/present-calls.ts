@@ -62,12 +62,22 @@ function presentRecord(record: CallRecord): object {
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
   return {
-    ...omit(record, ['fn_id', 'fn_name', 'start_log', 'interruptions', 'blocked_at', 'isolated']),
+    ...omit(record, [
+      'fn_id',
+      'fn_name',
+      'start_log',
+      'interruptions',
+      'blocked_at',
+      'isolated',
+      'run',
+      'http_step',
+    ]),
+    run_id: record.run?.id,
     function_id: fn_id,
     function_name: fn_name,
     http_status: record.status_code ?? (record.error_code && FN_STATUS[record.error_code]),
     duration_ms: Math.round(duration_ms),
-    billed_time_ms: started_at ? billedTime(Math.round(duration_ms)) : 0,
+    billed_time_ms: started_at && !record.workflow ? billedTime(Math.round(duration_ms)) : 0,
     created_at: time(created_at),
     started_at: time(started_at),
     completed_at: time(completed_at),

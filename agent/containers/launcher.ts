@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import {
   type Config,
   DEFAULT_SPEC,
@@ -110,6 +112,7 @@ export class Launcher {
   async start(target: Target, callEnv?: () => Config | undefined): Promise<Container> {
     const { spec } = target.revision;
     if (spec.source) return this.#startFromSource(target, spec.source);
+    if (spec.workflow) return this.#startHttpClient(target);
     const planned = this.#imageSandbox(target, await this.#imageOf(target.revision));
     const wanted = { ...planned, env: () => ({ ...planned.env(), ...callEnv?.() }) };
     // Whatever keeps a spare from being chosen, the plain start deals with.
@@ -124,7 +127,7 @@ export class Launcher {
   async check(target: Target): Promise<void> {
     const { spec } = target.revision;
     const format = formats[spec.format];
-    if (format.callsPerContainer === 'one') return;
+    if (format.callsPerContainer === 'one' || spec.workflow) return;
     const workload = this.workload(target);
     const slot =
       this.#pool.take(workload) ?? (await this.#pool.acquire(workload, { isGone: () => false }));
@@ -200,6 +203,21 @@ export class Launcher {
         const isSpareFault = !(error instanceof HotfnError) || error.details.unsent;
         if (!spare || !isSpareFault) throw error;
       }
+    }
+  }
+
+  /** A workflow's container has only to make its HTTP calls. */
+  async #startHttpClient(target: Target): Promise<Container> {
+    const spec = { ...target.revision.spec, network: networkOf(target), handler: 'send' };
+    const code = await readFile(join(__dirname, 'http-client.js'));
+    const container = await this.#startBlank('node', target.fn.id, spec);
+    container.log.target = target;
+    try {
+      await loadCode(container, spec, target.env, code);
+      return container;
+    } catch (error) {
+      await container.stop();
+      throw error;
     }
   }
 

@@ -13,10 +13,21 @@ export type Queued = Pick<Submission, 'trigger' | 'request' | 'contract' | 'cred
 export async function enqueue(
   incoming: Incoming,
   target: Target,
-  { queue }: Services,
+  services: Services,
   call: Queued,
   answer: (id: string) => Reply = (id) => jsonReply(202, { call_id: id }),
 ): Promise<void> {
+  const reply = answer(await submit(incoming, target, services, call));
+  incoming.whole(reply, reply.body);
+}
+
+/** Commits a call to the queue, and gives the id under which the request is to be answered. */
+export async function submit(
+  incoming: Incoming,
+  target: Target,
+  { queue }: Services,
+  call: Queued,
+): Promise<string> {
   const id = await queue.submit({
     ...call,
     id: incoming.id,
@@ -28,8 +39,7 @@ export async function enqueue(
     idempotencyKey: idempotencyKeyOf(incoming),
   });
   incoming.answerAs(id);
-  const reply = answer(id);
-  incoming.whole(reply, reply.body);
+  return id;
 }
 
 const UNIT_SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };

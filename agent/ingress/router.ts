@@ -31,6 +31,8 @@ export interface RouterParts extends Services {
   access: Access;
   bodies: Bodies;
   proxies: TrustedProxies;
+  /** Serves a workflow, whatever the route. */
+  workflowIngress: Ingress;
   log: Logger;
 }
 
@@ -103,7 +105,9 @@ export class Router {
         access.admit(incoming, fn, route);
         if (incoming.tag) ingress = choose(incoming.tag);
         if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
-        await ingress.handle(incoming, this.#target(fn, incoming, route), this.#parts);
+        const target = this.#target(fn, incoming, route);
+        if (target.revision.spec.workflow) ingress = this.#parts.workflowIngress;
+        await ingress.handle(incoming, target, this.#parts);
       }
     } catch (thrown) {
       this.#fail(ingress, incoming, HotfnError.from(thrown));

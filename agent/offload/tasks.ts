@@ -43,7 +43,11 @@ export function defineTask<Input, Output>(
 }
 
 async function runInThread(task: TaskMessage, bytes: number): Promise<unknown> {
-  const pool = await (pools[bytes > MEDIUM_BYTES ? 'large' : 'medium'] ??= startPool());
+  return runInPool(await (pools[bytes > MEDIUM_BYTES ? 'large' : 'medium'] ??= startPool()), task);
+}
+
+/** Runs a task on threads that the caller has started for itself, whatever its size. */
+export async function runInPool(pool: Piscina, task: TaskMessage): Promise<unknown> {
   const [message, transferList] = await prepareTransfer(task);
   let outcome: TaskOutcome;
   try {
@@ -57,7 +61,9 @@ async function runInThread(task: TaskMessage, bytes: number): Promise<unknown> {
 }
 
 /** Its queue is bounded by the memory for held bodies, since each task belongs to one. */
-async function startPool(): Promise<Piscina> {
+export async function startPool(
+  options: ConstructorParameters<typeof Piscina>[0] = {},
+): Promise<Piscina> {
   const { Piscina } = await import('piscina');
   return new Piscina({
     filename: join(__dirname, 'worker.js'),
@@ -66,5 +72,6 @@ async function startPool(): Promise<Piscina> {
     idleTimeout: IDLE_MS,
     niceIncrement: 10,
     recordTiming: false,
+    ...options,
   }).on('error', () => {});
 }

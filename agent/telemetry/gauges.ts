@@ -4,7 +4,10 @@ import type { Metrics, Reading } from './metrics';
 
 interface Observed<I extends Instance> {
   pool: Pool<I>;
-  backlogs: { byFunction: ReadonlyMap<string, { fn_id: string; calls: number }> };
+  backlogs: {
+    byFunction: ReadonlyMap<string, { fn_id: string; calls: number }>;
+    runs: ReadonlyMap<string, number>;
+  };
   records: { dropped: number };
   logs: { dropped: number };
 }
@@ -32,6 +35,12 @@ export function addGauges<I extends Instance>(
   );
   metrics.gauge('hotfn_queue_depth', 'Unfinished asynchronous calls, across all agents', [], () =>
     [...backlogs.byFunction.values()].map(({ fn_id, calls }) => [fn_id, Math.max(0, calls)]),
+  );
+  metrics.gauge(
+    'hotfn_workflow_runs',
+    'Unfinished runs of workflows, across all agents',
+    [],
+    () => [...backlogs.runs],
   );
   metrics.gauge('hotfn_memory_megabytes', 'Memory for containers', ['state'], () => [
     ['', pool.capacity.usedMb, { state: 'reserved' }],

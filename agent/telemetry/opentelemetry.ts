@@ -37,8 +37,13 @@ export function createTracer(service: string, protocol: Protocol, log: Logger): 
   });
   const tracer = provider.getTracer('hotfn', VERSION);
   return {
-    start: (name, kind, headers) =>
-      new SdkSpan(tracer, name, { kind: KINDS[kind], startTime: epochTime() }, contextOf(headers)),
+    start: (name, kind, headers, startTime) =>
+      new SdkSpan(
+        tracer,
+        name,
+        { kind: KINDS[kind], startTime: epochTime(startTime) },
+        contextOf(headers),
+      ),
     async close() {
       const exported = provider.shutdown().catch(api.diag.error);
       await Promise.race([exported, sleep(CLOSE_MS, undefined, { ref: false })]);

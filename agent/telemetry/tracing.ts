@@ -18,7 +18,7 @@ export interface Span {
 
 export interface Tracer {
   /** Continues the trace that `headers` name, or else begins one. */
-  start(name: string, kind: SpanKind, headers: HeaderList): Span;
+  start(name: string, kind: SpanKind, headers: HeaderList, startTime?: number): Span;
   /** Exports what is left. Never rejects. */
   close(): Promise<void>;
 }

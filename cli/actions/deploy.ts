@@ -28,7 +28,10 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     options.bump ? { ...fn, version: nextVersion(fn, 'patch') } : fn,
   );
   // A build step may be what writes the Dockerfile or the code.
-  for (const fn of fns) if (fn.build.length === 0) planBuild(fn);
+  for (const fn of fns) {
+    if (fn.workflowFile) await fn.workflowFile.checkExpressions();
+    else if (fn.build.length === 0) planBuild(fn);
+  }
   const appFile = findAppFile(dir, options, warn);
   const appName = options.app ?? appFile?.name;
   if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
@@ -40,7 +43,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   const settings = { ...options, api, driver, agentPlatform, push };
   if (options.dryRun) return dryRun(appName, appFile, fns, settings);
 
-  for (const fn of push ? fns : []) {
+  for (const fn of push ? fns.filter(({ workflow }) => !workflow) : []) {
     requireRegistry(
       imageName(fn, options.registry),
       ', or add --local if the agent uses this Docker engine',

@@ -52,6 +52,8 @@ export interface CallRecord {
   duration_ms?: number;
   async: boolean;
   retried_as?: string;
+  workflow?: boolean;
+  run_id?: string;
   created_at: string;
   error?: string;
 }

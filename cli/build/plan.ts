@@ -29,6 +29,12 @@ export type Plan =
 const RUNTIMES = [...FN_LANGUAGES, 'exec', 'docker'];
 
 export function planBuild(fn: FuncFile): Plan {
+  if (fn.workflow)
+    throw fileError(
+      fn,
+      ['runtime'],
+      'a workflow has no image; `hotfn deploy` is all that it needs',
+    );
   const has = (file: string): boolean => existsSync(join(fn.dir, file));
   const refuse = (key: string, message: string): Error => fileError(fn, [key], message);
   // As with `fn`, a Dockerfile wins whatever the runtime says.

@@ -16,7 +16,7 @@ interface TriggerOptions extends OutputOptions {
 
 const SOURCE = [
   '-s, --source <source>',
-  'a path such as /users/:id, or a cron expression',
+  'a path such as /users/:id, a cron expression, or a type of event',
 ] as const;
 
 const SCHEDULE = /^((CRON_)?TZ=\S+\s+)?(@\w+|@every\s+\S+|[^/\s]\S*(\s+\S+){4,5})$/;
@@ -46,7 +46,7 @@ export function register(verbs: Verbs): void {
 
   withSettings(one(verbs.create).requiredOption(...SOURCE))
     .description('Create a trigger')
-    .option('-t, --type <type>', 'http or cron (default: cron if the source looks like it)')
+    .option('-t, --type <type>', 'http, cron or event (default: cron if the source looks like it)')
     .action(async (app: string, fnName: string, name: string, options: TriggerOptions) => {
       const type = options.type ?? (SCHEDULE.test(options.source ?? '') ? 'cron' : 'http');
       const api = new Api();

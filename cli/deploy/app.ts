@@ -53,4 +53,8 @@ export async function checkChain(api: Api, app: App, fn: FuncFile): Promise<void
     if (!name || (await findDeployed(api, app, name))) continue;
     warn(fn.yaml.describe([key], `the app ${app.name} has no function ${name} yet`));
   }
+  for (const { name, describe } of fn.workflowFile?.calls ?? []) {
+    if (await findDeployed(api, app, name)) continue;
+    warn(describe(`the app ${app.name} has no function ${name} yet`));
+  }
 }

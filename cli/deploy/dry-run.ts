@@ -81,7 +81,7 @@ function report(what: string, { action, changes, code }: Plan): void {
     const mark = from === undefined ? '+' : to === undefined ? '-' : '~';
     const values = [from, to].filter((value) => value !== undefined).map(brief);
     // A log of this may be read by more people than the config may.
-    const isShown = !/^(config\.|definitions$)/.test(key);
+    const isShown = !/^(config\.|definitions$|workflow$)/.test(key);
     print(`  ${mark} ${key}${isShown ? `: ${[...new Set(values)].join(' -> ')}` : ''}`);
   }
 }

@@ -32,6 +32,11 @@ export async function draftRequest(
   fn: FuncFile,
   read: (fn: FuncFile) => Promise<Source>,
 ): Promise<Draft> {
+  if (fn.workflowFile) {
+    await fn.workflowFile.checkExpressions();
+    const fields = declaredFields(fn);
+    return { fields, fingerprint: 'workflow', complete: () => Promise.resolve(fields) };
+  }
   const source = await read(fn);
   const definitions = fn.integration === 'faaslang' ? readDefinitions(fn.dir) : undefined;
   const fields = { ...declaredFields(fn), definitions };

@@ -12,6 +12,7 @@ import {
 } from './func-schema';
 import { findFiles, requireFolder } from './locate';
 import { readShaped } from './shapes';
+import { loadWorkflow, type WorkflowFile } from './workflow';
 import { type KeyPath, YamlFile } from './yaml-file';
 
 type Keys = z.output<typeof funcFileSchema>;
@@ -26,6 +27,9 @@ export interface FuncFile extends Keys {
   format: NonNullable<Keys['format']>;
   /** The file names no format, and is of the time when that meant `default`. */
   assumedDefaultFormat: boolean;
+  /** With `runtime: workflow`: the document, wherever it is written. */
+  workflow?: Record<string, unknown>;
+  workflowFile?: WorkflowFile;
 }
 
 interface LoadOptions {
@@ -55,11 +59,15 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
     throw new CliError(yaml.describe(['name'], origin + problem));
   }
 
+  const workflowFile = loadWorkflow(dir, yaml, keys);
   const old =
+    !workflowFile &&
     keys.format !== 'port' &&
     (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
   const fn: FuncFile = {
     ...keys,
+    workflow: workflowFile?.document,
+    workflowFile,
     dir,
     yaml,
     name,

@@ -42,6 +42,7 @@ export const funcFileSchema = agentFields.extend({
     .regex(/^\w[\w.-]{0,127}$/, 'must suit an image tag: letters, digits, _, . and -')
     .optional(),
   runtime: z.string().optional(),
+  workflow: z.unknown().optional(),
   entrypoint: command.optional(),
   cmd: command.optional(),
   build: z.union([z.array(z.string()), z.string().transform((step) => [step])]).default([]),
@@ -78,6 +79,7 @@ export const FUNC_FILE_SHAPE: Shape = {
     version: 'text',
     description: 'text',
     runtime: 'text',
+    workflow: 'data',
     handler: 'text',
     entrypoint: 'texts',
     cmd: 'texts',

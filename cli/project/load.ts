@@ -46,6 +46,7 @@ function loadAll(root: string, warn: Warn): FuncFile[] {
     byName.delete(fn.name);
     visit(fn.on_success);
     visit(fn.on_failure);
+    for (const call of fn.workflowFile?.calls ?? []) visit(call.name);
     ordered.push(fn);
   };
   for (const name of byName.keys()) visit(name);

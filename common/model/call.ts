@@ -3,7 +3,7 @@ import type { HeaderList } from '../../fdk/src/wire';
 import type { Fn, Revision } from './entities';
 import type { ErrorCode } from './errors';
 
-export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain';
+export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain' | 'event' | 'workflow';
 
 /** The contracts under which a reply can be a failure whatever its status. */
 export type ContractName = 'event' | 'faaslang' | 'source';
@@ -114,6 +114,12 @@ export interface CallRecord {
   parent_id?: string;
   /** The trace that it is part of, if that was sampled. */
   trace_id?: string;
+  /** It is a run of a workflow, and has begun. */
+  workflow?: boolean;
+  /** The run that waits for its outcome. */
+  run?: { id: string; fn_id: string };
+  /** It is a `call: http` of that run's, and its record lasts only until it ends. */
+  http_step?: boolean;
   /** The call that runs this one again. */
   retried_as?: string;
   /** When an agent first had to leave it in the queue for another, unless it has been tried since. */
@@ -127,6 +133,8 @@ export interface Envelope extends RequestHead {
   tag?: string;
   /** How many calls precede this one in its chain. */
   depth: number;
+  /** For a workflow that another calls: how many runs like it could be under way at once. */
+  breadth?: number;
 }
 
 export interface LogLine {

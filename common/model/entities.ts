@@ -91,8 +91,10 @@ export interface Fn extends Entity, FnSettings {
 
 /** What a function runs. */
 export interface Spec {
-  /** Absent for a function made from source code. */
+  /** Absent for a function made from source code, and for a workflow. */
   image?: string;
+  /** A workflow's document. The other keys then describe the container that makes its HTTP calls. */
+  workflow?: Record<string, unknown>;
   source?: { runtime: SourceRuntime; code_hash: string };
   format: FormatName;
   integration: Integration;
@@ -140,7 +142,7 @@ export interface Trigger extends Entity, RequestPolicy {
   app_id: string;
   fn_id: string;
   name: string;
-  type: 'http' | 'cron';
+  type: 'http' | 'cron' | 'event';
   source: string;
   /** The domain that serves it in place of `/t/{app}`: a name in lower case, or `*.` and one. */
   host?: string;
@@ -200,6 +202,7 @@ export function isWebApp({ format, integration }: Partial<Spec>): boolean {
 
 /** The defaults for a function of this format and integration. */
 export function defaultSpec(kind: Partial<Spec>): Spec {
+  if (kind.workflow) return { ...DEFAULT_SPEC, concurrency: 64 };
   if (!isWebApp(kind)) return DEFAULT_SPEC;
   const port = kind.format === 'port' && { port: 8080 };
   return { ...DEFAULT_SPEC, init_timeout: 60, concurrency: 64, ...port };

@@ -152,6 +152,7 @@ export const specFields = z
       .max(1024)
       .regex(/^\P{Cc}*$/u, 'must not hold a control character'),
     definitions: z.array(definitionSchema),
+    workflow: z.record(z.string(), z.unknown()),
     memory: whole(),
     cpus,
     tmpfs_size: whole(),
@@ -198,7 +199,7 @@ export const fnFields = z.object({
 
 export const triggerFields = z.object({
   name: plainName,
-  type: z.enum(['http', 'cron']),
+  type: z.enum(['http', 'cron', 'event']),
   source: z.string().min(1, 'must not be empty').max(LIMITS.sourceLength),
   host: triggerHost.optional(),
   ...policyFields.shape,
@@ -206,18 +207,27 @@ export const triggerFields = z.object({
   annotations: annotationsSchema.optional(),
 });
 
+const SOURCE_PROBLEMS = {
+  http: pathProblem,
+  cron: scheduleProblem,
+  event: (source: string) =>
+    /^[^\s*]*\*?$/.test(source)
+      ? undefined
+      : 'must be a type of event, such as order.placed or order.*',
+};
+
 export const triggerSchema = triggerFields.superRefine(({ type, source, timezone }, context) => {
   const refuse = (key: string, message: string | undefined): void => {
     if (message) context.addIssue({ code: 'custom', path: [key], message });
   };
-  refuse('source', type === 'http' ? pathProblem(source) : scheduleProblem(source));
+  refuse('source', SOURCE_PROBLEMS[type](source));
   if (!timezone) return;
-  if (type === 'http') refuse('timezone', 'applies only to a cron trigger');
+  if (type !== 'cron') refuse('timezone', 'applies only to a cron trigger');
   else if (!isTimezone(timezone)) refuse('timezone', 'is not a time zone, such as Europe/Paris');
 });
 
 export const deploySchema = fnFields.extend({
-  image: image.min(1, 'must not be empty'),
+  image: image.min(1, 'must not be empty').optional(),
   triggers: z.array(triggerSchema).max(LIMITS.triggersPerFunction).default([]),
 });
 

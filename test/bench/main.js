@@ -13,6 +13,7 @@ const SECTIONS = {
   ...require('./paths'),
   ...require('./domains'),
   ...require('./scale'),
+  ...require('./workflows'),
   ...require('./search'),
   ...require('./develop'),
 };

@@ -62,13 +62,16 @@ export const deployPlanEndpoints = [
     path: '/v2/deploy/apps/{app}/fns/{fn}/plan',
     summary: 'List what deploying this func.yml would change besides the image, and change nothing',
     body: deploySchema.omit({ image: true }),
-    handle({ catalog, view, params, body }) {
+    async handle({ catalog, view, workflows, params, body }) {
+      await workflows.check(body);
       const app = view.appNamed(params.app);
       const fn = found(view.fns.find(app.id, params.fn), 'Fn');
       const revision = view.revisionOf(fn);
-      const image = revision.spec.image ?? '';
+      const image = revision.spec.image ?? (revision.spec.workflow ? 'to-be-built' : '');
+      const fields = body.workflow ? body : { ...body, image };
+      const pin = body.workflow ? undefined : (revision.pin ?? { id: image });
       const after = catalog.dryRun(
-        (draft) => deployFn(draft, app, fn.name, { ...body, image }, revision.pin ?? { id: image }),
+        (draft) => deployFn(draft, app, fn.name, fields, pin),
         idGenerator(),
       );
       const before = { fn, revision, triggers: view.triggers.within(fn.id) };

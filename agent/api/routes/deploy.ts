@@ -36,7 +36,11 @@ export const deployEndpoints = [
       for (const { host } of body.triggers) refuseLockout(context, host);
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
-      const pin = (await driver.findImage(body.image)) ?? (await driver.pullImage(body.image));
+      await context.workflows.check(body);
+      const { image } = body;
+      const pin = image
+        ? ((await driver.findImage(image)) ?? (await driver.pullImage(image)))
+        : undefined;
       const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
       const { fn, triggers } = await reconciler.deploy((draft) =>
         deployFn(draft, view.app(app.id), name, body, pin, canary),
@@ -53,7 +57,10 @@ export const deployEndpoints = [
     path: '/v2/images/pull',
     summary:
       'Pull an image unless it was only built here and not pushed, and report progress as lines of JSON',
-    body: deploySchema.pick({ image: true }).extend({ pushed: z.boolean().default(false) }),
+    body: deploySchema
+      .pick({ image: true })
+      .required()
+      .extend({ pushed: z.boolean().default(false) }),
     async handle({ driver, body: { image, pushed }, res }) {
       const send = (event: object): void => void res.write(`${JSON.stringify(event)}\n`);
       const local = await driver.findImage(image);

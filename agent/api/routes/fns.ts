@@ -48,6 +48,7 @@ export const fnEndpoints = [
     body: fnFields.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
     async handle(context) {
       const { catalog, view, driver, body } = context;
+      await context.workflows.check(body);
       const pin = body.image ? await pinFor(driver, body.image) : undefined;
       const { fn } = await catalog.change((draft) =>
         saveFn(draft, ...declareConfig(newFn(draft, view.app(body.app_id), body.name), body), {
@@ -72,7 +73,9 @@ export const fnEndpoints = [
     async handle(context) {
       const { catalog, view, driver, params, body } = context;
       const before = view.revisionOf(view.fn(params.id));
-      const fresh = body.image ? { pin: await pinFor(driver, body.image, before.pin) } : {};
+      await context.workflows.check({ secrets: before.spec.secrets, ...body });
+      const pin = body.image ? await pinFor(driver, body.image, before.pin) : undefined;
+      const fresh = body.image || body.workflow ? { pin } : {};
       const { fn } = await catalog.change((draft) => {
         const stored = view.fn(params.id);
         checkIdentity(stored, body);

@@ -2,6 +2,7 @@ import { type App, found, HotfnError, LIMITS, type Secret, type Token } from '..
 import type { Draft } from '../draft';
 import { hashOf } from '../keys';
 import { ensureRoom } from './merge';
+import { secretsOf } from './specs';
 
 export function setSecret(draft: Draft, app: App, name: string, value: string): Secret {
   const { secrets, keys } = draft.view;
@@ -15,7 +16,7 @@ export function deleteSecret(draft: Draft, app: App, name: string): void {
   const { view } = draft;
   const secret = found(view.secrets.find(app.id, name), 'Secret');
   for (const fn of view.fns.within(app.id)) {
-    if (view.reachable(fn).some(({ spec }) => spec.secrets?.includes(name))) {
+    if (view.reachable(fn).some(({ spec }) => secretsOf(spec).includes(name))) {
       throw new HotfnError('conflict', `the function ${fn.name} uses the secret ${name}`);
     }
   }

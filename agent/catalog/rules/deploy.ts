@@ -41,10 +41,12 @@ export function deployFn(
   app: App,
   name: string,
   { triggers, ...fields }: z.output<typeof deploySchema>,
-  pin: ImagePin,
+  pin: ImagePin | undefined,
   canary?: CanaryFields,
 ): Deployed {
   const { view } = draft;
+  if (fields.image === undefined && !fields.workflow)
+    throw new HotfnError('invalid', 'image: is required');
   const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
   const dropped = stored.declared?.keys;
   const spec = withDefaults(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);

@@ -29,8 +29,9 @@ export function saveTrigger(
   { spec }: Revision,
 ): Trigger {
   const { view } = draft;
-  if (fields.type === 'cron' && spec.integration === 'faaslang') {
-    throw new HotfnError('invalid', 'type: a cron trigger cannot call a FaaSlang service');
+  if (fields.type !== 'http' && spec.integration === 'faaslang') {
+    const trigger = fields.type === 'cron' ? 'a cron trigger' : 'an event trigger';
+    throw new HotfnError('invalid', `type: ${trigger} cannot call a FaaSlang service`);
   }
   const trigger = {
     ...stored,
