@@ -1,12 +1,12 @@
 TEST_TOOLS := busybox-static python3 nginx-light postgresql pgbouncer openssl golang-go \
 	docker-registry apache2-utils iproute2 iptables mypy pyflakes3 python3-fastapi python3-uvicorn \
 	caddy pebble systemd chromium
-BENCH_TOOLS := busybox-static python3 nginx-light wrk
+BENCH_TOOLS := busybox-static python3 nginx-light postgresql wrk
 MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-engines test-databases test-install bench soak build lint engine-tools tools
+.PHONY: run test test-engines test-databases test-install test-release bench soak build lint engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -22,7 +22,7 @@ bench:
 
 soak:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
-	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns=test/install
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns='test/(install|release)'
 
 test-engines:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
@@ -35,6 +35,10 @@ test-databases:
 
 test-install: build
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/install
+
+test-release:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	PREVIOUS='$(PREVIOUS)' exec scripts/with-docker.sh npx jest --config test/slow.config.js --runInBand test/release/$(ARGS)
 
 build: $(MODULES)
 	npm run build

@@ -5,7 +5,7 @@ module.exports = {
   ...projects.find(({ displayName }) => displayName === 'e2e'),
   displayName: 'slow',
   rootDir: '..',
-  roots: ['<rootDir>/test/soak', '<rootDir>/test/install'],
+  roots: ['<rootDir>/test/soak', '<rootDir>/test/install', '<rootDir>/test/release'],
   testTimeout: 3_600_000,
   maxWorkers: 2,
 };

@@ -16,6 +16,8 @@ const SECTIONS = {
   ...require('./workflows'),
   ...require('./search'),
   ...require('./develop'),
+  ...require('./postgres'),
+  ...require('./traces'),
 };
 
 async function main() {

@@ -42,17 +42,16 @@ function client(name, url, extras = {}) {
 
 const startAgent = (...args) => startAgentOf(ROOT, 'hotfn', args);
 
+const startAgentWith = (variables, ...args) => startAgentOf(ROOT, 'hotfn', args, variables);
+
 /** An agent of the checkout at `root`. */
-async function startAgentOf(root, name, args) {
+async function startAgentOf(root, name, args, variables) {
   const dataDir = args.includes('--data-dir') ? [] : ['--data-dir', tempDir()];
-  const daemon = new Daemon('node', [
-    join(root, 'dist/cli/main.js'),
-    'start',
-    '--port',
-    '0',
-    ...dataDir,
-    ...args,
-  ]);
+  const daemon = new Daemon(
+    'node',
+    [join(root, 'dist/cli/main.js'), 'start', '--port', '0', ...dataDir, ...args],
+    { env: variables },
+  );
   const env = { HOTFN_API_URL: await daemon.url() };
   const flags = ['--app', 'bench', '--create-app', '--local', '--no-bump', '--output', 'json'];
   return {
@@ -148,6 +147,7 @@ module.exports = {
   settle,
   startAgent,
   startAgentOf,
+  startAgentWith,
   startCeiling,
   startNginxBefore,
   until,
