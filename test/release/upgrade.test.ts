@@ -28,8 +28,12 @@ beforeAll(async () => {
 describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
   let agent: TestAgent;
   let [queued, token, firstCall] = [[] as string[], '', ''];
-  const greet = (name: string) =>
-    old(`invoke shop ${name} --content-type application/json -d {"name":"you"}`);
+  // Some examples also count their calls.
+  const greet = async (name: string) =>
+    (await old(`invoke shop ${name} --content-type application/json -d {"name":"you"}`)).replace(
+      /\d+/g,
+      'N',
+    );
   const before: Record<string, string> = {};
 
   beforeAll(async () => {
