@@ -3,6 +3,7 @@ import { messageOf } from '../../common';
 import { appName } from '../../common/schemas';
 import { connectEngine, type Engine } from '../../engine';
 import { Api } from '../api/client';
+import { CONSOLE_PORT, startConsole } from '../console/server';
 import { WHILE_INSPECTED } from '../dev/dev-function';
 import { printCall } from '../dev/display';
 import { Gate } from '../dev/gate';
@@ -12,7 +13,7 @@ import { reloadOnChange } from '../dev/reload-loop';
 import { Scratch } from '../dev/scratch';
 import { Session } from '../dev/session';
 import { CliError } from '../errors';
-import { say } from '../output';
+import { print, say } from '../output';
 import { findFunctionFolders, requireFolder } from '../project/locate';
 import { type AgentFlags, runAgent } from '../servers';
 
@@ -58,13 +59,20 @@ async function serve(
     : undefined;
   let session: Session | undefined;
   let loop: Promise<void> | undefined;
+  const env = { HOTFN_API_URL: '' };
+  const page = await startConsole(
+    (gone) => new Api(env, gone),
+    options.port === CONSOLE_PORT ? 0 : undefined,
+  );
   const onListening = (address: string): void => {
     // A signal that came while the agent was loading has not reached it.
     if (signal.aborted) {
       process.emit('SIGTERM');
       return;
     }
-    const api = new Api({ HOTFN_API_URL: `http://${address}` }, signal);
+    env.HOTFN_API_URL = `http://${address}`;
+    const api = new Api(env, signal);
+    print(`The console is at ${page.url}`);
     const { app, verbose } = options;
     session = new Session(dir, app, { api, scratch, engine, inspectors, verbose, signal });
     loop = reloadOnChange(session, gate, projectPaths(dir), signal);
@@ -93,6 +101,7 @@ async function serve(
     throw new CliError(`port ${options.port} is in use. Choose another with --port.`, { cause });
   } finally {
     stopped.abort();
+    page.close();
     inspectors?.close();
     await loop;
   }

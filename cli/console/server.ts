@@ -42,7 +42,7 @@ export interface RunningConsole {
  */
 export async function startConsole(connect: Connect, port?: number): Promise<RunningConsole> {
   const key = randomBytes(24).toString('base64url');
-  const { base } = connect();
+
   const app = express().disable('x-powered-by').disable('etag');
   const forPage = (res: Response): Api => {
     const gone = new AbortController();
@@ -52,7 +52,7 @@ export async function startConsole(connect: Connect, port?: number): Promise<Run
 
   app.use(refuseOtherSites);
   app.use('/api', requireKey(key), express.json({ limit: '1mb' }));
-  app.get('/api/agent', (_req, res) => void res.json({ url: base }));
+  app.get('/api/agent', (_req, res) => void res.json({ url: connect().base }));
   app.post('/api/test-call', async (req, res) => {
     res.json(await sendTestCall(forPage(res), req.body));
   });

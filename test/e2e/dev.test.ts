@@ -55,6 +55,11 @@ triggers:
   expect(await answer()).toBe('hi there one');
   await daemon.waitFor(/web \| key \[redacted\]\n/);
   await daemon.waitFor(/web +GET \/a +200 +\d+ ms\n/);
+  const [, page, key] = await daemon.waitFor(/The console is at (\S+)#key=(\S+)\n/);
+  const status = await request(`${page}api/v2/status`, {
+    headers: { Authorization: `Bearer ${key}` },
+  });
+  expect(status.json.functions).toMatchObject([{ name: 'web', last_hour: { calls: 1 } }]);
 
   await save({ 'word.ts': '\nconst word: = 1' }, /word\.ts:2: Unexpected "="/);
   await save({ 'word.ts': `${word('bad')}\nthrow new Error('no');` }, /word\.ts:2[^]*still serves/);
