@@ -12,7 +12,7 @@ fail() {
 [[ ${ENGINE:-} =~ ^(docker|podman|)$ ]] || fail "ENGINE must be docker or podman, not $ENGINE"
 
 root=$(scripts/debian-root.sh trixie docker.io docker-cli docker-buildx docker-compose podman \
-  iptables nftables iproute2 catatonit netavark)
+  iptables nftables iproute2 catatonit netavark aardvark-dns)
 node=$(node -e 'require("./dist/engine").obtainInterpreter("node24", console.error).then(console.log)')
 
 client=$(mktemp -d)

@@ -130,13 +130,7 @@ test('an app’s network reaches a database by name, unless a function names ano
     'index.js': CODE,
   });
   const { id } = await deployFolder(own, 'shop', dir);
-  const address = await docker(
-    'inspect',
-    `--format={{(index .NetworkSettings.Networks "${network}").IPAddress}}`,
-    database,
-  );
-  // The Podman that these tests are run on has no name server.
-  const hosts = [process.env.HOTFN_TEST_ENGINE === 'podman' ? address : database.slice(0, 12)];
+  const hosts = [database.slice(0, 12)];
   const reach = async () => (await own.call(`/invoke/${id}`, { body: { hosts } })).json.reached;
   await eventually(async () => expect(await reach()).toEqual(['here']));
   await own.ok('PUT', `/v2/fns/${id}`, { network: 'none' });

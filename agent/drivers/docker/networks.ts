@@ -59,10 +59,14 @@ export class Networks {
       options: { name, labels: { [AGENT_LABEL]: this.#agentId }, options: { isolate: 'strict' } },
       statusCodes: { 200: true },
     };
+    // That API numbers its versions by Podman's releases, and refuses Docker's.
+    const modem = Object.assign(Object.create(docker.modem) as Dockerode['modem'], {
+      version: 'v4.0.0',
+    });
     this.#owned.add(name);
     try {
       await new Promise((resolve, reject) => {
-        docker.modem.dial(request, (error, data) => (error ? reject(error) : resolve(data)));
+        modem.dial(request, (error, data) => (error ? reject(error) : resolve(data)));
       });
     } catch (error) {
       await release();
@@ -81,7 +85,7 @@ export class Networks {
   }
 }
 
-function isPodman({ version }: Engine): boolean {
+export function isPodman({ version }: Engine): boolean {
   return version.Components?.some(({ Name }) => Name.startsWith('Podman')) ?? false;
 }
 

@@ -15,7 +15,7 @@ import {
 } from './container-options';
 import type { Containers, Turn } from './containers';
 import type { ImageStore } from './image-store';
-import type { Networks } from './networks';
+import { isPodman, type Networks } from './networks';
 import { followRelay, relayOptions } from './relay';
 import type { DockerSandbox } from './sandbox';
 
@@ -49,6 +49,7 @@ export class Pod {
   readonly #mounts: Mount[] = [];
   readonly #cleanups: (() => Promise<void>)[] = [];
   #network: string | undefined;
+  #hostname: string | undefined;
   #sockets: SocketFolder | undefined;
   #relay: DockerSandbox | undefined;
   #closed: Promise<void> | undefined;
@@ -94,6 +95,7 @@ export class Pod {
       this.variables = new Set(Object.keys(variables));
       const options = (): Dockerode.ContainerCreateOptions => ({
         ...containerOptions(spec, this.#placement(this.#mounts, { ...spec.env(), ...variables })),
+        Hostname: this.#hostname,
         ...overrides,
       });
       const { containers, engine } = this.#context;
@@ -172,6 +174,8 @@ export class Pod {
     this.onClose(() => sandbox.stop());
     this.lost = sandbox.exited;
     this.#network = `container:${sandbox.id}`;
+    // Docker does this itself. With a name of its own, the container would find it at 127.0.0.1.
+    if (isPodman(engine)) this.#hostname = sandbox.id.slice(0, 12);
     return sandbox;
   }
 
