@@ -22,7 +22,8 @@ beforeAll(async () => {
 
 /** Builds a function on a runtime's image, and returns what it answers. */
 async function callOn(runtime: string, dir: string, steps: string[] = []) {
-  const base = await ensureRuntimeImage((await connectEngine()).docker, runtime);
+  // Earlier tests may have left one on a base from the host, which would be found first.
+  const base = await ensureRuntimeImage((await connectEngine()).docker, runtime, { rebuild: true });
   expect(base.hostBase).toBe(false);
   const Dockerfile = [`FROM ${base.name}`, 'COPY . ./', ...steps].join('\n');
   const image = `hotfn-test/slim-${runtime}`;
