@@ -6,6 +6,7 @@ import type { Page } from 'playwright-core';
 import { ROOT, startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { confirm, openBrowser, see, startConsole } from '../support/browser';
 import { eventually, request } from '../support/http';
+import { APPROVAL, deployWorkflow } from '../support/workflows';
 
 const TOKEN = 'the-admin-token';
 const MARKUP = '<img src=x onerror=alert(1)><b>bold</b>';
@@ -15,6 +16,7 @@ let site: Awaited<ReturnType<typeof startConsole>>;
 let chrome: Awaited<ReturnType<typeof openBrowser>>;
 let page: Page;
 let orders: TestFn;
+let runPath: string;
 const requested: string[] = [];
 
 const open = (path: string) => page.goto(site.origin + path);
@@ -116,13 +118,37 @@ test('traffic is split, and rolled back', async () => {
   expect(await traffic()).toEqual([{ revision: 3, weight: 100 }]);
 });
 
+test('a run is a graph of its steps, and is retried and cancelled', async () => {
+  const price = await agent.fn({ name: 'price', config: { DO: 'throw' } });
+  const flow = await deployWorkflow(agent, [
+    { each: { for: { in: '.items' }, do: [{ price: { call: 'price' } }] } },
+    { approval: { ...APPROVAL, input: { from: '{ id: 7 }' } } },
+    { ship: { set: { shipped: true } } },
+  ]);
+  const node = (name: RegExp) => page.getByRole('button', { name }).waitFor();
+  runPath = `/calls/${await flow.start({ items: [1, 2] })}`;
+  await open(runPath);
+  await node(/^price call price failed/);
+  await node(/^approval listen not reached/);
+  await see(page, 'out of range', 'price');
+
+  await agent.ok('PUT', `/v2/fns/${price.id}`, { config: { DO: 'echo' } });
+  await confirm(page, 'Retry');
+  await node(/^approval listen running/);
+  await page.getByRole('button', { name: /^price/ }).press('Enter');
+  await see(page, '#1', 'price');
+  await confirm(page, 'Cancel the run');
+  await node(/^approval listen cancelled/);
+  await node(/^ship set not reached/);
+});
+
 test('every page fits a phone, and the theme follows the system until it is chosen', async () => {
   await page.setViewportSize({ width: 360, height: 700 });
   const { items } = await agent.ok('GET', `/v2/fns/${orders.id}/calls?status=failed`);
   const tabs = ['', 'calls', 'logs', 'test', 'revisions', 'config'].map(
     (tab) => `/apps/shop/orders/${tab}`,
   );
-  for (const path of ['/', ...tabs, `/calls/${items[0].id}`]) {
+  for (const path of ['/', ...tabs, runPath, `/calls/${items[0].id}`]) {
     await open(path);
     await page.locator('.card').first().waitFor();
     expect([path, await page.evaluate('document.documentElement.scrollWidth')]).toEqual([

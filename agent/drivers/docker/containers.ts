@@ -117,15 +117,13 @@ export class Containers {
 
   async removeLeftovers(docker: Dockerode): Promise<void> {
     const filters = { label: [`${AGENT_LABEL}=${this.#agentId}`] };
-    const listed = await docker.listContainers({ all: true, filters });
-    const leftovers = listed.filter(({ Names }) => !this.#owned.has(Names[0]?.slice(1) ?? ''));
-    const remove = (some: Dockerode.ContainerInfo[]): Promise<unknown> =>
-      Promise.all(some.map(({ Id }) => this.#remove(docker, Id, 'leftovers')));
-    // Podman keeps a container while another is in its network.
-    const isGuest = ({ HostConfig }: Dockerode.ContainerInfo): boolean =>
-      HostConfig.NetworkMode.startsWith('container:');
-    await remove(leftovers.filter(isGuest));
-    await remove(leftovers.filter((one) => !isGuest(one)));
+    // Podman keeps a container while another is in its network, and its list does not say which.
+    for (let pass = 0; pass < 2; pass++) {
+      const listed = await docker.listContainers({ all: true, filters });
+      const leftovers = listed.filter(({ Names }) => !this.#owned.has(Names[0]?.slice(1) ?? ''));
+      if (leftovers.length === 0) return;
+      await Promise.all(leftovers.map(({ Id }) => this.#remove(docker, Id, 'leftovers')));
+    }
   }
 
   async #create(
