@@ -8,7 +8,7 @@ export interface Embedding {
   /** Sees each request before the agent does. */
   intercept(this: void, listener: RequestListener): RequestListener;
   onListening(this: void, address: string): void;
-  /** Is told of each attempt at a call, once its record is complete. */
-  onCall(this: void, call: { record: CallRecord; request: RequestHead }): void;
+  /** Is told of each attempt at a call, and of each workflow's run, once its record is complete. */
+  onCall(this: void, call: { record: CallRecord; request?: RequestHead }): void;
   onLine(this: void, target: Target, line: LogLine): void;
 }

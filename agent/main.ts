@@ -99,6 +99,8 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   metrics.onCall = (record) => {
     canaries.observe(record);
     statistics.observe(record);
+    // A run does not pass through the runner.
+    if (record.workflow) embedding?.onCall({ record });
   };
   const tracer = await openTracer('hotfn', log);
   const logs = new FunctionLogs(store.logs, log);

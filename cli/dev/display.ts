@@ -33,11 +33,16 @@ export function describeUrls(origin: string, app: string, functions: Served[]): 
   return lines;
 }
 
-export function describeCall(record: CallRecord, { method, url }: RequestHead): string {
+export function describeCall(record: CallRecord, request?: RequestHead): string {
   const { fn_name, trigger_type, status, status_code, duration_ms, error, retry_count } = record;
-  const what =
-    trigger_type === 'http' ? `${method} ${url.replace(/^\w+:\/\/[^/]*/, '')}` : trigger_type;
-  const isQueued = record.async && (trigger_type === 'http' || trigger_type === 'invoke');
+  const path = request?.url.replace(/^\w+:\/\/[^/]*/, '');
+  const what = !request
+    ? 'run'
+    : trigger_type === 'http'
+      ? `${request.method} ${path}`
+      : trigger_type;
+  const isQueued =
+    request && record.async && (trigger_type === 'http' || trigger_type === 'invoke');
   return [
     fn_name,
     what + (isQueued ? ' (queued)' : '') + (retry_count > 0 ? ` (retry ${retry_count})` : ''),
@@ -47,7 +52,13 @@ export function describeCall(record: CallRecord, { method, url }: RequestHead): 
   ].join('  ');
 }
 
-export function printCall({ record, request }: { record: CallRecord; request: RequestHead }): void {
+export function printCall({
+  record,
+  request,
+}: {
+  record: CallRecord;
+  request?: RequestHead;
+}): void {
   setTimeout(printIfRead, LOG_LAG_MS, describeCall(record, request));
 }
 

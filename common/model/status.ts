@@ -29,7 +29,7 @@ export interface FunctionStatus {
   urls: string[];
   /** On the agent that answers. */
   containers: number;
-  /** Unfinished asynchronous calls, on all agents. */
+  /** Unfinished asynchronous calls and runs, on all agents. */
   queued: number;
   /** Why this agent leaves them in the queue. */
   blocked?: string;

@@ -3,6 +3,8 @@ import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually } from '../support/http';
 import { Daemon, HOTFN } from '../support/processes';
 
+import { APPROVAL, deployWorkflow } from '../support/workflows';
+
 let agent: TestAgent;
 let orders: TestFn, billing: TestFn;
 let failedId: string;
@@ -96,6 +98,14 @@ test('an app’s logs are searched and followed, and are its own alone', async (
   await orders.do('log', 'later');
   await follower.waitFor(/orders \S+ .*out later/);
   expect(follower.log).not.toContain('err later');
+});
+
+test('a run that waits counts as queued', async () => {
+  await (await deployWorkflow(agent, [{ approval: APPROVAL }])).start({ id: 1 });
+  await eventually(async () => {
+    expect(await cli('calls test --status running')).toContain('running');
+    expect(JSON.parse(await cli('status test -o json')).functions[0].queued).toBe(1);
+  });
 });
 
 test('status --watch outlasts a restart, and so do the statistics', async () => {

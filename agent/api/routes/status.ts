@@ -44,7 +44,8 @@ export const statusEndpoints = [
         canary: fn.canary,
         urls: urlsOf(context, fn),
         containers: containers.get(fn.id) ?? 0,
-        queued: Math.max(0, backlogs.byFunction.get(fn.id)?.calls ?? 0),
+        queued:
+          Math.max(0, backlogs.byFunction.get(fn.id)?.calls ?? 0) + (backlogs.runs.get(fn.id) ?? 0),
         blocked: blocked.get(fn.id),
         next_tick: ticks.get(fn.id)?.toISOString(),
       }));

@@ -90,7 +90,7 @@ function StepDetails({ step, isOnly }: { step: Step; isOnly: boolean }) {
       <summary>
         <span class="summary">
           <Badge status={status} />
-          {index !== undefined && <span>#{index}</span>}
+          {index !== undefined && (index > 0 || !isOnly) && <span>#{index}</span>}
           {duration_ms !== undefined && <span class="muted">{formatDuration(duration_ms)}</span>}
           {attempts > 1 && <span class="muted">{attempts} attempts</span>}
           {wake_at && (
