@@ -1,6 +1,6 @@
 // Usage: main.js [--rounds N] [--seconds N] [--network NAME] [SECTION...]
-// FN_URL names a running Fn server on the same engine to compare with, and BASELINE a built checkout
-// of another version of hotfn. docs/performance.md has the method.
+// FN_URL names a running Fn server on the same engine to compare with, FN_COLD_URL another for cold
+// starts, and BASELINE a built checkout of another version of hotfn. docs/performance.md has the method.
 const { cpus, totalmem } = require('node:os');
 const { parseArgs } = require('node:util');
 const buildImages = require('../support/build-images');
@@ -41,8 +41,9 @@ async function main() {
   console.log(`Medians of ${method.rounds} interleaved rounds, with the least and the most.`);
   for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
     const start = (...args) => startAgent(...network, ...args);
-    const peers = process.env.FN_URL ? [connectFn(process.env.FN_URL)] : [];
-    const { BASELINE } = process.env;
+    const { BASELINE, FN_URL, FN_COLD_URL } = process.env;
+    const peerUrl = (['cold', 'burst'].includes(name) && FN_COLD_URL) || FN_URL;
+    const peers = peerUrl ? [connectFn(peerUrl)] : [];
     const startBaselines = async () =>
       BASELINE ? [await startAgentOf(BASELINE, 'baseline', network)] : [];
     await SECTIONS[name]({ method, start, startBaselines, peers, network });

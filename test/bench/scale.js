@@ -47,11 +47,8 @@ exports.catalog = async ({ method, start }) => {
   }
 };
 
-exports.memory = async ({ start, startBaselines }) => {
-  for (const agent of [await start(), ...(await startBaselines())]) await watchMemory(agent);
-};
-
-async function watchMemory(agent) {
+exports.memory = async ({ start }) => {
+  const agent = await start();
   const { url } = await agent.fn();
   const rows = [];
   for (let [calls, errors] = [0, 0]; calls < 1e6;) {
@@ -65,8 +62,7 @@ async function watchMemory(agent) {
     });
   }
   report(`The memory of ${agent.name}`, rows, { mb: 'resident MB', peak: 'peak so far' }, false);
-  await agent.stop();
-}
+};
 
 const text = (bytes) => JSON.stringify('x'.repeat(bytes));
 const echo = (agent, format) =>

@@ -93,9 +93,16 @@ test('a rolling update fails no call and no run', async () => {
       ),
     );
   const before = (await agents()).flat();
-  const update = ['service', 'update', '--force', '--quiet', '--no-resolve-image', 'hotfn_agent'];
-  expect(await during(() => swarm.manager.docker(update))).toEqual([]);
-  expect((await agents()).flat().filter((id) => !before.includes(id))).toHaveLength(2);
+  const update = ['service', 'update', '--force', '--detach', '--no-resolve-image', 'hotfn_agent'];
+  const failed = await during(async () => {
+    await swarm.manager.docker(update);
+    await eventually(async () => {
+      const state = ['service', 'inspect', '--format={{.UpdateStatus.State}}', 'hotfn_agent'];
+      expect(await swarm.manager.docker(state)).toBe('completed');
+      expect((await agents()).flat().filter((id) => !before.includes(id))).toHaveLength(2);
+    }, 180_000);
+  });
+  expect(failed).toEqual([]);
 });
 
 test('when a node is lost, only calls that were sent to it fail, and no run is lost', async () => {
