@@ -10,7 +10,7 @@ const FIXTURES = join(ROOT, 'test/fixtures/databases');
 test.each(readdirSync(FIXTURES))('a database written by %s opens whole', async (version) => {
   const dataDir = tempDir();
   copyFileSync(join(FIXTURES, version, 'hotfn.db'), join(dataDir, 'hotfn.db'));
-  const { key, token, pendingCall, answers } = JSON.parse(
+  const { key, token, pendingCall, waitingRun, answers } = JSON.parse(
     readFileSync(join(FIXTURES, version, 'expected.json'), 'utf8'),
   );
   const agent = await startAgent({
@@ -31,5 +31,16 @@ test.each(readdirSync(FIXTURES))('a database written by %s opens whole', async (
   expect(await agent.finished(pendingCall)).toMatchObject({
     status: 'success',
     input: { waiting: true },
+  });
+  // 0.1.0 had no workflows.
+  if (!waitingRun) return;
+  await agent.ok('POST', '/v2/apps/default/events', {
+    type: 'approved',
+    source: 'test',
+    subject: waitingRun,
+  });
+  expect((await agent.finished(waitingRun)).output).toEqual({
+    colours: ['blue', 'blue'],
+    revision: 1,
   });
 });
