@@ -6,14 +6,17 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-engines test-databases test-install test-release bench soak build lint engine-tools tools
+.PHONY: run test test-engines test-databases test-install test-release bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
 	@exec scripts/with-docker.sh --optional scripts/run.sh
 
+# The linters use one core, so they run beside the tests.
 test:
-	@$(MAKE) $(TOGETHER) lint TOOLS='$(TEST_TOOLS)'
+	@$(MAKE) $(TOGETHER) lint jest TOOLS='$(TEST_TOOLS)'
+
+jest: build tools
 	exec scripts/with-docker.sh npx jest $(ARGS)
 
 bench:

@@ -25,14 +25,15 @@ export function managementApp(parts: AgentParts, log: Logger, shared: boolean): 
     if (ROUTES_HEADER in req.headers) throw new HotfnError('not_found', 'Path not found');
     next();
   });
-  ENDPOINTS.filter(({ open }) => open).forEach(mount);
+  const isForAdmin = ({ open, checksToken }: Endpoint): boolean => !open && !checksToken;
+  ENDPOINTS.filter((one) => !isForAdmin(one)).forEach(mount);
   app.use(async (req, _res, next) => {
     requireAdmin(req, parts.view.keys);
     // A client behind a proxy reads its own writes, whichever agent it reaches.
     if (shared && req.path !== '/metrics') await parts.catalog.refresh().catch(() => {});
     next();
   });
-  ENDPOINTS.filter(({ open }) => !open).forEach(mount);
+  ENDPOINTS.filter(isForAdmin).forEach(mount);
   app.all(ENDPOINTS.map(route), () => {
     throw new HotfnError('method_not_allowed', 'Method not allowed');
   });

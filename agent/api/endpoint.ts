@@ -66,6 +66,8 @@ export interface Endpoint<Path = string, Body = unknown, Query = unknown> {
   status?: number;
   /** Needs no token. */
   open?: true;
+  /** An app's token will do too, so it checks the token itself. */
+  checksToken?: true;
   maxBodyBytes?: number;
   /** Returns the value to send as JSON, or that JSON in a Buffer, unless it has answered by itself. */
   handle(context: Context<Path, Body, Query>): unknown;

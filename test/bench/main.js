@@ -1,5 +1,5 @@
 // Usage: main.js [--rounds N] [--seconds N] [--network NAME] [SECTION...]
-// FN_URL names a running Fn server on the same engine to compare with, FN_COLD_URL another for cold
+// FN_URL names running Fn servers on the same engine to compare with, FN_COLD_URL another for cold
 // starts, and BASELINE a built checkout of another version of hotfn. docs/performance.md has the method.
 const { cpus, totalmem } = require('node:os');
 const { parseArgs } = require('node:util');
@@ -42,11 +42,16 @@ async function main() {
   for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
     const start = (...args) => startAgent(...network, ...args);
     const { BASELINE, FN_URL, FN_COLD_URL } = process.env;
-    const peerUrl = (['cold', 'burst'].includes(name) && FN_COLD_URL) || FN_URL;
-    const peers = peerUrl ? [connectFn(peerUrl)] : [];
+    const peerUrls = (['cold', 'burst'].includes(name) && FN_COLD_URL) || FN_URL;
+    const peers = peerUrls ? peerUrls.split(',').map(connectFn) : [];
     const startBaselines = async () =>
       BASELINE ? [await startAgentOf(BASELINE, 'baseline', network)] : [];
-    await SECTIONS[name]({ method, start, startBaselines, peers, network });
+    try {
+      await SECTIONS[name]({ method, start, startBaselines, peers, network });
+    } catch (error) {
+      console.error(`\nThe section ${name} failed:`, error);
+      process.exitCode = 1;
+    }
     await cleanUp();
   }
 }

@@ -91,8 +91,8 @@ async function containersOf(appId) {
 const settle = () =>
   until(async () => (await sleep(200), (await containerCount()) === 0), 'containers to go');
 
-function connectFn(url) {
-  const server = client('Fn', url);
+function connectFn(url, at) {
+  const server = client(at === 0 ? 'Fn' : `Fn at ${url}`, url);
   const containers = () => containersOf(server.appId());
   atEnd(async () => {
     if (!server.appId()) return;

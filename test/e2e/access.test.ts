@@ -38,6 +38,7 @@ test('every management route needs the admin token', async () => {
   for (const { method, path } of management) {
     const concrete = path.replace(/\{\w+\}/g, guarded.id);
     for (const spelling of [concrete, concrete.toUpperCase(), `${concrete}/`]) {
+      // The id is a function's, so an app's token does not open even the route for an app's events.
       for (const headers of [{}, bearer('wrong'), bearer(invokeToken.token)]) {
         const { status } = await agent.call(spelling, { method, headers });
         expect([method, spelling, status]).toEqual([method, spelling, 401]);

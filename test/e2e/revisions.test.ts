@@ -168,7 +168,8 @@ test('the engine’s refusal reaches the operator', async () => {
     502,
     expect.stringMatching(/^Docker refused: .*no-such-network/),
   ]);
-  expect(await misled.containers()).toEqual([]);
+  // A spare meets the same refusal, a moment later.
+  await eventually(async () => expect(await misled.containers()).toEqual([]));
 });
 
 test('what a rollback brings back is gone after the next deploy, and what was set by hand stays', async () => {

@@ -14,7 +14,7 @@ export const eventEndpoints = [
     summary:
       'Send CloudEvents to an app, by its id or name. It needs a token of that app, or the admin’s',
     status: 202,
-    open: true,
+    checksToken: true,
     async handle({ catalog, view, workflows, params, req, res }) {
       await catalog.catchUp();
       const app = view.apps.get(params.id) ?? view.apps.find('', params.id);
