@@ -3,8 +3,11 @@ import type { Pool } from './pool';
 import type { Instance, SpareKind } from './workload';
 
 const TICK_MS = 50;
-/** What the spares of an idle agent may take in all, for each of `--spares`. */
-const IDLE_BUDGET_MB = 90;
+/**
+ * What the spares of an idle agent may take in all, for each of `--spares`. The programs that they
+ * share, Node above all, take about 35 MB more.
+ */
+const IDLE_BUDGET_MB = 60;
 /** What misses may add to that. */
 const GROWTH_BUDGET_MB = 400;
 const MAX_GROWTH = 8;

@@ -62,10 +62,10 @@ test('an idle stock stays within its budget, and favours the kinds last used', a
   const kinds = Array.from({ length: 10 }, (_, n) => kind(`kind${n}`));
   stock.plan(kinds.map((one) => ({ kind: one, weight: 3 })));
   await pass(10_000);
-  expect(kinds.map(({ alive }) => alive)).toEqual([1, 1, 1, 1, 0, 0, 0, 0, 0, 0]);
+  expect(kinds.map(({ alive }) => alive)).toEqual([1, 1, 1, 0, 0, 0, 0, 0, 0, 0]);
   stock.take(kinds[9]);
   await pass(60_000);
-  expect([kinds[9].alive, pool.capacity.usedMb]).toEqual([1, 80]);
+  expect([kinds[9].alive, pool.capacity.usedMb]).toEqual([1, 60]);
 });
 
 test('misses grow it, up to a bound, and it shrinks again when idle', async () => {
@@ -110,7 +110,7 @@ test('it gives way to a function, and when the machine is short of memory', asyn
 
 test('a kind that cannot start holds up no other, and old spares are replaced', async () => {
   const { stock, kind } = world();
-  const node = kind('node');
+  const node = kind('node', { idleMb: 10 });
   stock.plan([kind('broken', { fails: true }), node].map((one) => ({ kind: one, weight: 2 })));
   await pass(10_000);
   expect([node.started, node.alive]).toEqual([2, 2]);
