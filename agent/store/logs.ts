@@ -47,12 +47,14 @@ export class LogStore {
       if (fnIds.length === 0 || limit === 0) return { lines: [], next: end };
 
       let wanted = db.selectFrom('log_lines').select('seq').where('seq', '<=', end);
+      // First, since most lines fail it, and SQLite tests in this order.
+      if (text) wanted = wanted.where(contains(dialectName, sql.ref('line'), text));
       // Functions' lines lie between each other, so to search several SQLite had best read the table
       // in order. An expression in place of the column keeps it from the index.
       const skipsIndex = dialectName === 'sqlite' && (callId || (text && fnIds.length > 1));
       wanted = wanted.where(skipsIndex ? sql<string>`+fn_id` : 'fn_id', 'in', fnIds);
       if (callId) wanted = wanted.where('call_id', '=', callId);
-      if (text) wanted = wanted.where(contains(dialectName, sql.ref('line'), text));
+
       if (after !== undefined) wanted = wanted.where('seq', '>', after);
       wanted = wanted.orderBy('seq', after === undefined ? 'desc' : 'asc').limit(limit);
 
