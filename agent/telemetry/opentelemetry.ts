@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as api from '@opentelemetry/api';
 import { parseTraceParent, setGlobalErrorHandler, TraceState } from '@opentelemetry/core';
@@ -33,6 +34,7 @@ export function createTracer(service: string, protocol: Protocol, log: Logger): 
     resource: defaultResource()
       .merge(resourceFromAttributes({ 'service.name': service, 'service.version': VERSION }))
       .merge(detectResources({ detectors: [hostDetector, envDetector] })),
+    idGenerator: { generateTraceId: () => randomHex(32), generateSpanId: () => randomHex(16) },
     spanProcessors: [new BatchSpanProcessor(exporter)],
   });
   const tracer = provider.getTracer('hotfn', VERSION);
@@ -93,6 +95,19 @@ function contextOf(headers: HeaderList): api.Context {
   const state = findHeader(headers, 'tracestate');
   const traceState = state ? new TraceState(state) : undefined;
   return api.trace.setSpanContext(api.ROOT_CONTEXT, { ...parent, traceState, isRemote: true });
+}
+
+let digits = '';
+let digitsUsed = 0;
+
+/** Every call needs two ids, sampled or not, and the SDK makes them a byte at a time. */
+function randomHex(length: number): string {
+  if (digitsUsed + length > digits.length) {
+    digits = randomBytes(2048).toString('hex');
+    digitsUsed = 0;
+  }
+  digitsUsed += length;
+  return digits.slice(digitsUsed - length, digitsUsed);
 }
 
 let timeOrigin = performance.timeOrigin;

@@ -63,7 +63,8 @@ export function traceContextOf(headers: HeaderList): HeaderList {
 
 /** `headers`, with the span as the parent of whoever reads them. */
 export function withSpan(headers: HeaderList, span: Span): HeaderList {
-  const others = filterHeaders(headers, (name) => !isTraceHeader(name));
-  others.push(...span.headers);
-  return others;
+  const hasContext =
+    (findHeader(headers, 'traceparent') ?? findHeader(headers, 'tracestate')) !== undefined;
+  const others = hasContext ? filterHeaders(headers, (name) => !isTraceHeader(name)) : headers;
+  return others.concat(span.headers);
 }

@@ -14,19 +14,17 @@ exports.traces = async ({ method, network }) => {
     OTEL_TRACES_SAMPLER: 'parentbased_traceidratio',
     OTEL_TRACES_SAMPLER_ARG: ratio,
   });
-  const sides = [];
-  for (const [name, env] of Object.entries({
-    off: {},
-    '1%': sampling('0.01'),
-    all: sampling('1'),
-  })) {
-    const agent = await startAgentWith(env, ...network);
-    sides.push({ ...(await agent.fn({ concurrency: 64, config: { PROBE: 'hello' } })), name });
+  const settings = Object.entries({ off: {}, '1%': sampling('0.01'), all: sampling('1') });
+  const results = settings.map(([name]) => ({ name, samples: [] }));
+  // Two agents with the same settings can differ by a tenth for as long as they run, so each round has new ones.
+  for (let round = 0; round < method.rounds; round++) {
+    const agents = await Promise.all(settings.map(([, env]) => startAgentWith(env, ...network)));
+    const sides = await Promise.all(
+      agents.map((agent) => agent.fn({ concurrency: 64, config: { PROBE: 'hello' } })),
+    );
+    const measured = await compare(sides, { ...method, rounds: 3 }, { connections: 16, warmUp: 8 });
+    measured.forEach(({ samples }, at) => results[at].samples.push(...samples));
+    await Promise.all(agents.map((agent) => agent.stop()));
   }
-  const results = await compare(
-    sides,
-    { ...method, rounds: 2 * method.rounds },
-    { connections: 16 },
-  );
   report('Tracing, 16 connections', results);
 };
