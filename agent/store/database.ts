@@ -63,6 +63,7 @@ export class Database {
     }
   }
 
+  /** In one, a write may give no count of its rows: use `returning`. */
   transaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
     return this.run((db) => db.transaction().execute(queries));
   }

@@ -181,7 +181,7 @@ async function updateRun(
 ): Promise<boolean> {
   const { state, wakeAt = null, dueAt = null, ending } = changes;
   const { reply, output } = ending?.progress ?? {};
-  const { numUpdatedRows } = await db
+  const updated = await db
     .updateTable('workflow_runs')
     .set({ version: version + 1, state, wake_at: wakeAt, due_at: dueAt })
     .$if(ending !== undefined, (query) =>
@@ -193,8 +193,9 @@ async function updateRun(
     )
     .where('id', '=', record.id)
     .where('version', '=', version)
-    .executeTakeFirstOrThrow();
-  return numUpdatedRows > 0;
+    .returning('id')
+    .executeTakeFirst();
+  return updated !== undefined;
 }
 
 async function saveSteps(db: Db, run_id: string, steps: StepRow[]): Promise<void> {

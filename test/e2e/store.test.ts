@@ -7,6 +7,7 @@ import { startPostgres } from '../support/postgres';
 import { atEnd, tempDir } from '../support/processes';
 
 // From the build, because SQLite's worker thread needs a JavaScript file.
+const { Database } = require('../../dist/agent/store/database');
 const { openStore } = require('../../dist/agent/store/store');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 
@@ -122,6 +123,29 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
       }),
     ).rejects.toThrow('no');
     expect(await add(b)).toBe(Math.max(...versions) + 1);
+  });
+
+  test('a transaction reads its own writes, and any that fails undoes them all', async () => {
+    const database = await Database.open(url);
+    atEnd(() => database.close());
+    const add = (db, trigger_id) =>
+      db.insertInto('schedule_ticks').values({ trigger_id, last_tick: -1 }).execute();
+    const read = (db) =>
+      db.selectFrom('schedule_ticks').select('trigger_id').where('last_tick', '=', -1).execute();
+    const failing = [
+      (db) => add(db, 'one'),
+      (db) => add(db, 'one').then(() => add(db, 'two')),
+      (db) => add(db, 'one').then(() => read(db)),
+      (db) => read(db).then(() => add(db, 'one')),
+      () => Promise.reject(new Error('a unique fault')),
+    ];
+    for (const rest of failing) {
+      const done = database.transaction((db) => add(db, 'one').then(() => rest(db)));
+      await expect(done).rejects.toThrow(/unique/i);
+      expect(await database.run(read)).toEqual([]);
+    }
+    const seen = await database.transaction((db) => add(db, 'one').then(() => read(db)));
+    expect([seen, await database.run(read)]).toEqual(Array(2).fill([{ trigger_id: 'one' }]));
   });
 
   test('code is kept whole until it is dropped', async () => {
@@ -321,7 +345,6 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
 });
 
 test('SQLite names the cause when a large write fails, and then takes the next', async () => {
-  const { Database } = require('../../dist/agent/store/database');
   const database = await Database.open(`sqlite://${join(tempDir(), 'large.db')}`);
   atEnd(() => database.close());
   const code = Buffer.alloc(1 << 20, 7);

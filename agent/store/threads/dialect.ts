@@ -3,25 +3,29 @@ import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import {
   CompiledQuery,
-  type DatabaseConnection,
   type Dialect,
   type Driver,
   PostgresAdapter,
   PostgresIntrospector,
   PostgresQueryCompiler,
-  type QueryResult,
   SqliteAdapter,
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from 'kysely';
-import { isWorthTransferring, prepareTransfer } from '../../offload/buffers';
-import type { Answer, Query, Request } from './protocol';
+import { ThreadConnection } from './connection';
+import type { Answer, Request } from './protocol';
 
 /** An agent that is cut off in a transaction must not keep its locks from the others. */
 export const POSTGRES_BEGIN = "begin; set local idle_in_transaction_session_timeout = '15s'";
 
 export function sqliteDialect(path: string): Dialect {
-  const options = { script: 'sqlite.js', address: path, connections: 1, begin: 'begin immediate' };
+  const options = {
+    script: 'sqlite.js',
+    address: path,
+    connections: 1,
+    begin: 'begin immediate',
+    batchesWrites: true,
+  };
   return {
     createDriver: () => new ThreadDriver(options),
     createQueryCompiler: () => new SqliteQueryCompiler(),
@@ -37,6 +41,8 @@ export function postgresDialect(url: string): Dialect {
     address: url,
     connections: Infinity,
     begin: POSTGRES_BEGIN,
+    // Its writes take locks that other agents wait for, and go at once.
+    batchesWrites: false,
   };
   return {
     createDriver: () => new ThreadDriver(options),
@@ -66,6 +72,8 @@ interface ThreadOptions {
   connections: number;
   /** The statement that begins a transaction. */
   begin: string;
+  /** Whether a transaction's writes wait for its next read, or its commit. */
+  batchesWrites: boolean;
 }
 
 /** Lends out the connections of a database client that runs in a worker thread. */
@@ -105,15 +113,17 @@ class ThreadDriver implements Driver {
   }
 
   async beginTransaction(connection: ThreadConnection): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw(this.#options.begin));
+    const { begin, batchesWrites } = this.#options;
+    if (batchesWrites) connection.beginBatch(begin);
+    else await connection.executeQuery(CompiledQuery.raw(begin));
   }
 
-  async commitTransaction(connection: ThreadConnection): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw('commit'));
+  commitTransaction(connection: ThreadConnection): Promise<void> {
+    return connection.endTransaction('commit');
   }
 
-  async rollbackTransaction(connection: ThreadConnection): Promise<void> {
-    await connection.executeQuery(CompiledQuery.raw('rollback'));
+  rollbackTransaction(connection: ThreadConnection): Promise<void> {
+    return connection.endTransaction('rollback');
   }
 
   async destroy(): Promise<void> {
@@ -126,33 +136,5 @@ class ThreadDriver implements Driver {
     const connection = new ThreadConnection(++this.#lastId, this.#worker);
     this.#inUse.set(connection.id, connection);
     return connection;
-  }
-}
-
-class ThreadConnection implements DatabaseConnection {
-  readonly id: number;
-  onAnswer: (answer: Answer) => void = () => {};
-  readonly #worker: Worker;
-
-  constructor(id: number, worker: Worker) {
-    this.id = id;
-    this.#worker = worker;
-  }
-
-  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    const query: Query = { connection: this.id, sql, parameters };
-    const [message, transferList] = parameters.some(isWorthTransferring)
-      ? await prepareTransfer(query)
-      : [query];
-    const answer = await new Promise<Answer>((resolve) => {
-      this.onAnswer = resolve;
-      this.#worker.postMessage(message, transferList);
-    });
-    if ('error' in answer) throw new Error(answer.error);
-    return { rows: answer.rows as Row[], numAffectedRows: BigInt(answer.changes ?? 0) };
-  }
-
-  streamQuery(): never {
-    throw new Error('the database thread does not stream');
   }
 }

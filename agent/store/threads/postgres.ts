@@ -26,7 +26,7 @@ function open(): PostgresServers {
 }
 
 serveQueries({
-  async run({ connection, sql, parameters }) {
+  async run({ sql, parameters }, connection) {
     servers ??= open();
     const client = clients.get(connection) ?? (await servers.connect());
     clients.set(connection, client);

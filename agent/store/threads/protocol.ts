@@ -5,11 +5,16 @@ import { prepareTransfer } from '../../offload/buffers';
 // SQLite blocks its thread while it writes and syncs, and PostgreSQL's client while it decodes a
 // large value. So each runs in a thread of its own, which is sent these messages.
 
+export interface Statement {
+  sql: string;
+  parameters: readonly unknown[];
+}
+
 export interface Query {
   /** Queries with one number go to one connection, one at a time, until it is released. */
   connection: number;
-  sql: string;
-  parameters: readonly unknown[];
+  /** They run in order, until one fails. The answer is that of the last. */
+  statements: Statement[];
 }
 
 export type Request = Query | { release: number } | 'close';
@@ -22,17 +27,27 @@ export interface Result {
 export type Answer = { connection: number } & (Result | { error: string });
 
 export interface Backend {
-  run(query: Query): Result | Promise<Result>;
+  run(statement: Statement, connection: number): Result | Promise<Result>;
   release?(connection: number): void;
   close(): void | Promise<void>;
 }
 
+/** The length of those parameters that are text or bytes. */
+export function sizeOf(parameters: readonly unknown[]): number {
+  let size = 0;
+  for (const value of parameters) {
+    if (typeof value === 'string' || value instanceof Uint8Array) size += value.length;
+  }
+  return size;
+}
+
 /** Answers the agent's thread until it says to close. */
 export function serveQueries(backend: Backend): void {
-  const answer = async (query: Query): Promise<void> => {
-    const { connection } = query;
+  const answer = async ({ connection, statements }: Query): Promise<void> => {
     try {
-      const [result, transferList] = await prepareTransfer(await backend.run(query));
+      let last: Result = { rows: [] };
+      for (const statement of statements) last = await backend.run(statement, connection);
+      const [result, transferList] = await prepareTransfer(last);
       parentPort?.postMessage({ connection, ...result } satisfies Answer, transferList);
     } catch (error) {
       parentPort?.postMessage({ connection, error: messageOf(error) } satisfies Answer);

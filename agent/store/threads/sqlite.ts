@@ -4,7 +4,7 @@ import {
   type DatabaseSyncInstance,
   type StatementSyncInstance,
 } from '@photostructure/sqlite';
-import { type Query, type Result, serveQueries } from './protocol';
+import { type Result, serveQueries, sizeOf, type Statement } from './protocol';
 
 // The library has the API of `node:sqlite`, which Node 20 lacks, and ships its binaries.
 
@@ -48,7 +48,7 @@ function prepare(database: DatabaseSyncInstance, sql: string): Prepared {
   return prepared;
 }
 
-function run({ sql, parameters }: Query): Result {
+function run({ sql, parameters }: Statement): Result {
   db ??= open();
   // A full disk has already ended the transaction, and its error is the one to report.
   if (sql === 'rollback' && !db.isTransaction) return { rows: [] };
@@ -63,12 +63,8 @@ function run({ sql, parameters }: Query): Result {
 
 /** A statement keeps a copy of each parameter until it is bound again, or is garbage collected. */
 function releaseParameters(statement: StatementSyncInstance, parameters: readonly unknown[]): void {
-  let size = 0;
-  for (const value of parameters) {
-    if (typeof value === 'string' || value instanceof Uint8Array) size += value.length;
-  }
   // An iterator binds, and runs nothing until it is read.
-  if (size > RETAINED_BYTES) statement.iterate(...parameters.map(() => null));
+  if (sizeOf(parameters) > RETAINED_BYTES) statement.iterate(...parameters.map(() => null));
 }
 
 serveQueries({ run, close: () => db?.close() });
