@@ -167,6 +167,7 @@ export function newRecord(
     started_at: undefined,
     completed_at: undefined,
     status_code: undefined,
+    trace_id: undefined,
   };
 }
 
