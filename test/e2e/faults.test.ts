@@ -165,7 +165,8 @@ describe('a container that is ended from outside', () => {
     const call = fn.do('sleep', 60_000);
     await isBusy(fn);
     await docker(...command, ...(await agent.containers(fn.id)));
-    expect((await call).json.message).toMatch(/SIGKILL|was removed/);
+    // Podman's `rm --force` begins with SIGTERM.
+    expect((await call).json.message).toMatch(/SIGKILL|SIGTERM|was removed/);
     expect((await fn.call()).status).toBe(200);
   });
 

@@ -195,7 +195,8 @@ test.each([
 );
 
 test('it runs as `user`, on the `port` that it names', async () => {
-  await deploy('other', { user: '33', port: 80, config: { LISTEN: '80 localhost' } });
+  const keys = { user: '33', port: 80, config: { LISTEN: '80 localhost' } };
+  expect((await deploy('other', keys)).status).toBe(200);
   expect((await agent.call('/t/test/other')).json.uid).toBe(33);
 });
 

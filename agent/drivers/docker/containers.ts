@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
-import { statusOf } from '../../../engine';
+import { type Engine, statusOf } from '../../../engine';
 import type { Endpoint } from '../driver';
 import { attach } from './attach';
 import { AGENT_LABEL, OWNER_LABEL } from './container-options';
@@ -45,10 +45,11 @@ export class Containers {
 
   /** Creates and starts one container, when its owner's turn comes. Only then are its options read. */
   run(
-    docker: Dockerode,
+    engine: Engine,
     readOptions: () => Dockerode.ContainerCreateOptions,
     { owner, isSpare, endpoint, cleanUp }: RunOptions,
   ): Promise<DockerSandbox> {
+    const { docker } = engine;
     const name = newName();
     const remove = async (): Promise<void> => {
       await this.#remove(docker, name, owner);
@@ -69,7 +70,7 @@ export class Containers {
         const stdin = options.OpenStdin
           ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
           : undefined;
-        const sandbox = new DockerSandbox({ docker, container, output, stdin, endpoint, remove });
+        const sandbox = new DockerSandbox({ engine, container, output, stdin, endpoint, remove });
         const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
         await container.start({ abortSignal }).catch(async (error: unknown) => {
           await sandbox.stop();

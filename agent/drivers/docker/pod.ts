@@ -99,7 +99,7 @@ export class Pod {
         ...overrides,
       });
       const { containers, engine } = this.#context;
-      const sandbox = await containers.run(engine.docker, options, {
+      const sandbox = await containers.run(engine, options, {
         owner: spec.owner,
         isSpare: spec.isSpare,
         endpoint: this.#sockets,
@@ -169,7 +169,7 @@ export class Pod {
   ): Promise<DockerSandbox> {
     const { engine, images, containers } = this.#context;
     const sandbox = await images.useHelper(engine, helper, (Image) =>
-      containers.run(engine.docker, () => ({ ...options, Image }), turn),
+      containers.run(engine, () => ({ ...options, Image }), turn),
     );
     this.onClose(() => sandbox.stop());
     this.lost = sandbox.exited;

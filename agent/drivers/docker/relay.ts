@@ -43,7 +43,13 @@ export function relayOptions(
     StdinOnce: true,
     // Many servers bind `localhost`, and without this the engine writes no /etc/hosts.
     NetworkDisabled: false,
-    HostConfig: { ...options.HostConfig, CapAdd: ['NET_ADMIN', 'SETUID', 'SETGID'], Init: false },
+    HostConfig: {
+      ...options.HostConfig,
+      CapAdd: ['NET_ADMIN', 'SETUID', 'SETGID'],
+      Init: false,
+      // So that a server may listen on port 80. Docker does this unasked, and Podman does not.
+      Sysctls: { 'net.ipv4.ip_unprivileged_port_start': '0' },
+    },
   };
 }
 

@@ -2,16 +2,18 @@ import type { Duplex, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
+import type { Engine } from '../../../engine';
 import type { Endpoint, Exit, Resources, Sandbox } from '../driver';
 import { demultiplex } from './attach';
 import { resourceLimits } from './container-options';
+import { isPodman } from './networks';
 
 const KILLED = 137;
 /** How long the last output of a container that is being removed is read for. */
 const LAST_OUTPUT_MS = 250;
 
 export interface Parts {
-  docker: Dockerode;
+  engine: Engine;
   container: Dockerode.Container;
   output: Duplex;
   stdin: Duplex | undefined;
@@ -102,8 +104,11 @@ export class DockerSandbox implements Sandbox {
   /** An engine that cannot say is going down, and has killed its containers itself. */
   #wasKilledByRequest(abortSignal: AbortSignal): Promise<boolean> {
     const filters = { container: [this.id], event: ['kill' as const] };
-    return this.#parts.docker
-      .getEvents({ since: 1, until: Date.now() / 1000, filters, abortSignal })
+    const { engine } = this.#parts;
+    // Podman gives no events at all once `until` has passed.
+    const untilNow = isPodman(engine) ? { stream: false } : { until: Date.now() / 1000 };
+    return engine.docker
+      .getEvents({ since: 1, ...untilNow, filters, abortSignal })
       .then(async (events) => (await text(events)).trim() !== '')
       .catch(() => true);
   }
