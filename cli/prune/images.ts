@@ -32,7 +32,7 @@ export async function pruneImages(
 ): Promise<string[]> {
   const { docker } = engine;
   const containers = await docker.listContainers({ all: true });
-  const inUse = new Set([...used, ...containers.map(({ ImageID }) => ImageID)]);
+  const inUse = new Set([...used, ...containers.map(({ ImageID }) => ImageID)].map(shortName));
   const removed: string[] = [];
   const keptLayers: string[] = [];
   const candidates = readNotes(builtImagesFolder(engine));
@@ -45,14 +45,14 @@ export async function pruneImages(
       const tags = info.RepoTags ?? [];
       const layers = (info.RootFS.Layers ?? []).join();
       const isNeeded =
-        [image.id, ...tags].some((one) => inUse.has(one)) ||
+        [image.id, ...tags].some((one) => inUse.has(shortName(one))) ||
         tags.some((tag) => !image.names.has(shortName(tag))) ||
         (isDependencies(image) && keptLayers.some((one) => one.startsWith(layers)));
       if (isNeeded || !(isDryRun || (await remove(docker, image.id, tags)))) {
         keptLayers.push(layers);
         continue;
       }
-      removed.push(tags[0] ?? image.id);
+      removed.push(shortName(tags[0] ?? image.id));
     }
     if (!isDryRun) for (const note of image.notes) rmSync(note, { force: true });
   }
