@@ -64,7 +64,11 @@ start() {
   fi
   local command
   prepare_"$kind"
-  if [[ -L $dir/root ]]; then command=("$(dirname "$0")/in-root.sh" "$dir" "${command[@]}"); fi
+  if [[ -L $dir/root ]]; then
+    # So that the engine, in its own mount namespace, sees a disk that a test mounts here later.
+    mountpoint -q "$dir" || mount --bind --make-shared "$dir" "$dir" || return
+    command=("$(dirname "$0")/in-root.sh" "$dir" "${command[@]}")
+  fi
   # In a session of its own it outlives a Ctrl-C, which lets an agent remove its containers first.
   enter setsid "${command[@]}" >>"$dir/log" 2>&1 </dev/null &
   local pid=$! deadline=$((SECONDS + 60))
@@ -96,7 +100,7 @@ stop() {
   fi
   halt
   ip netns delete "$namespace" 2>/dev/null || true
-  awk -v under="$dir/" 'index($2, under) == 1 { print $2 }' /proc/mounts | sort -r |
+  awk -v under="$dir/" 'index($2 "/", under) == 1 { print $2 }' /proc/mounts | sort -r |
     xargs -r umount --lazy || true
   rm -rf --one-file-system "$dir"
 }

@@ -63,7 +63,8 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
   const containers = () =>
     docker('ps', '--all', '--quiet', `--filter=label=hotfn.agent=${agentId}`);
   expect(await containers()).not.toBe('');
-  await docker('stop', name);
+  // As long as compose.yml allows.
+  await docker('stop', '-t', '45', name);
   expect(await docker('inspect', '--format', '{{.State.ExitCode}}', name)).toBe('0');
   expect(await containers()).toBe('');
 }, 300_000);

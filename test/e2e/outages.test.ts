@@ -2,7 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PROBE_IMAGE, ROOT, startAgent } from '../support/agent';
 import { eventually, sleep, underLoad } from '../support/http';
-import { atEnd, Daemon, output, tempDir } from '../support/processes';
+import { atEnd, Daemon, output } from '../support/processes';
 
 // These stop an engine and fill a disk, so they make their own of each. That takes root.
 const rootCommand = (program: string, ...args: string[]): [string, string[]] =>
@@ -65,7 +65,8 @@ test('an agent outlives its engine: down at start-up, and restarted under load',
 });
 
 test('a queued call waits while the engine’s disk is full', async () => {
-  const disk = join(folder, 'data/containers');
+  const isPodman = process.env.HOTFN_TEST_ENGINE === 'podman';
+  const disk = join(folder, isPodman ? 'data/overlay-containers' : 'data/containers');
   await asRoot('mount', '-t', 'tmpfs', '-o', 'size=1m,nr_inodes=1', 'tmpfs', disk);
   const agent = await startAgent({ env: { DOCKER_HOST } });
   const fn = await agent.fn({ config: { DO: 'echo' } });
@@ -100,12 +101,13 @@ test('a pull that hangs does not hold up a shutdown, and its engine’s restart 
 });
 
 test('on a full disk hot calls go on, nothing is accepted and then lost, and all recovers', async () => {
-  const dataDir = tempDir();
+  const dataDir = join(folder, 'disk');
+  await asRoot('mkdir', dataDir);
   await asRoot('mount', '-t', 'tmpfs', '-o', 'size=16m,mode=777', 'tmpfs', dataDir);
   atEnd(() => asRoot('umount', '--lazy', dataDir));
-  const agent = await startAgent({ dataDir });
+  const agent = await startAgent({ dataDir, env: { DOCKER_HOST } });
   const fn = await agent.fn({ config: { DO: 'echo' } });
-  await fn.call();
+  expect((await fn.call()).status).toBe(200);
   const load = echoing(fn);
   const accepted = [await fn.detach('before', { 'X-Do': 'sleep', 'X-Arg': '500' })];
 
@@ -123,4 +125,5 @@ test('on a full disk hot calls go on, nothing is accepted and then lost, and all
   accepted.push(await fn.detach('after'), during.headers['fn-call-id']);
   for (const id of accepted) expect((await agent.finished(id)).status).toBe('success');
   expect(new Set(await load.stop())).toEqual(new Set([true]));
+  await agent.stop();
 });

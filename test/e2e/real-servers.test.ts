@@ -1,6 +1,6 @@
 // `format: port`, with real packages and images that have no line of hotfn in them.
 import { once } from 'node:events';
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { WebSocket } from 'ws';
 import { ROOT, startAgent, type TestAgent } from '../support/agent';
@@ -112,7 +112,7 @@ test('an image of Debian’s nginx, with its own configuration', async () => {
     (name) => `/etc/nginx/${name}`,
   );
   for (const path of ['/usr/sbin/nginx', ...settings, ...libraries].filter(existsSync)) {
-    cpSync(path, join(dir, 'root', path), { dereference: true });
+    cpSync(realpathSync(path), join(dir, 'root', path));
   }
   await deployFolder(agent, 'nginx', dir);
   const { headers } = await agent.call('/t/test/nginx/docs');

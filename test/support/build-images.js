@@ -23,6 +23,8 @@ function buildProbe(tag, probe = 'fdk') {
   try {
     copyProbe(folder);
     const args = ['build', '--quiet', '--tag', tag, '--build-arg', `PROBE=${probe}`, folder];
+    // Podman's cache overlooks the argument, and would give the shared image, which a test may then remove.
+    if (process.env.HOTFN_TEST_ENGINE === 'podman') args.push('--no-cache');
     execFileSync('docker', args, { stdio: 'pipe' });
   } finally {
     rmSync(folder, { recursive: true });
