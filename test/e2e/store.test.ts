@@ -3,8 +3,9 @@ import { DatabaseSync } from '@photostructure/sqlite';
 import fc from 'fast-check';
 import { CALL_STATUSES } from '../../common/model/call';
 import { firstIdAt, newId } from '../../common/model/ids';
+import { ROOT } from '../support/agent';
 import { startPostgres } from '../support/postgres';
-import { atEnd, tempDir } from '../support/processes';
+import { atEnd, output, tempDir } from '../support/processes';
 
 // From the build, because SQLite's worker thread needs a JavaScript file.
 const { Database } = require('../../dist/agent/store/database');
@@ -355,6 +356,24 @@ test('SQLite names the cause when a large write fails, and then takes the next',
   await insert('b');
   const rows = await database.run((db) => db.selectFrom('source_code').select('code').execute());
   expect(rows.map((row) => code.equals(row.code))).toEqual([true, true]);
+});
+
+test('a busy queue’s statements, which seldom repeat, are freed', async () => {
+  const script = `(async () => {
+    const store = await require('./dist/agent/store/store').openStore(process.argv[1], 'a');
+    const input = { url: '', headers: [], body: Buffer.from('x') };
+    const sizes = [];
+    for (let id = 0; sizes.length < 800; sizes.push(process.memoryUsage.rss() / 2 ** 20)) {
+      const record = () => ({ id: 'c' + id++, fn_id: 'f', async: true, status: 'pending', created_at: 0 });
+      await store.queue.enqueue(Array.from({ length: 1 + (sizes.length % 80) }, () => ({ record: record(), input })));
+      const claimed = await store.queue.claim('f', 80, 1, 8000);
+      await store.queue.report(claimed.map(({ record }) => ({ record: { ...record, status: 'success' }, output: input })));
+    }
+    console.log(sizes.at(-1) - sizes[199]);
+    await store.close();
+  })()`;
+  const url = `sqlite://${join(tempDir(), 'busy.db')}`;
+  expect(Number(await output('node', ['-e', script, url], { cwd: ROOT }))).toBeLessThan(90);
 });
 
 test('a database from a newer version, or of an unknown kind, is refused', async () => {

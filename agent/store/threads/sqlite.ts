@@ -1,3 +1,5 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { workerData } from 'node:worker_threads';
 import {
   DatabaseSync,
@@ -11,6 +13,7 @@ import { type Result, serveQueries, sizeOf, type Statement } from './protocol';
 /** Longer statements insert many rows, and seldom come in the same size twice. */
 const CACHED_SQL_LENGTH = 600;
 const CACHED_STATEMENTS = 200;
+const STATEMENTS_PER_COLLECTION = 500;
 const RETAINED_BYTES = 16_384;
 /** How long to wait for another program that has the file locked, such as a backup. */
 const BUSY_TIMEOUT_MS = 5000;
@@ -22,6 +25,10 @@ interface Prepared {
 
 const cache = new Map<string, Prepared>();
 let db: DatabaseSyncInstance | undefined;
+let preparedCount = 0;
+
+setFlagsFromString('--expose-gc');
+const collectGarbage = runInNewContext('gc') as () => void;
 
 function open(): DatabaseSyncInstance {
   const opened = new DatabaseSync(workerData as string, { timeout: BUSY_TIMEOUT_MS });
@@ -41,6 +48,8 @@ function open(): DatabaseSyncInstance {
 function prepare(database: DatabaseSyncInstance, sql: string): Prepared {
   const cached = cache.get(sql);
   if (cached) return cached;
+  // Only a full collection frees a statement, and V8, which cannot see their size, seldom needs one here.
+  if (++preparedCount % STATEMENTS_PER_COLLECTION === 0) collectGarbage();
   const statement = database.prepare(sql);
   const prepared = { statement, returnsRows: statement.columns().length > 0 };
   if (cache.size >= CACHED_STATEMENTS) cache.clear();
