@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
 import { Chunks, formatSize, HotfnError, LIMITS } from '../../common';
+import { noteLargeBody } from '../heap';
 import { Budget } from '../calls/budget';
 import { concatInTurns } from '../offload/buffers';
 
@@ -85,6 +86,7 @@ export class Bodies {
   }
 
   stream(req: IncomingMessage): Readable {
+    noteLargeBody();
     const maxRequestBytes = this.#maxRequestBytes;
     const length = declaredLength(req);
     if (length !== undefined && length > maxRequestBytes) throw tooLarge(maxRequestBytes);
@@ -101,6 +103,7 @@ export class Bodies {
 
   /** Returns a function that takes bytes from the budget, if it has them, until `res` closes. */
   account(res: ServerResponse, owner: string): (bytes: number) => boolean {
+    noteLargeBody();
     let taken = 0;
     whenOver(res, () => this.#budget.give(owner, taken));
     return (bytes) => {

@@ -18,6 +18,7 @@ import {
   type Target,
   type Trigger,
 } from '../../common';
+import { noteLargeBody } from '../heap';
 import type { Caller, Parent } from '../calls/call';
 import { formats } from '../formats';
 import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
@@ -170,6 +171,7 @@ export class Incoming implements Caller, ReplySink {
   }
 
   stream(head: ReplyHead, length: number | undefined): Writable {
+    if (length) noteLargeBody();
     return beginStream(this.res, this.#withOwnHeaders(head), length);
   }
 
