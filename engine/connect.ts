@@ -62,3 +62,7 @@ export function isEngineUnavailable(error: unknown): boolean {
   if (statusOf(error) === undefined && typeof code === 'string') return true;
   return /no space left|shutting down|transport is closing|context canceled/i.test(reasonOf(error));
 }
+
+export function isPodman({ version }: Engine): boolean {
+  return version.Components?.some(({ Name }) => Name.startsWith('Podman')) ?? false;
+}

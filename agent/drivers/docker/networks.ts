@@ -1,6 +1,6 @@
 import type Dockerode from 'dockerode';
 import { HotfnError } from '../../../common';
-import { type Engine, reasonOf, statusOf } from '../../../engine';
+import { type Engine, reasonOf, statusOf, isPodman } from '../../../engine';
 import { AGENT_LABEL } from './container-options';
 import { newName } from './containers';
 
@@ -83,10 +83,6 @@ export class Networks {
     }
     this.#owned.delete(name);
   }
-}
-
-export function isPodman({ version }: Engine): boolean {
-  return version.Components?.some(({ Name }) => Name.startsWith('Podman')) ?? false;
 }
 
 /** Gives the id. Old engines let two agents that race make two networks with one name. */

@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import type Dockerode from 'dockerode';
 import type { Config } from '../../../common';
-import { type Engine, HOLDER_PROGRAM } from '../../../engine';
+import { type Engine, HOLDER_PROGRAM, isPodman } from '../../../engine';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import type { SandboxSpec } from '../driver';
 import { SocketFolder } from '../socket-folder';
@@ -15,7 +15,7 @@ import {
 } from './container-options';
 import type { Containers, Turn } from './containers';
 import type { ImageStore } from './image-store';
-import { isPodman, type Networks } from './networks';
+import type { Networks } from './networks';
 import { followRelay, relayOptions } from './relay';
 import type { DockerSandbox } from './sandbox';
 

@@ -2,11 +2,10 @@ import type { Duplex, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
-import type { Engine } from '../../../engine';
+import { type Engine, isPodman } from '../../../engine';
 import type { Endpoint, Exit, Resources, Sandbox } from '../driver';
 import { demultiplex } from './attach';
 import { resourceLimits } from './container-options';
-import { isPodman } from './networks';
 
 const KILLED = 137;
 /** How long the last output of a container that is being removed is read for. */
