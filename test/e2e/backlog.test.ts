@@ -29,7 +29,7 @@ describe('an agent that cannot start a function', () => {
   const MISTAKES = {
     'another key': { args: ['--secrets-key', 'not the key of this data'], cause: '--secrets-key' },
     'too little memory': { args: [...KEY, '--capacity', '100'], cause: 'needs 128 MB' },
-    'no such network': { args: [...KEY, '--network', 'missing'], cause: 'network missing' },
+    'no such network': { args: [...KEY, '--network', 'missing'], cause: 'network.* missing' },
     'the other driver': { args: [...KEY, '--driver', 'process'], cause: 'process driver' },
     'no local image': { args: KEY, cause: 'is not on this engine' },
   };

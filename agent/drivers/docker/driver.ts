@@ -25,7 +25,7 @@ const SWEEP_MS = 5000;
 const RUNTIME_UNAVAILABLE = /connection (refused|error)/i;
 
 /** How it refuses a network that it lacks, or the agent's --socket-dir. */
-const MISCONFIGURED = /network \S+ not found|bind source path does not exist|mounts denied/i;
+const MISCONFIGURED = /network (\S+ )?not found|bind source path does not exist|mounts denied/i;
 
 export interface DockerOptions {
   agentId: string;
