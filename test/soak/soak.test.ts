@@ -154,6 +154,7 @@ test.each(['SQLite', 'PostgreSQL'])(
     if (misfit) expect(misfit.log).toContain('wait for an agent that can run them');
 
     await agent.ok('DELETE', '/api/v1/functions/source');
+    // Misses add up to eight spares, which go at one each 20 s.
     const sockets = join(agent.options.dataDir, 'sockets');
     await eventually(async () => {
       expect(await agent.containers()).toEqual([]);
@@ -165,7 +166,7 @@ test.each(['SQLite', 'PostgreSQL'])(
       ]).toEqual([0, 0]);
       // The margin is for this test's own connection, the engine's, and the one file watcher.
       expect(descriptors()).toBeLessThanOrEqual(atStart + 4);
-    }, 120_000);
+    }, 200_000);
     expect(agent.log).not.toMatch(/^\S+ error /m);
     await agent.stop();
     if (misfit) await misfit.stop();
