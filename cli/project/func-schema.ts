@@ -80,6 +80,7 @@ export const FUNC_FILE_SHAPE: Shape = {
     description: 'text',
     runtime: 'text',
     workflow: 'data',
+    keep_events: 'flag',
     handler: 'text',
     entrypoint: 'texts',
     cmd: 'texts',

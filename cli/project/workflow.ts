@@ -75,6 +75,7 @@ export function loadWorkflow(dir: string, yaml: YamlFile, keys: Keys): WorkflowF
     throw new CliError(yaml.describe([key], message));
   };
   if (runtime !== 'workflow') {
+    if (keys.keep_events) refuse('keep_events', 'needs `runtime: workflow`');
     return workflow === undefined ? undefined : refuse('workflow', 'needs `runtime: workflow`');
   }
   if (workflow === undefined)

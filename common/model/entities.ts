@@ -95,6 +95,8 @@ export interface Spec {
   image?: string;
   /** A workflow's document. The other keys then describe the container that makes its HTTP calls. */
   workflow?: Record<string, unknown>;
+  /** For a workflow: a `listen` also takes events that were sent earlier in its run. */
+  keep_events?: boolean;
   source?: { runtime: SourceRuntime; code_hash: string };
   format: FormatName;
   integration: Integration;

@@ -153,6 +153,7 @@ export const specFields = z
       .regex(/^\P{Cc}*$/u, 'must not hold a control character'),
     definitions: z.array(definitionSchema),
     workflow: z.record(z.string(), z.unknown()),
+    keep_events: z.boolean(),
     memory: whole(),
     cpus,
     tmpfs_size: whole(),

@@ -44,7 +44,7 @@ export function mergeSpec(stored: Spec, fields: FnFields): Spec {
     key === 'image' ? value !== '' : value !== 0,
   );
   // An image and a workflow take each other's place.
-  const replaced = fields.workflow ? ['image'] : fields.image ? ['workflow'] : [];
+  const replaced = fields.workflow ? ['image'] : fields.image ? ['workflow', 'keep_events'] : [];
   const before = defaultSpec(stored);
   const after = defaultSpec({ ...omit(stored, replaced), ...given });
   // What was at its default moves to that of the new format or integration.
@@ -87,6 +87,7 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): v
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (spec.workflow) checkWorkflowSpec(spec);
   else if (!spec.source && !spec.image) refuse('image: is required');
+  if (spec.keep_events && !spec.workflow) refuse('keep_events: applies only to a workflow');
   if (spec.source && spec.format !== 'http-stream') refuse('format: source code uses http-stream');
   if ((spec.concurrency ?? 1) > 1 && spec.format !== 'http-stream' && spec.format !== 'port') {
     refuse(

@@ -10,11 +10,14 @@ async function check(files: Record<string, string>) {
 }
 
 test('a workflow is written in func.yml or in a file of its own, and is not taken for a file of 2018', async () => {
-  const inline = await check({ 'func.yml': `${HEAD}workflow: { do: [a: { call: b }] }` });
+  const inline = await check({
+    'func.yml': `${HEAD}keep_events: true\nworkflow: { do: [a: { call: b }] }`,
+  });
   const apart = await check({
     'func.yml': `${HEAD}workflow: flow.yaml`,
     'flow.yaml': 'do: [a: { call: b }]',
   });
+  expect([inline.keep_events, apart.keep_events]).toEqual([true, undefined]);
   for (const fn of [inline, apart]) {
     expect(fn).toMatchObject({
       workflow: { do: [{ a: { call: 'b' } }] },
@@ -53,6 +56,7 @@ test.each([
 test.each([
   [HEAD, 'func.yml:2: runtime: needs the key `workflow`'],
   ['runtime: node\nworkflow: {}', 'func.yml:2: workflow: needs `runtime: workflow`'],
+  ['runtime: node\nkeep_events: true', 'func.yml:2: keep_events: needs `runtime: workflow`'],
   [`${HEAD}workflow: gone.yaml`, 'func.yml:3: workflow: there is no file'],
   [`${HEAD}workflow: {}\nretries: 2`, 'func.yml:4: retries: does not apply to a workflow'],
 ])('%j is refused', (text, message) =>
