@@ -1,14 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 import {
-  decode,
   eachHeader,
   findHeader,
   formatSize,
   type HeaderList,
   HotfnError,
   parseJson,
+  tryJson,
 } from '../../common';
-import { parseCloudEvent, WORKFLOW_LIMITS } from '../../common/workflows';
+import { isJsonType, mediaTypeOf, parseCloudEvent, WORKFLOW_LIMITS } from '../../common/workflows';
 import { defineTask } from '../offload/tasks';
 import type { EncodedEvent } from './engine/turn-types';
 
@@ -44,14 +44,29 @@ export const readEvents = defineTask(
 function fromBinaryMode({ headers, body }: Request): object {
   const attributes: [string, unknown][] = [];
   eachHeader(headers, (name, value) => {
-    if (/^ce-/i.test(name)) attributes.push([name.slice(3).toLowerCase(), decode(value)]);
+    if (/^ce-/i.test(name))
+      attributes.push([name.slice(3).toLowerCase(), decodeHeader(name, value)]);
   });
   const type = findHeader(headers, 'content-type');
-  if (body.length > 0) {
-    attributes.push(['datacontenttype', type]);
-    if (/json/i.test(type ?? '')) attributes.push(['data', parseJson(body)]);
-    else if (isUtf8(body)) attributes.push(['data', body.toString()]);
-    else attributes.push(['data_base64', body.toString('base64')]);
-  }
+  if (body.length > 0) attributes.push(['datacontenttype', type], dataOf(body, mediaTypeOf(type)));
   return Object.fromEntries(attributes);
+}
+
+/** Unquotes the value, and then percent-decodes it once. A `%` that begins no escape stays as it is. */
+function decodeHeader(name: string, value: string): string {
+  const quoted = /^"((?:[^"\\]|\\.)*)"$/.exec(value)?.[1];
+  const text = quoted?.replace(/\\(.)/g, '$1') ?? value;
+  try {
+    return text.replace(/(?:%[\da-f]{2})+/gi, decodeURIComponent);
+  } catch {
+    throw new HotfnError('invalid', `the percent-encoding of the header ${name} is not UTF-8`);
+  }
+}
+
+function dataOf(body: Buffer, mediaType: string): [member: string, value: unknown] {
+  if (isJsonType(mediaType)) return ['data', parseJson(body)];
+  // A type such as application/x-json holds JSON, but one such as application/x-ndjson may not.
+  const value = mediaType.includes('json') ? tryJson(body) : undefined;
+  if (value !== undefined) return ['data', value];
+  return isUtf8(body) ? ['data', body.toString()] : ['data_base64', body.toString('base64')];
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isObject } from '../faaslang/types';
 import { newId } from '../model/ids';
 import { parse } from '../schemas/parse';
 
@@ -25,7 +26,13 @@ export type CloudEvent = z.output<typeof cloudEventSchema>;
 
 /** Validates an event, and gives it the `specversion`, `id` and `time` that it lacks. */
 export function parseCloudEvent(fields: unknown): CloudEvent {
-  return parse(cloudEventSchema, fields);
+  return parse(cloudEventSchema, isObject(fields) ? withoutUnset(fields) : fields);
+}
+
+/** An attribute that is null is unset. `data` is not an attribute, and null is a payload like any other. */
+function withoutUnset(fields: object): object {
+  const set = Object.entries(fields).filter(([name, value]) => value !== null || name === 'data');
+  return Object.fromEntries(set);
 }
 
 /** An event trigger's `source` is a type of event, or the start of one and then `*`. */

@@ -6,6 +6,7 @@ export * from './durations';
 export * from './jq';
 export * from './jq-reads';
 export * from './limits';
+export * from './media-types';
 export * from './outline';
 export * from './problems';
 export * from './schema';
