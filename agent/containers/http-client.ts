@@ -90,10 +90,15 @@ async function read(request: HttpRequest, response: Response): Promise<HttpReply
     result: {
       request: { method: request.method, uri: request.uri, headers: Object.fromEntries(shown) },
       statusCode: status,
-      headers: Object.fromEntries(response.headers),
+      headers: headersOf(response),
       content,
     },
   };
+}
+
+/** Iteration gives each `Set-Cookie` by itself, whereas `get` joins them as it does any other header. */
+function headersOf({ headers }: Response): Record<string, string | null> {
+  return Object.fromEntries([...headers.keys()].map((name) => [name, headers.get(name)]));
 }
 
 function contentOf(bytes: Buffer, type: string): unknown {

@@ -22,7 +22,16 @@ export interface DocumentProblem {
   message: string;
 }
 
-const GIVEN_VARIABLES = ['context', 'input', 'output', 'secrets', 'task', 'workflow', 'runtime'];
+const GIVEN_VARIABLES = [
+  'context',
+  'input',
+  'output',
+  'secrets',
+  'authorization',
+  'task',
+  'workflow',
+  'runtime',
+];
 const OTHER_PROTOCOLS = {
   grpc: 'gRPC',
   asyncapi: 'AsyncAPI',

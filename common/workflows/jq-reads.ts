@@ -24,8 +24,13 @@ const INERT = /^([$\d].*|[-+*/%<>?]|[<>=!]=|\/\/|and|or|true|false|null)$/;
 const FIELD = /^\.[A-Za-z_]/;
 
 /** A string is the token `"`, followed by its interpolations as `\(` … `)`. */
-function tokenize(source: string): { tokens: string[]; isBalanced: boolean } {
+export function tokenize(source: string): {
+  tokens: string[];
+  starts: number[];
+  isBalanced: boolean;
+} {
   const tokens: string[] = [];
+  const starts: number[] = [];
   const open: string[] = [];
   let isBalanced = true;
   for (let at = 0; at < source.length;) {
@@ -34,6 +39,7 @@ function tokenize(source: string): { tokens: string[]; isBalanced: boolean } {
     at += token.length;
     if (/^[\s#]/.test(token)) continue;
     tokens.push(token);
+    starts.push(at - token.length);
     let isInString = token === '"';
     if (Object.hasOwn(CLOSERS, token)) open.push(token);
     else if (')]}'.includes(token)) {
@@ -48,9 +54,10 @@ function tokenize(source: string): { tokens: string[]; isBalanced: boolean } {
     isBalanced &&= ending !== undefined;
     if (ending !== '\\(') continue;
     tokens.push(ending);
+    starts.push(at - ending.length);
     open.push(ending);
   }
-  return { tokens, isBalanced: isBalanced && open.length === 0 };
+  return { tokens, starts, isBalanced: isBalanced && open.length === 0 };
 }
 
 export function readsOf(source: string): Reads {

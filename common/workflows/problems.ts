@@ -12,6 +12,7 @@ const STATUSES = {
   configuration: 400,
   validation: 400,
   expression: 400,
+  authorization: 403,
   timeout: 408,
   communication: 500,
   runtime: 500,

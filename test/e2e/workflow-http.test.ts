@@ -11,6 +11,7 @@ import { deployWorkflow, stepOf } from '../support/workflows';
 let agent: TestAgent;
 let site: string;
 const seen: string[] = [];
+const COOKIES = ['session=1; Expires=Wed, 01 Jan 2031 00:00:00 GMT; Path=/', 'theme=dark'];
 
 const get = (endpoint: unknown, rest = {}) => ({
   call: 'http',
@@ -27,6 +28,7 @@ beforeAll(async () => {
     res.writeHead(isDown ? 503 : url === '/moved' ? 302 : 200, {
       'Content-Type': 'application/json',
       Location: '/elsewhere',
+      'Set-Cookie': COOKIES,
     });
     res.end(JSON.stringify({ method, url, headers, body: await text(req) }));
   }).listen(0, '127.0.0.1');
@@ -63,7 +65,7 @@ test('it sends the request that the task describes, with credentials from secret
   expect(run.json).toMatchObject([
     {
       method: 'POST',
-      url: '/users/a%2Fb%20c?q=a%2Fb+c',
+      url: '/users/a%2Fb%20c?q=a%2Fb%20c',
       body: '{"n":1}',
       headers: { authorization: `Basic ${btoa('ann:hunter2')}`, 'x-kind': 'test', traceparent },
     },
@@ -71,6 +73,18 @@ test('it sends the request that the task describes, with credentials from secret
   ]);
   const { items } = await agent.ok('GET', `/v2/fns/${flow.id}/calls`);
   expect(items.map((call) => call.id)).toEqual([run.id]);
+});
+
+test('a query and an NDJSON body arrive as written, and every cookie comes back', async () => {
+  const body = '{"a":1}\n{"a":2}\n';
+  const headers = { 'Content-Type': 'application/x-ndjson' };
+  const rest = { method: 'post', query: { n: 1 }, headers, body, output: 'response' };
+  const cookies = '[.headers["set-cookie"] | splits(", (?=[^ ;]+=)")]';
+  const output = { as: `[.content.url, .content.body, ${cookies}]` };
+  const flow = await deployWorkflow(agent, [
+    { ask: { ...get(`${site}/bulk?q=a%20b&flag`, rest), output } },
+  ]);
+  expect((await flow.run()).json).toEqual(['/bulk?q=a%20b&flag&n=1', body, COOKIES]);
 });
 
 test('a status is an error that `try` can retry, and no redirect or huge body is taken', async () => {

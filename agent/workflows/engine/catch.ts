@@ -1,3 +1,4 @@
+import { isObject } from '../../../common';
 import {
   isSameErrorType,
   LONGEST_DURATION_MS,
@@ -12,6 +13,11 @@ import type { Run } from './run';
 import { Scope } from './scope';
 import type { Frame, ValueId } from './state';
 import type { Step } from './step';
+
+/** The longest pause that is added to a policy which has neither a delay nor a count. */
+const LONGEST_ADDED_PAUSE_MS = 1000;
+/** Matches `.status` and `.["status"]`, but not `$error.status` or `.order.status`. */
+const ERROR_MEMBER = /(?<![\w\])])\.(?:\[?")?(type|status|title|detail|instance)\b/;
 
 /** What a `try` does about an error that it catches. */
 export type Recovery = { retryInMs: number } | 'handle';
@@ -51,9 +57,11 @@ export async function recoveryOf(
   const clause = node.task.catch;
   const input = frame.values.input as ValueId;
   const scope = new Scope(run, frame, { [clause.as ?? 'error']: error });
+  const holds = (condition: string): Promise<boolean> =>
+    scope.holds(condition, subjectOf(condition, error, run.values.get(input)));
   const applies = async ({ when, exceptWhen }: RetryPolicy): Promise<boolean> =>
-    (when === undefined || (await scope.holds(when, run.values.get(input)))) &&
-    (exceptWhen === undefined || !(await scope.holds(exceptWhen, run.values.get(input))));
+    (when === undefined || (await holds(when))) &&
+    (exceptWhen === undefined || !(await holds(exceptWhen)));
   if (!matches(clause.errors?.with ?? {}, error) || !(await applies(clause))) return undefined;
 
   const policy = policyOf(run, node);
@@ -61,16 +69,32 @@ export async function recoveryOf(
   const ms = async (duration: unknown, fallback: number): Promise<number> =>
     duration === undefined ? fallback : scope.duration(duration, input);
   const { count, since } = frame.retries ?? { count: 0, since: frame.startedAt };
-  if (count < (policy.limit?.attempt?.count ?? Infinity) && (await applies(policy))) {
+  const maxCount = policy.limit?.attempt?.count ?? Infinity;
+  if (count < maxCount && (await applies(policy))) {
     const least = await ms(policy.jitter?.from, 0);
     const most = await ms(policy.jitter?.to, 0);
     const delay = await ms(policy.delay, policy.backoff ? 1000 : 0);
     const pause = delay * growth(policy, count) + least + Math.random() * (most - least);
-    const retryInMs = Math.round(Math.min(pause, LONGEST_DURATION_MS));
+    let retryInMs = Math.round(Math.min(pause, LONGEST_DURATION_MS));
+    // Otherwise an error that lasts would have the run retry as fast as the agent can.
+    if (retryInMs === 0 && maxCount === Infinity) {
+      retryInMs = Math.min(2 ** count, LONGEST_ADDED_PAUSE_MS);
+    }
     const lastStart = since + (await ms(policy.limit?.duration, Infinity));
     if (Date.now() + retryInMs <= lastStart) return { retryInMs };
   }
   return clause.do ? 'handle' : undefined;
+}
+
+/**
+ * What `.` is in a condition: the error. Released workflows read the task's input there, so the input
+ * stays visible wherever it cannot be mistaken for the error.
+ */
+function subjectOf(condition: string, error: Problem, input: unknown): unknown {
+  const { type, status, title = null, detail = null, instance = null } = error;
+  const members = { type, status, title, detail, instance };
+  if (isObject(input)) return { ...input, ...members };
+  return ERROR_MEMBER.test(condition) ? members : input;
 }
 
 export function recover(run: Run, frame: Frame, recovery: Recovery, error: Problem): void {

@@ -42,12 +42,13 @@ export async function advance(run: Run, frame: Frame): Promise<void> {
   }
   const output = await scope.transform(task.output?.as, values.result);
   scope.validate('output', task.output?.schema, output);
+  let { context } = run.state;
   if (task.export?.as !== undefined) {
     const exporting = new Scope(run, frame, { output: run.values.get(output) });
-    const context = await exporting.transform(task.export.as, output);
-    scope.validate('context', task.export.schema, context);
-    run.state.context = context;
+    context = await exporting.transform(task.export.as, output);
   }
+  scope.validate('context', task.export?.schema, context);
+  run.state.context = context;
   leave(run, frame, 'success', output, frame.then ?? task.then ?? 'continue');
 }
 

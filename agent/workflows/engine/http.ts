@@ -1,9 +1,9 @@
 import { eachHeader, isObject, isValidHeader } from '../../../common';
 import {
-  type Authentication,
   expressionIn,
   type HttpArguments,
-  reusable,
+  isJsonType,
+  mediaTypeOf,
 } from '../../../common/workflows';
 import type { HttpReply, HttpRequest } from '../../containers/http-client';
 import { Fault } from './fault';
@@ -11,8 +11,14 @@ import type { Step } from './step';
 
 // `call: http`. The request is only described here; a container of the workflow's sends it.
 
+/** The media types of NDJSON, JSON Lines and JSON text sequences (RFC 7464). */
+const JSON_RECORDS = /(ndjson|jsonl|json-?lines|json-seq)$/;
+
 const asText = (value: unknown): string =>
   typeof value === 'string' ? value : JSON.stringify(value);
+
+/** A lone surrogate cannot be encoded, so it is replaced first. */
+const percentEncode = (text: string): string => encodeURIComponent(Buffer.from(text).toString());
 
 export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
   const { run, node, scope } = step;
@@ -23,7 +29,7 @@ export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
     redirect = false,
     ...rest
   } = node.task.with as HttpArguments;
-  const { uri, authentication } = typeof endpoint === 'string' ? { uri: endpoint } : endpoint;
+  const uri = typeof endpoint === 'string' ? endpoint : endpoint.uri;
   const { method, headers, query, body } = (await scope.fill(rest, input)) as Record<
     string,
     unknown
@@ -32,9 +38,9 @@ export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
   const url = parseUrl(
     expressionIn(uri) === undefined ? expand(uri, input) : await scope.evaluate(uri, input),
   );
-  for (const [name, value] of entriesOf('query', query)) {
-    for (const one of [value].flat()) url.searchParams.append(name, asText(one));
-  }
+  // `searchParams` would encode the endpoint's own query again, as a form.
+  const added = pairsOf('query', query).map((pair) => pair.map(percentEncode).join('='));
+  if (added.length > 0) url.search = [url.search, ...added].filter(Boolean).join('&');
   const fields = new Map(
     entriesOf('headers', headers).map(([name, value]) => [name.toLowerCase(), asText(value)]),
   );
@@ -43,7 +49,9 @@ export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
       fields.set(name.toLowerCase(), value),
     );
   }
-  if (authentication) fields.set('authorization', await credentials(step, authentication, input));
+  const authorization = await scope.authorization();
+  if (authorization)
+    fields.set('authorization', `${authorization.scheme} ${authorization.parameter}`);
   if (body !== undefined && !fields.has('content-type'))
     fields.set('content-type', 'application/json');
   for (const [name, value] of fields) {
@@ -54,7 +62,8 @@ export async function httpRequest(step: Step<'call'>): Promise<HttpRequest> {
     method: asText(method).toUpperCase(),
     uri: url.href,
     headers: Object.fromEntries(fields),
-    body: body === undefined ? undefined : encodeBody(body, fields.get('content-type') ?? ''),
+    body:
+      body === undefined ? undefined : encodeBody(body, mediaTypeOf(fields.get('content-type'))),
     output,
     redirect,
   };
@@ -79,7 +88,7 @@ function expand(template: string, input: unknown): string {
         `{${name}} in the endpoint must be a number or text, and not . or ..`,
       );
     }
-    return value === null ? '' : encodeURIComponent(Buffer.from(asText(value)).toString());
+    return value === null ? '' : percentEncode(asText(value));
   });
 }
 
@@ -94,32 +103,21 @@ function entriesOf(key: string, map: unknown = {}): [string, unknown][] {
   return Object.entries(map).filter(([, value]) => value !== null);
 }
 
-function encodeBody(body: unknown, contentType: string): string {
-  if (/json/i.test(contentType)) return JSON.stringify(body);
-  if (!/x-www-form-urlencoded/i.test(contentType) || !isObject(body)) return asText(body);
-  const pairs = entriesOf('body', body).map(([name, value]): [string, string] => [
-    name,
-    asText(value),
-  ]);
-  return new URLSearchParams(pairs).toString();
+/** The fields of a query or a form, in which a list repeats its name. */
+function pairsOf(key: string, map: unknown): [string, string][] {
+  return entriesOf(key, map).flatMap(([name, value]) =>
+    [value].flat().map((one): [string, string] => [name, asText(one)]),
+  );
 }
 
-async function credentials(
-  { run, scope }: Step<'call'>,
-  given: Authentication,
-  input: unknown,
-): Promise<string> {
-  const { basic, bearer } =
-    reusable(run.program.workflow.use?.authentications, given.use ?? '') ?? given;
-  const written = basic ?? bearer ?? {};
-  const found =
-    'use' in written ? scope.secret(written.use as string) : await scope.fill(written, input);
-  const part = (key: string): string => {
-    const value = isObject(found) ? found[key] : undefined;
-    if (value !== undefined && value !== null) return asText(value);
-    throw Fault.of('configuration', `the authentication has no ${key}`);
-  };
-  if (bearer) return `Bearer ${typeof found === 'string' ? found : part('token')}`;
-  const pair = typeof found === 'string' ? found : `${part('username')}:${part('password')}`;
-  return `Basic ${Buffer.from(pair).toString('base64')}`;
+function encodeBody(body: unknown, mediaType: string): string {
+  if (isJsonType(mediaType)) return JSON.stringify(body);
+  if (mediaType === 'application/x-www-form-urlencoded' && isObject(body)) {
+    return new URLSearchParams(pairsOf('body', body)).toString();
+  }
+  if (Array.isArray(body) && JSON_RECORDS.test(mediaType)) {
+    const separator = mediaType.endsWith('json-seq') ? '\x1e' : '';
+    return body.map((item) => `${separator}${JSON.stringify(item)}\n`).join('');
+  }
+  return asText(body);
 }

@@ -11,8 +11,10 @@ import {
   withinTimeLimit,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
+import { type Authorization, authorizationOf } from './authorization';
 import { Fault } from './fault';
 import type { Run } from './run';
+import { missingSecret, missingSecretIn, withSecretChecks } from './secrets';
 import type { Frame, ValueId } from './state';
 
 export const jq = new Jq();
@@ -22,6 +24,7 @@ export class Scope {
   readonly #run: Run;
   readonly #frame: Frame;
   readonly #extra: Map<string, unknown>;
+  #authorization: Authorization | undefined;
 
   constructor(run: Run, frame: Frame, extra: Record<string, unknown> = {}) {
     this.#run = run;
@@ -32,9 +35,13 @@ export class Scope {
   /** For a key whose string is an expression with or without `${ }`. */
   async evaluate(source: string, input: unknown): Promise<unknown> {
     const expression = bareExpression(source);
+    if (expression.includes('$authorization') && !this.#extra.has('authorization')) {
+      this.#authorization ??= await this.authorization();
+    }
+    const checked = withSecretChecks(expression, this.#run.input.secrets);
     const variable = (name: string): unknown => this.#variable(name);
     try {
-      return await jq.evaluate(expression, input, variable, this.#timeLeft());
+      return await jq.evaluate(checked, input, variable, this.#timeLeft());
     } catch (error) {
       throw this.#asFault(error, `the expression \`${expression.slice(0, 200)}\``);
     }
@@ -78,9 +85,10 @@ export class Scope {
     return ms;
   }
 
-  validate(what: string, schema: { document: object } | undefined, id: ValueId): void {
+  /** Without an `id` it checks `{}`, which is the context until a task exports one. */
+  validate(what: string, schema: { document: object } | undefined, id?: ValueId): void {
     if (!schema) return;
-    const value = this.#run.values.get(id);
+    const value = id === undefined ? {} : this.#run.values.get(id);
     const check = (): { instanceLocation: string; error: string } | undefined => {
       try {
         return new Validator(schema.document, '2020-12').validate(value).errors.at(-1);
@@ -100,11 +108,23 @@ export class Scope {
     throw Fault.of('validation', `${detail}: ${problem.error}`);
   }
 
+  /** It is resolved whenever it is needed, so that the run's frames do not store it. */
+  async authorization(): Promise<Authorization | undefined> {
+    const run = this.#run;
+    const { input } = this.#frame.values;
+    if (input === undefined) return undefined;
+    // The expressions inside an authentication cannot see its own result.
+    const scope = new Scope(run, this.#frame, { authorization: null });
+    return authorizationOf(run.program.workflow, run.nodeOf(this.#frame), {
+      secret: (name) => this.#secret(name),
+      fill: (template) => scope.fill(template, run.values.get(input)),
+    });
+  }
+
   /** A secret that holds a JSON object is that object. Any other is text. */
-  secret(name: string): unknown {
+  #secret(name: string): unknown {
     const { secrets } = this.#run.input;
-    if (!Object.hasOwn(secrets, name))
-      throw Fault.of('configuration', `the app has no secret ${name}`);
+    if (!Object.hasOwn(secrets, name)) throw missingSecret(name);
     const text = secrets[name] as string;
     const parsed = tryJson(Buffer.from(text));
     return isObject(parsed) ? parsed : text;
@@ -119,6 +139,8 @@ export class Scope {
   #asFault(error: unknown, what: string): unknown {
     if (!(error instanceof ExpressionError)) return error;
     if (!(error instanceof ExpressionTimeout)) {
+      const missing = missingSecretIn(error);
+      if (missing) return missing;
       // jq quotes the values that it met.
       return Fault.of(
         'expression',
@@ -167,7 +189,11 @@ export class Scope {
       case 'output':
         return result === undefined ? null : values.get(result);
       case 'secrets':
-        return Object.fromEntries(Object.keys(input.secrets).map((key) => [key, this.secret(key)]));
+        return Object.fromEntries(
+          Object.keys(input.secrets).map((key) => [key, this.#secret(key)]),
+        );
+      case 'authorization':
+        return this.#authorization;
       case 'task': {
         const node = this.#run.nodeOf(this.#frame);
         return {
