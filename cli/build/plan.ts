@@ -121,7 +121,7 @@ function planOwn(
 function nodeCommand(fn: FuncFile, command: string[], typescript: TypeScriptEntries): string[] {
   const words = command.map(literal);
   if (fn.format === 'port' && scriptRunBy(words) === 'start') {
-    return startCommand({ start: 'node server.js', ...readManifest(fn.dir)?.scripts }, typescript);
+    return startCommand(fn.dir, typescript);
   }
   // Such a command has always run as it is written.
   if (fn.format !== 'port' && hasOwnLoader(command)) return command;

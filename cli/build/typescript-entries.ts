@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join, posix } from 'node:path';
-import { readManifest } from '../project/package-json';
+import { packageFolderOf, readManifest } from '../project/package-json';
 import { literal, type Word } from './shell';
 
 /** A TypeScript file that a function starts from. Paths are relative to the function's folder. */
@@ -40,8 +40,8 @@ export class TypeScriptEntries {
     if (ending) this.#add(stem + ending);
   }
 
-  /** Turns a command that runs a TypeScript file into one that runs it compiled. */
-  rewrite(command: Word[]): Word[] {
+  /** Turns a command that runs a TypeScript file into one that runs it compiled, in the folder `cwd`. */
+  rewrite(command: Word[], cwd = '.'): Word[] {
     const words = command[0]?.text === 'npx' ? command.slice(1) : [...command];
     if (RUNNER.test(words[0]?.text ?? '')) words.shift();
     else if (!TYPESCRIPT.test(words[0]?.text ?? '')) return command;
@@ -56,21 +56,24 @@ export class TypeScriptEntries {
     }
     const [file, ...args] = words;
     if (!file?.text || !TYPESCRIPT.test(file.text)) return command;
-    const { output } = this.#add(file.text.replace(/^\/function\//, ''), tsconfig);
-    return [literal('node'), literal('--enable-source-maps'), ...flags, literal(output), ...args];
+    const locate = (path: string): string =>
+      posix.isAbsolute(path) ? path.replace(/^\/function\//, '') : posix.join(cwd, path);
+    const { output } = this.#add(locate(file.text), tsconfig && locate(tsconfig), cwd);
+    const compiled = literal(posix.relative(`/${cwd}`, `/${output}`));
+    return [literal('node'), literal('--enable-source-maps'), ...flags, compiled, ...args];
   }
 
-  #add(path: string, tsconfig?: string): TypeScriptEntry {
+  #add(path: string, tsconfig?: string, cwd = '.'): TypeScriptEntry {
     const source = posix.normalize(path);
-    const output = source.replace(TYPESCRIPT, this.#isCommonJs(source) ? '.ts.cjs' : '.ts.mjs');
-    const entry = { source, output, tsconfig };
+    const ending = this.#isCommonJs(source, cwd) ? '.ts.cjs' : '.ts.mjs';
+    const entry = { source, output: source.replace(TYPESCRIPT, ending), tsconfig };
     this.found.push(entry);
     return entry;
   }
 
-  #isCommonJs(source: string): boolean {
+  #isCommonJs(source: string, cwd: string): boolean {
     if (/\.[cm]ts$/.test(source)) return source.endsWith('.cts');
-    return readManifest(this.#dir)?.type !== 'module';
+    return readManifest(join(this.#dir, packageFolderOf(this.#dir, cwd)))?.type !== 'module';
   }
 }
 

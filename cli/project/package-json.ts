@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { messageOf } from '../../common';
 import { CliError } from '../errors';
 import { readTextFile } from './text-file';
@@ -31,4 +31,12 @@ export function readManifest(dir: string): Manifest | undefined {
   } catch (error) {
     throw new CliError(`${path} is not valid JSON: ${messageOf(error)}`);
   }
+}
+
+/** The nearest folder at or above `folder` that has a package.json, or else `.`. Both are relative to `dir`. */
+export function packageFolderOf(dir: string, folder: string): string {
+  const isLast = folder === dirname(folder);
+  return isLast || existsSync(join(dir, folder, 'package.json'))
+    ? folder
+    : packageFolderOf(dir, dirname(folder));
 }
