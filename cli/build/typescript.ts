@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { basename, dirname, extname, join, relative, resolve } from 'node:path';
 import type { BuildFailure, BuildOptions, Loader, Message, Plugin } from 'esbuild';
 import { CliError } from '../errors';
+import { DecoratorMetadata } from './decorator-metadata';
 import { type Files, isWithin } from './files';
 import { TYPESCRIPT, type TypeScriptEntry } from './typescript-entries';
 
@@ -110,6 +111,8 @@ function optionsFor(
   localPackages: LocalPackages,
 ): BuildOptions {
   const isModule = output.endsWith('.mjs');
+  const tsconfig = entry.tsconfig && resolve(dir, entry.tsconfig);
+  const metadata = new DecoratorMetadata(resolve(dir, entry.source), tsconfig);
   return {
     absWorkingDir: dir,
     entryPoints: [`./${entry.source}`],
@@ -128,7 +131,7 @@ function optionsFor(
     sourcesContent: false,
     banner: { js: banner(isModule) },
     define: OWN_PLACE,
-    plugins: [keepOwnPlace(join(dir, dirname(output))), bundleLocal(localPackages)],
+    plugins: [prepareFiles(join(dir, dirname(output)), metadata), bundleLocal(localPackages)],
     metafile: true,
     logLevel: 'silent',
   };
@@ -162,16 +165,19 @@ function exportOf(folder: string, wanted: string): string | undefined {
   }
 }
 
-/** Declares a file's place on its first line, so that no line changes its number. */
-function keepOwnPlace(bundleFolder: string): Plugin {
+/** Gives a file the metadata of its decorators, and its own place, where it needs them. */
+function prepareFiles(bundleFolder: string, metadata: DecoratorMetadata): Plugin {
   return {
-    name: 'own-place',
+    name: 'prepare-files',
     setup(build) {
-      build.onLoad({ filter: /\.([cm]?[jt]s|[jt]sx)$/ }, ({ path }) => {
-        const code = readFileSync(path, 'utf8');
-        if (!USES_OWN_PLACE.test(code)) return undefined;
-        const place = `var __hotfnPlace = __hotfnLocate(${JSON.stringify(relative(bundleFolder, path))});`;
+      build.onLoad({ filter: /\.([cm]?[jt]s|[jt]sx)$/ }, async ({ path }) => {
+        const written = readFileSync(path, 'utf8');
+        const compiled = TYPESCRIPT.test(path) ? await metadata.compile(path, written) : undefined;
+        const code = compiled ?? written;
         const loader = extname(path).replace(/^\.[cm]?/, '') as Loader;
+        if (!USES_OWN_PLACE.test(code)) return compiled ? { contents: compiled, loader } : undefined;
+        // The place is declared on the first line, so that no line changes its number.
+        const place = `var __hotfnPlace = __hotfnLocate(${JSON.stringify(relative(bundleFolder, path))});`;
         return { contents: place + code.replace(/^\uFEFF?#!/, '//'), loader };
       });
     },

@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { chmodSync, readdirSync } from 'node:fs';
 import { OutputFolder } from '../../../../cli/build/files';
 import { type OwnPlan, planBuild } from '../../../../cli/build/plan';
 import { compileTypeScript } from '../../../../cli/build/typescript';
@@ -110,8 +110,82 @@ describe('TypeScript', () => {
     expect(stderr).toMatch(/at fail \(.*lib\/a\.ts:5:[^]*src\/main\.ts:4:/);
   });
 
+  test.each(['commonjs', 'module'])('emits the metadata of decorators as %s', async (type) => {
+    const { stdout, stderr } = await compile({
+      'package.json': JSON.stringify({ type }),
+      'base.json': JSON.stringify({
+        compilerOptions: { experimentalDecorators: true, emitDecoratorMetadata: true },
+      }),
+      'tsconfig.json': '{ "extends": "./base.json", "compilerOptions": { "lib": ["es5"] } }',
+      'src/parts.ts': `export class Store {}
+        export interface Options {}
+        export enum Color { Red = 'red' }
+        Reflect.metadata = (key, types) => () => console.log(key, ...types.map((one) => one.name));`,
+      'src/main.ts': `import { Color, Options, Store } from './parts';
+        interface Removed {
+        }
+        const Injectable = () => () => {};
+        @Injectable()
+        class Service { constructor(store: Store, options: Options, color: Color, size: number) {} }
+        throw new Error(Service.name + require('node:path').basename(__filename));`,
+    });
+    expect(stdout).toBe('design:paramtypes Store Object String Number\n');
+    expect(stderr).toMatch(/Error: Servicemain\.ts\n.*src\/main\.ts:7:/);
+  });
+
+  test('names the line of a mistake in a file with decorators', async () => {
+    const files = {
+      'tsconfig.json': JSON.stringify({
+        compilerOptions: { experimentalDecorators: true, emitDecoratorMetadata: true },
+      }),
+      'src/main.ts': '@sealed class A {}\nconst a: = 1;',
+    };
+    await expect(compile(files)).rejects.toThrow(/src\/main\.ts:2: Unexpected "="/);
+  });
+
   test('names the file and line of a mistake', async () => {
     const files = { 'src/main.ts': "import './b.js';", 'src/b.ts': '\nconst a: = 1;' };
     await expect(compile(files)).rejects.toThrow(/src\/b\.ts:2: Unexpected "="/);
+  });
+});
+
+describe('a start script that changes folder', () => {
+  const manifest = (scripts: Files) => JSON.stringify({ scripts });
+  const API = {
+    'api/package.json': manifest({ prestart: 'echo pre', start: 'node s.js', tool: 'tool' }),
+    'api/s.js': 'console.log("api", require("path").basename(process.cwd()))',
+    'api/node_modules/.bin/tool': '#!/bin/sh\necho tool',
+    'plain/package.json': '{}',
+    'plain/server.js': 'console.log("default")',
+    'src/empty': '',
+  };
+
+  test.each<[Files, string]>([
+    [{ start: 'cd api && npm start' }, 'pre\napi api\n'],
+    [{ start: 'cd api; npm run tool; cd .. && npm run tool', tool: 'echo root' }, 'tool\nroot\n'],
+    [{ start: 'npm run a && npm run tool', a: 'cd api', tool: 'echo root' }, 'root\n'],
+    [{ start: 'cd plain && npm start' }, 'default\n'],
+    [{ start: 'cd src && npm run where', where: 'ls -d api' }, 'api\n'],
+  ])('%j runs the scripts of that folder', (scripts, printed) => {
+    const cwd = folder({ ...API, 'func.yml': SERVER, 'package.json': manifest(scripts) });
+    chmodSync(`${cwd}/api/node_modules/.bin/tool`, 0o755);
+    const [program, ...args] = (planBuild(loadFunction(cwd)) as OwnPlan).entrypoint!;
+    expect(args.join(' ')).not.toContain('npm');
+    expect(spawnSync(program!, args, { cwd, encoding: 'utf8' }).stdout).toBe(printed);
+  });
+
+  test('leaves the rest to npm if only the shell knows the folder', () => {
+    expect(start({ start: 'cd $DIR && npm start' }).at(-1)).toBe('cd $DIR && exec npm start');
+  });
+
+  test('compiles the TypeScript of that folder', () => {
+    const { typescript, entrypoint } = plan(SERVER, {
+      'package.json': manifest({ start: 'cd api && tsx --tsconfig t.json src/a.ts' }),
+      'api/package.json': '{"type": "module"}',
+    });
+    expect(typescript).toEqual([
+      { source: 'api/src/a.ts', output: 'api/src/a.ts.mjs', tsconfig: 'api/t.json' },
+    ]);
+    expect(entrypoint!.at(-1)).toBe('cd api && exec node --enable-source-maps src/a.ts.mjs');
   });
 });
