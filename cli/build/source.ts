@@ -1,5 +1,5 @@
 import { readFileSync, realpathSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { VERSION } from '../../common';
 import type { RuntimeName } from '../../engine';
 import type { FuncFile } from '../project/func-file';
@@ -7,7 +7,8 @@ import { type Code, collectCode, collectContext } from './code';
 import { nodeDependencies } from './dependencies/node';
 import { pythonDependencies } from './dependencies/python';
 import type { Dependencies } from './dependencies/types';
-import { type Files, hashContents, hashOf } from './files';
+import { type Files, hashOf } from './files';
+import { hashCode } from './fingerprint';
 import { fnDockerfile } from './fn-recipes';
 import { type OwnPlan, planBuild } from './plan';
 import { References } from './references';
@@ -89,7 +90,7 @@ function describe(fn: FuncFile, { files, leftOut, kept, followed }: Code, recipe
       `${join(fn.dir, path)} goes into the image, since ${reader} seems to read it. Anyone who has the ` +
       'image can read it too. Move it to secrets with `hotfn secret`, and add it to .dockerignore.',
   );
-  const fingerprint = fingerprintOf(files, recipe);
+  const fingerprint = fingerprintOf(fn, files, recipe);
   return { fn, code: files, fingerprint, inputs: [...followed.values()], notices, warnings };
 }
 
@@ -108,14 +109,14 @@ function readContext(fn: FuncFile): Source {
       warnings.push(`${its} cannot copy what is linked from outside as ${listOf(links)}`);
     }
   }
-  const fingerprint = fingerprintOf(files, 'Dockerfile');
+  const fingerprint = fingerprintOf(fn, files, 'Dockerfile');
   return { kind: 'dockerfile', fn, code: files, fingerprint, inputs: [], notices: [], warnings };
 }
 
-/** Without func.yml, whose version every deploy raises. Its other keys are compared one by one. */
-function fingerprintOf(files: Files, recipe: unknown): string {
-  const others = [...files].filter(([path]) => !/(^|\/)func\.(ya?ml|json)$/.test(path));
-  return hashOf([recipe, hashContents(new Map(others))]);
+/** Without the function's own func.yml, whose keys are compared one by one. */
+function fingerprintOf(fn: FuncFile, files: Files, recipe: unknown): string {
+  const others = [...files].filter(([path]) => path !== basename(fn.yaml.path));
+  return hashOf([recipe, hashCode(new Map(others))]);
 }
 
 function listOf(names: string[]): string {

@@ -91,6 +91,22 @@ describe('what goes into an image', () => {
     expect((await read({ 'func.yml': `${HANDLER}version: 9.0.0` })).fingerprint).toBe(fingerprint);
     expect((await read({ 'index.js': '1' })).fingerprint).not.toBe(fingerprint);
   });
+
+  test.each([
+    ['data/func.json', '{"version": 1}', '{"version": 2}'],
+    ['func.json', '{"a": 1}', '{"a": 2}'],
+    ['inner/func.yml', 'runtime: node\nmemory: 128', 'runtime: node\nmemory: 256'],
+    ['data/func.yaml', '{ not yaml 1', '{ not yaml 2'],
+  ])('the fingerprint follows %s', async (path, before, after) => {
+    const [first, second] = [await read({ [path]: before }), await read({ [path]: after })];
+    expect(first.fingerprint).not.toBe(second.fingerprint);
+  });
+
+  test('the fingerprint ignores the version of a nested function, which deploys raise', async () => {
+    const withVersion = (version: string) =>
+      read({ 'inner/func.yml': `${HANDLER}version: ${version}` });
+    expect((await withVersion('0.0.1')).fingerprint).toBe((await withVersion('0.0.2')).fingerprint);
+  });
 });
 
 describe('dependencies', () => {
