@@ -1,6 +1,7 @@
 import type { ReadableStreamDefaultReader, ReadableStreamReadResult } from 'node:stream/web';
 import { type HeaderList, isValidHeader, type Reply, toBuffer } from '../../fdk/src/internal';
 import { namedError } from '../shared/named-error';
+import { hasStaleEncoding } from './content-encoding';
 
 type Chunk = Uint8Array | string;
 type Reader = ReadableStreamDefaultReader<Chunk>;
@@ -13,8 +14,6 @@ interface BodyStart {
 
 /** Framing is ours to write, and `Fn-Http-*` would be taken for the protocol's own. */
 const RESERVED = /^(content-length|transfer-encoding|connection|keep-alive|fn-http-.*)$/;
-/** `fetch` decodes these, and leaves the header on the response that it returns. */
-const DECODED_BY_FETCH = /^(x-gzip|gzip|deflate|br)$/i;
 
 /** A body that is whole already goes out in one write. Any other is streamed until `signal` aborts. */
 export async function toReply(
@@ -26,12 +25,18 @@ export async function toReply(
   const { status } = response;
   const headers = headersOf(response);
   const reader = response.body?.getReader() as Reader | undefined;
-  const start = reader ? await readStart(reader) : { chunks: [] };
+  const start: BodyStart = reader ? await readStart(reader) : { chunks: [] };
+  const encoding = response.headers.get('content-encoding');
+  const isStale =
+    encoding !== null &&
+    (await hasStaleEncoding(response, () => readFirst(reader as Reader, start, signal)));
+  if (encoding !== null && !isStale) headers.push('content-encoding', encoding);
   const whole = start.next ? undefined : (start.chunks[0] ?? '');
 
   if (method === 'HEAD') {
     if (reader && start.next) cancel(reader);
-    const length = response.headers.get('content-length') ?? (reader && whole?.length);
+    const stated = isStale ? null : response.headers.get('content-length');
+    const length = stated ?? (reader && whole?.length);
     if (length !== undefined) headers.push('content-length', String(length));
     return { status, headers, body: '' };
   }
@@ -49,16 +54,16 @@ function check(response: unknown): void {
   if (bodyUsed) throw refuse('returned a Response whose body has been read already');
 }
 
+/** All but Content-Encoding, which depends on the body. */
 function headersOf(response: Response): HeaderList {
   const list: HeaderList = [];
   // Each Set-Cookie comes by itself here.
   for (const [name, value] of response.headers) {
     if (RESERVED.test(name)) continue;
-    if (name === 'content-encoding' && response.url && DECODED_BY_FETCH.test(value)) continue;
     if (!isValidHeader(name, value)) {
       throw namedError('TypeError', `the header "${name}" has a character that HTTP forbids`);
     }
-    list.push(name, value);
+    if (name !== 'content-encoding') list.push(name, value);
   }
   return list;
 }
@@ -87,6 +92,26 @@ function readStart(reader: Reader): Promise<BodyStart> {
     };
     next.then(take).catch(reject);
   });
+}
+
+/** Waits for the body's first bytes, and adds them to `start`. Undefined if there are none. */
+async function readFirst(
+  reader: Reader,
+  start: BodyStart,
+  signal: AbortSignal,
+): Promise<Buffer | undefined> {
+  const stop = (): void => cancel(reader);
+  if (signal.aborted) stop();
+  else signal.addEventListener('abort', stop);
+  while (start.next && !start.chunks[0]?.length) {
+    const { done, value } = await start.next;
+    start.chunks = done ? [] : [toBuffer(value)];
+    start.next = done ? undefined : reader.read();
+    // The failure is reported by whoever awaits this read, which may not happen at once.
+    start.next?.catch(() => {});
+  }
+  signal.removeEventListener('abort', stop);
+  return start.chunks[0]?.length ? start.chunks[0] : undefined;
 }
 
 function readRest(reader: Reader, start: BodyStart, signal: AbortSignal): AsyncIterable<Chunk> {

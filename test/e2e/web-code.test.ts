@@ -8,7 +8,10 @@ import { copyExample, deployFolder, installPackage, writeFolder } from '../suppo
 import { eventually } from '../support/http';
 import { output, tempDir } from '../support/processes';
 
-const HONO = `import { Hono } from 'hono';
+const HONO = `import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { gzipSync } from 'node:zlib';
+import { Hono } from 'hono';
 import { setCookie } from 'hono/cookie';
 import { fail, Status } from '@/status';
 
@@ -23,6 +26,16 @@ app.get('/me', (c) => {
 app.get('/away', (c) => c.redirect('/me'));
 app.get('/sized', (c) => c.body('four', 200, { 'Content-Length': '4' }));
 app.get('/fail', fail);
+app.get('/gzip', () => new Response(gzipSync('hello'), { headers: { 'Content-Encoding': 'gzip' } }));
+app.get('/proxy', async () => {
+  const upstream = createServer((_, response) => {
+    response.writeHead(200, { 'Content-Encoding': 'gzip' }).end(gzipSync('hello'));
+    upstream.close();
+  }).listen(0, '127.0.0.1');
+  await once(upstream, 'listening');
+  const fetched = await fetch('http://127.0.0.1:' + upstream.address().port);
+  return new Response(fetched.body, fetched);
+});
 app.post('/', (c) => new Response(c.req.raw.body, { headers: { 'Content-Type': 'text/plain' } }));
 app.get('/seen', (c) => c.json(seen));
 app.get('/wait', async (c) => {
@@ -77,6 +90,14 @@ describe('a Hono app in TypeScript', () => {
     expect((await call('/away')).headers.location).toBe('/t/test/app/me');
     const head = await call('/sized', { method: 'HEAD' });
     expect([head.status, head.headers['content-length'], head.text]).toEqual([200, '4', '']);
+  });
+
+  test.each(['/gzip', '/proxy'])('labels the body of %s as it is encoded', async (path) => {
+    const response = await fetch(`${docker.url}/t/test/app${path}`);
+    expect([await response.text(), response.headers.get('content-encoding')]).toEqual([
+      'hello',
+      path === '/gzip' ? 'gzip' : null,
+    ]);
   });
 
   test('names TypeScript lines in a stack trace', async () => {
