@@ -6,6 +6,7 @@ import {
   linkSync,
   mkdirSync,
   readFileSync,
+  renameSync,
   rmSync,
   type Stats,
   symlinkSync,
@@ -66,17 +67,26 @@ export function hashContents(files: Files, isRead: (path: string) => boolean = (
 
 /** A folder of ours, which is made to hold one set of files after another. */
 export class OutputFolder {
-  readonly path: string;
+  #path: string;
   readonly #isShared: boolean;
   /** Stamps by path. */
   readonly #written = new Map<string, string>();
 
   /** `isShared`: every user may read it, whatever the modes of the originals. */
   constructor(path: string, { isShared = false } = {}) {
-    this.path = path;
+    this.#path = path;
     this.#isShared = isShared;
     mkdirSync(path, { recursive: true });
     if (isShared) chmodSync(path, 0o755);
+  }
+
+  get path(): string {
+    return this.#path;
+  }
+
+  moveTo(path: string): void {
+    renameSync(this.#path, path);
+    this.#path = path;
   }
 
   /** Touches only what differs from the last time. A file that `twin` has too is linked from there. */

@@ -25,17 +25,24 @@ interface Layout {
 const PRELOAD = '.hotfn/inspect.cjs';
 const INSPECT_MOUNT = '/tmp/hotfn-inspect';
 
+/** How many versions keep their files: the one that serves, and two that a rollback can return to. */
+const KEPT_VERSIONS = 3;
+
 /**
  * Turns one function's source into something that the agent can run, as quickly as it can be done.
- * On our runtimes that is a folder and no image. There are two, so that new code is never written
- * under the containers that still serve the last code that started.
+ * On our runtimes that is a folder and no image. Each version that starts keeps its folder unchanged.
+ * The oldest is used again under a new name, so its revision finds no files rather than wrong ones.
  */
 export class Stage {
   readonly #scratch: Scratch;
   readonly #engine: Engine | undefined;
   readonly #path: string;
+  /** The folders of the versions that have started, the newest last. */
+  readonly #versions: OutputFolder[] = [];
+  /** The folder that is written next, which no revision names. */
   #next: OutputFolder;
-  #serving: OutputFolder;
+  /** The files in `#next`, if the last delivery was a folder. */
+  #delivered: Files | undefined;
   #builds = 0;
 
   /** Without an engine, functions are processes. */
@@ -44,20 +51,21 @@ export class Stage {
     this.#engine = engine;
     mkdirSync(join(scratch.path, 'functions'), { recursive: true });
     this.#path = mkdtempSync(join(scratch.path, 'functions/f'));
-    const folder = (name: string): OutputFolder =>
-      new OutputFolder(join(this.#path, name), { isShared: true });
-    [this.#next, this.#serving] = [folder('a'), folder('b')];
+    this.#next = new OutputFolder(this.#nextPath(), { isShared: true });
   }
 
   /** What the function's own output may call its folder. */
   get paths(): string[] {
-    return this.#engine ? [FUNCTION_FOLDER] : [this.#next.path, this.#serving.path];
+    return this.#engine
+      ? [FUNCTION_FOLDER]
+      : [this.#next, ...this.#versions].map(({ path }) => path);
   }
 
   /** Gives the image's name, which is new each time. */
   async deliver(source: Source, progress: Progress, inspector?: Inspector): Promise<string> {
     const options = { progress, scratch: join(this.#scratch.path, 'installs') };
     const engine = this.#engine;
+    this.#delivered = undefined;
     if (engine && source.kind !== 'own') return this.#buildImage(source, options);
     requireOwnRuntime(source, 'functions run here on the process driver');
     const layout = await (engine
@@ -65,15 +73,25 @@ export class Stage {
       : this.#asProcess(source, options));
     if (inspector) this.#addInspector(layout, inspector);
     const files = layout.files.set(FOLDER_MANIFEST, { text: JSON.stringify(layout.manifest) });
-    this.#next.write(files, this.#serving);
-    // So that the first save does not wait for every package to be laid out a second time.
-    if (this.#builds === 0) this.#serving.write(files, this.#next);
+    this.#next.write(files, this.#versions.at(-1));
+    this.#delivered = files;
     return `${pathToFileURL(this.#next.path).href}#${++this.#builds}`;
   }
 
   /** The agent now serves what was delivered last. */
   commit(): void {
-    [this.#next, this.#serving] = [this.#serving, this.#next];
+    if (!this.#delivered) return;
+    const serving = this.#next;
+    this.#versions.push(serving);
+    const oldest = this.#versions.length > KEPT_VERSIONS ? this.#versions.shift() : undefined;
+    oldest?.moveTo(this.#nextPath());
+    this.#next = oldest ?? new OutputFolder(this.#nextPath(), { isShared: true });
+    // So that the first save does not wait for every package to be laid out a second time.
+    if (this.#versions.length === 1) this.#next.write(this.#delivered, serving);
+  }
+
+  #nextPath(): string {
+    return join(this.#path, String(this.#builds));
   }
 
   async #asProcess(source: OwnSource, options: BuildOptions): Promise<Layout> {

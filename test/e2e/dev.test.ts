@@ -153,3 +153,32 @@ test('with no Docker, an app runs as processes, with its queue and schedules', a
   await daemon.stop();
   expect(readdirSync(temp)).toEqual([]);
 });
+
+test.each(['docker', 'process'])(
+  'with the %s driver, a rollback runs its own files or is refused',
+  async (driver) => {
+    const code = (word: string) => ({ 'a.js': `exports.run = () => '${word}';` });
+    const cwd = writeFolder({
+      'func.yml': 'name: a\nruntime: node20\nhandler: a.run',
+      ...code('1'),
+    });
+    const { daemon, url, save } = await startDev(cwd, ['--driver', driver]);
+    const [{ id: app }] = (await request(`${url}/v2/apps`)).json.items;
+    const [{ id }] = (await request(`${url}/v2/fns?app_id=${app}`)).json.items;
+    const answer = async () => (await request(`${url}/invoke/${id}`, { body: {} })).text;
+    const rollBack = (revision: number) =>
+      request(`${url}/v2/fns/${id}/rollback`, { body: { revision } });
+
+    await save(code('2'));
+    await save(code('3'));
+    await save({ 'a.js': 'throw new Error("no")' }, /still serves/);
+    for (const revision of [2, 1]) {
+      expect((await rollBack(revision)).status).toBe(200);
+      expect(await answer()).toContain(String(revision));
+    }
+    await save(code('4'));
+    expect((await rollBack(1)).text).toContain('cannot run');
+    expect(await answer()).toContain('4');
+    await daemon.stop();
+  },
+);

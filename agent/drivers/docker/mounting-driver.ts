@@ -89,7 +89,9 @@ export class MountingDriver implements Driver {
       }
       return await readFolderManifest(image);
     } catch (error) {
-      throw new HotfnError('image_unavailable', `cannot run ${image}: ${messageOf(error)}`);
+      const isGone = (error as NodeJS.ErrnoException).code === 'ENOENT';
+      const reason = isGone ? '`hotfn dev` no longer has its files' : messageOf(error);
+      throw new HotfnError('image_unavailable', `cannot run ${image}: ${reason}`);
     }
   }
 }
