@@ -8,6 +8,7 @@ import { literal } from '../build/shell';
 import { CliError } from '../errors';
 import { detect } from '../init/detect';
 import { type Finding, sourceFiles } from '../init/finding';
+import { keepEnvFilesOut } from '../init/ignore-file';
 import { keysOf } from '../init/keys';
 import { FDK_FOLDER, type Template, TEMPLATES } from '../init/templates';
 import { print, say, warn } from '../output';
@@ -43,6 +44,8 @@ export function init(dir: string, options: InitOptions, settings: object): void 
     path,
     path.endsWith('.json') ? `${JSON.stringify(keys, null, 2)}\n` : stringify(keys),
   );
+  // With --force the function may be deployed already, and may depend on its .env.
+  if (!existing) keepEnvFilesOut(dir);
   const folder = /^[\w./-]+$/.test(dir) ? dir : literal(dir).source;
   print(`Created ${path}. To deploy it:`);
   print(`  hotfn deploy --app demo --create-app --local ${folder}`);

@@ -1,3 +1,4 @@
+import { lstatSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { Files } from './files';
 import { IgnoreFile } from './ignore-file';
@@ -31,8 +32,12 @@ export function collectCode(dir: string, { command, withPackages }: CodeOptions 
   const unwanted = new Map<string, Unwanted>();
   const needed = new Map<string, string>();
 
+  // An exception such as `!**/a` may apply inside any ignored folder, but not inside a file.
+  const isIgnored = (path: string, from: string): boolean =>
+    ignoreFile.ignoresAll(path) ||
+    (ignoreFile.ignores(path) && lstatSync(from, { throwIfNoEntry: false })?.isFile() === true);
   const skip = (path: string, from: string): boolean => {
-    if (ignoreFile.ignoresAll(path) || (path === 'node_modules' && !withPackages)) return true;
+    if (isIgnored(path, from) || (path === 'node_modules' && !withPackages)) return true;
     const isInNeeded = [...needed.keys()].some((one) => `${path}/`.startsWith(`${one}/`));
     if (isInNeeded || ignoreFile.keeps(path) || IN_PACKAGE.test(path)) return false;
     const kind =

@@ -175,7 +175,8 @@ function prepareFiles(bundleFolder: string, metadata: DecoratorMetadata): Plugin
         const compiled = TYPESCRIPT.test(path) ? await metadata.compile(path, written) : undefined;
         const code = compiled ?? written;
         const loader = extname(path).replace(/^\.[cm]?/, '') as Loader;
-        if (!USES_OWN_PLACE.test(code)) return compiled ? { contents: compiled, loader } : undefined;
+        if (!USES_OWN_PLACE.test(code))
+          return compiled ? { contents: compiled, loader } : undefined;
         // The place is declared on the first line, so that no line changes its number.
         const place = `var __hotfnPlace = __hotfnLocate(${JSON.stringify(relative(bundleFolder, path))});`;
         return { contents: place + code.replace(/^\uFEFF?#!/, '//'), loader };

@@ -66,6 +66,12 @@ describe('what goes into an image', () => {
     expect(notices[0]).toContain('Left out z/.env, __pycache__.');
   });
 
+  test('a credential that .dockerignore keeps out brings no warning, whatever its exceptions', async () => {
+    const files = { '.env': '', 'index.js': 'dotenv', '.dockerignore': '.env\n!**/kept' };
+    const { code, warnings } = await read(files);
+    expect([code.has('.env'), warnings]).toEqual([false, []]);
+  });
+
   test('a Dockerfile is left alone, with a warning', async () => {
     const { kind, warnings } = await read({ Dockerfile: 'FROM a\nCOPY . .', '.env': '' });
     expect([kind, warnings]).toEqual(['dockerfile', [expect.stringContaining('can copy .env')]]);
