@@ -44,6 +44,7 @@ export class Retention {
     await store.removeBefore(now - policy.days * DAY_MS);
     for (const fnId of recorded) await store.trimRecords(fnId, policy.records);
     for (const fnId of logged) await store.trimLog(fnId, LIMITS.logLinesPerFunction);
+    await store.trimKeptEvents(now);
     if (now - this.#payloadsTrimmedAt < PAYLOADS_EVERY_MS) return;
     this.#payloadsTrimmedAt = now;
     await store.trimPayloads(LIMITS.payloadTotalBytes);

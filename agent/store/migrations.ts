@@ -87,6 +87,38 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        primary key (fn_id, minute, writer)) ${clustered}`,
     `create index call_statistics_by_minute on call_statistics (minute)`,
   ],
+  // Agents of 0.2.0 may still be writing to these tables, so every new column can be null.
+  '0006-kept-events-and-run-budgets': ({ id, bytes, clustered, lockTables }) => [
+    ...lockTables(
+      'idempotency_keys, call_records, workflow_revisions, workflow_runs, workflow_messages, workflow_events',
+    ),
+    `alter table idempotency_keys add column sender_hash text`,
+    `alter table call_records add column end_key ${id}`,
+    `create index call_records_by_end on call_records (fn_id, (coalesce(end_key, id))) where lane = 1`,
+    `alter table workflow_messages add column sent_at bigint`,
+    `alter table workflow_runs add column sealed_output ${bytes}`,
+    `update workflow_runs set size = coalesce(length(state), 0)
+       + (select coalesce(sum(size), 0) from call_payloads where call_id = workflow_runs.id)
+       + (select coalesce(sum(length(json)), 0) from workflow_values where run_id = workflow_runs.id)
+       where kept_until is null`,
+    `drop index workflow_runs_unfinished`,
+    `create index workflow_runs_unfinished on workflow_runs (fn_id, size) where kept_until is null`,
+    `alter table workflow_revisions add column keeps_events_of ${id}`,
+    `create index workflow_revisions_keeping on workflow_revisions (keeps_events_of)
+       where keeps_events_of is not null`,
+    `create table workflow_kept_events (
+       id ${id} primary key references workflow_events (id) on delete cascade, app_id ${id} not null,
+       digest ${id} not null, sent_at bigint not null, size bigint not null,
+       head text not null) ${clustered}`,
+    `create table workflow_event_keys (
+       app_id ${id} not null, selector ${id} not null, key_hash ${id} not null,
+       event_id ${id} not null references workflow_kept_events (id) on delete cascade,
+       primary key (app_id, selector, key_hash, event_id)) ${clustered}`,
+    `create index workflow_event_keys_by_event on workflow_event_keys (event_id)`,
+    `create table workflow_taken_events (
+       run_id ${id} not null references workflow_runs (id) on delete cascade, digest ${id} not null,
+       primary key (run_id, digest)) ${clustered}`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];
@@ -117,6 +149,7 @@ const TYPES = {
     bytes: 'blob',
     serial: 'integer primary key autoincrement',
     clustered: 'without rowid',
+    lockTables: (): string[] => [],
   },
   postgres: {
     ...INDEXED_FIELDS.postgres,
@@ -124,8 +157,29 @@ const TYPES = {
     bytes: 'bytea',
     serial: 'bigint generated always as identity primary key',
     clustered: '',
+    lockTables: (tables: string): string[] => [lockWithoutDeadlock(tables)],
   },
 };
+
+/**
+ * Running agents lock tables in other orders. So a migration takes all its locks first, and lets go
+ * and tries again well before PostgreSQL would end one of their transactions as a deadlock.
+ */
+function lockWithoutDeadlock(tables: string): string {
+  return `do $$ begin
+    set local lock_timeout = '100ms';
+    for attempt in 1..100 loop
+      begin
+        lock table ${tables} in access exclusive mode;
+        set local lock_timeout = default;
+        return;
+      exception when lock_not_available then
+        perform pg_sleep(0.1);
+      end;
+    end loop;
+    raise 'its tables are in use by a long transaction, such as a backup, and cannot be migrated yet';
+  end $$`;
+}
 
 export async function migrate<T>(db: Kysely<T>, dialect: DialectName): Promise<void> {
   const migrations: Record<string, Migration> = {};

@@ -214,7 +214,7 @@ export async function saveProgress(db: Db, reports: Progress[]): Promise<void> {
   );
   await startRuns(
     db,
-    reports.flatMap(({ record, start }) => (start ? { id: record.id, ...start } : [])),
+    reports.flatMap(({ record, start }) => (start ? { record, ...start } : [])),
   );
   await sendOutcomes(
     db,

@@ -1,6 +1,7 @@
 import { type DeleteResult, sql } from 'kysely';
 import { firstIdAt } from '../../common';
 import type { Database, Db } from './database';
+import { trimKeptEvents } from './kept-events';
 import { LANE } from './tables';
 
 /** Rows a statement, so that other work gets its turn in between. */
@@ -47,6 +48,10 @@ export class RetentionStore {
     );
   }
 
+  trimKeptEvents(now: number): Promise<void> {
+    return this.#database.run((db) => trimKeptEvents(db, now));
+  }
+
   /** Removes what was kept for runs that have gone, or that have read it. */
   async trimWorkflows(): Promise<void> {
     await this.#database.run(async (db) => {
@@ -55,7 +60,8 @@ export class RetentionStore {
         db,
       );
       await sql`delete from workflow_events
-        where not exists (select 1 from workflow_messages where event_id = workflow_events.id)`.execute(
+        where not exists (select 1 from workflow_messages where event_id = workflow_events.id)
+        and not exists (select 1 from workflow_kept_events where id = workflow_events.id)`.execute(
         db,
       );
       await sql`delete from workflow_revisions

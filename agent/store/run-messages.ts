@@ -17,18 +17,22 @@ export interface Outcome {
   detail?: string;
 }
 
-export async function startRuns(db: Db, starts: (RunStart & { id: string })[]): Promise<void> {
-  const revisions = new Map(starts.map(({ revision }) => [revision.id, revision]));
+export async function startRuns(
+  db: Db,
+  starts: (RunStart & { record: CallRecord })[],
+): Promise<void> {
+  const byRevision = new Map(starts.map((start) => [start.revision.id, start]));
   // In one order on every agent, or two transactions could wait for each other's rows.
-  for (const id of [...revisions.keys()].sort()) {
+  for (const [id, { revision, record }] of [...byRevision].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const keeps_events_of = revision.spec.keep_events ? record.app_id : null;
     await db
       .insertInto('workflow_revisions')
-      .values({ id, doc: JSON.stringify(revisions.get(id)) })
+      .values({ id, doc: JSON.stringify(revision), keeps_events_of })
       .onConflict((conflict) => conflict.doNothing())
       .execute();
   }
-  const rows = starts.map(({ id, revision, origin }) => ({
-    id,
+  const rows = starts.map(({ record, revision, origin }) => ({
+    id: record.id,
     fn_id: revision.fn_id,
     revision_id: revision.id,
     status: 'running' as const,
@@ -61,7 +65,16 @@ export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
       isTooLarge,
     } satisfies CallOutcome);
     const body = reply?.length && !isTooLarge ? reply : null;
-    return { run_id: run.id, fn_id: run.fn_id, due_at, size: body?.length ?? 0, head, body };
+    const sent_at = record.completed_at ?? Date.now();
+    return {
+      run_id: run.id,
+      fn_id: run.fn_id,
+      due_at,
+      sent_at,
+      size: body?.length ?? 0,
+      head,
+      body,
+    };
   });
   for (const chunk of inChunks(rows)) {
     await db.insertInto('workflow_messages').values(chunk).execute();

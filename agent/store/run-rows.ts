@@ -34,8 +34,11 @@ export interface CallOutcome extends Pick<
 }
 
 export interface Message {
-  head: CallOutcome | { kind: 'event' };
+  /** An event's `digest` stands for its source and id. */
+  head: CallOutcome | { kind: 'event'; digest?: string };
+  /** It is empty for an event that the run has taken already. */
   body: Buffer;
+  sentAt?: number;
 }
 
 /** A `selector` says what to read from an event, and the `key` is a hash of what that must give. */

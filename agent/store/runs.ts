@@ -115,6 +115,14 @@ export class RunStore {
     return row && (JSON.parse(row.doc) as Revision);
   }
 
+  /** The copy of a revision that has runs. */
+  async revision(id: string): Promise<Revision | undefined> {
+    const row = await this.#database.run((db) =>
+      db.selectFrom('workflow_revisions').select('doc').where('id', '=', id).executeTakeFirst(),
+    );
+    return row && (JSON.parse(row.doc) as Revision);
+  }
+
   /** The records of those of these calls that have ended. */
   async finished(ids: string[]): Promise<CallRecord[]> {
     const records: CallRecord[] = [];

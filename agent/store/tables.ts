@@ -1,5 +1,6 @@
 import type { Generated } from 'kysely';
 import type { CallStatus, Entities, LogLine } from '../../common';
+import type { KeptEvent } from './kept-events';
 import type { RunStatus, StepRow } from './run-rows';
 
 /** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
@@ -39,7 +40,12 @@ export interface Tables {
   log_lines: LogLine & { seq: Generated<number> };
 
   /** A copy of each revision that has runs, since the catalog keeps only the newest. */
-  workflow_revisions: { id: string; doc: string };
+  workflow_revisions: {
+    id: string;
+    doc: string;
+    /** Its app, if it has `keep_events`. */
+    keeps_events_of: string | null;
+  };
   workflow_runs: {
     id: string;
     fn_id: string;
@@ -66,6 +72,12 @@ export interface Tables {
   workflow_listeners: Record<'run_id' | 'app_id' | 'fn_id' | 'selector' | 'key_hash', string>;
   /** An event is stored once, however many runs have a message of it. */
   workflow_events: { id: string; body: Uint8Array };
+  /** The events that are kept for runs which may listen for them later. */
+  workflow_kept_events: KeptEvent;
+  /** The listeners that a kept event is for. */
+  workflow_event_keys: Record<'app_id' | 'selector' | 'key_hash' | 'event_id', string>;
+  /** The events that a run with `keep_events` has taken, by the digest of their source and id. */
+  workflow_taken_events: { run_id: string; digest: string };
   /** What a run has yet to read. While it is halted, `due_at` is null. */
   workflow_messages: {
     seq: Generated<number>;
@@ -73,6 +85,8 @@ export interface Tables {
     fn_id: string;
     due_at: number | null;
     event_id: string | null;
+    /** When its event was sent or its call ended. It is null if 0.2.0 wrote it. */
+    sent_at: number | null;
     size: number;
     head: string;
     body: Uint8Array | null;

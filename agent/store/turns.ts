@@ -1,18 +1,15 @@
 import { sql } from 'kysely';
-import { type CallRecord, KB, MB, toBuffer } from '../../common';
+import { type CallRecord, toBuffer } from '../../common';
 import { cancelCalls, type Effects, noEffects, repeatCalls } from './call-control';
 import { type Database, type Db, inChunks } from './database';
-import { publishEvents, type RoutedEvent } from './events';
+import { isKept, publishEvents, type RoutedEvent } from './events';
+import { type Inbox, loadInbox, setMessagesAside } from './inbox';
+import { lockKeptEvents, noteTakenEvents, offerKeptEvents } from './kept-events';
 import { enqueueCalls, type NewCall, type Progress, saveProgress } from './queue';
-import type { Listener, Message, RunOrigin, RunStatus, StepRow, ValueRow } from './run-rows';
-
-/** The most that one turn is given. */
-const INBOX = { messages: 1000, bytes: 16 * MB };
-/** A message up to this size is read together with its head. */
-const SMALL_BYTES = 4 * KB;
+import type { Listener, RunOrigin, RunStatus, StepRow, ValueRow } from './run-rows';
 
 /** A run, as it is read for a turn. */
-export interface LoadedRun {
+export interface LoadedRun extends Inbox {
   record: CallRecord;
   revisionId: string;
   status: RunStatus;
@@ -20,9 +17,6 @@ export interface LoadedRun {
   wakeAt: number | undefined;
   origin: RunOrigin;
   state: string | undefined;
-  messages: (Message & { seq: number })[];
-  /** It has further messages. */
-  hasMore: boolean;
 }
 
 /** All that one turn changes. */
@@ -36,6 +30,9 @@ export interface TurnChanges {
   addedRows: ValueRow[];
   droppedRows: string[];
   listeners: Listener[] | undefined;
+  /** With `keep_events`: the digests of the events that it took, and whether it began to listen. */
+  takenEvents: string[];
+  wantsKeptEvents: boolean;
   calls: NewCall[];
   /** Calls whose id has been used before. */
   repeats: NewCall[];
@@ -75,7 +72,7 @@ export class TurnStore {
         wakeAt: run.wake_at ?? undefined,
         origin: JSON.parse(run.origin) as RunOrigin,
         state: run.state ?? undefined,
-        ...(await loadMessages(db, id)),
+        ...(await loadInbox(db, id)),
       };
     });
   }
@@ -99,15 +96,22 @@ export class TurnStore {
   /** Gives nothing if the run has changed since it was read. */
   save(run: LoadedRun, changes: TurnChanges): Promise<Effects | undefined> {
     return this.#database.sharedTransaction(async (db) => {
+      const { record } = run;
+      const keepsEvent = changes.events.some(isKept);
+      if (this.#database.shared && (keepsEvent || changes.wantsKeptEvents)) {
+        await lockKeptEvents(db, record.app_id, keepsEvent ? 'keep' : 'read');
+      }
       if (!(await updateRun(db, run, changes))) return undefined;
       const effects = noEffects();
-      const { record } = run;
       for (const seqs of inChunks(changes.consumed)) {
         await db.deleteFrom('workflow_messages').where('seq', 'in', seqs).execute();
       }
       await saveSteps(db, record.id, changes.steps);
       await saveValues(db, record.id, changes);
       if (changes.listeners) await replaceListeners(db, record, changes.listeners);
+      await noteTakenEvents(db, record.id, changes.takenEvents);
+      if (changes.wantsKeptEvents && (await offerKeptEvents(db, record)))
+        effects.woken.push(record);
       await cancelCalls(db, changes.cancels, this.#database.shared, effects);
       const calls = [...changes.calls, ...(await repeatCalls(db, changes.repeats, effects))];
       await enqueueCalls(db, calls);
@@ -117,61 +121,6 @@ export class TurnStore {
       return effects;
     });
   }
-}
-
-/** Messages can still come for a run that is over. One that is halted may yet want them. */
-async function setMessagesAside(db: Db, runId: string, isHalted: boolean): Promise<void> {
-  if (!isHalted) await db.deleteFrom('workflow_messages').where('run_id', '=', runId).execute();
-  else {
-    const halted = db
-      .selectFrom('workflow_runs')
-      .select('id')
-      .where('id', '=', runId)
-      .where('status', '=', 'halted');
-    await db
-      .updateTable('workflow_messages')
-      .set({ due_at: null })
-      .where('run_id', 'in', halted)
-      .where('due_at', 'is not', null)
-      .execute();
-  }
-}
-
-async function loadMessages(
-  db: Db,
-  runId: string,
-): Promise<Pick<LoadedRun, 'messages' | 'hasMore'>> {
-  const withEvents = db
-    .selectFrom('workflow_messages as message')
-    .leftJoin('workflow_events as event', 'event.id', 'message.event_id');
-  const body = sql<Uint8Array | null>`coalesce(message.body, event.body)`;
-  const small = sql<Uint8Array | null>`case when size <= ${sql.lit(SMALL_BYTES)} then ${body} end`;
-  const all = await withEvents
-    .select(['seq', 'size', 'head', small.as('body')])
-    .where('run_id', '=', runId)
-    .orderBy('seq')
-    .limit(INBOX.messages + 1)
-    .execute();
-  let bytes = 0;
-  const rows = all.slice(0, INBOX.messages).filter(({ size }) => (bytes += size) <= INBOX.bytes);
-  const largeSeqs = rows.filter(({ size }) => size > SMALL_BYTES).map(({ seq }) => seq);
-  const large = new Map<number, Uint8Array | null>();
-  if (largeSeqs.length > 0) {
-    const read = await withEvents
-      .select(['seq', body.as('body')])
-      .where('seq', 'in', largeSeqs)
-      .execute();
-    for (const row of read) large.set(row.seq, row.body);
-  }
-  // One that has gone meanwhile was consumed by another agent's turn, so this one will not be stored.
-  const messages = rows
-    .filter(({ seq, size }) => size <= SMALL_BYTES || large.has(seq))
-    .map((row) => ({
-      seq: row.seq,
-      head: JSON.parse(row.head) as Message['head'],
-      body: toBuffer(row.body ?? large.get(row.seq) ?? new Uint8Array()),
-    }));
-  return { messages, hasMore: messages.length < all.length };
 }
 
 async function updateRun(

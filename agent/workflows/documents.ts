@@ -9,6 +9,8 @@ export interface Document {
   /** Every name that it may call, and perhaps some data that only looks like a call. */
   calls: string[];
   mayEmit: boolean;
+  /** The selectors of all its `listen` tasks, once an event has needed them. */
+  selectors?: string[];
 }
 
 const CACHED = 200;
@@ -24,10 +26,11 @@ export class Documents {
     this.#store = store;
   }
 
-  async of(runId: string, revisionId: string): Promise<Document> {
+  async of(revisionId: string): Promise<Document> {
     const cached = this.#cache.get(revisionId);
     if (cached) return cached;
-    const revision = this.#view.revisions.get(revisionId) ?? (await this.#store.revisionOf(runId));
+    const revision =
+      this.#view.revisions.get(revisionId) ?? (await this.#store.revision(revisionId));
     if (!revision) throw new HotfnError('not_found', 'Run not found');
     const calls = new Set<string>();
     let mayEmit = false;

@@ -8,6 +8,7 @@ import type { QueueWorker } from '../queue/worker';
 import type { EventStore, RoutedEvent } from '../store/events';
 import type { NewCall } from '../store/queue';
 import { traceContextOf, type Tracer } from '../telemetry/tracing';
+import type { Documents } from './documents';
 import type { EncodedEvent } from './engine/turn-types';
 import type { Threads } from './threads';
 
@@ -18,6 +19,7 @@ interface Parts {
   backlogs: Backlogs;
   worker: QueueWorker;
   threads: Threads;
+  documents: Documents;
   tracer: Tracer | undefined;
 }
 
@@ -71,20 +73,27 @@ export class Events {
     if (events.length === 0) return [];
     const { store, threads } = this.#parts;
     const { appId } = sender;
-    const selectors = [...new Set([...(await store.selectors(appId)), ...pending])];
+    const [listened, kept] = await Promise.all([
+      store.selectors(appId),
+      this.#keptSelectors(appId),
+    ]);
+    const selectors = [...new Set([...listened, ...pending, ...kept])];
     const routed: RoutedEvent[] = [];
     for (const event of events) {
       const { body } = event;
       // A function gets an event once, however many of its triggers match.
       const fnIds = new Set(this.#triggersFor(appId, event.type).map(({ fn_id }) => fn_id));
+      const audiences =
+        selectors.length > 0
+          ? await threads.run('quick', 'findAudiences', { body, selectors })
+          : [];
       routed.push({
         appId,
+        digest: digestOf(event),
         body,
         calls: await Promise.all([...fnIds].map((fnId) => this.#callFor(fnId, event, sender))),
-        audiences:
-          selectors.length > 0
-            ? await threads.run('quick', 'findAudiences', { body, selectors })
-            : [],
+        audiences,
+        keptFor: audiences.filter(({ selector }) => kept.has(selector)),
       });
     }
     return routed;
@@ -98,6 +107,20 @@ export class Events {
     return full.map(({ source }) => source);
   }
 
+  /** What the app's workflows with `keep_events` may listen for, in new runs and in those under way. */
+  async #keptSelectors(appId: string): Promise<Set<string>> {
+    const { store, view, documents, threads } = this.#parts;
+    const reachable = view.fns.within(appId).flatMap((fn) => view.reachable(fn));
+    const current = reachable.filter(({ spec }) => spec.keep_events).map(({ id }) => id);
+    const selectors = new Set<string>();
+    for (const id of new Set([...current, ...(await store.keepingRevisions(appId))])) {
+      const document = await documents.of(id);
+      document.selectors ??= await threads.run('quick', 'findSelectors', { json: document.json });
+      for (const selector of document.selectors) selectors.add(selector);
+    }
+    return selectors;
+  }
+
   #triggersOf(appId: string): Trigger[] {
     return this.#parts.view.routes.within(appId).filter(({ type }) => type === 'event');
   }
@@ -106,11 +129,7 @@ export class Events {
     return this.#triggersOf(appId).filter(({ source }) => matchesEventPattern(source, type));
   }
 
-  async #callFor(
-    fnId: string,
-    { id, source, body }: EncodedEvent,
-    sender: Sender,
-  ): Promise<NewCall> {
+  async #callFor(fnId: string, event: EncodedEvent, sender: Sender): Promise<NewCall> {
     const { view, queue } = this.#parts;
     const fn = view.fn(fnId);
     const headers = ['Content-Type', 'application/cloudevents+json', ...sender.traceHeaders];
@@ -118,12 +137,17 @@ export class Events {
       id: newId(),
       target: { fn, revision: view.revisionOf(fn) },
       trigger: 'event',
-      request: { gateway: false, method: 'POST', url: '', headers, body },
+      request: { gateway: false, method: 'POST', url: '', headers, body: event.body },
       parent: sender.run,
-      // These two identify a CloudEvent, so one that is sent again starts nothing.
-      idempotencyKey: `event ${createHash('sha256').update(`${source}\n${id}`).digest('base64url')}`,
+      // An event that is sent again starts nothing.
+      idempotencyKey: `event ${digestOf(event)}`,
     });
     call.record.trace_id = sender.traceId;
     return call;
   }
+}
+
+/** Its source and its id together identify a CloudEvent. */
+function digestOf({ source, id }: EncodedEvent): string {
+  return createHash('sha256').update(`${source}\n${id}`).digest('base64url');
 }

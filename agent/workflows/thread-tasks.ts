@@ -1,7 +1,13 @@
-import { type CloudEvent, type DocumentProblem, WorkflowCheck } from '../../common/workflows';
+import {
+  type CloudEvent,
+  type DocumentProblem,
+  type Workflow,
+  WorkflowCheck,
+} from '../../common/workflows';
 import { defineTask } from '../offload/tasks';
 import type { Audience } from '../store/run-rows';
 import { audienceOf } from './engine/event-filters';
+import { selectorsIn } from './engine/listen';
 import { jq } from './engine/scope';
 import { takeTurn } from './engine/turn';
 
@@ -24,6 +30,10 @@ async function findAudiences(given: { body: Buffer; selectors: string[] }): Prom
   return audiences;
 }
 
-export const THREAD_TASKS = { takeTurn, checkDocument, findAudiences };
+function findSelectors({ json }: { json: string }): string[] {
+  return selectorsIn(JSON.parse(json) as Workflow);
+}
+
+export const THREAD_TASKS = { takeTurn, checkDocument, findAudiences, findSelectors };
 
 for (const work of Object.values(THREAD_TASKS)) defineTask<never, unknown>(__filename, work);

@@ -14,7 +14,7 @@ import type { Store } from '../store/store';
 import type { LoadedRun, TurnChanges } from '../store/turns';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Tracer } from '../telemetry/tracing';
-import { type Document, Documents } from './documents';
+import type { Document, Documents } from './documents';
 import type { Ending, StepCall, TurnInput, TurnOutput } from './engine/turn-types';
 import type { Events } from './events';
 import { TIMER_MS } from './scheduler';
@@ -34,7 +34,12 @@ export interface TurnParts {
   log: Logger;
 }
 
-type Parts = TurnParts & { threads: Threads; events: Events; waiters: Waiters };
+type Parts = TurnParts & {
+  threads: Threads;
+  documents: Documents;
+  events: Events;
+  waiters: Waiters;
+};
 type Input = Omit<TurnInput, 'expressionMs'>;
 
 /** A run that has ended is kept as long again as it lasted, up to this. */
@@ -44,22 +49,20 @@ const NO_BODY = Buffer.alloc(0);
 /** Takes one turn of a run: reads it, has a thread interpret it, and stores all that follows at once. */
 export class Turns {
   readonly #parts: Parts;
-  readonly #documents: Documents;
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#documents = new Documents(parts.catalog.view, parts.store.runs);
   }
 
   /** Gives the time of the run's next turn, if it has one without a further message. */
   async take(runId: string): Promise<number | undefined> {
-    const { store, catalog, worker } = this.#parts;
+    const { store, catalog, documents, worker } = this.#parts;
     const run = await store.turns.load(runId);
     if (!run) return undefined;
     if (run.messages.length === 0 && (run.wakeAt ?? Infinity) > Date.now()) return run.wakeAt;
     // Another agent may have started a workflow that we have yet to hear of.
     if (!catalog.view.fns.get(run.record.fn_id)) await catalog.refresh();
-    const document = await this.#documents.of(runId, run.revisionId);
+    const document = await documents.of(run.revisionId);
     const output = await this.#interpret(run, await this.#inputFor(run, document));
     if (!output) return 0;
     const target = this.#targetOf(run.record, document.revision);
@@ -92,6 +95,8 @@ export class Turns {
         isJson: /json/i.test(findHeader(request.headers, 'content-type') ?? ''),
       },
       messages: isStopped ? [] : messages,
+      readUntil: run.readUntil,
+      keepsEvents: revision.spec.keep_events,
       rows: [],
       secrets: isStopped ? {} : this.#secretsOf(record.app_id, revision),
       hidden: view.redactor(record.app_id).secrets,
@@ -170,6 +175,8 @@ export class Turns {
       addedRows,
       droppedRows,
       listeners,
+      takenEvents: output.takenEvents,
+      wantsKeptEvents: output.wantsKeptEvents,
       cancels,
       calls,
       repeats,

@@ -4,6 +4,7 @@ import { repeat } from '../repeat';
 import type { Effects } from '../store/call-control';
 import { isFinished } from '../store/queue';
 import type { StepFilter } from '../store/steps';
+import { Documents } from './documents';
 import { Events } from './events';
 import { encodeSteps } from './outline';
 import { Scheduler } from './scheduler';
@@ -35,9 +36,12 @@ export class Workflows {
     const { store, catalog, worker, log } = parts;
     const threads = this.#threads;
     this.#parts = parts;
-    this.events = new Events({ ...parts, store: store.events, view: catalog.view, threads });
+    const { view } = catalog;
+    const documents = new Documents(view, store.runs);
+    this.events = new Events({ ...parts, store: store.events, view, threads, documents });
     this.waiters = new Waiters(store.runs);
-    const turns = new Turns({ ...parts, threads, events: this.events, waiters: this.waiters });
+    const { events, waiters } = this;
+    const turns = new Turns({ ...parts, threads, documents, events, waiters });
     this.#scheduler = new Scheduler(store.runs, (id) => turns.take(id), log);
     worker.onRunDue = (run) => this.#scheduler.wake(run);
   }

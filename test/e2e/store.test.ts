@@ -53,7 +53,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     const { id } = call.record;
     await a.queue.enqueue([call]);
     await a.queue.claim(fn_id, 1, 2000, 8000);
-    const start = { revision: { id: newId(), fn_id }, origin: {} };
+    const start = { revision: { id: newId(), fn_id, spec: {} }, origin: {} };
     await a.queue.report([{ record: { ...call.record, status: 'running' }, start }]);
     const none = {
       consumed: [],
@@ -63,6 +63,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
       repeats: [],
       cancels: [],
       events: [],
+      takenEvents: [],
     };
     const turn = (more: object) => ({ state: '{}', calls: [], ...none, ...more });
     const read = await a.turns.load(id);

@@ -5,7 +5,9 @@ import {
   type EventFilter,
   type EventFilters,
   expressionIn,
+  outline,
   type TaskNode,
+  type Workflow,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
 import type { Listener } from '../../store/run-rows';
@@ -73,8 +75,21 @@ export function listenersOf(run: Run, frame: Frame): Listener[] {
   );
 }
 
-/** Has a listening step consume the event, if it is one that it waits for. */
-export async function offerEvent(run: Run, frame: Frame, event: CloudEvent): Promise<void> {
+/** The selector of every listener that a run of this workflow may come to have. */
+export function selectorsIn(workflow: Workflow): string[] {
+  const filters = [...outline(workflow).values()].flatMap((node) =>
+    node.kind === 'listen' ? strategyOf(node).filters : [],
+  );
+  return filters.map((filter) => {
+    const known = Object.entries(filter.correlate ?? {}).filter(
+      ([, { expect }]) => expect !== undefined,
+    );
+    return listenerFor(filter, Object.fromEntries(known.map(([name]) => [name, '']))).selector;
+  });
+}
+
+/** Has a listening step take the event, if it is one that it waits for. Says whether it did. */
+export async function offerEvent(run: Run, frame: Frame, event: CloudEvent): Promise<boolean> {
   const listening = frame.listening as Listening;
   const node = run.nodeOf(frame) as TaskNode<'listen'>;
   const { to, until, own, filters } = strategyOf(node);
@@ -107,8 +122,9 @@ export async function offerEvent(run: Run, frame: Frame, event: CloudEvent): Pro
         events.map((id) => run.values.get(id)),
       );
     } else if (!until) listening.isOver = !to.all || areMet(0, own.length);
-  } else return;
+  } else return false;
   run.agenda.add(frame.id);
+  return true;
 }
 
 async function passes(

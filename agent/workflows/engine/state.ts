@@ -89,6 +89,8 @@ export interface RunState {
   context?: ValueId;
   /** It has faulted or been cancelled. Its frames are kept, so that it can go on from there. */
   isHalted?: boolean;
+  /** While it has timers that are overdue: how far it is behind the clock. */
+  lagMs?: number;
 }
 
 /** What is kept of a step for people to read. */
@@ -110,7 +112,20 @@ export interface Preview {
   bytes?: number;
 }
 
-export function newState(): RunState {
+/**
+ * Precedes a state that 0.2.0 would misread. During a rolling update, an agent of that release then
+ * cannot parse it, and leaves the run for a newer one.
+ */
+const NEWER_MARK = 'v2 ';
+
+export function encodeState(state: RunState, needsNewerAgent: boolean): string {
+  return (needsNewerAgent ? NEWER_MARK : '') + JSON.stringify(state);
+}
+
+/** Without a text, it gives the state of a run that has yet to begin. */
+export function decodeState(text: string | undefined): RunState {
+  if (text)
+    return JSON.parse(text.slice(text.startsWith(NEWER_MARK) ? NEWER_MARK.length : 0)) as RunState;
   return { frames: [], agenda: [], values: {}, lastValue: 0, bytes: 0, steps: 0, reached: {} };
 }
 

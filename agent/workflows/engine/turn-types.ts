@@ -13,6 +13,10 @@ export interface TurnInput {
   state?: string;
   request?: { body: Buffer; isJson: boolean };
   messages: Message[];
+  /** No timer after this time may ring, since it may have earlier messages. By default, now. */
+  readUntil?: number;
+  /** The workflow has `keep_events`. */
+  keepsEvents?: boolean;
   /** The large values that an earlier try at this turn asked for. */
   rows: ValueRow[];
   /** The secrets that the workflow may read. */
@@ -74,6 +78,10 @@ export interface TurnOutput {
   log: string[];
   /** All that it listens for, if that has changed. */
   listeners?: Listener[];
+  /** With `keep_events`: the digests of the events that it took. */
+  takenEvents: string[];
+  /** With `keep_events`: a task has begun to listen, and needs the events that were sent before. */
+  wantsKeptEvents: boolean;
   /** When it next has something to do, unless a message comes first. */
   wakeAt?: number;
   ending?: Ending;

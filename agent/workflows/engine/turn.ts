@@ -16,7 +16,8 @@ import { halt, raise, resume } from './halt';
 import { listenersOf, offerEvent } from './listen';
 import { type Program, Run } from './run';
 import { jq } from './scope';
-import { type Frame, newState, type RunState } from './state';
+import { decodeState, encodeState, type Frame } from './state';
+import { Timers } from './timers';
 import type { TurnInput, TurnOutput, TurnResult } from './turn-types';
 import { MissingRows } from './values';
 
@@ -36,7 +37,7 @@ export async function takeTurn(input: TurnInput): Promise<TurnResult> {
   const isQuickThread = input.expressionMs < WORKFLOW_LIMITS.expressionMs;
   if (isQuickThread && !input.stop && program.slowUntil > Date.now()) return { isSlow: true };
   await jq.load();
-  const state = input.state ? (JSON.parse(input.state) as RunState) : newState();
+  const state = decodeState(input.state);
   try {
     return await new Turn(new Run(input, program, state)).take();
   } catch (error) {
@@ -60,48 +61,70 @@ class Turn {
   readonly #run: Run;
   readonly #endsAt = performance.now() + TURN.ms;
   readonly #byCall = new Map<string, Frame>();
+  readonly #timers: Timers;
+  /** The frames that were listening when the turn began, and their listeners. */
+  readonly #listening: Set<Frame>;
+  readonly #listened: Listener[];
+  readonly #takenEvents = new Set<string>();
 
   constructor(run: Run) {
+    const { request, stop } = run.input;
     this.#run = run;
     for (const frame of run.frames.values()) if (frame.call) this.#byCall.set(frame.call.id, frame);
+    this.#listening = new Set(this.#listeningFrames());
+    this.#listened = this.#listeners();
+    if (request) this.#begin(request);
+    if (stop) halt(run, stop.status, Fault.of('runtime', stop.reason));
+    else if (run.state.isHalted && !run.ending) resume(run);
+    this.#timers = new Timers(run);
   }
 
   async take(): Promise<TurnOutput> {
     const run = this.#run;
-    const { messages, request, stop } = run.input;
-    const listened = this.#listeners();
-
-    let consumed = 0;
-    if (request) this.#begin(request);
-    if (stop) halt(run, stop.status, Fault.of('runtime', stop.reason));
-    else if (run.state.isHalted && !run.ending) resume(run);
-    for (const message of messages) {
-      if (run.ending || (consumed > 0 && this.#isSpent())) break;
-      await this.#receive(message);
-      consumed++;
-      // An event may be for the `listen` that follows from the message before it.
-      if (messages[consumed]?.head.kind === 'event') await this.#work();
-    }
-    // What came before a deadline counts, however late it is read.
-    if (consumed === messages.length) this.#ringTimers();
+    const consumed = await this.#catchUp();
     await this.#work();
 
     const listeners = this.#listeners();
+    const firstTimer = this.#timers.close();
     Object.assign(run.state, { frames: [...run.frames.values()], agenda: [...run.agenda] });
     if (run.ending?.status === 'success') run.state.context = undefined;
     return {
       ...run.values.sweep(),
-      state: JSON.stringify(run.state),
+      state: encodeState(run.state, run.input.keepsEvents === true),
       consumed,
       steps: [...run.steps.values()],
       calls: [...run.calls.values()],
       cancels: run.cancels,
       events: run.events,
       log: run.log,
-      listeners: isDeepStrictEqual(listeners, listened) ? undefined : listeners,
-      wakeAt: this.#wakeAt(),
+      listeners: isDeepStrictEqual(listeners, this.#listened) ? undefined : listeners,
+      takenEvents: [...this.#takenEvents],
+      wantsKeptEvents: this.#wantsKeptEvents(),
+      wakeAt: run.ending ? undefined : run.agenda.size > 0 ? Date.now() : firstTimer,
       ending: run.ending,
     };
+  }
+
+  /** Reads messages and rings timers, in the order in which they happened. Says how many it read. */
+  async #catchUp(): Promise<number> {
+    const run = this.#run;
+    const timers = this.#timers;
+    const { messages } = run.input;
+    let consumed = 0;
+    do {
+      const message = messages[consumed];
+      if (run.ending) break;
+      if (message && (message.sentAt ?? 0) <= timers.next) {
+        timers.reach(message.sentAt);
+        await this.#receive(message);
+        // An event may be for the `listen` that follows from the message before it.
+        if (messages[++consumed]?.head.kind === 'event') await this.#work();
+      } else if (timers.next === Infinity) break;
+      else if (timers.hasTimeLeft && run.agenda.size > 0) await this.#work();
+      else if (timers.hasTimeLeft && this.#wantsKeptEvents()) break;
+      else await this.#advance(timers.ring());
+    } while (!this.#isSpent());
+    return consumed;
   }
 
   #begin({ body, isJson }: NonNullable<TurnInput['request']>): void {
@@ -126,17 +149,18 @@ class Turn {
       if (!frame || !run.frames.has(frame.id) || frame.call?.status === 'ended') return;
       return this.#guard(frame, () => receiveOutcome(run, frame, head, body));
     }
+    const { digest = '' } = head;
+    if (body.length === 0 || this.#takenEvents.has(digest)) return;
     const event = JSON.parse(body.toString()) as CloudEvent;
-    for (const frame of [...run.frames.values()]) {
-      const isListening = frame.listening?.isOver === false && run.frames.has(frame.id);
-      if (isListening && !run.ending) await this.#guard(frame, () => offerEvent(run, frame, event));
-    }
-  }
-
-  #ringTimers(): void {
-    const now = Date.now();
-    for (const frame of this.#run.frames.values()) {
-      if (timerOf(frame) <= now) this.#run.agenda.add(frame.id);
+    const { keepsEvents } = run.input;
+    for (const frame of this.#listeningFrames()) {
+      // A task that has just begun gets this event in the next turn, after any that were sent earlier.
+      if (keepsEvents && digest && !this.#listening.has(frame)) continue;
+      if (run.ending || !run.frames.has(frame.id)) continue;
+      await this.#guard(frame, async () => {
+        const isTaken = await offerEvent(run, frame, event);
+        if (isTaken && keepsEvents && digest) this.#takenEvents.add(digest);
+      });
     }
   }
 
@@ -145,11 +169,15 @@ class Turn {
     const run = this.#run;
     for (const id of run.agenda) {
       if (run.ending) return;
-      run.agenda.delete(id);
-      const frame = run.frames.get(id) as Frame;
-      await this.#guard(frame, () => advance(run, frame));
+      await this.#advance(run.frames.get(id) as Frame);
       if (this.#isSpent()) return;
     }
+  }
+
+  #advance(frame: Frame): Promise<void> {
+    const run = this.#run;
+    run.agenda.delete(frame.id);
+    return this.#guard(frame, () => this.#timers.hidingDeadline(frame, () => advance(run, frame)));
   }
 
   async #guard(frame: Frame, work: () => Promise<void> | void): Promise<void> {
@@ -172,21 +200,18 @@ class Turn {
     );
   }
 
+  #listeningFrames(): Frame[] {
+    const { state, frames } = this.#run;
+    if (state.isHalted) return [];
+    return [...frames.values()].filter(({ listening }) => listening?.isOver === false);
+  }
+
   #listeners(): Listener[] {
-    const run = this.#run;
-    if (run.state.isHalted) return [];
-    return [...run.frames.values()].flatMap((frame) => listenersOf(run, frame));
+    return this.#listeningFrames().flatMap((frame) => listenersOf(this.#run, frame));
   }
 
-  #wakeAt(): number | undefined {
-    const { ending, agenda, state } = this.#run;
-    if (ending) return undefined;
-    if (agenda.size > 0) return Date.now();
-    const first = state.frames.reduce((least, frame) => Math.min(least, timerOf(frame)), Infinity);
-    return first === Infinity ? undefined : first;
+  #wantsKeptEvents(): boolean {
+    if (!this.#run.input.keepsEvents) return false;
+    return this.#listeningFrames().some((frame) => !this.#listening.has(frame));
   }
-}
-
-function timerOf({ wakeAt = Infinity, deadline = Infinity }: Frame): number {
-  return Math.min(wakeAt, deadline);
 }
