@@ -18,11 +18,10 @@ export function byDomain(view: View, incoming: Incoming, host: string, path: str
 }
 
 /** Returns the id of the trigger's function. */
-function noteMatch(incoming: Incoming, path: string, { trigger, params }: Match): string {
+function noteMatch(incoming: Incoming, path: string, match: Match): string {
   incoming.path = path;
-  incoming.trigger = trigger;
-  incoming.params = params;
-  return trigger.fn_id;
+  incoming.match = match;
+  return match.trigger.fn_id;
 }
 
 export function byId(view: View, incoming: Incoming, id: string, path: string): Fn {

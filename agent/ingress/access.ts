@@ -6,6 +6,7 @@ import {
   HotfnError,
   isLoopback,
   parseRate,
+  type Trigger,
 } from '../../common';
 import type { View } from '../catalog/view';
 import type { Incoming } from './incoming';
@@ -52,7 +53,9 @@ export class Access {
   admit(incoming: Incoming, fn: Fn, { kind }: Route): void {
     const hasToken = this.#takeToken(incoming, fn);
     if (kind === 'nested') return;
-    this.#limitRate(incoming, fn);
+    const { trigger, spellingOf } = incoming.match ?? {};
+    if (spellingOf) this.#limitRate(incoming, spellingOf);
+    this.#limitRate(incoming, trigger?.rate_limit ? trigger : fn);
     if (hasToken) return;
     if (fn.private) {
       const message = 'the function is private, and needs a valid bearer token';
@@ -64,8 +67,7 @@ export class Access {
     throw new HotfnError('unauthorized', message);
   }
 
-  #limitRate(incoming: Incoming, fn: Fn): void {
-    const { id, rate_limit } = incoming.trigger?.rate_limit ? incoming.trigger : fn;
+  #limitRate(incoming: Incoming, { id, rate_limit }: Fn | Trigger): void {
     const rate = rate_limit && parseRate(rate_limit);
     if (!rate) return;
     const key = `${id} ${rate_limit} ${clientOf(incoming.clientAddress)}`;

@@ -20,6 +20,7 @@ import {
 } from '../../common';
 import { noteLargeBody } from '../heap';
 import type { Caller, Parent } from '../calls/call';
+import type { Match } from '../catalog/path-router';
 import { formats } from '../formats';
 import { type Bodies, declaredLength, slowestTransferMs, whenOver } from './bodies';
 import { corsHeaders, withoutGrants } from './cors';
@@ -48,10 +49,8 @@ export class Incoming implements Caller, ReplySink {
   parent: Parent | undefined;
   /** As the client wrote it: the path below the function, or below the app for a trigger. */
   path = '';
-  /** The trigger that matched, if one did. */
-  trigger: Trigger | undefined;
-  /** That trigger's path parameters, as a query string. */
-  params: string | undefined;
+  /** How its path matched a trigger, if it came by one. */
+  match: Match | undefined;
   /** The tag that the caller asked for, on the routes that take one. */
   tag: string | undefined;
   /** The caller has no say in how the call is run, and learns no detail of a failure. */
@@ -82,6 +81,15 @@ export class Incoming implements Caller, ReplySink {
 
   get method(): string {
     return this.req.method ?? 'GET';
+  }
+
+  get trigger(): Trigger | undefined {
+    return this.match?.trigger;
+  }
+
+  /** The trigger's path parameters, as a query string. */
+  get params(): string | undefined {
+    return this.match?.params;
   }
 
   /** The source of the trigger that matched. */

@@ -9,10 +9,11 @@ export function toWebRequest<Request extends CallRequest>(
   incoming: Incoming,
   request: Request,
 ): Request {
-  const { path, route = '', req } = incoming;
+  const { path, match, req } = incoming;
   const url = req.url ?? '';
   const pathEnd = url.includes('?') ? url.indexOf('?') : url.length;
-  const prefixEnd = pathEnd - path.length + mountedLength(route, path);
+  const hidden = path.split('/', 1 + (match?.mountDepth ?? 0)).join('/');
+  const prefixEnd = pathEnd - path.length + hidden.length;
   const below = url.slice(prefixEnd);
   const [site = ''] = /^\w+:\/\/[^/]*/.exec(request.url) ?? [];
   return {
@@ -20,13 +21,6 @@ export function toWebRequest<Request extends CallRequest>(
     url: site + (below.startsWith('/') ? below : `/${below}`),
     headers: incoming.forwardedHeaders(url.slice(0, prefixEnd)),
   };
-}
-
-/** How much of a path is its trigger's own. A source with parameters and no wildcard keeps them. */
-function mountedLength(source: string, path: string): number {
-  if (!source.endsWith('/*') && source.includes('/:')) return 0;
-  const segments = source.replace(/\/\*?$/, '').split('/').length;
-  return path.split('/', segments).join('/').length;
 }
 
 /** Puts the prefix back into a `Location` on the app's own site, unless the app has done so. */

@@ -30,3 +30,52 @@ describe('triggers', () => {
     fc.assert(fc.property(fc.string({ unit: 'grapheme', minLength: 1 }), survives), { seed: 1 });
   });
 });
+
+describe('a function with several triggers', () => {
+  const limit = { rate_limit: '1/minute' };
+  const own = [
+    ...[{ source: '/*' }, { source: '/v1/*' }, { source: '/about' }, { source: '/users/:id' }],
+    ...[
+      { source: '/login', ...limit },
+      { source: '/v1/login', ...limit },
+    ],
+    ...[
+      { source: '/api/*', ...limit },
+      { source: '/api/health' },
+      { source: '/u/:id/pay', ...limit },
+    ],
+  ];
+  const triggers = [
+    ...own.map((keys) => ({ fn_id: 'web', ...keys })),
+    { fn_id: 'other', source: '/hook', ...limit },
+  ];
+  const router = new PathRouter(triggers.map((keys) => ({ type: 'http', ...keys })) as never);
+
+  test.each([
+    ['/about', 0],
+    ['/login', 0],
+    ['/api/users', 0],
+    ['/api/health', 0],
+    ['/v1/users', 1],
+    ['/v1/login', 1],
+    ['/hook', 1],
+  ])('a server is shown %s without its first %d segments', (path, depth) => {
+    expect(router.match(path)?.mountDepth).toBe(depth);
+  });
+
+  test.each([
+    ...['/login/', '/LOGIN', '//login', '/./login', '/a/../login', '/%2e/login', '/../login'].map(
+      (path) => [path, '/login'],
+    ),
+    ...['/login;a=b', '/login#a', '/%2Flogin', '/\\login'].map((path) => [path, '/login']),
+    ['/v1/../login', '/v1/login'],
+    ['/V1//Login/', '/v1/login'],
+    ['/API/users', '/api/*'],
+    ['/u/7/PAY/', '/u/:id/pay'],
+    ['/API/health', undefined],
+    ['/logins', undefined],
+    ['/HOOK', undefined],
+  ])('%s counts towards the limit of %s', (path, source) => {
+    expect(router.match(path)?.spellingOf?.source).toBe(source);
+  });
+});
