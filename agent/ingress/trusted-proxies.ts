@@ -1,10 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP, type Socket } from 'node:net';
 import { filterHeaders, type HeaderList, HotfnError } from '../../common';
+import { mayBeForwarded } from './forwarding-headers';
 
 const HOST = /^(?:[\w.~-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
-
-const FORWARDING = /^(forwarded|x-real-ip|x-forwarded-(for|host|port|prefix|proto))$/;
 
 /** Decides whose `X-Forwarded-*` headers are believed, and reads them. */
 export class TrustedProxies {
@@ -79,7 +78,8 @@ export class TrustedProxies {
   forward(req: IncomingMessage, headers: HeaderList, stripped = ''): HeaderList {
     const [, scheme = '', host = '', outer = ''] =
       /^(\w+):\/\/([^/]*)(.*)/.exec(this.origin(req)) ?? [];
-    const kept = filterHeaders(headers, (name) => !FORWARDING.test(name));
+    const isFromProxy = this.#isFromProxy(req.socket);
+    const kept = filterHeaders(headers, (name) => mayBeForwarded(name, isFromProxy));
     kept.push(
       'X-Forwarded-For',
       this.clientAddress(req),

@@ -38,3 +38,16 @@ describe('forwarding headers', () => {
     },
   );
 });
+
+test('the headers of a CDN or a sign-in proxy pass only from a trusted proxy', () => {
+  const proxies = new TrustedProxies(['10.0.0.1']);
+  const names = ['X-Forwarded-User', 'CF-Connecting-IP', 'X_Forwarded_User', 'X-Forwarded-Ssl'];
+  const kept = (remoteAddress: string) =>
+    proxies
+      .forward(
+        { socket: { remoteAddress }, headers: {} } as never,
+        names.flatMap((name) => [name, '']),
+      )
+      .filter((name) => names.includes(name));
+  expect([kept('10.0.0.1'), kept('10.0.0.2')]).toEqual([names.slice(0, 2), []]);
+});
