@@ -1,4 +1,4 @@
-import { createServer, type RequestListener } from 'node:http';
+import type { RequestListener } from 'node:http';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -37,7 +37,7 @@ import { Bodies } from './ingress/bodies';
 import { TrustedProxies } from './ingress/trusted-proxies';
 import { nestedRoutes, REPLY_READERS, ROUTES, workflowIngress } from './contracts';
 import { Router } from './ingress/router';
-import { Listener, SERVER_OPTIONS } from './ingress/listener';
+import { Listener } from './ingress/listener';
 import { shutdownRequested, until } from './shutdown';
 import { tuneHeap } from './heap';
 import { createLog } from './log';
@@ -160,8 +160,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   const router = new Router(ROUTES, routerParts);
   // It never drains: the calls that it serves are part of those in flight.
   const nested = new Router(nestedRoutes(tokens), routerParts);
-  const nestedServer = createServer(SERVER_OPTIONS, (req, res) => void nested.accept(req, res));
-  launcher.onAgentConnection = new Listener(nestedServer).adopt;
+  launcher.onAgentConnection = new Listener((req, res) => void nested.accept(req, res)).adopt;
   const parts = {
     catalog,
     view,
@@ -184,7 +183,7 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
   const management = managementApp(parts, log, store.shared);
   const serve: RequestListener = (req, res) =>
     void (router.accept(req, res) || management(req, res));
-  const listener = new Listener(createServer(SERVER_OPTIONS, embedding?.intercept(serve) ?? serve));
+  const listener = new Listener(embedding?.intercept(serve) ?? serve);
   const address = await listener.listen(settings.host, settings.port);
 
   const running = new AbortController();

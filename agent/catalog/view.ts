@@ -147,6 +147,7 @@ export class View {
       throw new HotfnError('start_failed', `the app ${app.name} has no secret ${name}`);
     });
     const env = {
+      ...(revision.spec.format === 'port' && cloudRunVariables(fn, revision)),
       ...app.config,
       ...fn.config,
       ...Object.fromEntries(secrets),
@@ -182,6 +183,12 @@ export class View {
 
 export function routeKey({ id, type, host = '', source }: Trigger): string {
   return type === 'http' ? host + pathShape(source) : id;
+}
+
+/** What Cloud Run tells a server. Config of the same names wins. */
+function cloudRunVariables({ name }: Fn, { number }: Revision): Config {
+  const K_REVISION = `${name}-${String(number).padStart(5, '0')}`;
+  return { K_SERVICE: name, K_CONFIGURATION: name, K_REVISION };
 }
 
 function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigger[]): Config {

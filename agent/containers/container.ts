@@ -5,6 +5,7 @@ import { type Channel, ChannelClosed, type Format, isAnswered } from '../formats
 import type { Instance } from '../pool/workload';
 import type { ContainerLog } from '../telemetry/container-log';
 import { exitError, notListeningError } from './exits';
+import { answersRequest } from './probe';
 
 /** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
 const EXIT_WAIT_MS = 3000;
@@ -13,6 +14,8 @@ const IDLE_CPU_MS = 2;
 const WATCH_MS = 300;
 /** How long a healthy container has, after SIGTERM, to run its shutdown hooks. */
 const SHUTDOWN_GRACE_MS = 2000;
+/** How long a server has to answer any request, after one has timed out. */
+const PROBE_MS = 5000;
 
 /** A channel, and the one timer that keeps the deadlines of all its calls. */
 interface TimedChannel {
@@ -20,6 +23,7 @@ interface TimedChannel {
   timer?: NodeJS.Timeout;
   seconds?: number;
   isBusy: boolean;
+  hasTimedOut: boolean;
 }
 
 /** A sandbox, its channels and its log. It turns whatever goes wrong in them into a HotfnError. */
@@ -35,6 +39,8 @@ export class Container implements Instance {
   readonly #freeChannels: TimedChannel[] = [];
   #format: Format | undefined;
   #calls = 0;
+  #answeredCalls = 0;
+  #isProbing = false;
   #end: () => void = () => {};
   #usable = true;
   #exit: Exit | undefined;
@@ -125,10 +131,11 @@ export class Container implements Instance {
     let isReusable = true;
     try {
       await timed.channel.exchange(call, sink);
+      this.#answeredCalls++;
     } catch (error) {
       timed.isBusy = false;
       isReusable = isAnswered(error);
-      throw await this.#explain(error, call.id);
+      throw timed.hasTimedOut ? error : await this.#explain(error, call.id);
     } finally {
       timed.isBusy = false;
       this.#calls--;
@@ -179,7 +186,13 @@ export class Container implements Instance {
   }
 
   #track(channel: Channel): TimedChannel {
-    const timed = { channel, timer: undefined, seconds: undefined, isBusy: false };
+    const timed = {
+      channel,
+      timer: undefined,
+      seconds: undefined,
+      isBusy: false,
+      hasTimedOut: false,
+    };
     this.#channels.add(timed);
     return timed;
   }
@@ -190,25 +203,56 @@ export class Container implements Instance {
     this.#channels.delete(timed);
   }
 
-  /** The call's neighbours go on. The container is killed when the last of them has ended. */
   #setDeadline(timed: TimedChannel, seconds: number): void {
     clearTimeout(timed.timer);
     timed.seconds = seconds;
     timed.timer = setTimeout(() => {
-      if (!timed.isBusy || timed.channel.isUpgraded) return;
-      const message = `the function did not finish within its timeout of ${seconds} s`;
-      this.#markUnusable();
-      timed.channel.close(new HotfnError('timeout', message));
+      if (timed.isBusy && !timed.channel.isUpgraded) this.#timeOut(timed, seconds);
     }, seconds * 1000);
+  }
+
+  /**
+   * Ends one call, and leaves its neighbours alone. A function that overran may still be at work, so
+   * its container goes once they have ended. A server is kept for as long as it answers.
+   */
+  #timeOut(timed: TimedChannel, seconds: number): void {
+    const { channel } = timed;
+    const { waitsForClient } = channel;
+    if (this.spec.format !== 'port') {
+      if (!waitsForClient || !this.#isShared) this.#markUnusable();
+    } else if (!waitsForClient) {
+      void this.#replaceIfSilent();
+    }
+    const message = waitsForClient
+      ? `the call was still waiting for its client at its timeout of ${seconds} s`
+      : `the function did not finish within its timeout of ${seconds} s`;
+    timed.hasTimedOut = true;
+    channel.close(new HotfnError('timeout', message));
+  }
+
+  async #replaceIfSilent(): Promise<void> {
+    const channel = !this.#isProbing && this.#format?.addChannel?.(this.sandbox);
+    if (!channel) return;
+    const answeredBefore = this.#answeredCalls;
+    this.#isProbing = true;
+    const hasAnswered = await answersRequest(channel, PROBE_MS);
+    this.#isProbing = false;
+    if (hasAnswered || this.#answeredCalls > answeredBefore || !this.#usable) return;
+    this.log.note('the container is replaced, because its server has stopped answering');
+    this.#markUnusable();
+  }
+
+  /** Whether each call has a connection of its own, which can fail without harm to the others. */
+  get #isShared(): boolean {
+    return (this.spec.concurrency ?? 1) > 1 || this.spec.format === 'port';
   }
 
   async #explain(error: unknown, callId: string): Promise<HotfnError> {
     if (isAnswered(error)) return error;
-    // Where calls share a container, a connection that is cut is that one call's trouble.
-    const isServer = (this.spec.concurrency ?? 1) > 1 || this.spec.format === 'port';
     const isCut =
       error instanceof ChannelClosed ? !error.unsent : HotfnError.from(error).code === 'cancelled';
-    if (!isServer || !isCut) this.#markUnusable();
+    const isOddReply = error instanceof FramingError && this.spec.format === 'port';
+    if (!(this.#isShared && isCut) && !isOddReply) this.#markUnusable();
     if (error instanceof FramingError) {
       const message = `the function’s reply is malformed: ${error.message}`;
       this.log.note(message, error.text, callId);

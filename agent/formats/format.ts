@@ -42,6 +42,8 @@ export interface Channel {
   readonly cooldownMs: number;
   /** Whether its call has become a WebSocket, which has no deadline. */
   readonly isUpgraded?: boolean;
+  /** Whether its call is held up by the client, and not by the function. */
+  readonly waitsForClient?: boolean;
   /** Ends the call in flight with `error`, and releases everything. */
   close(error: Error): void;
 }

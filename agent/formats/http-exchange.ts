@@ -74,6 +74,7 @@ export class HttpExchange implements MessageHandler {
   #pause: NodeJS.Timeout | undefined;
   #stream: Writable | undefined;
   #cleanups: (() => void)[] | undefined;
+  #isPlainHttp = false;
   #mayUpgrade = false;
   #tunnel: Tunnel | undefined;
   #over = false;
@@ -92,12 +93,18 @@ export class HttpExchange implements MessageHandler {
     return this.#tunnel !== undefined;
   }
 
+  /** Whether the client has yet to take the reply so far, or to send more of its request. */
+  get waitsForClient(): boolean {
+    return this.#stream?.writableNeedDrain || (!this.sent && !this.#wire.input.writableNeedDrain);
+  }
+
   /**
    * `head` is the request line and the headers, without framing. With `isPlainHttp` they are the
    * client's own, and no envelope around them.
    */
   send(head: string, { request, onClientGone }: Outgoing, isPlainHttp = false): void {
     const { method, body, length } = request;
+    this.#isPlainHttp = isPlainHttp;
     if (isPlainHttp) {
       this.answersHead = method === 'HEAD';
       this.#mayUpgrade = request.upgrade === true;
@@ -179,12 +186,13 @@ export class HttpExchange implements MessageHandler {
   }
 
   onStartLine(line: string): void {
-    const match = /^HTTP\/1\.([01]) ([1-5]\d\d)(?: |$)/.exec(line);
-    if (!match || (match[2] === '101' && !this.#mayUpgrade)) {
+    const match = /^HTTP\/1\.([01]) ([1-9]\d\d)(?: |$)/.exec(line);
+    const status = Number(match?.[2]);
+    if (!match || (status === 101 && !this.#mayUpgrade) || (status > 599 && !this.#isPlainHttp)) {
       throw new FramingError('it does not start with an HTTP status line', line);
     }
     this.keepAlive = match[1] === '1';
-    this.#status = Number(match[2]);
+    this.#status = status;
   }
 
   onHeaders(headers: HeaderList, declared: number | 'chunked' | undefined): BodyLength {
@@ -265,7 +273,8 @@ export class HttpExchange implements MessageHandler {
   #passOn(): undefined {
     const head = this.#head;
     if (!head || head === 'failed' || this.#stream) return;
-    if (this.#held.size === 0 && !isEventStream(head.headers)) return;
+    // A function's head waits for its body, so that a failure before that is still a clean error.
+    if (this.#held.size === 0 && !this.#isPlainHttp && !isEventStream(head.headers)) return;
     if (this.#length !== undefined && this.#length <= HELD_BYTES) return;
     const stream = (this.#stream = this.#sink.stream(head, this.#length));
     const resume = (): void => void this.#wire.output.resume();
@@ -282,7 +291,8 @@ export class HttpExchange implements MessageHandler {
     this.#cleanups?.push(resume);
     if (stream.destroyed) onGone();
     else this.#listen(stream, 'close', onGone);
-    if (this.#held.size > 0) this.#take(this.#held.join());
+    // Even an empty write sends the head.
+    this.#take(this.#held.join());
   }
 
   #listen(emitter: NodeJS.EventEmitter, event: string, listener: (chunk: Buffer) => unknown): void {

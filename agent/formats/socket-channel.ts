@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Dispatch, HotfnError, KB, type ReplySink } from '../../common';
 import type { Endpoint, Sandbox } from '../drivers/driver';
+import { readPastFailedWrites } from './early-reply';
 import { type Channel, ChannelClosed, type Format, isAnswered } from './format';
 import { type HeadReader, HttpExchange } from './http-exchange';
 import { socketReader } from './socket-reader';
@@ -73,6 +74,10 @@ class SocketChannel implements Channel {
     return this.#exchange?.isUpgraded ?? false;
   }
 
+  get waitsForClient(): boolean {
+    return this.#exchange?.waitsForClient ?? false;
+  }
+
   /** Replaces the connection. Fails as the endpoint's `connect` does. */
   async #connect(): Promise<Socket> {
     this.#disconnect();
@@ -140,16 +145,19 @@ class SocketChannel implements Channel {
   #send(socket: Socket, call: Dispatch, sink: ReplySink, settle: (error?: Error) => void): void {
     const head = this.#dialect.requestHead(call);
     const wire = { input: socket, output: socket };
+    const { body } = call.request;
+    const isOneWrite = Buffer.isBuffer(body) && body.length <= ONE_WRITE_BYTES;
+    const restoreWrites = isOneWrite ? undefined : readPastFailedWrites(socket);
     const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), (error) => {
+      restoreWrites?.();
       this.#exchange = undefined;
       this.#lastUsed = performance.now();
       if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#disconnect();
       // EPIPE on a request that was one write means that none of it arrived. ECONNRESET means that
       // the peer left some unread, which is all of a request that any server reads in one go.
-      const { body } = call.request;
       const { code } = (socket.errored ?? {}) as NodeJS.ErrnoException;
       const most = code === 'EPIPE' ? ONE_WRITE_BYTES : ONE_READ_BYTES - head.length;
-      const unread = code && Buffer.isBuffer(body) && body.length <= most && !exchange.heard;
+      const unread = code && isOneWrite && body.length <= most && !exchange.heard;
       if (error instanceof ChannelClosed && unread) settle(new ChannelClosed(true));
       else settle(error);
     });

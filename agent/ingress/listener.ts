@@ -1,11 +1,14 @@
 import { once } from 'node:events';
 import {
+  createServer,
   IncomingMessage,
+  type RequestListener,
   type Server,
   type ServerOptions,
   ServerResponse,
   STATUS_CODES,
 } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
 import {
   type ErrorCode,
@@ -19,6 +22,7 @@ import {
 } from '../../common';
 import { until } from '../shutdown';
 import { declaredLength } from './bodies';
+import { refusalOf, toOriginForm } from './request-checks';
 
 /**
  * Node hands over the connection of any request whose `upgrade` is true, and then reads no body.
@@ -50,7 +54,7 @@ export function switchProtocols(res: ServerResponse, headers: HeaderList): Socke
 }
 
 /** No default of Node's may cut a call short: a call's only deadline is its function's timeout. */
-export const SERVER_OPTIONS: ServerOptions = {
+const SERVER_OPTIONS: ServerOptions = {
   IncomingMessage: Request,
   requestTimeout: 0,
   headersTimeout: LIMITS.clientSilenceMs,
@@ -64,8 +68,22 @@ export class Listener {
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
 
-  constructor(server: Server) {
+  constructor(serve: RequestListener, tls?: { cert: Buffer; key: Buffer }) {
+    const server = tls
+      ? createTlsServer({ ...SERVER_OPTIONS, ...tls })
+      : createServer(SERVER_OPTIONS);
     this.#server = server;
+    server.on('request', (req: IncomingMessage, res: ServerResponse) => {
+      const refusal = refusalOf(req);
+      if (refusal) {
+        const [status, message] = refusal;
+        res.writeHead(status, { 'Content-Type': 'application/json', Connection: 'close' });
+        res.end(JSON.stringify({ message, code: 'invalid' }));
+      } else {
+        toOriginForm(req);
+        serve(req, res);
+      }
+    });
     server.maxConnections = LIMITS.connections;
     // Their size is bounded. Past a count, Node would drop them unseen, Content-Length among them.
     server.maxHeadersCount = 0;

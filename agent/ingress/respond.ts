@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { isBodiless, isEventStream, KB, type ReplyHead } from '../../common';
+import { isBodiless, KB, type ReplyHead } from '../../common';
 import { writeWithOthers } from '../formats/write-batch';
 
 // Writes a response whose headers are valid and hold no framing.
@@ -23,7 +23,6 @@ export function beginStream(
   length: number | undefined,
 ): ServerResponse {
   writeHead(res, head, length);
-  if (isEventStream(head.headers)) res.flushHeaders();
   return res;
 }
 

@@ -9,6 +9,7 @@ import {
   messageOf,
   NOT_RUN_HEADER,
   type ReplyHead,
+  replyHeaders,
   type ReplySink,
   ROUTES_HEADER,
   UPGRADE_HEADERS,
@@ -26,7 +27,7 @@ const NOT_RUN = NOT_RUN_HEADER.toLowerCase();
 
 const readHead: HeadReader = (status, headers, statedLength) => ({
   status,
-  headers: endToEnd(headers),
+  headers: replyHeaders(status, headers),
   statedLength,
 });
 
@@ -149,7 +150,12 @@ export class Forwarder {
 
 /** The path is left out, because it may hold a caller's secret. The agent's span has the route. */
 async function endWith(forwarded: Promise<void>, span: Span, res: ServerResponse): Promise<void> {
-  span.describe({ 'http.request.method': res.req.method, 'server.address': res.req.headers.host });
+  const { method, headers, socket } = res.req;
+  span.describe({
+    'http.request.method': method,
+    'server.address': headers.host,
+    'url.scheme': 'encrypted' in socket ? 'https' : 'http',
+  });
   try {
     await forwarded;
   } catch (error) {

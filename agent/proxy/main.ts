@@ -1,17 +1,10 @@
 import { readFileSync } from 'node:fs';
-import {
-  createServer,
-  type IncomingMessage,
-  type RequestListener,
-  type Server,
-  type ServerResponse,
-} from 'node:http';
-import { createServer as createTlsServer } from 'node:https';
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { DOMAIN_CHECK_PATH, HotfnError, messageOf } from '../../common';
 import { Bodies } from '../ingress/bodies';
 import { TrustedProxies } from '../ingress/trusted-proxies';
 import { FN_STATUS } from '../ingress/statuses';
-import { Listener, SERVER_OPTIONS } from '../ingress/listener';
+import { Listener } from '../ingress/listener';
 import { shutdownRequested, until } from '../shutdown';
 import { createLog, type LogSettings } from '../log';
 import { repeat } from '../repeat';
@@ -71,21 +64,19 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
       'Path not found; without --expose-management this proxy serves only calls',
     );
   };
-  const listener = new Listener(
-    serverFor(flags, (req, res) => {
-      inFlight++;
-      void serve(req, res)
-        .catch((thrown: unknown) => {
-          const { code, message, details } = HotfnError.from(thrown);
-          if (code === 'internal') log.error('a request failed', { error: details.cause });
-          if (res.headersSent) res.destroy();
-          else send(res, FN_STATUS[code], { message, code });
-        })
-        .then(() => {
-          inFlight--;
-        });
-    }),
-  );
+  const listener = listenerFor(flags, (req, res) => {
+    inFlight++;
+    void serve(req, res)
+      .catch((thrown: unknown) => {
+        const { code, message, details } = HotfnError.from(thrown);
+        if (code === 'internal') log.error('a request failed', { error: details.cause });
+        if (res.headersSent) res.destroy();
+        else send(res, FN_STATUS[code], { message, code });
+      })
+      .then(() => {
+        inFlight--;
+      });
+  });
 
   await members.discover();
   await members.check();
@@ -103,14 +94,11 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   await tracer?.close();
 }
 
-function serverFor({ tlsCert, tlsKey }: ProxyFlags, handler: RequestListener): Server {
-  if (!tlsCert && !tlsKey) return createServer(SERVER_OPTIONS, handler);
+function listenerFor({ tlsCert, tlsKey }: ProxyFlags, handler: RequestListener): Listener {
+  if (!tlsCert && !tlsKey) return new Listener(handler);
   if (!tlsCert || !tlsKey) throw new HotfnError('invalid', '--tls-cert and --tls-key go together');
   try {
-    return createTlsServer(
-      { ...SERVER_OPTIONS, cert: readFileSync(tlsCert), key: readFileSync(tlsKey) },
-      handler,
-    );
+    return new Listener(handler, { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) });
   } catch (error) {
     throw new HotfnError('invalid', `cannot use the certificate and its key: ${messageOf(error)}`);
   }

@@ -45,6 +45,15 @@ export function endToEnd(headers: HeaderList): HeaderList {
   return rest;
 }
 
+/** The headers of a server's reply that travel on. A 426 must still say what to upgrade to. */
+export function replyHeaders(status: number, headers: HeaderList): HeaderList {
+  const kept = endToEnd(headers);
+  const upgrade = status === 426 ? findHeader(headers, 'upgrade') : undefined;
+  // Given any other `Connection`, Node would keep a connection that its client had asked to close.
+  if (upgrade) kept.push('Upgrade', upgrade, 'Connection', 'Upgrade, close');
+  return kept;
+}
+
 /** The length that a function put in a header, if it is one. */
 export function statedLength(headers: HeaderList, name = 'content-length'): number | undefined {
   const value = findHeader(headers, name);

@@ -22,7 +22,12 @@ import time
 NOBODY = 65534
 PROBE_SECONDS = 0.005
 PROBES_PER_REPORT = 50
-READ_BYTES = 256 * 1024
+# The first connections get large buffers, which make big bodies fast. All others get small ones, so
+# that a thousand whose readers have stalled still fit in the relay's memory. The kernel doubles a
+# socket's buffers, and charges them to this container.
+LARGE_CONNECTIONS = 64
+LARGE_BUFFER_BYTES = 192 * 1024
+SMALL_BUFFER_BYTES = 12 * 1024
 
 Address = tuple[socket.AddressFamily, str]
 
@@ -92,9 +97,12 @@ def wait_for_server(port: int) -> Address:
 class Side:
     """One socket of a pair. It is not read while its peer has yet to take what it last gave."""
 
-    def __init__(self, connection: socket.socket) -> None:
+    def __init__(self, connection: socket.socket, buffer: memoryview) -> None:
         connection.setblocking(False)
+        for option in socket.SO_SNDBUF, socket.SO_RCVBUF:
+            connection.setsockopt(socket.SOL_SOCKET, option, len(buffer))
         self.connection = connection
+        self.buffer = buffer
         self.peer = self
         self.unsent = b""
         self.events = 0
@@ -107,7 +115,9 @@ class Relay:
         self._port = port
         self._poller = select.epoll()
         self._sides: dict[int, Side] = {}
-        self._buffer = memoryview(bytearray(READ_BYTES))
+        self._large_buffer = memoryview(bytearray(LARGE_BUFFER_BYTES))
+        self._small_buffer = self._large_buffer[:SMALL_BUFFER_BYTES]
+        self._large_connections = 0
 
     def run(self) -> None:
         listening = self._listener.fileno()
@@ -124,13 +134,16 @@ class Relay:
                         self._read(side)
 
     def _accept(self) -> None:
-        server = Side(socket.socket(self._address[0]))
+        is_large = self._large_connections < LARGE_CONNECTIONS
+        self._large_connections += is_large
+        buffer = self._large_buffer if is_large else self._small_buffer
+        server = Side(socket.socket(self._address[0]), buffer)
         server.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         server.connection.connect_ex((self._address[1], self._port))
         # On loopback a refusal is known at once. The agent then replaces the container.
         if server.connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == errno.ECONNREFUSED:
             sys.exit("the server stopped listening")
-        agent = Side(self._listener.accept()[0])
+        agent = Side(self._listener.accept()[0], buffer)
         agent.peer, server.peer = server, agent
         for side in agent, server:
             self._sides[side.connection.fileno()] = side
@@ -138,14 +151,15 @@ class Relay:
 
     def _read(self, side: Side) -> None:
         try:
-            size = side.connection.recv_into(self._buffer)
+            size = side.connection.recv_into(side.buffer)
         except BlockingIOError:
             return
         except OSError:
             size = 0
         if size:
-            self._send(side.peer, self._buffer[:size])
+            self._send(side.peer, side.buffer[:size])
             return
+        self._large_connections -= side.buffer is self._large_buffer
         for one in side, side.peer:
             del self._sides[one.connection.fileno()]
             one.connection.close()

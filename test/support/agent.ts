@@ -8,8 +8,10 @@ import { Daemon, docker, HOTFN, run, tempDir } from './processes';
 export { PROBE_IMAGE, ROOT };
 
 export interface AgentOptions {
-  /** Further flags for `hotfn start`. Functions have no network unless one is named here. */
+  /** Further flags for `hotfn start`. */
   args?: string[];
+  /** Leaves `--network` unset, as users do. Otherwise it is `none`, which halves the time of a start. */
+  defaultNetwork?: boolean;
   env?: Record<string, string | undefined>;
   dataDir?: string;
   token?: string;
@@ -36,9 +38,10 @@ export class TestAgent {
 
   /** Starts it, or after a stop starts it again on the same port and folder. */
   async start() {
-    const { args = [], env, dataDir, token, driver = 'docker' } = this.options;
+    const { args = [], env, dataDir, token, driver = 'docker', defaultNetwork } = this.options;
     const port = this.url ? new URL(this.url).port : '0';
-    const flags = ['--port', port, '--data-dir', dataDir, '--driver', driver, '--network', 'none'];
+    const flags = ['--port', port, '--data-dir', dataDir, '--driver', driver];
+    if (!defaultNetwork) flags.push('--network', 'none');
     if (token) flags.push('--token', token);
     this.daemon = new Daemon('node', [HOTFN, 'start', ...flags, ...args], { env });
     this.url = await this.daemon.url();

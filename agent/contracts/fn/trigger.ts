@@ -69,6 +69,7 @@ function withDefaults(
   const extra: HeaderList = Object.entries(added)
     .filter(([name]) => findHeader(headers, name.toLowerCase()) === undefined)
     .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
-  const fallback = defaultType ? ['Content-Type', defaultType] : [];
-  return { ...rest, headers: endToEnd([...fallback, ...extra, ...headers]) };
+  const lacksType = defaultType && findHeader(headers, 'content-type') === undefined;
+  const fallback = lacksType ? ['Content-Type', defaultType] : [];
+  return { ...rest, headers: [...endToEnd([...fallback, ...extra]), ...headers] };
 }

@@ -10,7 +10,8 @@ import { containerOptions, type Placement } from './container-options';
 // A server's container joins the network of a relay, which listens on the unix socket in its place.
 // So no port is published, and the agent needs no route to the container. See images/relay.
 
-const RELAY_MEMORY = 64;
+/** Enough for the buffers of 1,000 connections that are all stalled in both directions. */
+const RELAY_MEMORY = 256;
 
 let script: string | undefined;
 
