@@ -73,11 +73,12 @@ export function finishRecord(record: CallRecord, error?: HotfnError): void {
     return;
   }
   const { code = 'function_error', details = {} } = error ?? {};
-  const { failure, exitCode, log } = details;
+  const { failure, exitCode, log, agentSpecific } = details;
   record.status = code === 'timeout' || code === 'cancelled' ? code : 'failed';
   record.error_code = code;
   record.exit_code = exitCode;
   record.start_log = log;
+  record.agent_specific = agentSpecific || undefined;
   record.error =
     failure && code === 'function_error'
       ? `${failure.errorType}: ${failure.errorMessage}`

@@ -50,19 +50,22 @@ export class Canaries {
   }
 
   /** Counts a finished call or attempt. */
-  readonly observe = ({ fn_id, revision, status, error_code }: CallRecord): void => {
+  readonly observe = (record: CallRecord): void => {
+    const { fn_id, revision } = record;
     const canary = this.#catalog.view.fns.get(fn_id)?.canary;
     if (canary?.state !== 'running') return;
     if (revision !== canary.revision && revision !== canary.baseline) return;
-    const hasFailed = FUNCTION_FAULTS.has(error_code);
-    if (!hasFailed && status !== 'success') return;
+    // Only the agents that can run the function speak for it, or one mistake would count for them all.
+    if (record.agent_specific && this.#catalog.isShared) return;
+    const outcome = outcomeOf(record);
+    if (!outcome) return;
 
     let own = this.#unreported.get(fn_id);
     if (own?.revision !== canary.revision)
       this.#unreported.set(fn_id, (own = { revision: canary.revision, tallies: noTallies() }));
     const tally = own.tallies[revision === canary.revision ? 'candidate' : 'baseline'];
     tally.calls++;
-    if (!hasFailed) return;
+    if (outcome === 'success') return;
     tally.failures++;
     if (this.#urgent.has(fn_id)) return;
     if (judge(withTallies(canary, own.tallies), Date.now()) !== 'withdraw') return;
@@ -104,6 +107,13 @@ export class Canaries {
       `the canary of ${name}, revision ${revision}, ${news}`,
     );
   }
+}
+
+/** What a call says of its revision, if anything. A run that ends in a 4xx is as a reply with that status. */
+function outcomeOf(record: CallRecord): 'success' | 'failure' | undefined {
+  const { status, status_code = 500, error_code, workflow } = record;
+  if (!FUNCTION_FAULTS.has(error_code)) return status === 'success' ? 'success' : undefined;
+  return workflow && status_code < 500 ? 'success' : 'failure';
 }
 
 /** Saves a canary with its new tallies. Returns its function if they have changed its traffic. */

@@ -11,13 +11,17 @@ const TOLERANCE = 0.001;
  * room for looking after every failure.
  */
 const CONVINCING = 9;
+/** While little is known of the baseline, it is taken to fail as often as this. */
+const ASSUMED_RATE = 0.25;
 /** Evidence that holds a step open for more calls. Chance gives this much once in 20 looks. */
 const SUSPICIOUS = 1.35;
 
 /** What a running canary's tallies call for at the time `now`. */
 export function judge(canary: Canary, now: number): Verdict {
   const { tallies, min_calls, interval, step_started_at } = canary;
-  if (Math.min(tallies.candidate.calls, tallies.baseline.calls) < LEAST_CALLS) return 'wait';
+  if (tallies.candidate.calls < LEAST_CALLS) return 'wait';
+  if (tallies.baseline.calls < LEAST_CALLS)
+    return evidenceOfBroken(tallies) >= CONVINCING ? 'withdraw' : 'wait';
   const evidence = evidenceOfWorse(tallies);
   if (evidence >= CONVINCING) return 'withdraw';
   const isOver =
@@ -41,6 +45,15 @@ function evidenceOfWorse({ candidate, baseline }: Tallies): number {
   if (rateOf(candidate) - rateOf(baseline) <= TOLERANCE) return 0;
   const pooled = sum(candidate, baseline);
   return logLikelihood(candidate) + logLikelihood(baseline) - logLikelihood(pooled);
+}
+
+/** The same for the candidate's own calls, against a rate that the baseline is unlikely to exceed. */
+function evidenceOfBroken({ candidate, baseline }: Tallies): number {
+  const rate = Math.max(ASSUMED_RATE, baseline.failures / (baseline.calls + 1));
+  if (rateOf(candidate) <= rate) return 0;
+  const { calls, failures } = candidate;
+  const atThatRate = failures * Math.log(rate) + (calls - failures) * Math.log(1 - rate);
+  return logLikelihood(candidate) - atThatRate;
 }
 
 function logLikelihood({ calls, failures }: Tally): number {

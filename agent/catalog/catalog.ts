@@ -31,6 +31,11 @@ export class Catalog {
     this.#limits = limits;
   }
 
+  /** Whether other agents may have the same catalog. */
+  get isShared(): boolean {
+    return this.#store.shared;
+  }
+
   /**
    * Reads what has changed in the store. Agents poll, which needs no recovery after a lost
    * connection. All who ask during one read share the next.

@@ -65,13 +65,14 @@ export class Reconciler {
     const runtimes = new Set<keyof typeof HOSTS>();
     const withImages: Fn[] = [];
     for (const fn of view.fns.all()) {
-      const { source, image, format } = view.revisionOf(fn).spec;
+      const { source, image } = view.revisionOf(fn).spec;
       if (image) withImages.push(fn);
       if (source) runtimes.add(source.runtime);
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;
       for (const target of this.#targetsOf(fn)) {
         const hasShare = view.sharesOf(fn).some((one) => one.revision === target.revision.number);
-        const warm = hasShare && formats[format].callsPerContainer !== 'one' ? fn.min_instances : 0;
+        const staysHot = formats[target.revision.spec.format].callsPerContainer !== 'one';
+        const warm = hasShare && staysHot ? fn.min_instances : 0;
         this.#pool.keepWarm(this.#launcher.workload(target), warm);
         kept.add(target.key);
       }

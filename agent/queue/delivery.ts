@@ -54,6 +54,7 @@ const BLANK_ATTEMPT = {
   error_code: undefined,
   exit_code: undefined,
   start_log: undefined,
+  agent_specific: undefined,
 };
 
 /** Makes one attempt at a claimed call, and decides what follows from it. */

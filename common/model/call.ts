@@ -104,6 +104,8 @@ export interface CallRecord {
   error?: string;
   error_code?: ErrorCode;
   exit_code?: number;
+  /** Its agent could not start the function, where one with other settings might have. */
+  agent_specific?: boolean;
   /** The last output of a container that failed to start for it. */
   start_log?: string[];
   /** How often its container was killed from outside, which does not count against `retries`. */

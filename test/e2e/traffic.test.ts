@@ -1,5 +1,5 @@
 // Splits and canaries. The statistics are in test/unit/agent/canaries.
-import { startAgent, type TestAgent } from '../support/agent';
+import { PROBE_IMAGE, startAgent, type TestAgent } from '../support/agent';
 import { deployFolder, writeFolder } from '../support/deploy-folder';
 import { type Answer, eventually, request, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
@@ -89,6 +89,24 @@ describe('a split', () => {
     expect(await shares()).toEqual([{ revision: revision + 1, weight: 100 }]);
     expect((await call('split')).text).toBe('v1');
   });
+});
+
+test('`min_instances` starts no container of a baseline that has one for each call', async () => {
+  const deploy = (keys: object) =>
+    agent.ok('PUT', '/v2/deploy/apps/test/fns/mixed', { image: PROBE_IMAGE, ...keys });
+  await agent.app();
+  await deploy({ format: 'default', config: { PROBE: 'fdk' } });
+  const { fn } = await deploy({ format: 'http-stream', min_instances: 2 });
+  const traffic = [1, 2].map((revision) => ({ revision, weight: 50 }));
+  await agent.ok('PUT', `/v2/fns/${fn.id}/traffic`, { traffic });
+  await agent.ok('PUT', `/v2/fns/${fn.id}/tags/old`, { revision: 1 });
+  await eventually(async () => expect((await agent.containers(fn.id)).length).toBeGreaterThan(1));
+  for (let n = 0; n < 3; n++) {
+    const { json } = await agent.call(`/invoke/${fn.id}?tag=old`, { body: '' });
+    expect(json.method).toBe('POST');
+  }
+  await eventually(async () => expect(await agent.containers(fn.id)).toHaveLength(2));
+  await agent.ok('DELETE', `/v2/fns/${fn.id}`);
 });
 
 describe('a canary under load', () => {

@@ -9,9 +9,9 @@ beforeEach(() => jest.useFakeTimers({ now: 0 }));
 afterEach(() => jest.useRealTimers());
 
 /** A function whose revision 2 is a canary at 10%, with the default steps. */
-function setUp() {
+function setUp(isShared = false) {
   const { view, app, change, deploy } = memoryCatalog();
-  const catalog = { view, change: async (rule) => change(rule) };
+  const catalog = { view, isShared, change: async (rule) => change(rule) };
   const canaries = new Canaries(catalog as never, { log() {} } as never);
   const { id } = deploy('f').fn;
   const fn = () => view.fn(id);
@@ -22,8 +22,9 @@ function setUp() {
     ];
     change((draft) => deployFn(draft, app, 'f', fields, { id: image }, canary));
   }
-  function finish(revision: number, count: number, error_code?: string) {
-    const record = { fn_id: id, revision, status: error_code ? 'failed' : 'success', error_code };
+  function finish(revision: number, count: number, error_code?: string, fields = {}) {
+    const status = error_code ? 'failed' : 'success';
+    const record = { fn_id: id, revision, status, error_code, ...fields };
     for (let n = 0; n < count; n++) canaries.observe(record as never);
   }
   async function pass(seconds: number) {
@@ -90,6 +91,44 @@ test('a few calls decide nothing, nor do failures that are not the function’s'
     state: 'withdrawn',
     reason: 'revision 2 failed 10 of 10 calls, and revision 1 failed 0 of 1000',
   });
+});
+
+test.each([
+  [0, 0, 10, 10, 'withdrawn'],
+  [5, 0, 114, 114, 'withdrawn'],
+  [3, 0, 100, 50, 'withdrawn'],
+  [3, 0, 100, 20, 'running'],
+  [5, 5, 20, 20, 'running'],
+  [0, 0, 1000, 0, 'running'],
+])(
+  'with the baseline at %d calls and %d failures, a candidate at %d and %d is %s',
+  async (oldCalls, oldFailures, calls, failures, state) => {
+    const { finish, pass } = setUp();
+    finish(1, oldCalls - oldFailures);
+    finish(1, oldFailures, 'crashed');
+    finish(2, calls - failures);
+    finish(2, failures, 'crashed');
+    expect(await pass(3600)).toMatchObject({ state, weight: 10 });
+  },
+);
+
+test.each([
+  [400, 0],
+  [500, 1],
+])('a run that ends with the status %d is %d failure', async (status_code, failures) => {
+  const { finish, pass } = setUp();
+  finish(2, 1, 'function_error', { workflow: true, status_code });
+  expect((await pass(1)).tallies.candidate).toEqual({ calls: 1, failures });
+});
+
+test.each([
+  ['in a cluster', 'running'],
+  ['alone', 'withdrawn'],
+])('when one agent that is %s cannot start the candidate, it is %s', async (how, state) => {
+  const { finish, pass } = setUp(how === 'in a cluster');
+  finish(1, 1000);
+  finish(2, 50, 'image_unavailable', { agent_specific: true });
+  expect((await pass(1)).state).toBe(state);
 });
 
 test('each further canary is compared with the same stable revision, which is kept', () => {
