@@ -3,21 +3,21 @@ import type { Call, Parent } from './call';
 
 /** A service token outlives its call by this much, to allow for agents' clocks. */
 const GRACE_MS = 5000;
+/** The tokens of calls that end within this time of each other are forgotten by one timer. */
+const BATCH_MS = 100;
 
 /** Gives calls their service tokens, and knows a call again by its token. */
 export class ServiceTokens {
   readonly #keys: Keys;
   readonly #holders = new Map<string, Parent>();
+  #retired = { tokens: [] as string[], until: 0 };
 
   constructor(keys: Keys) {
     this.#keys = keys;
   }
 
   issue({ record, depth }: Call, deadline: number): Parent {
-    let expires = deadline + GRACE_MS;
-    let token = this.#keys.serviceToken(record.app_id, expires);
-    // A token is made of its app and its end, so calls that begin together need different ends.
-    while (this.#holders.has(token)) token = this.#keys.serviceToken(record.app_id, ++expires);
+    const token = this.#keys.serviceToken(record.app_id, deadline + GRACE_MS, record.id);
     const parent = { id: record.id, appId: record.app_id, depth, token, slot: undefined };
     this.#holders.set(token, parent);
     return parent;
@@ -30,6 +30,13 @@ export class ServiceTokens {
 
   retire(parent: Parent): void {
     parent.slot = undefined;
-    setTimeout(() => this.#holders.delete(parent.token), GRACE_MS).unref();
+    const now = performance.now();
+    if (now >= this.#retired.until) {
+      const tokens: string[] = [];
+      const forget = (): void => tokens.forEach((token) => this.#holders.delete(token));
+      setTimeout(forget, BATCH_MS + GRACE_MS).unref();
+      this.#retired = { tokens, until: now + BATCH_MS };
+    }
+    this.#retired.tokens.push(parent.token);
   }
 }

@@ -49,16 +49,20 @@ export class Keys {
     );
   }
 
-  /** Signed and not stored, so every agent with the same key accepts it. */
-  serviceToken(appId: string, expires: number): string {
-    const claim = `${appId}.${Math.ceil(expires)}`;
-    const signature = createHmac('sha256', this.#signing).update(claim).digest('base64url');
-    return `${SERVICE_PREFIX}${claim}.${signature}`;
+  /** Signed and not stored, so every agent with the same key accepts it. A call's id makes it unique. */
+  serviceToken(appId: string, expires: number, callId?: string): string {
+    return this.#signed(`${appId}.${Math.ceil(expires)}${callId ? `.${callId}` : ''}`);
   }
 
   isServiceToken(token: string, appId: string, now: number): boolean {
-    const expires = Number(token.split('.')[1]);
-    return expires > now && isSame(token, this.serviceToken(appId, expires));
+    const claim = token.slice(SERVICE_PREFIX.length, token.lastIndexOf('.'));
+    const [app, expires] = claim.split('.');
+    return app === appId && Number(expires) > now && isSame(token, this.#signed(claim));
+  }
+
+  #signed(claim: string): string {
+    const signature = createHmac('sha256', this.#signing).update(claim).digest('base64url');
+    return `${SERVICE_PREFIX}${claim}.${signature}`;
   }
 
   /** AES-256-GCM, bound to the app and the name so that it cannot be moved to another. */

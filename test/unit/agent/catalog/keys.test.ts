@@ -13,7 +13,7 @@ describe('keys', () => {
   });
 
   test('a service token is for one app, and expires', () => {
-    const token = keys.serviceToken('app', 2000);
+    const token = keys.serviceToken('app', 2000, 'call');
     const tries = [
       [token, 'app', 1999],
       [token, 'app', 2000],
