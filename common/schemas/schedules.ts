@@ -18,7 +18,7 @@ const MAX_NANOSECONDS = 2 ** 63;
 
 /**
  * Returns a function that gives the first tick after a time, if there is one. It reads croner's
- * syntax, and that of Kubernetes.
+ * syntax, and that of Kubernetes. That function throws if the schedule is malformed.
  */
 export function parseSchedule(schedule: string, timezone = 'UTC'): (after: number) => number {
   const { zone, words } = splitSchedule(schedule);
@@ -29,8 +29,10 @@ export function parseSchedule(schedule: string, timezone = 'UTC'): (after: numbe
   }
   const limits = FIELDS.slice(-words.length);
   const fields = words.map((word, at) => (limits[at] ? toCronerField(word, limits[at]) : word));
-  const cron = new Cron(fields.join(' '), { timezone: zone ?? timezone, mode: '5-or-6-parts' });
-  return (after) => cron.nextRun(new Date(after))?.getTime() ?? Infinity;
+  const options = { timezone: zone ?? timezone, mode: '5-or-6-parts' } as const;
+  // It is parsed for each tick, since croner keeps 80 KB for a pattern: a flag for each of 10,000 years.
+  return (after) =>
+    new Cron(fields.join(' '), options).nextRun(new Date(after))?.getTime() ?? Infinity;
 }
 
 /** Why `schedule` cannot be a cron trigger's source, if it cannot. */

@@ -12,6 +12,7 @@ import {
 } from '../../../common/workflows';
 import type { Audience, Listener } from '../../store/run-rows';
 import { jq } from './scope';
+import { TimeBudget } from './time-budget';
 
 // An event must not wake every run that waits for its type. So a listener is stored as a selector,
 // which says what to read from an event and is shared by many runs, and a key made of what it expects.
@@ -76,7 +77,8 @@ export function correlationText(value: unknown): string {
 export function matchesText(pattern: string, text: string): boolean {
   if (pattern === text || !/[*+?|()[\]{}^$\\]/.test(pattern)) return pattern === text;
   try {
-    return withinTimeLimit(() => RegExp(`^(?:${pattern})$`).test(text), PATTERN_MS);
+    const matches = (): boolean => RegExp(`^(?:${pattern})$`).test(text);
+    return TimeBudget.ofProcessor(PATTERN_MS).spend((ms) => withinTimeLimit(matches, ms));
   } catch {
     return false;
   }

@@ -8,6 +8,7 @@ import {
 import type { StepRow, StepStatus } from '../../store/run-rows';
 import { Fault } from './fault';
 import type { Frame, RunState, StepDetails, ValueId } from './state';
+import { TimeBudget } from './time-budget';
 import type { EncodedEvent, Ending, StepCall, TurnInput } from './turn-types';
 import { Values } from './values';
 
@@ -37,8 +38,8 @@ export class Run {
   readonly log: string[] = [];
   readonly steps = new Map<number, StepRow>();
   ending: Ending | undefined;
-  /** When the expressions of the task in hand must have ended, by `performance.now`. */
-  evaluateUntil = 0;
+  /** What the expressions of the task in hand may still take. */
+  budget = TimeBudget.ofClock(0);
   readonly #children = new Map<number | undefined, Set<Frame>>();
 
   constructor(input: TurnInput, program: Program, state: RunState) {
@@ -72,7 +73,15 @@ export class Run {
 
   /** Starts the task's clock for expressions. */
   allowTime(): void {
-    this.evaluateUntil = performance.now() + this.input.expressionMs;
+    const { expressionMs } = this.input;
+    this.budget = this.isOnQuickThread
+      ? TimeBudget.ofClock(expressionMs)
+      : TimeBudget.ofProcessor(expressionMs);
+  }
+
+  /** There, a task that runs out of time is not failed, but begun again on the slow thread. */
+  get isOnQuickThread(): boolean {
+    return this.input.expressionMs < WORKFLOW_LIMITS.expressionMs;
   }
 
   /** Makes a frame for a task, and puts it on the agenda. */

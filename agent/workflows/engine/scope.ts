@@ -9,7 +9,6 @@ import {
   ExpressionTimeout,
   Jq,
   withinTimeLimit,
-  WORKFLOW_LIMITS,
 } from '../../../common/workflows';
 import { type Authorization, authorizationOf } from './authorization';
 import { Fault } from './fault';
@@ -41,7 +40,7 @@ export class Scope {
     const checked = withSecretChecks(expression, this.#run.input.secrets);
     const variable = (name: string): unknown => this.#variable(name);
     try {
-      return await jq.evaluate(checked, input, variable, this.#timeLeft());
+      return await this.#run.budget.spendAsync((ms) => jq.evaluate(checked, input, variable, ms));
     } catch (error) {
       throw this.#asFault(error, `the expression \`${expression.slice(0, 200)}\``);
     }
@@ -98,7 +97,7 @@ export class Scope {
     };
     let problem: ReturnType<typeof check>;
     try {
-      problem = withinTimeLimit(check, this.#timeLeft());
+      problem = this.#run.budget.spend((ms) => withinTimeLimit(check, ms));
     } catch (error) {
       throw this.#asFault(error, `the schema of the ${what}`);
     }
@@ -130,12 +129,6 @@ export class Scope {
     return isObject(parsed) ? parsed : text;
   }
 
-  #timeLeft(): number {
-    const ms = Math.ceil(this.#run.evaluateUntil - performance.now());
-    if (ms <= 0) throw new ExpressionTimeout();
-    return ms;
-  }
-
   #asFault(error: unknown, what: string): unknown {
     if (!(error instanceof ExpressionError)) return error;
     if (!(error instanceof ExpressionTimeout)) {
@@ -149,7 +142,7 @@ export class Scope {
         `${what} failed: ${error.message}`,
       );
     }
-    if (this.#run.input.expressionMs < WORKFLOW_LIMITS.expressionMs) return error;
+    if (this.#run.isOnQuickThread) return error;
     return Object.assign(Fault.of('expression', `${what} ${error.message}`), { isFatal: true });
   }
 
