@@ -40,7 +40,9 @@ const ENTRY_POINTS = {
   agent: [...COMMON, 'engine/index'],
   cli: [...COMMON, 'engine/index'],
   // It runs in a browser, and common/index needs Node.
-  console: ['status', 'status-text', 'traffic'].map((file) => `common/model/${file}`),
+  console: ['model/status', 'model/status-text', 'model/traffic', 'util/exact-json'].map(
+    (file) => `common/${file}`,
+  ),
 };
 
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });

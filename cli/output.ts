@@ -1,4 +1,4 @@
-import { printable } from '../common';
+import { printable, stringifyExactly } from '../common';
 
 // Data goes to stdout and everything else to stderr, so that any command can be piped.
 
@@ -36,7 +36,7 @@ export function printExactly(text: string): void {
 }
 
 export function printJson(value: unknown): void {
-  printExactly(JSON.stringify(value, null, 2));
+  printExactly(stringifyExactly(value, 2));
 }
 
 export function say(line: string): void {

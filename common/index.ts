@@ -20,6 +20,7 @@ export * from './model/status-text';
 export * from './model/traffic';
 export * from './model/trigger-paths';
 export * from './model/version';
+export * from './util/exact-json';
 export * from './util/json';
 export * from './util/omit';
 export * from './util/printable';

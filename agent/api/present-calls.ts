@@ -1,4 +1,12 @@
-import { billedTime, type CallRecord, KB, omit, presentBody, redactor } from '../../common';
+import {
+  billedTime,
+  type CallRecord,
+  KB,
+  omit,
+  presentBody,
+  redactor,
+  stringifyExactly,
+} from '../../common';
 import { FN_STATUS } from '../ingress/statuses';
 import { defineTask } from '../offload/tasks';
 import type { AgentParts } from './endpoint';
@@ -47,14 +55,14 @@ async function encode(
 }
 
 const encodeCalls = defineTask(__filename, function encodeCalls({ calls, secrets, list }: Calls) {
-  // An input may hold what has become a secret since it was stored.
+  // A body may hold what has become a secret since it was stored.
   const redact = redactor(secrets);
   const items = calls.map(({ record, input, output }) => ({
     ...presentRecord(record),
-    ...(input && presentBody('input', input, redact)),
-    ...(output && presentBody('output', output)),
+    ...(input && presentBody('input', redact.bytes(input))),
+    ...(output && presentBody('output', redact.bytes(output))),
   }));
-  return Buffer.from(JSON.stringify(list ? { [list.key]: items, ...list.fields } : items[0]));
+  return Buffer.from(stringifyExactly(list ? { [list.key]: items, ...list.fields } : items[0]));
 });
 
 function presentRecord(record: CallRecord): object {
@@ -66,6 +74,7 @@ function presentRecord(record: CallRecord): object {
       'fn_id',
       'fn_name',
       'start_log',
+      'agent_specific',
       'interruptions',
       'blocked_at',
       'isolated',

@@ -1,10 +1,9 @@
-import { isUtf8 } from 'node:buffer';
 import { type Redactor, redactor, type Reply } from '../../common';
 import { defineTask, INLINE_BYTES } from '../offload/tasks';
 
 // What is stored is redacted as it is written: a secret that is later rotated can no longer be found.
 
-/** The body with its secrets hidden, or `undefined` if it holds none or is not text. */
+/** The body with its secrets hidden, or `undefined` if it holds none. */
 export async function redactBody(body: Buffer, redact: Redactor): Promise<Buffer | undefined> {
   if (body.length <= INLINE_BYTES) return hideSecrets(body, redact);
   return redactLargeBody({ body, secrets: redact.secrets }, body.length);
@@ -23,8 +22,6 @@ const redactLargeBody = defineTask(
 );
 
 function hideSecrets(body: Buffer, redact: Redactor): Buffer | undefined {
-  if (!isUtf8(body)) return undefined;
-  const text = body.toString();
-  const redacted = redact(text);
-  return redacted === text ? undefined : Buffer.from(redacted);
+  const redacted = redact.bytes(body);
+  return redacted === body ? undefined : redacted;
 }

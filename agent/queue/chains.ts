@@ -6,6 +6,7 @@ import {
   newRecord,
   presentBody,
   type Reply,
+  stringifyExactly,
 } from '../../common';
 import type { View } from '../catalog/view';
 import { defineTask } from '../offload/tasks';
@@ -102,6 +103,6 @@ const encodeOutcome = defineTask(
       ...(input && presentBody('input', input)),
       ...(output && presentBody('output', output)),
     };
-    return Buffer.from(JSON.stringify(outcome));
+    return Buffer.from(stringifyExactly(outcome));
   },
 );

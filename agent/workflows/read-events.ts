@@ -5,7 +5,9 @@ import {
   formatSize,
   type HeaderList,
   HotfnError,
+  parseExactly,
   parseJson,
+  stringifyExactly,
   tryJson,
 } from '../../common';
 import { isJsonType, mediaTypeOf, parseCloudEvent, WORKFLOW_LIMITS } from '../../common/workflows';
@@ -31,9 +33,12 @@ export const readEvents = defineTask(
     if (list.length > eventsPerRequest) {
       throw new HotfnError('too_large', `a request may have at most ${eventsPerRequest} events`);
     }
-    return list.map((fields) => {
+    // An event's data is passed on with every digit of its numbers.
+    const exact = isBinary ? list : [parseExactly(request.body.toString())].flat();
+    return list.map((fields, at) => {
       const event = parseCloudEvent(fields);
-      const body = Buffer.from(JSON.stringify(event));
+      const { data } = exact[at] as { data?: unknown };
+      const body = Buffer.from(stringifyExactly('data' in event ? { ...event, data } : event));
       if (body.length > eventBytes)
         throw new HotfnError('too_large', `an event may be at most ${formatSize(eventBytes)}`);
       return { id: event.id, source: event.source, type: event.type, body };
@@ -64,9 +69,9 @@ function decodeHeader(name: string, value: string): string {
 }
 
 function dataOf(body: Buffer, mediaType: string): [member: string, value: unknown] {
-  if (isJsonType(mediaType)) return ['data', parseJson(body)];
   // A type such as application/x-json holds JSON, but one such as application/x-ndjson may not.
-  const value = mediaType.includes('json') ? tryJson(body) : undefined;
-  if (value !== undefined) return ['data', value];
+  const read = isJsonType(mediaType) ? parseJson : tryJson;
+  if (mediaType.includes('json') && read(body) !== undefined)
+    return ['data', parseExactly(body.toString())];
   return isUtf8(body) ? ['data', body.toString()] : ['data_base64', body.toString('base64')];
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { parseExactly, stringifyExactly } from '../../common';
 import { findConnection } from '../contexts/connection';
 import { CliError, quoteLog } from '../errors';
 import type { Page } from './types';
@@ -48,10 +49,10 @@ export function readBody(response: IncomingMessage): Promise<Buffer> {
   });
 }
 
-/** Gives undefined for text that is not JSON. */
+/** Gives undefined for text that is not JSON. A number that is too long for a double keeps its digits. */
 export function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text);
+    return parseExactly(text);
   } catch {
     return undefined;
   }
@@ -129,7 +130,7 @@ export class Api {
   /** Makes a management request and gives its response, unread, if it succeeded. */
   async open(method: string, url: URL, body?: object): Promise<IncomingMessage> {
     const headers = { ...this.credentials, ...(body && { 'content-type': 'application/json' }) };
-    const response = await this.send(method, url, headers, body && JSON.stringify(body));
+    const response = await this.send(method, url, headers, body && stringifyExactly(body));
     const status = response.statusCode ?? 0;
     if (status < 300) return response;
     throw new ApiError(status, parseJson((await readBody(response)).toString()) ?? {});

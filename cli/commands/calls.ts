@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
-import { isId, messageOf } from '../../common';
+import { isId, messageOf, stringifyExactly } from '../../common';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
@@ -43,7 +43,7 @@ function describe(record: CallRecord): string {
     .sort(([a], [b]) => rank(a) - rank(b))
     .map(
       ([key, value]) =>
-        `${key.padEnd(width)}  ${typeof value === 'string' ? value : JSON.stringify(value)}`,
+        `${key.padEnd(width)}  ${typeof value === 'string' ? value : stringifyExactly(value)}`,
     )
     .join('\n');
 }

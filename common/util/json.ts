@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { HotfnError, messageOf } from '../model/errors';
 import { LIMITS } from '../model/limits';
+import { RawJson } from './exact-json';
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
@@ -63,14 +64,12 @@ export function tryJson(bytes: Buffer, gauge?: JsonGauge): unknown {
   }
 }
 
-/** A body as a field of a JSON document: its value, or its text, or under `<name>_base64` its bytes. */
-export function presentBody(
-  name: string,
-  body: Buffer,
-  redact = (text: string): string => text,
-): object {
+/**
+ * A body as a field of a document for `stringifyExactly`: its JSON as it was written, or its text, or
+ * under `<name>_base64` its bytes.
+ */
+export function presentBody(name: string, body: Buffer): object {
   if (!isUtf8(body)) return { [`${name}_base64`]: body.toString('base64') };
-  const text = redact(body.toString());
-  const value = tryJson(Buffer.from(text));
-  return { [name]: value === undefined ? text : value };
+  const text = body.toString();
+  return { [name]: tryJson(body) === undefined ? text : new RawJson(text.trim()) };
 }

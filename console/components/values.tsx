@@ -1,5 +1,6 @@
 import type { ComponentChildren } from 'preact';
 import { formatAge } from '../../common/model/status-text';
+import { stringifyExactly } from '../../common/util/exact-json';
 
 /** More would make the page slow. */
 const SHOWN_CHARACTERS = 200_000;
@@ -43,7 +44,7 @@ export function TriggerUrl({ url }: { url: string }) {
 
 /** Text as it is, and any other value as JSON. */
 export function Payload({ value }: { value: unknown }) {
-  const text = typeof value === 'string' ? value : JSON.stringify(value, null, 2);
+  const text = typeof value === 'string' ? value : stringifyExactly(value, 2);
   if (text === '') return <p class="muted">Empty</p>;
   const left = text.length - SHOWN_CHARACTERS;
   return (

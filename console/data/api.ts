@@ -1,3 +1,4 @@
+import { parseExactly } from '../../common/util/exact-json';
 import { Cell } from './cell';
 
 const KEY_ITEM = 'hotfn-key';
@@ -64,10 +65,13 @@ export async function request<Result>(
     signal?.throwIfAborted();
     report('console_stopped', 'hotfn console is not running');
   }
-  const answer: unknown = await response.json().catch(() => {
-    signal?.throwIfAborted();
-    report('agent_unavailable', 'its answer was cut short, or is not JSON');
-  });
+  const answer: unknown = await response
+    .text()
+    .then(parseExactly)
+    .catch(() => {
+      signal?.throwIfAborted();
+      report('agent_unavailable', 'its answer was cut short, or is not JSON');
+    });
   const { code, message = `status ${response.status}` } = answer as Record<string, string>;
   if (!response.ok && (code === 'wrong_key' || code === 'agent_unavailable')) report(code, message);
   // The CLI answers the others by itself.

@@ -52,10 +52,14 @@ test('the key leaves the address, and a first function appears by itself', async
 
 test('from the overview to a failure, its log and its children, by keyboard', async () => {
   await orders.call();
-  await orders.detach({ order: 7 }, { 'X-Do': 'throw' });
+  await orders.detach('{"order":7,"id":12345678901234567890}', {
+    'X-Do': 'throw',
+    'Content-Type': 'application/json',
+  });
   await see(page, '1 of 2 failed', 'Failing');
   await page.getByRole('link', { name: 'RangeError: out of range' }).press('Enter');
   await see(page, '"order": 7', 'Input');
+  await see(page, '"id": 12345678901234567890', 'Input');
   await see(page, 'out of range', 'Log');
   const failed = page.url();
   await page.getByRole('region', { name: 'Children' }).getByRole('link').press('Enter');

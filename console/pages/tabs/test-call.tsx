@@ -1,4 +1,5 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
+import { parseExactly, stringifyExactly } from '../../../common/util/exact-json';
 import { formatDuration } from '../../../common/model/status-text';
 import { CallLog } from '../../components/call-log';
 import { Empty, Notice, Pending } from '../../components/notices';
@@ -64,9 +65,9 @@ export function TestCall({ fn }: { fn: FunctionStatus }) {
 
 function indented(body: string): string {
   try {
-    const value: unknown = JSON.parse(body);
-    // Parsing can round a number, and the body must be shown as it came.
-    return JSON.stringify(value) === body.trim() ? JSON.stringify(value, null, 2) : body;
+    const value = parseExactly(body);
+    // Parsing drops a repeated key, and the body must be shown as it came.
+    return stringifyExactly(value) === body.trim() ? stringifyExactly(value, 2) : body;
   } catch {
     return body;
   }
