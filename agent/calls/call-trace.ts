@@ -1,4 +1,4 @@
-import type { CallRecord, HeaderList, HotfnError } from '../../common';
+import type { CallRecord, HeaderList, HotfnError, TriggerType } from '../../common';
 import type { Container } from '../containers/container';
 import type { Slot } from '../pool/group';
 import {
@@ -9,6 +9,16 @@ import {
   withSpan,
 } from '../telemetry/tracing';
 import type { Call } from './call';
+
+/** The values that OpenTelemetry's conventions give `faas.trigger`. */
+const FAAS_TRIGGERS: Record<TriggerType, string> = {
+  http: 'http',
+  invoke: 'http',
+  cron: 'timer',
+  event: 'pubsub',
+  chain: 'other',
+  workflow: 'other',
+};
 
 /**
  * The spans of one attempt at a call. Under the call's own are `wait`, with `cold start` in it, and
@@ -71,6 +81,7 @@ export class CallTrace {
       ...callAttributes(target.app.name, record),
       'faas.coldstart': record.cold_start,
       'http.request.method': request.gateway ? request.method : undefined,
+      'url.scheme': request.gateway ? /^https?(?=:)/.exec(request.url)?.[0] : undefined,
       'http.route': request.route,
       'http.response.status_code': record.status_code,
       'error.type': record.error_code,
@@ -84,6 +95,7 @@ export function callAttributes(appName: string, record: CallRecord): Attributes 
   return {
     'faas.invocation_id': record.id,
     'faas.name': `${appName}/${record.fn_name}`,
+    'faas.trigger': FAAS_TRIGGERS[record.trigger_type],
     'faas.version': String(record.revision),
     'hotfn.trigger': record.trigger_type,
   };

@@ -13,7 +13,7 @@ import {
 } from '@opentelemetry/resources';
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import type { Logger } from 'winston';
-import { findHeader, type HeaderList, messageOf, VERSION } from '../../common';
+import { filterHeaders, findHeader, type HeaderList, messageOf, VERSION } from '../../common';
 import type { Attributes, Protocol, Span, SpanKind, Tracer } from './tracing';
 
 const CLOSE_MS = 3000;
@@ -92,7 +92,9 @@ function contextOf(headers: HeaderList): api.Context {
   const traceparent = findHeader(headers, 'traceparent');
   const parent = traceparent && parseTraceParent(traceparent);
   if (!parent) return api.ROOT_CONTEXT;
-  const state = findHeader(headers, 'tracestate');
+  // Several headers are one list.
+  const states = filterHeaders(headers, (name) => name === 'tracestate');
+  const state = states.filter((_, at) => at % 2 === 1).join();
   const traceState = state ? new TraceState(state) : undefined;
   return api.trace.setSpanContext(api.ROOT_CONTEXT, { ...parent, traceState, isRemote: true });
 }

@@ -26,7 +26,8 @@ test('a cold call through the proxy has a wait, a cold start and a run', async (
   const args = [HOTFN, 'proxy', '--port', '0', '--agents', agent.url];
   const proxy = await new Daemon('node', args, { env: collector.env }).url();
   const { id, headers } = newTrace();
-  const answer = await request(proxy + fn.path, { headers: { ...headers, tracestate: 'shop=1' } });
+  const sent = ['traceparent', headers.traceparent, 'tracestate', 'shop=1', 'tracestate', 'b=2'];
+  const answer = await request(proxy + fn.path, { headers: sent });
 
   expect(await collector.span(id, 'GET')).toMatchObject({
     service: 'hotfn-proxy',
@@ -38,6 +39,8 @@ test('a cold call through the proxy has a wait, a cold start and a run', async (
     attributes: {
       'faas.invocation_id': callId,
       'faas.coldstart': true,
+      'faas.trigger': 'http',
+      'url.scheme': 'http',
       'http.response.status_code': 200,
     },
   });
@@ -46,7 +49,7 @@ test('a cold call through the proxy has a wait, a cold start and a run', async (
   expect(BigInt(start.startTimeUnixNano)).toBeLessThan(BigInt(run.startTimeUnixNano));
   expect(answer.json.headers).toMatchObject({
     traceparent: [`00-${id}-${run.spanId}-01`],
-    tracestate: ['shop=1'],
+    tracestate: ['shop=1,b=2'],
   });
   expect((await agent.finished(callId)).trace_id).toBe(id);
 });
