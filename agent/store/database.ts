@@ -7,14 +7,19 @@ import { postgresDialect, sqliteDialect } from './threads/dialect';
 
 export type Db = Kysely<Tables>;
 
+/** One caller's share of a transaction. */
+interface Part {
+  run: (db: Db) => Promise<void>;
+  error?: Error;
+}
+
+/** SQLite's words for trouble that is no one statement's fault. */
+const UNWRITABLE = /database is locked|disk is full|disk I\/O error|readonly database/;
+
 /** SQLite or PostgreSQL, migrated. Whatever goes wrong in it is reported as `unavailable`. */
 export class Database {
   readonly #db: Db;
-  readonly #together = new GroupCommit<(db: Db) => Promise<void>>((parts) =>
-    this.transaction(async (db) => {
-      for (const part of parts) await part(db);
-    }),
-  );
+  readonly #together = new GroupCommit<Part>((parts) => this.#commitTogether(parts));
   readonly dialectName: DialectName;
 
   private constructor(dialect: Dialect, dialectName: DialectName) {
@@ -69,16 +74,29 @@ export class Database {
   }
 
   /**
-   * A transaction that may be shared with others, and fail with them. SQLite has one writer, so
-   * those that would wait in turn share a sync to disk.
+   * A transaction that may share its commit with others. SQLite has one writer, so those that would
+   * wait in turn share a sync to disk. If another of them fails, `queries` runs a second time.
    */
   async sharedTransaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
     if (this.shared) return this.transaction(queries);
     let result: T | undefined;
-    await this.#together.add(async (db) => {
-      result = await queries(db);
-    });
+    const part: Part = { run: async (db) => void (result = await queries(db)) };
+    await this.#together.add(part);
+    if (part.error) throw part.error;
     return result as T;
+  }
+
+  /** A write's error may come with a later statement, so the part at fault is found by running each alone. */
+  async #commitTogether(parts: Part[]): Promise<void> {
+    try {
+      await this.transaction(async (db) => {
+        for (const part of parts) await part.run(db);
+      });
+    } catch (error) {
+      if (parts.length === 1 || UNWRITABLE.test(messageOf(error))) throw error;
+      for (const part of parts)
+        await this.transaction(part.run).catch((own: Error) => (part.error = own));
+    }
   }
 
   close(): Promise<void> {

@@ -32,6 +32,23 @@ describe('through PgBouncer in transaction mode', () => {
   });
 });
 
+test('a transaction whose statement times out is undone, and not left for the next to commit', async () => {
+  const postgres = await startPostgres('direct');
+  await postgres.query('create table halves (name text)');
+  await (await Database.open(postgres.url)).close();
+  const database = await Database.open(`${postgres.url}?query_timeout=1000`);
+  const insert = (db, name: string) => sql`insert into halves values (${name})`.execute(db);
+  const timedOut = database.transaction(async (db) => {
+    await insert(db, 'half');
+    // Long enough for a rollback that waits behind it to time out too.
+    await sql`select pg_sleep(2.5)`.execute(db);
+  });
+  await expect(timedOut).rejects.toThrow('timeout');
+  await database.transaction((db) => insert(db, 'whole'));
+  await database.close();
+  expect((await postgres.query('select name from halves')).rows).toEqual([{ name: 'whole' }]);
+});
+
 describe('a URL means what it does to psql', () => {
   const USES_TLS = 'select ssl from pg_stat_ssl where pid = pg_backend_pid()';
   let values: Record<string, string | number>;

@@ -14,14 +14,18 @@ const numbers = new TypeOverrides();
 numbers.setTypeParser(types.builtins.INT8, Number);
 numbers.setTypeParser(types.builtins.NUMERIC, Number);
 
-const clients = new Map<number, PoolClient>();
+const QUERY_TIMEOUT_MS = 30_000;
+
+/** A connection that is lent out. It is `lost` once nobody can know what its server has done. */
+const clients = new Map<number, PoolClient | 'lost'>();
 let servers: PostgresServers | undefined;
 
 function open(): PostgresServers {
   const keywords = parsePostgresUrl(workerData as string);
   // `pg` knows only the variable, and this thread has its own copy of the environment.
   if (keywords.passfile) process.env.PGPASSFILE = keywords.passfile;
-  const config = { types: numbers, max: 8, keepAlive: true, query_timeout: 30_000 };
+  const query_timeout = Number(keywords.query_timeout) || QUERY_TIMEOUT_MS;
+  const config = { types: numbers, max: 8, keepAlive: true, query_timeout };
   return new PostgresServers(keywords, config);
 }
 
@@ -29,6 +33,10 @@ serveQueries({
   async run({ sql, parameters }, connection) {
     servers ??= open();
     const client = clients.get(connection) ?? (await servers.connect());
+    if (client === 'lost') {
+      if (sql === 'rollback') return { rows: [] };
+      throw new Error('the connection was lost');
+    }
     clients.set(connection, client);
     try {
       // Several statements give a result each.
@@ -36,12 +44,20 @@ serveQueries({
       const last = results.at(-1);
       return { rows: last?.rows ?? [], changes: last?.rowCount ?? 0 };
     } catch (error) {
-      if (error instanceof DatabaseError && error.code === READ_ONLY) servers.chooseAgain();
+      if (!(error instanceof DatabaseError)) {
+        // After a timeout the statement may still run, and its transaction is open. Closing the
+        // connection rolls that back, where the pool's next user would have committed it.
+        client.release(true);
+        clients.set(connection, 'lost');
+      } else if (error.code === READ_ONLY) {
+        servers.chooseAgain();
+      }
       throw error;
     }
   },
   release(connection) {
-    clients.get(connection)?.release();
+    const client = clients.get(connection);
+    if (client !== 'lost') client?.release();
     clients.delete(connection);
   },
   close: () => servers?.close(),
