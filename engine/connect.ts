@@ -42,6 +42,11 @@ export async function checkNetwork(docker: Dockerode, name: string | undefined):
   if (!name || /^(none|isolated|host|default|bridge)$|:/.test(name)) return;
   const networks = await docker.listNetworks({ abortSignal: AbortSignal.timeout(5000) });
   if (networks.some(({ Name, Id }) => Name === name || Id.startsWith(name))) return;
+  // A Swarm worker lists an overlay network only while a container is in it, so it cannot tell.
+  const { Swarm } = (await docker.info()) as {
+    Swarm?: { LocalNodeState: string; ControlAvailable: boolean };
+  };
+  if (Swarm?.LocalNodeState === 'active' && !Swarm.ControlAvailable) return;
   throw new HotfnError('unavailable', `the engine has no network ${name}, which --network names`);
 }
 

@@ -32,6 +32,9 @@ User=hotfn
 SupplementaryGroups=docker
 StateDirectory=hotfn
 StateDirectoryMode=0700
+# /run/hotfn is a tmpfs that both the agent and Docker can see, for HOTFN_SOCKET_DIR.
+RuntimeDirectory=hotfn
+RuntimeDirectoryMode=0700
 Restart=always
 RestartSec=2
 # Longer than --drain-timeout.

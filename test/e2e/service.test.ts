@@ -17,6 +17,7 @@ beforeAll(() => install('--root', (root = tempDir())));
 test('systemd finds nothing wrong with the unit, which is the one that --print shows', async () => {
   const verified = await run('systemd-analyze', ['verify', join(root, UNIT)]);
   expect(verified).toEqual({ code: 0, stdout: '', stderr: '' });
+  expect(read(UNIT)).toContain('\nRuntimeDirectory=hotfn\n');
   expect(await install('--print')).toBe(read(UNIT).trim());
 });
 

@@ -1,5 +1,5 @@
 // The stack on two nodes, under load, through a rolling update and the loss of a node.
-import { PROBE_IMAGE, TestAgent } from '../support/agent';
+import { PROBE_IMAGE, startAgent, TestAgent } from '../support/agent';
 import { eventually, sleep, underLoad } from '../support/http';
 import { startSwarm } from '../support/swarm';
 
@@ -84,6 +84,22 @@ async function during(event: () => Promise<unknown>) {
   );
   return failed;
 }
+
+test('an agent on a worker is ready with an overlay network that no container has joined yet', async () => {
+  await swarm.manager.docker([
+    'network',
+    'create',
+    '--driver=overlay',
+    '--attachable',
+    'functions',
+  ]);
+  const env = { DOCKER_HOST: `unix://${swarm.worker.socket}` };
+  const agent = await startAgent({ args: ['--network', 'functions', '--spares', '0'], env });
+  expect(await swarm.worker.docker(['network', 'ls'])).not.toContain('functions');
+  expect((await agent.call('/readyz')).status).toBe(200);
+  expect((await (await agent.fn({ init_timeout: 60 })).call()).status).toBe(200);
+  await agent.stop();
+});
 
 test('a rolling update fails no call and no run', async () => {
   const agents = () =>
