@@ -191,11 +191,9 @@ export class Launcher {
       const container = spare ?? (await this.#startBlank(HOSTS[runtime], fn.id, spec));
       container.log.target = target;
       try {
-        const mustResize = spare && (spec.memory !== SPARE_MEMORY || spec.cpus);
-        await Promise.all([
-          loadCode(container, spec, target.env, code),
-          mustResize && spare.sandbox.resize(spec),
-        ]);
+        // First, since the code may need all of its memory as it loads.
+        if (spare && (spec.memory !== SPARE_MEMORY || spec.cpus)) await spare.sandbox.resize(spec);
+        await loadCode(container, spec, target.env, code);
         return container;
       } catch (error) {
         await container.stop();

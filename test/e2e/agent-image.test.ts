@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { PROBE_IMAGE, ROOT } from '../support/agent';
+import { IS_PODMAN } from '../support/build-images';
 import { eventually } from '../support/http';
 import { atEnd, docker, output, run } from '../support/processes';
 
@@ -63,8 +64,8 @@ test('in a container, given the engine’s socket and a volume, the agent finds 
   const containers = () =>
     docker('ps', '--all', '--quiet', `--filter=label=hotfn.agent=${agentId}`);
   expect(await containers()).not.toBe('');
-  // As long as compose.yml allows.
-  await docker('stop', '-t', '45', name);
+  // Podman needs longer than the default 10 s, and gets as long as compose.yml allows.
+  await docker('stop', ...(IS_PODMAN ? ['-t', '45'] : []), name);
   expect(await docker('inspect', '--format', '{{.State.ExitCode}}', name)).toBe('0');
   expect(await containers()).toBe('');
 }, 300_000);

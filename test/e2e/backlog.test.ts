@@ -5,6 +5,7 @@ import { DatabaseSync } from '@photostructure/sqlite';
 import { startAgent, type TestAgent } from '../support/agent';
 import { buildProbe } from '../support/build-images';
 import { deployFolder, writeFolder } from '../support/deploy-folder';
+import { IS_PODMAN } from '../support/build-images';
 import { eventually, sleep } from '../support/http';
 import { docker, tempDir } from '../support/processes';
 
@@ -29,7 +30,10 @@ describe('an agent that cannot start a function', () => {
   const MISTAKES = {
     'another key': { args: ['--secrets-key', 'not the key of this data'], cause: '--secrets-key' },
     'too little memory': { args: [...KEY, '--capacity', '100'], cause: 'needs 128 MB' },
-    'no such network': { args: [...KEY, '--network', 'missing'], cause: 'network.* missing' },
+    'no such network': {
+      args: [...KEY, '--network', 'missing'],
+      cause: IS_PODMAN ? 'network.* missing' : 'network missing',
+    },
     'the other driver': { args: [...KEY, '--driver', 'process'], cause: 'process driver' },
     'no local image': { args: KEY, cause: 'is not on this engine' },
   };

@@ -7,7 +7,7 @@ import { HOTFN, output, tempDir } from '../support/processes';
 
 let agent: TestAgent;
 beforeAll(async () => {
-  agent = await startAgent();
+  agent = await startAgent({ defaultNetwork: true });
 });
 
 const hotfn = (...args: string[]) =>

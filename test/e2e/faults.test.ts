@@ -6,6 +6,7 @@ import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { PROBE_IMAGE, startAgent, type TestAgent, type TestFn } from '../support/agent';
+import { IS_PODMAN } from '../support/build-images';
 import { eventually, sleep, underLoad } from '../support/http';
 import { atEnd, docker, HOTFN, output, run, tempDir } from '../support/processes';
 
@@ -88,6 +89,19 @@ describe('clients', () => {
     [deaf, mute].forEach((req) => req.destroy());
   });
 
+  test('one that never reads does not cost its neighbours their container', async () => {
+    const fn = await agent.fn({ timeout: 1, concurrency: 4 });
+    const { instance } = (await fn.call()).json;
+    const reader = connect(Number(new URL(agent.url).port), '127.0.0.1').on('error', () => {});
+    reader.write(`GET ${fn.path} HTTP/1.1\r\nHost: x\r\nX-Do: send\r\nX-Arg: 100000\r\n\r\n`);
+    await eventually(async () => {
+      const { items } = await agent.ok('GET', `/v2/fns/${fn.id}/calls`);
+      expect(items[0].error).toContain('still waiting for its client');
+    });
+    reader.destroy();
+    expect((await fn.call()).json.instance).toBe(instance);
+  });
+
   test('pipelined requests that are abandoned give their memory back', async () => {
     const holder = await agent.fn({ format: 'json', max_instances: 1, memory: 512 });
     const body = Buffer.alloc(60 << 20, 255);
@@ -166,7 +180,8 @@ describe('a container that is ended from outside', () => {
     await isBusy(fn);
     await docker(...command, ...(await agent.containers(fn.id)));
     // Podman's `rm --force` begins with SIGTERM.
-    expect((await call).json.message).toMatch(/SIGKILL|SIGTERM|was removed/);
+    const cause = IS_PODMAN ? /SIGKILL|SIGTERM|was removed/ : /SIGKILL|was removed/;
+    expect((await call).json.message).toMatch(cause);
     expect((await fn.call()).status).toBe(200);
   });
 
@@ -209,6 +224,19 @@ describe('functions', () => {
     expect((await fn.call({ body: 'x'.repeat(10_000) })).json.message).toContain(
       'exited with code 9',
     );
+  });
+
+  test('one whose child once ran out of memory is not said to have, when it exits later', async () => {
+    const [exits, isKilled] = [await agent.fn({ memory: 256 }), await agent.fn({ memory: 256 })];
+    for (const fn of [exits, isKilled]) expect((await fn.do('hogInChild')).text).toBe('SIGKILL');
+    await sleep(2500);
+    expect((await exits.do('exit', 3)).json).toMatchObject({
+      code: IS_PODMAN ? 'out_of_memory' : 'crashed',
+    });
+    const call = isKilled.do('sleep', 60_000);
+    await isBusy(isKilled);
+    await docker('kill', ...(await agent.containers(isKilled.id)));
+    expect((await call).json.message).toContain('SIGKILL');
   });
 
   test('one that forks or fills /tmp meets its limit', async () => {

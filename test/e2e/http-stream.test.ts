@@ -18,7 +18,7 @@ beforeAll(async () => {
   // Far deeper than the 107 bytes of a socket's address.
   const dataDir = join(tempDir(), 'deep'.repeat(40));
   mkdirSync(dataDir);
-  agent = await startAgent({ dataDir });
+  agent = await startAgent({ dataDir, defaultNetwork: true });
   probe = await agent.fn();
   raw = await agent.fn({ config: { PROBE: 'raw' } });
 });

@@ -1,6 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PROBE_IMAGE, ROOT, startAgent } from '../support/agent';
+import { IS_PODMAN } from '../support/build-images';
 import { eventually, sleep, underLoad } from '../support/http';
 import { atEnd, Daemon, output } from '../support/processes';
 
@@ -65,8 +66,7 @@ test('an agent outlives its engine: down at start-up, and restarted under load',
 });
 
 test('a queued call waits while the engine’s disk is full', async () => {
-  const isPodman = process.env.HOTFN_TEST_ENGINE === 'podman';
-  const disk = join(folder, isPodman ? 'data/overlay-containers' : 'data/containers');
+  const disk = join(folder, IS_PODMAN ? 'data/overlay-containers' : 'data/containers');
   await asRoot('mount', '-t', 'tmpfs', '-o', 'size=1m,nr_inodes=1', 'tmpfs', disk);
   const agent = await startAgent({ env: { DOCKER_HOST } });
   const fn = await agent.fn({ config: { DO: 'echo' } });

@@ -261,3 +261,17 @@ test('a spare serves one function, with that function’s memory', async () => {
   }
   expect(reused).not.toContain(true);
 });
+
+test('a spare has its function’s memory before it loads the code', async () => {
+  const code = `const table = Buffer.alloc(400 << 20, 1);
+    exports.handler = () => require('os').hostname();`;
+  const statuses = new Set();
+  await eventually(async () => {
+    const { status_code, body } = await (
+      await create('nodejs20', code, { memory_mb: 1024 })
+    ).invoke(1);
+    statuses.add(status_code);
+    expect(await agent.containers('spare-node20')).toContain(body);
+  });
+  expect([...statuses]).toEqual([200]);
+});

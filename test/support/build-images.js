@@ -6,6 +6,7 @@ const { join } = require('node:path');
 
 const ROOT = join(__dirname, '../..');
 const PROBE_IMAGE = 'hotfn-test/probe';
+const IS_PODMAN = process.env.HOTFN_TEST_ENGINE === 'podman';
 
 /** Lays out the probe function, with both versions of Fn's FDK, in `folder`. */
 function copyProbe(folder) {
@@ -24,7 +25,7 @@ function buildProbe(tag, probe = 'fdk') {
     copyProbe(folder);
     const args = ['build', '--quiet', '--tag', tag, '--build-arg', `PROBE=${probe}`, folder];
     // Podman's cache overlooks the argument, and would give the shared image, which a test may then remove.
-    if (process.env.HOTFN_TEST_ENGINE === 'podman') args.push('--no-cache');
+    if (IS_PODMAN) args.push('--no-cache');
     execFileSync('docker', args, { stdio: 'pipe' });
   } finally {
     rmSync(folder, { recursive: true });
@@ -44,4 +45,4 @@ module.exports = async function buildImages(_globalConfig, project) {
   if (!usesRegistry) delete process.env.NODE_EXTRA_CA_CERTS;
   buildProbe(PROBE_IMAGE);
 };
-Object.assign(module.exports, { ROOT, PROBE_IMAGE, copyProbe, buildProbe });
+Object.assign(module.exports, { ROOT, PROBE_IMAGE, IS_PODMAN, copyProbe, buildProbe });

@@ -8,6 +8,8 @@ import { demultiplex } from './attach';
 import { resourceLimits } from './container-options';
 
 const KILLED = 137;
+/** A program that exits this soon after one of its processes ran out of memory has done so for that reason. */
+const OUT_OF_MEMORY_SECONDS = 2;
 /** How long the last output of a container that is being removed is read for. */
 const LAST_OUTPUT_MS = 250;
 
@@ -93,21 +95,29 @@ export class DockerSandbox implements Sandbox {
         ({ State }) => State.OOMKilled,
         () => false,
       );
-    if (await wasOutOfMemory()) return { code, outOfMemory: true };
-    if (code !== KILLED) return { code };
+    const happened = (event: 'kill' | 'oom', since: number): Promise<boolean> =>
+      this.#hasEvent(event, since, abortSignal);
+    if (code !== KILLED) {
+      // The engine's flag stays set once any process was killed, though the rest may have gone on for days.
+      const since = Date.now() / 1000 - OUT_OF_MEMORY_SECONDS;
+      return { code, outOfMemory: (await wasOutOfMemory()) && (await happened('oom', since)) };
+    }
     // The engine can learn of the kernel's kill just after it learns of the exit, or never.
-    if (await sleep(150).then(wasOutOfMemory)) return { code, outOfMemory: true };
-    return { code, killedByRequest: await this.#wasKilledByRequest(abortSignal) };
+    const isFlagged = (await wasOutOfMemory()) || (await sleep(150).then(wasOutOfMemory));
+    const killedByRequest = await happened('kill', 1);
+    return { code, outOfMemory: isFlagged && !killedByRequest, killedByRequest };
   }
 
   /** An engine that cannot say is going down, and has killed its containers itself. */
-  #wasKilledByRequest(abortSignal: AbortSignal): Promise<boolean> {
-    const filters = { container: [this.id], event: ['kill' as const] };
+  #hasEvent(event: 'kill' | 'oom', since: number, abortSignal: AbortSignal): Promise<boolean> {
+    const filters = { container: [this.id], event: [event] };
     const { engine } = this.#parts;
+    // Podman has no event for a lack of memory, so its flag is all there is to go by.
+    if (event === 'oom' && isPodman(engine)) return Promise.resolve(true);
     // Podman gives no events at all once `until` has passed.
     const untilNow = isPodman(engine) ? { stream: false } : { until: Date.now() / 1000 };
     return engine.docker
-      .getEvents({ since: 1, ...untilNow, filters, abortSignal })
+      .getEvents({ since, ...untilNow, filters, abortSignal })
       .then(async (events) => (await text(events)).trim() !== '')
       .catch(() => true);
   }
