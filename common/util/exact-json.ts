@@ -20,7 +20,8 @@ const newMarker = (): string => crypto.getRandomValues(new Uint32Array(4)).join(
 export function parseExactly(text: string): unknown {
   const value: unknown = JSON.parse(text);
   const marker = newMarker();
-  let [marked, copied] = ['', 0];
+  let marked = '';
+  let copied = 0;
   for (const { 0: number, index } of numbersIn(text)) {
     if (!MAY_BE_ROUNDED.test(number) || String(Number(number)) === number) continue;
     marked += `${text.slice(copied, index)}"${marker}${number}"`;
