@@ -8,7 +8,7 @@ export type Queued = Pick<Submission, 'trigger' | 'request' | 'contract' | 'cred
 
 /**
  * Commits a call to the queue, and only then answers: by default with a 202 and the call's id. For
- * a request that repeats an `Idempotency-Key`, that is the earlier call's.
+ * a request that repeats an `Idempotency-Key`, that is the earlier call's, or else a 409.
  */
 export async function enqueue(
   incoming: Incoming,
@@ -37,6 +37,7 @@ export async function submit(
     target,
     delayMs: delayOf(incoming),
     idempotencyKey: idempotencyKeyOf(incoming),
+    authorization: incoming.req.headers.authorization,
   });
   incoming.answerAs(id);
   return id;

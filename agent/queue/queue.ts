@@ -20,6 +20,7 @@ import { type Span, tracedHeaders, type Tracer, withSpan } from '../telemetry/tr
 import { callAttributes } from '../calls/call-trace';
 import type { Backlogs } from './backlogs';
 import { GroupCommit } from '../store/group-commit';
+import { hashSender } from './senders';
 import type { QueueWorker } from './worker';
 
 export interface Submission {
@@ -42,6 +43,8 @@ export interface Submission {
   delayMs?: number;
   /** A function's calls with one key, within a day, are one call. */
   idempotencyKey?: string;
+  /** The caller's header. With it, or else with the body, it proves that a key is its own. */
+  authorization?: string;
 }
 
 /** The way into the durable queue. */
@@ -68,7 +71,7 @@ export class Queue {
 
   /**
    * Resolves once the call is on disk; from then on it runs at least once. Gives its id, or that of
-   * the earlier call with its idempotency key.
+   * the earlier call with its idempotency key. It is a conflict if someone else sent that call.
    */
   submit(submission: Submission): Promise<string> {
     return this.#tracer ? this.#submitTraced(this.#tracer, submission) : this.#submit(submission);
@@ -109,16 +112,34 @@ export class Queue {
     let call: NewCall;
     try {
       call = await this.newCall(submission);
+      if (call.idempotencyKey) call.senderHash = await this.#hashSender(submission);
       if (span?.isSampled) call.record.trace_id = span.traceId;
       await this.#commits.add(call);
     } finally {
       arriving.calls--;
       arriving.bytes -= size;
     }
+    if (call.isStranger) {
+      const message =
+        'the Idempotency-Key has been used already; a repeat needs the same token or, with none, the same body';
+      throw new HotfnError('conflict', message);
+    }
     if (call.duplicateOf) return call.duplicateOf;
     this.#backlogs.count(queue, size, 1);
     this.#worker.wake(queue, call.dueAt ?? 0);
     return submission.id;
+  }
+
+  #hashSender({ target, authorization, parent, contract, request }: Submission): Promise<string> {
+    const { app_id: appId } = target.fn;
+    const isNested = parent !== undefined;
+    return hashSender(this.#view.keys, {
+      appId,
+      authorization,
+      isNested,
+      contract,
+      body: request.body,
+    });
   }
 
   /** Makes the call without storing it, for one that is stored together with something else. */

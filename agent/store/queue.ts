@@ -1,5 +1,6 @@
-import { type CallRecord, firstIdAt, LIMITS, type Reply } from '../../common';
+import { type CallRecord, type Reply } from '../../common';
 import { type Database, type Db, inChunks } from './database';
+import { type KeyedCall, takeKeys } from './idempotency-keys';
 import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
 import { type Outcome, type RunStart, sendOutcomes, startRuns } from './run-messages';
 
@@ -8,12 +9,10 @@ export interface QueuedCall {
   input: NonNullable<Payloads['input']>;
 }
 
-export interface NewCall extends QueuedCall, Pick<Payloads, 'redacted_input'> {
+export interface NewCall
+  extends QueuedCall, Omit<KeyedCall, 'input'>, Pick<Payloads, 'redacted_input'> {
   /** Its place in the queue; by default, the time of its creation. */
   dueAt?: number;
-  idempotencyKey?: string;
-  /** Set by the store, which then drops the call: the earlier one that has its key. */
-  duplicateOf?: string;
   /** The finished call that it runs again, which is marked as retried. */
   retries?: CallRecord;
   /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
@@ -188,9 +187,7 @@ export function isFinished({ status }: CallRecord): boolean {
 /** Adds calls to the queue, except those that repeat a key or a tick. */
 export async function enqueueCalls(db: Db, calls: NewCall[]): Promise<void> {
   const fresh: NewCall[] = [];
-  // In one order on every agent, or two transactions could wait for each other's keys.
-  const keyed = calls.filter(({ idempotencyKey }) => idempotencyKey).sort(byKey);
-  for (const call of keyed) call.duplicateOf = await earlierCallWithKey(db, call);
+  await takeKeys(db, calls);
   for (const call of calls) {
     if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick)))) fresh.push(call);
   }
@@ -238,34 +235,6 @@ async function insert(db: Db, calls: NewCall[]): Promise<void> {
     }));
     await db.insertInto('call_queue').values(rows).execute();
   }
-}
-
-function byKey({ idempotencyKey: a = '' }: NewCall, { idempotencyKey: b = '' }: NewCall): number {
-  return Number(a > b) - Number(a < b);
-}
-
-/** Gives the call its key, unless a recent call has it. */
-async function earlierCallWithKey(
-  db: Db,
-  { record, idempotencyKey = '' }: NewCall,
-): Promise<string | undefined> {
-  const expiredBefore = firstIdAt(record.created_at - LIMITS.idempotencyMs);
-  const { call_id } = await db
-    .insertInto('idempotency_keys')
-    .values({ fn_id: record.fn_id, key_hash: idempotencyKey, call_id: record.id })
-    .onConflict((conflict) =>
-      conflict.columns(['fn_id', 'key_hash']).doUpdateSet((row) => ({
-        call_id: row
-          .case()
-          .when('idempotency_keys.call_id', '<', expiredBefore)
-          .then(row.ref('excluded.call_id'))
-          .else(row.ref('idempotency_keys.call_id'))
-          .end(),
-      })),
-    )
-    .returning('call_id')
-    .executeTakeFirstOrThrow();
-  return call_id === record.id ? undefined : call_id;
 }
 
 async function winsTick(

@@ -1,7 +1,8 @@
 import { type DeleteResult, sql } from 'kysely';
 import { firstIdAt } from '../../common';
 import type { Database, Db } from './database';
-import { trimKeptEvents } from './kept-events';
+import { trimKeys } from './idempotency-keys';
+import { type KEPT_EVENTS, trimKeptEvents } from './kept-events';
 import { LANE } from './tables';
 
 /** Rows a statement, so that other work gets its turn in between. */
@@ -35,21 +36,12 @@ export class RetentionStore {
     }
   }
 
-  /** An idempotency key goes when it is older than `time`, or with its call's record. */
-  async trimKeys(time: number): Promise<void> {
-    await this.#database.run((db) =>
-      db
-        .deleteFrom('idempotency_keys')
-        .where((row) => {
-          const record = row.selectFrom('call_records').select('id').whereRef('id', '=', 'call_id');
-          return row.or([row('call_id', '<', firstIdAt(time)), row.not(row.exists(record))]);
-        })
-        .execute(),
-    );
+  trimKeys(time: number, eventKeys?: number): Promise<void> {
+    return this.#database.run((db) => trimKeys(db, time, eventKeys));
   }
 
-  trimKeptEvents(now: number): Promise<void> {
-    return this.#database.run((db) => trimKeptEvents(db, now));
+  trimKeptEvents(now: number, bounds?: typeof KEPT_EVENTS): Promise<void> {
+    return this.#database.run((db) => trimKeptEvents(db, now, bounds));
   }
 
   /** Removes what was kept for runs that have gone, or that have read it. */

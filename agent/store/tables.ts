@@ -33,7 +33,12 @@ export interface Tables {
     holder: string | null;
   };
   /** The call that has a key. Its id tells when it took it. */
-  idempotency_keys: { fn_id: string; key_hash: string; call_id: string };
+  idempotency_keys: {
+    fn_id: string;
+    key_hash: string;
+    call_id: string;
+    sender_hash: string | null;
+  };
   /** What one run of an agent counted of a function's calls, in a minute since the epoch. */
   call_statistics: { fn_id: string; minute: number; writer: string; doc: string };
   schedule_ticks: { trigger_id: string; last_tick: number };

@@ -6,6 +6,7 @@ import type { Backlogs } from '../queue/backlogs';
 import type { Queue } from '../queue/queue';
 import type { QueueWorker } from '../queue/worker';
 import type { EventStore, RoutedEvent } from '../store/events';
+import { EVENT_KEY } from '../store/idempotency-keys';
 import type { NewCall } from '../store/queue';
 import { traceContextOf, type Tracer } from '../telemetry/tracing';
 import type { Documents } from './documents';
@@ -140,7 +141,7 @@ export class Events {
       request: { gateway: false, method: 'POST', url: '', headers, body: event.body },
       parent: sender.run,
       // An event that is sent again starts nothing.
-      idempotencyKey: `event ${digestOf(event)}`,
+      idempotencyKey: EVENT_KEY + digestOf(event),
     });
     call.record.trace_id = sender.traceId;
     return call;
