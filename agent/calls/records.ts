@@ -45,12 +45,16 @@ export class Records {
   }
 
   async get(id: string): Promise<CallRecord> {
+    return found(await this.find(id), 'Call');
+  }
+
+  async find(id: string): Promise<CallRecord | undefined> {
     const { records, shared } = this.#store;
     await this.flush();
     let record = isId(id) ? await records.get(id) : undefined;
     if (!record && shared && isId(id))
       record = await sleep(OTHER_AGENTS_MS).then(() => records.get(id));
-    return found(record, 'Call');
+    return record;
   }
 
   async list(fnIds: string[], filter: CallFilter): Promise<CallRecord[]> {

@@ -102,6 +102,24 @@ export class RunStore {
     return rows.map(({ id }) => id);
   }
 
+  /** For each revision of these functions that has unfinished runs, one of them. */
+  async unfinishedRevisions(fnIds: string[]): Promise<{ runId: string; revisionId: string }[]> {
+    const found = [];
+    for (const chunk of inChunks(fnIds)) {
+      const rows = await this.#database.run((db) =>
+        db
+          .selectFrom('workflow_runs')
+          .select(({ fn }) => [fn.min('id').as('runId'), 'revision_id as revisionId'])
+          .where('fn_id', 'in', chunk)
+          .where('kept_until', 'is', null)
+          .groupBy('revision_id')
+          .execute(),
+      );
+      found.push(...rows);
+    }
+    return found;
+  }
+
   /** The revision that a run began with. */
   async revisionOf(runId: string): Promise<Revision | undefined> {
     const row = await this.#database.run((db) =>

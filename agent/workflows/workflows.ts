@@ -1,4 +1,4 @@
-import { type CallRecord, HotfnError } from '../../common';
+import { type CallRecord, HotfnError, type Revision } from '../../common';
 import type { FnFields } from '../../common/schemas';
 import { repeat } from '../repeat';
 import type { Effects } from '../store/call-control';
@@ -29,6 +29,7 @@ export class Workflows {
   readonly waiters: Waiters;
   readonly #parts: TurnParts;
   readonly #threads = new Threads();
+  readonly #documents: Documents;
   readonly #scheduler: Scheduler;
   readonly #stopped = new AbortController();
 
@@ -37,7 +38,7 @@ export class Workflows {
     const threads = this.#threads;
     this.#parts = parts;
     const { view } = catalog;
-    const documents = new Documents(view, store.runs);
+    const documents = (this.#documents = new Documents(view, store.runs));
     this.events = new Events({ ...parts, store: store.events, view, threads, documents });
     this.waiters = new Waiters(store.runs);
     const { events, waiters } = this;
@@ -95,6 +96,17 @@ export class Workflows {
   /** Has a run that has failed or been cancelled go on. Says whether it was one that could. */
   async resume({ id, workflow }: CallRecord): Promise<boolean> {
     return workflow === true && this.#apply(await this.#parts.store.runs.resume(id));
+  }
+
+  /** The revisions that an app's unfinished runs are on, each with one of those runs. */
+  async unfinishedRevisions(appId: string): Promise<{ runId: string; revision: Revision }[]> {
+    const { store, catalog } = this.#parts;
+    const fnIds = catalog.view.fns.within(appId).map(({ id }) => id);
+    const found = [];
+    for (const { runId, revisionId } of await store.runs.unfinishedRevisions(fnIds)) {
+      found.push({ runId, revision: (await this.#documents.of(revisionId)).revision });
+    }
+    return found;
   }
 
   /** The JSON of a run's steps: a page of them, or without a filter a sample. */

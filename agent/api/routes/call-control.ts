@@ -7,6 +7,11 @@ import { pageSize } from '../paging';
 const RETRY_SUMMARY =
   'Run a failed asynchronous call again as a new call, or resume a workflow’s run';
 
+async function outermostRun(records: AgentParts['records'], runId: string): Promise<string> {
+  const caller = (await records.find(runId))?.run;
+  return caller ? outermostRun(records, caller.id) : runId;
+}
+
 async function retry(
   { view, records, queue, workflows }: AgentParts,
   record: CallRecord,
@@ -16,6 +21,12 @@ async function retry(
     'only an asynchronous call that has failed can be run again',
   );
   if (!record.async || !['failed', 'timeout', 'cancelled'].includes(record.status)) throw refusal;
+  if (record.run) {
+    // Its run would not hear of the result, and would do the work again when it is resumed.
+    const runId = await outermostRun(records, record.run.id);
+    const message = `the call is a step of the run ${runId}; resume that with \`hotfn calls retry ${runId}\``;
+    throw new HotfnError('conflict', message);
+  }
   const fn = view.fn(record.fn_id);
   if (await workflows.resume(record)) return { call_id: record.id };
   // Another request may just have resumed it.

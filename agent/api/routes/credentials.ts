@@ -39,9 +39,12 @@ export const credentialEndpoints = [
   endpoint({
     method: 'delete',
     path: '/v2/apps/{id}/secrets/{name}',
-    summary: 'Delete a secret that no function uses',
-    handle: ({ catalog, view, params }) =>
-      catalog.change((draft) => deleteSecret(draft, view.app(params.id), params.name)),
+    summary: 'Delete a secret that no function uses, and no unfinished run',
+    async handle({ catalog, view, workflows, params }) {
+      // A run that begins after this is on a revision that calls can reach, which the rule looks at.
+      const runs = await workflows.unfinishedRevisions(params.id);
+      return catalog.change((draft) => deleteSecret(draft, view.app(params.id), params.name, runs));
+    },
   }),
   endpoint({
     method: 'get',

@@ -1,4 +1,12 @@
-import { type App, found, HotfnError, LIMITS, type Secret, type Token } from '../../../common';
+import {
+  type App,
+  found,
+  HotfnError,
+  LIMITS,
+  type Revision,
+  type Secret,
+  type Token,
+} from '../../../common';
 import type { Draft } from '../draft';
 import { hashOf } from '../keys';
 import { ensureRoom } from './merge';
@@ -12,13 +20,24 @@ export function setSecret(draft: Draft, app: App, name: string, value: string): 
   return draft.put('secret', { ...(old ?? draft.fresh('secret')), app_id: app.id, name, sealed });
 }
 
-export function deleteSecret(draft: Draft, app: App, name: string): void {
+/** `runs` has one unfinished run for each of the app's revisions that has any. */
+export function deleteSecret(
+  draft: Draft,
+  app: App,
+  name: string,
+  runs: { runId: string; revision: Revision }[] = [],
+): void {
   const { view } = draft;
   const secret = found(view.secrets.find(app.id, name), 'Secret');
   for (const fn of view.fns.within(app.id)) {
     if (view.reachable(fn).some(({ spec }) => secretsOf(spec).includes(name))) {
       throw new HotfnError('conflict', `the function ${fn.name} uses the secret ${name}`);
     }
+  }
+  for (const { runId, revision } of runs) {
+    if (!secretsOf(revision.spec).includes(name)) continue;
+    const message = `the unfinished run ${runId} uses the secret ${name}; let it end, or cancel it`;
+    throw new HotfnError('conflict', message);
   }
   draft.remove('secret', secret);
 }
