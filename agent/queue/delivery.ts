@@ -78,7 +78,10 @@ export class Delivery {
     const { record, input } = call;
     Object.assign(record, BLANK_ATTEMPT);
     const fn = view.fns.get(record.fn_id);
-    if (!fn) return this.#refuse(record, new HotfnError('cancelled', 'its function was deleted'));
+    if (!fn) {
+      const error = new HotfnError('cancelled', 'its function was deleted');
+      return { ...this.#refuse(record, error), isOrphan: true };
+    }
     if (input.depth > LIMITS.chainDepth) {
       const message = `not run: a chain stops after ${LIMITS.chainDepth} links; is on_success or on_failure a cycle?`;
       return this.#refuse(record, new HotfnError('chain_too_deep', message));

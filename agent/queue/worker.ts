@@ -76,9 +76,7 @@ export class QueueWorker {
     // If this fails, as on a full disk, the leases still run out.
     await store.releaseAll().catch(() => {});
     backlogs.update(await store.backlogs());
-    void repeat('read the queue', POLL_MS, loopOptions, async () =>
-      backlogs.update(await store.backlogs()),
-    );
+    void repeat('read the queue', POLL_MS, loopOptions, () => this.#poll());
     void repeat('renew leases', RENEW_MS, loopOptions, () => this.#renew());
     void repeat('run the queue', TICK_MS, loopOptions, () => this.#tick());
   }
@@ -105,6 +103,20 @@ export class QueueWorker {
     this.#stopping = true;
     while (this.#tasks.size > 0) await Promise.all(this.#tasks);
     this.#stopped.abort();
+  }
+
+  async #poll(): Promise<void> {
+    const { store, backlogs, catalog } = this.#options;
+    const stored = await store.backlogs();
+    backlogs.update(stored);
+    for (const { fn_id } of stored) {
+      // Another agent may have made a function that we have yet to hear of.
+      if (!catalog.view.fns.get(fn_id)) await catalog.refresh();
+      if (catalog.view.fns.get(fn_id)) continue;
+      // The calls of a deleted function are cancelled as they are delivered.
+      await store.hasten(fn_id);
+      this.wake(backlogs.of(fn_id), 0);
+    }
   }
 
   async #renew(): Promise<void> {

@@ -1,7 +1,7 @@
 import { type CallRecord, type Reply } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { type KeyedCall, takeKeys } from './idempotency-keys';
-import { eraseCredentials, loadPayloads, type Payloads, saveCalls } from './records';
+import { eraseCredentials, eraseInputs, loadPayloads, type Payloads, saveCalls } from './records';
 import { type Outcome, type RunStart, sendOutcomes, startRuns } from './run-messages';
 
 export interface QueuedCall {
@@ -28,6 +28,8 @@ export interface Progress extends Outcome {
   next?: NewCall;
   /** It leaves the queue unfinished, as a run of a workflow. */
   start?: RunStart;
+  /** Its function has been deleted, so it can never run again. */
+  isOrphan?: boolean;
 }
 
 /** What a call counts towards the queue's limits. */
@@ -131,6 +133,24 @@ export class QueueStore {
     await this.#database.run((db) => this.#held(db).set({ due_at: 0, holder: null }).execute());
   }
 
+  /** Makes the calls of a function that wait for a delay or a retry due now. */
+  async hasten(fnId: string): Promise<void> {
+    await this.#database.run((db) => {
+      const waiting = db
+        .selectFrom('call_queue')
+        .select('call_id')
+        .where('fn_id', '=', fnId)
+        .where('due_at', '>', Date.now())
+        .where('holder', 'is', null)
+        .$if(this.#database.shared, (query) => query.forUpdate().skipLocked());
+      return db
+        .updateTable('call_queue')
+        .set({ due_at: 0 })
+        .where('call_id', 'in', waiting)
+        .execute();
+    });
+  }
+
   /** Records progress on calls that this agent still holds; each call at most once. */
   report(reports: Progress[]): Promise<void> {
     return this.#database.sharedTransaction(async (db) => {
@@ -205,6 +225,7 @@ export async function saveProgress(db: Db, reports: Progress[]): Promise<void> {
     await db.deleteFrom('call_records').where('id', 'in', ids).execute();
   }
   await eraseCredentials(db, idsOf(kept.filter(({ record }) => record.status === 'success')));
+  await eraseInputs(db, idsOf(kept.filter(({ isOrphan }) => isOrphan)));
   await insert(
     db,
     reports.flatMap(({ next }) => next ?? []),

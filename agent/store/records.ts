@@ -1,8 +1,13 @@
 import { type RawBuilder, sql } from 'kysely';
-import { type CallRecord, type Envelope, type Reply, toBuffer } from '../../common';
+import { type CallRecord, type Envelope, firstIdAt, type Reply, toBuffer } from '../../common';
 import { type Database, type Db, inChunks } from './database';
 import { type CallFilter, searchLastErrors, searchRecords } from './record-search';
 import { LANE, type Tables } from './tables';
+
+/** A synchronous call that is shorter than this counts as having ended when it began. */
+const LONG_CALL_MS = 60_000;
+/** The characters of an id that hold its time. */
+const ID_TIME_LENGTH = 14;
 
 export interface Payloads {
   input?: Envelope & { body: Buffer };
@@ -26,7 +31,7 @@ export class RecordStore {
   add(calls: StoredCall[]): Promise<void> {
     if (
       this.#database.dialectName === 'postgres' ||
-      calls.some(({ input, record }) => input || record.async)
+      calls.some(({ input, record }) => input || record.async || endKeyOf(record))
     ) {
       return this.#database.transaction((db) => saveCalls(db, calls));
     }
@@ -95,7 +100,8 @@ export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
     if (copy) payloads.push(payloadRow(record.id, 'redacted_input', copy));
     if (output) payloads.push(payloadRow(record.id, 'output', output));
     const { id, fn_id, status } = record;
-    return { id, fn_id, lane: laneOf(record), status, doc: JSON.stringify(record) };
+    const doc = JSON.stringify(record);
+    return { id, fn_id, lane: laneOf(record), status, doc, end_key: endKeyOf(record) };
   });
   for (const rows of inChunks(records)) {
     await db
@@ -106,6 +112,7 @@ export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
           lane: row.ref('excluded.lane'),
           status: row.ref('excluded.status'),
           doc: row.ref('excluded.doc'),
+          end_key: row.ref('excluded.end_key'),
         })),
       )
       .execute();
@@ -140,6 +147,16 @@ export async function eraseCredentials(db: Db, ids: string[]): Promise<void> {
     .execute();
 }
 
+export async function eraseInputs(db: Db, ids: string[]): Promise<void> {
+  for (const chunk of inChunks(ids)) {
+    await db
+      .deleteFrom('call_payloads')
+      .where('call_id', 'in', chunk)
+      .where('part', '<>', 'output')
+      .execute();
+  }
+}
+
 export async function loadPayloads(
   db: Db,
   ids: string[],
@@ -166,6 +183,11 @@ function payloadRow(
   { body, ...head }: { body: Buffer },
 ): Tables['call_payloads'] {
   return { call_id, part, size: body.length, head: JSON.stringify(head), body };
+}
+
+function endKeyOf({ id, async, created_at, completed_at }: CallRecord): string | null {
+  if (!completed_at || (!async && completed_at - created_at < LONG_CALL_MS)) return null;
+  return firstIdAt(completed_at).slice(0, ID_TIME_LENGTH) + id.slice(ID_TIME_LENGTH);
 }
 
 function laneOf({ async, status }: CallRecord): number {

@@ -3,12 +3,15 @@ import { firstIdAt } from '../../common';
 import type { Database, Db } from './database';
 import { trimKeys } from './idempotency-keys';
 import { type KEPT_EVENTS, trimKeptEvents } from './kept-events';
+import { INDEXED_FIELDS } from './migrations';
 import { LANE } from './tables';
 
 /** Rows a statement, so that other work gets its turn in between. */
 const STEP = 2000;
+/** Sorts records by when their calls ended. An index has this very expression. */
+const END = sql<string>`coalesce(end_key, id)`;
 
-/** Removes old records and log lines. No method here can touch a call or a run that is unfinished. */
+/** Removes old records and log lines. A record's age counts from its call's end. No method here can touch a call or a run that is unfinished. */
 export class RetentionStore {
   readonly #database: Database;
 
@@ -17,7 +20,8 @@ export class RetentionStore {
   }
 
   async removeBefore(time: number): Promise<void> {
-    await this.#removeRecords((db) => finished(db).where('id', '<', firstIdAt(time)));
+    const first = firstIdAt(time);
+    await this.#removeRecords((db) => finished(db).where('id', '<', first).where(END, '<', first));
     await this.#repeat((db) => {
       const oldest = db.selectFrom('log_lines').select('seq').orderBy('seq').limit(STEP);
       return db.deleteFrom('log_lines').where('seq', 'in', oldest).where('time', '<', time);
@@ -27,12 +31,26 @@ export class RetentionStore {
   /** Keeps a function's newest `keep` synchronous records, and as many asynchronous ones. */
   async trimRecords(fnId: string, keep: number): Promise<void> {
     for (const lane of [LANE.synchronous, LANE.finished]) {
+      // Hot calls are not worth a second index, and nearly all of them end as they begin.
+      const order = lane === LANE.synchronous ? sql<string>`id` : END;
       const inLane = (db: Db): Ids =>
-        finished(db).where('fn_id', '=', fnId).where('lane', '=', lane);
+        db
+          .selectFrom('call_records')
+          .select('id')
+          .where('fn_id', '=', fnId)
+          .where('lane', '=', sql.lit(lane));
       const last = await this.#database.run((db) =>
-        inLane(db).orderBy('id', 'desc').limit(1).offset(keep).executeTakeFirst(),
+        inLane(db)
+          .select(order.as('key'))
+          .orderBy(order, 'desc')
+          .limit(1)
+          .offset(keep)
+          .executeTakeFirst(),
       );
-      if (last) await this.#removeRecords((db) => inLane(db).where('id', '<=', last.id));
+      if (!last) continue;
+      await this.#removeRecords((db) =>
+        inLane(db).where(order, '<=', last.key).where(END, '<=', last.key),
+      );
     }
   }
 
@@ -80,35 +98,38 @@ export class RetentionStore {
   async trimPayloads(maxBytes: number): Promise<void> {
     const last = await this.#database.run((db) => {
       const size = sql<number>`payload.size + case when part = 'output' then coalesce(run.size, 0) else 0 end`;
+      const end = sql<string>`coalesce(end_key, call_id)`;
       const newestFirst = db
         .selectFrom('call_payloads as payload')
         .innerJoin('call_records as record', 'record.id', 'call_id')
         .leftJoin('workflow_runs as run', 'run.id', 'call_id')
         .where('lane', '<>', LANE.queued)
         .select(({ fn }) => [
-          'call_id',
+          end.as('key'),
           fn
             .sum<number>(size)
-            .over((rows) => rows.orderBy('call_id', 'desc'))
+            .over((rows) => rows.orderBy(end, 'desc'))
             .as('total'),
         ]);
       const over = db.selectFrom(newestFirst.as('sizes')).where('total', '>', maxBytes);
-      return over.select('call_id').orderBy('call_id', 'desc').limit(1).executeTakeFirst();
+      return over.select('key').orderBy('key', 'desc').limit(1).executeTakeFirst();
     });
     if (!last) return;
     await this.#removeRecords((db) => {
       const older = db
         .selectFrom('call_payloads')
         .select('call_id')
-        .where('call_id', '<=', last.call_id);
-      return finished(db).where('id', 'in', older);
+        .where('call_id', '<=', last.key);
+      return finished(db).where('id', 'in', older).where(END, '<=', last.key);
     });
   }
 
   #removeRecords(select: (db: Db) => Ids): Promise<void> {
-    // Ids tell when calls began, and a run that has only just ended may have begun long ago.
+    const parentId = sql.raw(INDEXED_FIELDS[this.#database.dialectName].parentId);
+    // A run that is resumed also resumes the halted runs that it called, which would otherwise start over.
     const isNotKept = sql<boolean>`not exists (select 1 from workflow_runs as run
-      where run.id = call_records.id and run.kept_until > ${Date.now()})`;
+      where run.id = call_records.id and (run.kept_until > ${Date.now()} or run.status = 'halted' and exists (
+        select 1 from workflow_runs as caller where caller.id = ${parentId} and caller.status <> 'ended')))`;
     return this.#repeat((db) =>
       db.deleteFrom('call_records').where('id', 'in', select(db).where(isNotKept).limit(STEP)),
     );

@@ -15,7 +15,15 @@ export interface Tables {
   /** A row without a `doc` tells other agents of a removal. */
   entities: { kind: keyof Entities; id: string; version: number; doc: string | null };
   source_code: { fn_id: string; hash: string; code: Uint8Array };
-  call_records: { id: string; fn_id: string; lane: number; status: CallStatus; doc: string };
+  call_records: {
+    id: string;
+    fn_id: string;
+    lane: number;
+    status: CallStatus;
+    doc: string;
+    /** Its id with the time of its end in place of its beginning. Where it is null, the id serves. */
+    end_key: string | null;
+  };
   call_payloads: {
     call_id: string;
     /** A `redacted_input` is what is shown of an input that holds a secret. */

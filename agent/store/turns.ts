@@ -206,6 +206,8 @@ async function saveEnding(
 ): Promise<void> {
   const { record, next } = progress;
   await saveProgress(db, [progress]);
+  if (progress.isOrphan)
+    await db.deleteFrom('workflow_values').where('run_id', '=', record.id).execute();
   const size = sql<number>`length(state)
     + (select coalesce(sum(length(doc)), 0) from workflow_steps where run_id = ${record.id})
     + (select coalesce(sum(length(json)), 0) from workflow_values where run_id = ${record.id})`;

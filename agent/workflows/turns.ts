@@ -170,7 +170,7 @@ export class Turns {
       run: { id: record.id, depth: origin.depth },
     };
     return {
-      state,
+      state: target ? state : '',
       steps,
       addedRows,
       droppedRows,
@@ -190,7 +190,7 @@ export class Turns {
       ),
       ending: ending && {
         progress: await this.#conclude(run, ending, target),
-        isResumable: ending.isResumable,
+        isResumable: ending.isResumable && target !== undefined,
         keptUntil: now + Math.min(now - record.created_at, LONGEST_KEPT_MS),
       },
     };
@@ -239,7 +239,7 @@ export class Turns {
       duration_ms: now - (before.started_at ?? now),
     };
     const output = { status: statusCode, headers: [], body };
-    if (!target) return { record, output, reply: body };
+    if (!target) return { record, output, reply: body, isOrphan: true };
     // Only `on_failure` quotes the input.
     const quoted =
       status === 'failed' && target.fn.on_failure ? await this.#requestOf(record) : undefined;
