@@ -26,6 +26,7 @@ export class ReplyAllowance implements Allowance {
       throw new HotfnError(
         'unavailable',
         'the function ran, but too many large replies are in memory',
+        { replyLost: true },
       );
     }
     this.#taken += bytes;

@@ -18,7 +18,7 @@ import type { Records } from '../calls/records';
 import { redactReply } from '../calls/redaction';
 import type { Runner } from '../calls/runner';
 import type { Chains } from './chains';
-import { requeue, retryOf } from './outcome';
+import { lacksRuntime, requeue, retryOf } from './outcome';
 
 export interface DeliveryOptions {
   view: View;
@@ -90,9 +90,9 @@ export class Delivery {
     const attempt = await this.#attempt(fn, call, { isGone: isAbandoned, onGone: onCancel });
     if ('record' in attempt) return attempt;
     const { error } = attempt;
-    if (error?.details.agentSpecific) {
+    if (error && (error.details.agentSpecific || lacksRuntime(error))) {
       record.blocked_at ??= Date.now();
-      if (await this.#mayRunElsewhere(record)) {
+      if (await this.#mayRunElsewhere(record, attempt)) {
         return { ...requeue(record, 0), blockedBy: error.message };
       }
       this.#count(record);
@@ -106,8 +106,7 @@ export class Delivery {
       if (retry) return retry;
     }
     if (record.http_step) return { record, reply: attempt.output?.body };
-    // Only a lack of memory can fail this, and the call then runs again.
-    return this.finish(fn, call, attempt).catch(() => requeue(record, 1000));
+    return this.finish(fn, call, attempt).catch(() => this.#loseReply(fn, call, attempt));
   }
 
   async #attempt(fn: Fn, call: QueuedCall, watch: Watch): Promise<Attempt | Progress> {
@@ -152,8 +151,13 @@ export class Delivery {
   }
 
   /** A call is given up only when it has waited its time, and no agent has run its revision meanwhile. */
-  async #mayRunElsewhere({ fn_id, revision, blocked_at = 0 }: CallRecord): Promise<boolean> {
+  async #mayRunElsewhere(record: CallRecord, { target, error }: Attempt): Promise<boolean> {
     const { records, maxBlockedMs } = this.#options;
+    const { fn_id, revision, blocked_at = 0, http_step } = record;
+    // A workflow's `timeout` bounds each of its HTTP calls, and the run can catch the error.
+    if (http_step && target && error && lacksRuntime(error)) {
+      return Date.now() - blocked_at < Math.min(maxBlockedMs, target.revision.spec.timeout * 1000);
+    }
     const since = Date.now() - maxBlockedMs;
     if (blocked_at > since) return true;
     return records.list([fn_id], { status: 'success', limit: 1 }).then(
@@ -179,6 +183,18 @@ export class Delivery {
       output: target && output && (await redactReply(output, target.redact)),
       next: next && (await chains.followUp(next, call, output)),
     };
+  }
+
+  /** There was no memory to store a reply or pass it on. The function has run, so this uses a retry. */
+  async #loseReply(fn: Fn, call: QueuedCall, { target }: Attempt): Promise<Progress> {
+    const { record } = call;
+    const message = 'the function ran, but the agent had no memory for its reply';
+    const error = new HotfnError('unavailable', message, { replyLost: true });
+    finishRecord(record, error);
+    return (
+      retryOf(record, error, fn.retries) ??
+      this.finish(fn, call, { target }).catch(() => ({ record }))
+    );
   }
 
   #refuse(record: CallRecord, error: HotfnError): Progress {

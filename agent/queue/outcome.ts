@@ -22,6 +22,11 @@ export function requeue(
   };
 }
 
+/** Whether this agent has no way to make the runtime that a call needs. Waiting may never mend that. */
+export function lacksRuntime({ code, message }: HotfnError): boolean {
+  return code === 'unavailable' && /^cannot (build|run) the \S+ runtime/.test(message);
+}
+
 /** The next try at a call whose attempt has been concluded, if it is to have one. */
 export function retryOf(
   record: CallRecord,
@@ -34,7 +39,7 @@ export function retryOf(
   if (error?.code === 'cancelled') {
     return requeue(record, 0, { error: undefined, error_code: undefined });
   }
-  if (error?.transient) return requeue(record, POSTPONE_MS);
+  if (error?.transient && !error.details.replyLost) return requeue(record, POSTPONE_MS);
   if (error?.details.interrupted && interruptions < MAX_INTERRUPTIONS) {
     return requeue(record, POSTPONE_MS, { interruptions: interruptions + 1 });
   }

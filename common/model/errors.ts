@@ -41,6 +41,8 @@ export interface ErrorDetails {
   failure?: Failure;
   /** No byte of the call reached the function, so another container may take it. */
   unsent?: boolean;
+  /** The function ran to its end, and the agent could not keep its reply. */
+  replyLost?: boolean;
   /** This agent cannot start the function, and one with the right key, size or image could. */
   agentSpecific?: boolean;
   /** Its container died with other calls in it, so any of them may be the cause. */
