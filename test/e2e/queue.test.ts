@@ -67,11 +67,13 @@ describe('records', () => {
     const fn = await agent.fn();
     const logOf = async ({ headers }) =>
       (await agent.ok('GET', `/v2/fns/${fn.id}/calls/${headers['fn-call-id']}/log`)).log;
-    await eventually(async () => {
-      await fn.do('log', 'earlier');
-      await sleep(1100);
-      expect(await logOf(await fn.do('bypass', 'from a child'))).toBe('from a child\n');
-    });
+    const earlier = await fn.do('log', 'earlier');
+    // A marker holds for a second after the agent has read it.
+    await eventually(async () => expect(await logOf(earlier)).toContain('earlier'));
+    await sleep(1100);
+    const unmarked = await fn.do('bypass', 'from a child');
+    await eventually(async () => expect(await logOf(unmarked)).toBe('from a child\n'));
+    expect(await logOf(earlier)).not.toContain('from a child');
     await fn.do('log', 'just before');
     const crashed = await fn.do('stray');
     await eventually(async () => expect(await logOf(crashed)).toContain('out of range'));

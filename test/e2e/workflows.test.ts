@@ -325,14 +325,16 @@ test('an endless expression, a huge value and a cycle each fault their own run a
   const huge = await deploy([{ a: { set: { text: '${ "x" * 9000000 }' } } }]);
   const cycle = await deploy([{ again: { call: 'cycle' } }], { name: 'cycle' });
   const plain = await deploy([{ a: { set: { n: '${ .n + 1 }' } } }]);
-  let hasEnded = false;
-  const stuck = endless.run().finally(() => (hasEnded = true));
-  expect([
-    (await plain.run({ n: 1 })).json,
-    (await echo.call({ body: 'hi' })).text,
-    hasEnded,
-  ]).toEqual([{ n: 2 }, 'hi', false]);
-  expect((await stuck).json.detail).toContain('longer than the limit of 5 s');
+  const id = await endless.start();
+  const recordOf = () => agent.ok('GET', `/v2/calls/${id}`);
+  // By then it is well into its five seconds, so the other calls cannot have gone ahead of it.
+  await eventually(async () =>
+    expect(Date.now() - Date.parse((await recordOf()).started_at)).toBeGreaterThan(1500),
+  );
+  expect((await plain.run({ n: 1 })).json).toEqual({ n: 2 });
+  expect((await echo.call({ body: 'hi' })).text).toBe('hi');
+  expect((await recordOf()).status).toBe('running');
+  expect((await agent.finished(id)).output.detail).toContain('longer than the limit of 5 s');
   expect((await agent.finished((await huge.run()).id)).error).toContain('over the limit of 8 MB');
   expect((await cycle.run()).json.detail).toContain('is this a cycle?');
 });

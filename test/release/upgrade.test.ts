@@ -28,12 +28,13 @@ beforeAll(async () => {
 describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
   let agent: TestAgent;
   let [queued, token, firstCall] = [[] as string[], '', ''];
-  // Some examples also count their calls.
-  const greet = async (name: string) =>
-    (await old(`invoke shop ${name} --content-type application/json -d {"name":"you"}`)).replace(
-      /\d+/g,
-      'N',
+  const greet = async (name: string) => {
+    const answer = await old(
+      `invoke shop ${name} --content-type application/json -d {"name":"you"}`,
     );
+    // The example `hello` counts its container's calls, which differ from one container to the next.
+    return answer.replace(/"calls":\d+/, '"calls":N');
+  };
   const before: Record<string, string> = {};
 
   beforeAll(async () => {
@@ -49,7 +50,10 @@ describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
     await old('secret set shop KEY hunter2');
     token = JSON.parse(await old('token create shop -o json')).token;
     for (const name of EXAMPLES) await old(`deploy --app shop --local --no-bump examples/${name}`);
-    for (const name of EXAMPLES.slice(0, 3)) before[name] = await greet(name);
+    for (const name of EXAMPLES.slice(0, 3)) {
+      before[name] = await greet(name);
+      expect(before[name]).toContain('Hello you');
+    }
     const slow = writeFolder({
       'func.yml': {
         ...{
