@@ -20,10 +20,29 @@ export function newInvokeToken(): string {
   return INVOKE_PREFIX + randomBytes(24).toString('base64url');
 }
 
+/** AES-256-GCM. It can be decrypted only with the same `context`. */
+export function encrypt(key: Buffer, bytes: Buffer, context = ''): Buffer {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, iv).setAAD(Buffer.from(context));
+  return Buffer.concat([iv, cipher.update(bytes), cipher.final(), cipher.getAuthTag()]);
+}
+
+/** Gives nothing if the key or the context is another. */
+export function decrypt(key: Buffer, sealed: Buffer, context = ''): Buffer | undefined {
+  try {
+    const cipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, IV_BYTES));
+    cipher.setAAD(Buffer.from(context)).setAuthTag(sealed.subarray(-TAG_BYTES));
+    return Buffer.concat([cipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), cipher.final()]);
+  } catch {
+    return undefined;
+  }
+}
+
 /** The agent's secret material, and all that is done with it. */
 export class Keys {
   readonly #sealing: Buffer;
   readonly #signing: Buffer;
+  readonly #data: Buffer;
   readonly #adminToken: string | undefined;
 
   constructor(secretsKey: string, adminToken: string | undefined) {
@@ -31,6 +50,7 @@ export class Keys {
       Buffer.from(hkdfSync('sha256', secretsKey, '', use, 32));
     this.#sealing = derive('hotfn secrets');
     this.#signing = derive('hotfn service tokens');
+    this.#data = derive('hotfn workflow data');
     this.#adminToken = adminToken;
   }
 
@@ -65,13 +85,14 @@ export class Keys {
     return `${SERVICE_PREFIX}${claim}.${signature}`;
   }
 
-  /** AES-256-GCM, bound to the app and the name so that it cannot be moved to another. */
+  /** The key for what an app's workflows store. Other threads are given this, and no other key. */
+  dataKey(appId: string): Buffer {
+    return createHmac('sha256', this.#data).update(appId).digest();
+  }
+
+  /** It is bound to the app and the name, so that it cannot be moved to another. */
   seal(appId: string, name: string, value: string): string {
-    const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv('aes-256-gcm', this.#sealing, iv);
-    cipher.setAAD(Buffer.from(`${appId}/${name}`));
-    const parts = [iv, cipher.update(value), cipher.final(), cipher.getAuthTag()];
-    return Buffer.concat(parts).toString('base64');
+    return encrypt(this.#sealing, Buffer.from(value), `${appId}/${name}`).toString('base64');
   }
 
   unseal(secret: Secret): string {
@@ -82,15 +103,7 @@ export class Keys {
   }
 
   tryUnseal({ app_id, name, sealed }: Secret): string | undefined {
-    const bytes = Buffer.from(sealed, 'base64');
-    try {
-      const cipher = createDecipheriv('aes-256-gcm', this.#sealing, bytes.subarray(0, IV_BYTES));
-      cipher.setAAD(Buffer.from(`${app_id}/${name}`)).setAuthTag(bytes.subarray(-TAG_BYTES));
-      const value = cipher.update(bytes.subarray(IV_BYTES, -TAG_BYTES));
-      return Buffer.concat([value, cipher.final()]).toString();
-    } catch {
-      return undefined;
-    }
+    return decrypt(this.#sealing, Buffer.from(sealed, 'base64'), `${app_id}/${name}`)?.toString();
   }
 
   /** Hides our tokens and these values. */

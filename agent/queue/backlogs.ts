@@ -1,6 +1,7 @@
 import { fairShare, KB, LIMITS, MB } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
 import type { Backlog } from '../store/queue';
+import type { UnfinishedRuns } from '../store/runs';
 
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
 // only a window of its backlog: enough to keep its containers busy, and to make the pool add more.
@@ -29,9 +30,11 @@ export interface FunctionQueue extends Backlog {
 /** The size of each function's queue: from the store now and then, and kept current in between. */
 export class Backlogs {
   readonly byFunction = new Map<string, FunctionQueue>();
-  /** Each workflow's unfinished runs, which have left the queue, as last counted. */
-  runs = new Map<string, number>();
+  /** Each workflow's unfinished runs. They have left the queue, but still count towards its limits. */
+  readonly runs = new Map<string, number>();
   bytes = 0;
+  readonly #runBytes = new Map<string, number>();
+  #allRunBytes = 0;
   #held = 0;
   #heldBytes = 0;
   readonly #maxCalls: number;
@@ -88,23 +91,56 @@ export class Backlogs {
     this.bytes = stored.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
+  /** Adds to a workflow's runs and their size. Either number may be negative. */
+  countRuns({ fn_id, runs, bytes }: UnfinishedRuns): void {
+    this.runs.set(fn_id, Math.max(0, (this.runs.get(fn_id) ?? 0) + runs));
+    const before = this.#runBytes.get(fn_id) ?? 0;
+    const change = Math.max(bytes, -before);
+    this.#runBytes.set(fn_id, before + change);
+    this.#allRunBytes += change;
+  }
+
+  updateRuns(stored: UnfinishedRuns[]): void {
+    this.runs.clear();
+    this.#runBytes.clear();
+    this.#allRunBytes = 0;
+    for (const runs of stored) this.countRuns(runs);
+  }
+
   /** How many more calls of this size a function's queue takes. An empty one takes a call of any size. */
-  vacancies({ calls, bytes, arriving }: FunctionQueue, size: number): number {
-    const share = fairShare(LIMITS.queuedTotalBytes, this.bytes, bytes);
-    const freeBytes = Math.max(share, LIMITS.queuedFloorBytes) - bytes - arriving.bytes;
-    const queued = calls + arriving.calls;
-    const fitting = Math.min(this.#maxCalls - queued, Math.floor(freeBytes / Math.max(1, size)));
-    return Math.max(queued <= 0 ? 1 : 0, fitting);
+  vacancies(queue: FunctionQueue, size: number): number {
+    const { fn_id, calls, bytes } = queue;
+    const withRuns = {
+      ...queue,
+      calls: calls + (this.runs.get(fn_id) ?? 0),
+      bytes: bytes + (this.#runBytes.get(fn_id) ?? 0),
+    };
+    return this.#vacancies(withRuns, this.bytes + this.#allRunBytes, size);
   }
 
   /** Why a function takes no further call of this size, if it does not. */
   refusal(fnId: string, size: number): string | undefined {
     const queue = this.of(fnId);
-    if ((this.runs.get(fnId) ?? 0) >= WORKFLOW_LIMITS.runs) {
+    const runs = this.runs.get(fnId) ?? 0;
+    if (runs >= WORKFLOW_LIMITS.runs) {
       return `the workflow has the limit of ${WORKFLOW_LIMITS.runs} unfinished runs`;
     }
     if (this.vacancies(queue, size) > 0) return undefined;
-    return `the function’s queue is full, with ${queue.calls + queue.arriving.calls} calls`;
+    const full = `the function’s queue is full, with ${queue.calls + queue.arriving.calls} calls`;
+    return runs > 0 ? `${full} and ${runs} unfinished runs` : full;
+  }
+
+  /** Whether a run's step finds room. Runs do not count here, or they could wait for each other's end. */
+  takesStep(fnId: string): boolean {
+    return this.#vacancies(this.of(fnId), this.bytes, 0) > 0;
+  }
+
+  #vacancies({ calls, bytes, arriving }: FunctionQueue, allBytes: number, size: number): number {
+    const share = fairShare(LIMITS.queuedTotalBytes, allBytes, bytes);
+    const freeBytes = Math.max(share, LIMITS.queuedFloorBytes) - bytes - arriving.bytes;
+    const queued = calls + arriving.calls;
+    const fitting = Math.min(this.#maxCalls - queued, Math.floor(freeBytes / Math.max(1, size)));
+    return Math.max(queued <= 0 ? 1 : 0, fitting);
   }
 
   /** The functions whose calls this agent is leaving in the queue, each with the reason. */

@@ -13,6 +13,7 @@ import { defineTask } from '../offload/tasks';
 import type { NewCall, QueuedCall } from '../store/queue';
 import { traceContextOf } from '../telemetry/tracing';
 import { redactBody } from '../calls/redaction';
+import { sealBody } from '../calls/sealing';
 import type { Backlogs } from './backlogs';
 
 const MAX_QUOTED_BYTES = 4 * MB;
@@ -45,14 +46,25 @@ export class Chains {
   /** The call that hands a finished call's outcome to `next`. */
   async followUp(next: Fn, { record, input }: QueuedCall, output?: Reply): Promise<NewCall> {
     // Only a failure quotes the input. With the output too, a cycle would double it at each link.
-    const isQuoted = record.status !== 'success' && input.body.length <= MAX_QUOTED_BYTES;
+    const isQuoted =
+      record.status !== 'success' && !input.isSealed && input.body.length <= MAX_QUOTED_BYTES;
     const bodies = { input: isQuoted ? input.body : undefined, output: output?.body };
     const size = (bodies.input?.length ?? 0) + (bodies.output?.length ?? 0);
     const body = await encodeOutcome({ record, ...bodies }, size);
     const redacted = await redactBody(body, this.#view.redactor(next.app_id));
 
-    const revision = this.#view.revisions.get(next.revision_id) ?? { number: 0 };
+    const current = this.#view.revisions.get(next.revision_id);
+    const revision = current ?? { number: 0 };
     const headers = ['Content-Type', 'application/json', ...traceContextOf(input.headers)];
+    const request = {
+      gateway: false,
+      method: 'POST',
+      url: '',
+      headers,
+      body,
+      depth: input.depth + 1,
+    };
+    const isOfWorkflow = record.workflow || record.run || current?.spec.workflow;
     const isFullCycle = this.#roomFor(next) === 0 && this.#leadsTo(next, record.fn_id);
     return {
       record: {
@@ -60,7 +72,7 @@ export class Chains {
         parent_id: record.id,
         trace_id: record.trace_id,
       },
-      input: { gateway: false, method: 'POST', url: '', headers, body, depth: input.depth + 1 },
+      input: redacted && isOfWorkflow ? await sealBody(this.#view, next.app_id, request) : request,
       redacted_input: redacted && { body: redacted },
       // It goes first, so that one chain runs to its end before another adds to the queue.
       dueAt: isFullCycle ? 0 : undefined,

@@ -9,13 +9,15 @@ import {
   type Revision,
   type Target,
 } from '../../common';
+import { WORKFLOW_LIMITS } from '../../common/workflows';
 import type { View } from '../catalog/view';
-import type { Progress, QueuedCall } from '../store/queue';
+import { type Progress, type QueuedCall, queuedSize } from '../store/queue';
 import { type Caller, finishRecord, type ReplyReaders } from '../calls/call';
 import { traceContextOf } from '../telemetry/tracing';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Records } from '../calls/records';
 import { redactReply } from '../calls/redaction';
+import { sealBody, unsealBody } from '../calls/sealing';
 import type { Runner } from '../calls/runner';
 import type { Chains } from './chains';
 import { lacksRuntime, requeue, retryOf } from './outcome';
@@ -105,7 +107,15 @@ export class Delivery {
       const retry = retryOf(record, error, record.http_step ? 0 : fn.retries);
       if (retry) return retry;
     }
-    if (record.http_step) return { record, reply: attempt.output?.body };
+    if (record.http_step) {
+      // A server may quote the request's credentials, in forms that redaction would miss.
+      const reply = attempt.output?.body;
+      if (!input.isSealed) return { record, reply };
+      return this.#seal(record, reply).then(
+        (sealedReply) => ({ record, reply, sealedReply }),
+        () => this.#loseReply(fn, call, attempt),
+      );
+    }
     return this.finish(fn, call, attempt).catch(() => this.#loseReply(fn, call, attempt));
   }
 
@@ -119,6 +129,7 @@ export class Delivery {
       record.revision = revision.number;
       if (revision.spec.workflow && !record.http_step) return startRun(call, revision);
       target = view.target(fn, revision);
+      if (input.isSealed) call.input = await unsealBody(view, fn.app_id, input);
     } catch (thrown) {
       const error = HotfnError.from(thrown);
       finishRecord(record, error);
@@ -129,7 +140,7 @@ export class Delivery {
       {
         caller: { id: record.id, ...watch },
         target,
-        request: input,
+        request: call.input,
         record,
         depth: input.depth,
       },
@@ -177,12 +188,22 @@ export class Delivery {
       const message = `${key} names ${name}, which this app does not have`;
       logs.write(target, record.id, 'agent', message);
     }
+    const shown = target && output && (await redactReply(output, target.redact));
+    const isKeptWhole = (record.run ?? record.workflow) && shown?.body !== output?.body;
     return {
       record,
       reply: output?.body,
-      output: target && output && (await redactReply(output, target.redact)),
+      sealedReply: isKeptWhole ? await this.#seal(record, output?.body) : undefined,
+      output: shown,
       next: next && (await chains.followUp(next, call, output)),
     };
+  }
+
+  async #seal({ app_id }: CallRecord, body: Buffer | undefined): Promise<Buffer | undefined> {
+    // A larger one is not stored for a run.
+    if (!body || body.length > WORKFLOW_LIMITS.valueBytes) return undefined;
+    const sealed = await sealBody(this.#options.view, app_id, { body });
+    return sealed.isSealed ? sealed.body : undefined;
   }
 
   /** There was no memory to store a reply or pass it on. The function has run, so this uses a retry. */
@@ -191,6 +212,7 @@ export class Delivery {
     const message = 'the function ran, but the agent had no memory for its reply';
     const error = new HotfnError('unavailable', message, { replyLost: true });
     finishRecord(record, error);
+    if (record.http_step) return { record };
     return (
       retryOf(record, error, fn.retries) ??
       this.finish(fn, call, { target }).catch(() => ({ record }))
@@ -207,10 +229,8 @@ export class Delivery {
 function startRun({ record, input }: QueuedCall, revision: Revision): Progress {
   const { depth, breadth = 1, headers } = input;
   Object.assign(record, { status: 'running', workflow: true, started_at: Date.now() });
-  return {
-    record,
-    start: { revision, origin: { depth, breadth, traceHeaders: traceContextOf(headers) } },
-  };
+  const origin = { depth, breadth, traceHeaders: traceContextOf(headers), size: queuedSize(input) };
+  return { record, start: { revision, origin } };
 }
 
 /** An event that 0.1.0 queued names no contract, and is known by its intent. */

@@ -16,6 +16,7 @@ import type { View } from '../catalog/view';
 import { formats } from '../formats';
 import { type NewCall, queuedSize, type QueueStore } from '../store/queue';
 import { redactBody } from '../calls/redaction';
+import { sealBody } from '../calls/sealing';
 import { type Span, tracedHeaders, type Tracer, withSpan } from '../telemetry/tracing';
 import { callAttributes } from '../calls/call-trace';
 import type { Backlogs } from './backlogs';
@@ -150,12 +151,15 @@ export class Queue {
     if (credentials?.length) redact = redactor([...redact.secrets, ...credentials]);
     const earlier = retries?.redactedBody;
     const redacted = (await redactBody(earlier ?? request.body, redact)) ?? earlier;
+    const input = { ...request, tag, contract, depth: parent ? parent.depth + 1 : 0 };
+    const isOfWorkflow =
+      trigger === 'workflow' || trigger === 'event' || target.revision.spec.workflow;
     return {
       record: {
         ...newRecord(id, target, trigger, true),
         parent_id: (retries?.record ?? parent)?.id,
       },
-      input: { ...request, tag, contract, depth: parent ? parent.depth + 1 : 0 },
+      input: redacted && isOfWorkflow ? await sealBody(this.#view, target.fn.app_id, input) : input,
       dueAt: delayMs ? Date.now() + delayMs : undefined,
       idempotencyKey,
       redacted_input: redacted && { body: redacted },

@@ -213,6 +213,7 @@ export class QueueWorker {
 
     const { record, retryAt, next, start } = delivered;
     if (retryAt === undefined) backlogs.count(queue, size, -1);
+    if (start) backlogs.countRuns({ fn_id: record.fn_id, runs: 1, bytes: size });
     if (next) this.#noteQueued([next]);
     if (start) this.onRunDue(record);
     else if (record.run && isFinished(record)) this.onRunDue(record.run);

@@ -1,5 +1,6 @@
 import { type CallRecord, omit, toBuffer } from '../../common';
 import { type Db, inChunks } from './database';
+import type { Sealable } from './heads';
 import { isFinished, type NewCall, saveProgress } from './queue';
 import { loadPayloads, saveCalls } from './records';
 import { sendOutcomes } from './run-messages';
@@ -80,7 +81,6 @@ export async function resumeRuns(db: Db, ids: string[], effects: Effects): Promi
       status: 'running',
       ...WAKE,
       kept_until: null,
-      size: 0,
       version: row('version', '+', 1),
     }))
     .where('id', 'in', ids)
@@ -121,7 +121,10 @@ export async function repeatCalls(db: Db, calls: NewCall[], effects: Effects): P
       if (record.status !== 'success' || !record.workflow || !record.run) continue;
       // An operator has resumed it meanwhile.
       kept.add(record.id);
-      await sendOutcomes(db, [{ record, reply: await loadOutput(db, record.id) }]);
+      const output = await loadOutput(db, record.id);
+      await sendOutcomes(db, [
+        { record, [output?.isSealed ? 'sealedReply' : 'reply']: output?.body },
+      ]);
       effects.woken.push(record.run);
     }
     const replaced = ids.filter((id) => !kept.has(id));
@@ -133,12 +136,13 @@ export async function repeatCalls(db: Db, calls: NewCall[], effects: Effects): P
 }
 
 /** A run's output or problem, as its caller gets it. */
-export async function loadOutput(db: Db, id: string): Promise<Buffer | undefined> {
+export async function loadOutput(db: Db, id: string): Promise<Sealable | undefined> {
   const run = await db
     .selectFrom('workflow_runs')
-    .select('output')
+    .select(['output', 'sealed_output'])
     .where('id', '=', id)
     .executeTakeFirst();
-  if (run?.output) return toBuffer(run.output);
-  return (await loadPayloads(db, [id], Number.MAX_SAFE_INTEGER)).get(id)?.output?.body;
+  if (run?.sealed_output) return { body: toBuffer(run.sealed_output), isSealed: true };
+  if (run?.output) return { body: toBuffer(run.output) };
+  return (await loadPayloads(db, [id], Number.MAX_SAFE_INTEGER)).get(id)?.output;
 }

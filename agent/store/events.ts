@@ -2,16 +2,16 @@ import { sql } from 'kysely';
 import { newId } from '../../common';
 import { type Effects, noEffects } from './call-control';
 import { type Database, type Db, inChunks } from './database';
+import { encodeHead, type Sealable } from './heads';
 import { keepEvent, lockKeptEvents } from './kept-events';
 import { enqueueCalls, type NewCall } from './queue';
 import { type Audience, HEAD_START_MS, type Message } from './run-rows';
 
 /** An event, and where it goes. */
-export interface RoutedEvent {
+export interface RoutedEvent extends Sealable {
   appId: string;
   /** Stands for its source and id, which together identify a CloudEvent. */
   digest: string;
-  body: Buffer;
   /** The calls of the triggers that it matches. */
   calls: NewCall[];
   audiences: Audience[];
@@ -87,12 +87,12 @@ export async function publishEvents(
 
 async function offer(
   db: Db,
-  { appId, digest, body, audiences, keptFor }: RoutedEvent,
+  { appId, digest, body, isSealed, audiences, keptFor }: RoutedEvent,
   effects: Effects,
 ): Promise<void> {
   const id = newId();
   const sentAt = Date.now();
-  const head = JSON.stringify({ kind: 'event', digest } satisfies Message['head']);
+  const head = encodeHead({ kind: 'event', digest } satisfies Message['head'], isSealed);
   let offered = 0;
   for (const chunk of inChunks(audiences, 100)) {
     const runs = chunk.map(

@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import { KB, MB, toBuffer } from '../../common';
 import type { Db } from './database';
+import { decodeHead } from './heads';
 import type { Message } from './run-rows';
 
 /** The most that one turn is given. */
@@ -50,7 +51,7 @@ export async function loadInbox(db: Db, runId: string): Promise<Inbox> {
     .filter(({ seq, size }) => size <= SMALL_BYTES || large.has(seq))
     .map((row) => ({
       seq: row.seq,
-      head: JSON.parse(row.head) as Message['head'],
+      ...(decodeHead(row.head) as Pick<Message, 'head' | 'isSealed'>),
       body: toBuffer(row.body ?? large.get(row.seq) ?? new Uint8Array()),
       sentAt: row.sent_at ?? undefined,
     }));

@@ -1,6 +1,7 @@
 import { type RawBuilder, sql } from 'kysely';
 import { type CallRecord, type Envelope, firstIdAt, type Reply, toBuffer } from '../../common';
 import { type Database, type Db, inChunks } from './database';
+import { decodeHead, encodeHead, type Sealable } from './heads';
 import { type CallFilter, searchLastErrors, searchRecords } from './record-search';
 import { LANE, type Tables } from './tables';
 
@@ -10,7 +11,7 @@ const LONG_CALL_MS = 60_000;
 const ID_TIME_LENGTH = 14;
 
 export interface Payloads {
-  input?: Envelope & { body: Buffer };
+  input?: Envelope & Sealable;
   /** What is shown in place of an input that holds a secret, and must be kept whole to be run. */
   redacted_input?: { body: Buffer };
   output?: Reply;
@@ -171,7 +172,8 @@ export async function loadPayloads(
     .where('size', '<=', maxBytes)
     .execute();
   for (const { call_id, part, head, body } of rows) {
-    const payload = { ...(JSON.parse(head) as object), body: toBuffer(body) };
+    const { head: fields, ...sealing } = decodeHead(head);
+    const payload = { ...(fields as object), ...sealing, body: toBuffer(body) };
     found.set(call_id, { ...found.get(call_id), [part]: payload });
   }
   return found;
@@ -180,9 +182,9 @@ export async function loadPayloads(
 function payloadRow(
   call_id: string,
   part: keyof Payloads,
-  { body, ...head }: { body: Buffer },
+  { body, isSealed, ...head }: Sealable,
 ): Tables['call_payloads'] {
-  return { call_id, part, size: body.length, head: JSON.stringify(head), body };
+  return { call_id, part, size: body.length, head: encodeHead(head, isSealed), body };
 }
 
 function endKeyOf({ id, async, created_at, completed_at }: CallRecord): string | null {

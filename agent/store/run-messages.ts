@@ -1,6 +1,7 @@
 import type { CallRecord, Revision } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
 import { type Db, inChunks } from './database';
+import { encodeHead } from './heads';
 import { type CallOutcome, HEAD_START_MS, type RunOrigin } from './run-rows';
 
 // What the queue does for workflows, inside its own transactions.
@@ -14,6 +15,8 @@ export interface Outcome {
   record: CallRecord;
   /** The reply as the function gave it, secrets and all. */
   reply?: Buffer;
+  /** What is stored in its place, if it holds a secret. */
+  sealedReply?: Buffer;
   detail?: string;
 }
 
@@ -39,7 +42,7 @@ export async function startRuns(
     version: 0,
     wake_at: 0,
     due_at: Date.now() + HEAD_START_MS,
-    size: 0,
+    size: origin.size ?? 0,
     origin: JSON.stringify(origin),
   }));
   for (const chunk of inChunks(rows)) await db.insertInto('workflow_runs').values(chunk).execute();
@@ -48,11 +51,11 @@ export async function startRuns(
 /** Tells the runs that wait for these calls how they ended. It locks no run, so it never waits for a turn. */
 export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
   const due_at = Date.now() + HEAD_START_MS;
-  const rows = outcomes.flatMap(({ record, reply, detail }) => {
+  const rows = outcomes.flatMap(({ record, reply, sealedReply, detail }) => {
     const { id, run, status, status_code, retry_count, error, error_code, workflow } = record;
     if (!run) return [];
     const isTooLarge = (reply?.length ?? 0) > WORKFLOW_LIMITS.valueBytes || undefined;
-    const head = JSON.stringify({
+    const outcome: CallOutcome = {
       kind: 'outcome',
       call_id: id,
       status,
@@ -63,8 +66,9 @@ export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
       workflow,
       detail,
       isTooLarge,
-    } satisfies CallOutcome);
-    const body = reply?.length && !isTooLarge ? reply : null;
+    };
+    const body = isTooLarge ? null : (sealedReply ?? (reply?.length ? reply : null));
+    const head = encodeHead(outcome, body === sealedReply);
     const sent_at = record.completed_at ?? Date.now();
     return {
       run_id: run.id,

@@ -1,4 +1,5 @@
 import type { CallRecord, HeaderList } from '../../common';
+import type { Sealable } from './heads';
 
 // What the store keeps of a workflow's run, as the rest of the agent sees it.
 
@@ -18,6 +19,8 @@ export interface RunOrigin {
   depth: number;
   breadth: number;
   traceHeaders: HeaderList;
+  /** What the request counted in the queue. A run that 0.2.0 began has none. */
+  size?: number;
 }
 
 /** How a step's call ended. The message's body is its reply. */
@@ -33,7 +36,7 @@ export interface CallOutcome extends Pick<
   isTooLarge?: boolean;
 }
 
-export interface Message {
+export interface Message extends Sealable {
   /** An event's `digest` stands for its source and id. */
   head: CallOutcome | { kind: 'event'; digest?: string };
   /** It is empty for an event that the run has taken already. */

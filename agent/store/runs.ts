@@ -8,8 +8,15 @@ import {
   resumeRuns,
 } from './call-control';
 import { type Database, inChunks } from './database';
+import type { Sealable } from './heads';
 import type { RunRef } from './run-rows';
 import { LANE } from './tables';
+
+export interface UnfinishedRuns {
+  fn_id: string;
+  runs: number;
+  bytes: number;
+}
 
 /** Finds the runs that need attention, and cancels and resumes them. */
 export class RunStore {
@@ -74,17 +81,20 @@ export class RunStore {
     });
   }
 
-  /** How many unfinished runs each workflow has, by its id. */
-  async unfinished(): Promise<Map<string, number>> {
-    const rows = await this.#database.run((db) =>
+  /** The unfinished runs of each workflow that has any. */
+  unfinished(): Promise<UnfinishedRuns[]> {
+    return this.#database.run((db) =>
       db
         .selectFrom('workflow_runs')
-        .select(({ fn }) => ['fn_id', fn.countAll<number>().as('runs')])
+        .select(({ fn }) => [
+          'fn_id',
+          fn.countAll<number>().as('runs'),
+          fn.sum<number>('size').as('bytes'),
+        ])
         .where('kept_until', 'is', null)
         .groupBy('fn_id')
         .execute(),
     );
-    return new Map(rows.map(({ fn_id, runs }) => [fn_id, runs]));
   }
 
   /** Some of a workflow's runs that are under way. */
@@ -163,7 +173,7 @@ export class RunStore {
     return records;
   }
 
-  output(runId: string): Promise<Buffer | undefined> {
+  output(runId: string): Promise<Sealable | undefined> {
     return this.#database.run((db) => loadOutput(db, runId));
   }
 

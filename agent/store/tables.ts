@@ -72,13 +72,15 @@ export interface Tables {
     due_at: number | null;
     /** Set once it has ended. Until then retention leaves it alone. */
     kept_until: number | null;
-    /** Once it has ended: the bytes of its steps, state and values. */
+    /** The bytes of its request, state and values. Once it has ended, of its steps, state and values. */
     size: number;
     origin: string;
     /** Null until its first turn. */
     state: string | null;
-    /** Its output, only if that holds a secret and so differs from the one in its record. */
+    /** Its output, only if that differs from the redacted one in its record, and is not sealed. */
     output: Uint8Array | null;
+    /** Its output, encrypted, if that holds a secret. */
+    sealed_output: Uint8Array | null;
   };
   workflow_steps: StepRow & { run_id: string };
   workflow_values: { run_id: string; id: string; json: Uint8Array };

@@ -14,6 +14,7 @@ export interface LoadedRun extends Inbox {
   revisionId: string;
   status: RunStatus;
   version: number;
+  size: number;
   wakeAt: number | undefined;
   origin: RunOrigin;
   state: string | undefined;
@@ -22,6 +23,8 @@ export interface LoadedRun extends Inbox {
 /** All that one turn changes. */
 export interface TurnChanges {
   state: string;
+  /** What it counts towards the queue's limits. */
+  size: number;
   wakeAt: number | undefined;
   dueAt: number | undefined;
   /** The `seq` of each message that it has dealt with. */
@@ -57,7 +60,16 @@ export class TurnStore {
       const run = await db
         .selectFrom('workflow_runs as run')
         .innerJoin('call_records as record', 'record.id', 'run.id')
-        .select(['doc', 'revision_id', 'run.status', 'version', 'wake_at', 'origin', 'state'])
+        .select([
+          'doc',
+          'revision_id',
+          'run.status',
+          'version',
+          'size',
+          'wake_at',
+          'origin',
+          'state',
+        ])
         .where('run.id', '=', id)
         .executeTakeFirst();
       if (!run || run.status === 'ended' || run.status === 'halted') {
@@ -69,6 +81,7 @@ export class TurnStore {
         revisionId: run.revision_id,
         status: run.status,
         version: run.version,
+        size: run.size,
         wakeAt: run.wake_at ?? undefined,
         origin: JSON.parse(run.origin) as RunOrigin,
         state: run.state ?? undefined,
@@ -128,16 +141,17 @@ async function updateRun(
   { record, version }: LoadedRun,
   changes: TurnChanges,
 ): Promise<boolean> {
-  const { state, wakeAt = null, dueAt = null, ending } = changes;
-  const { reply, output } = ending?.progress ?? {};
+  const { state, size, wakeAt = null, dueAt = null, ending } = changes;
+  const { reply, sealedReply = null, output } = ending?.progress ?? {};
   const updated = await db
     .updateTable('workflow_runs')
-    .set({ version: version + 1, state, wake_at: wakeAt, due_at: dueAt })
+    .set({ version: version + 1, state, size, wake_at: wakeAt, due_at: dueAt })
     .$if(ending !== undefined, (query) =>
       query.set({
         status: ending?.isResumable ? 'halted' : 'ended',
         kept_until: ending?.keptUntil,
-        output: reply && reply !== output?.body ? reply : null,
+        output: reply && !sealedReply && reply !== output?.body ? reply : null,
+        sealed_output: sealedReply,
       }),
     )
     .where('id', '=', record.id)

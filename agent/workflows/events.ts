@@ -1,11 +1,14 @@
 import { createHash } from 'node:crypto';
-import { type HeaderList, HotfnError, newId, type Trigger } from '../../common';
+import { type HeaderList, HotfnError, newId, redactor, type Trigger } from '../../common';
 import { matchesEventPattern } from '../../common/workflows';
+import { redactBody } from '../calls/redaction';
+import { sealBody } from '../calls/sealing';
 import type { View } from '../catalog/view';
 import type { Backlogs } from '../queue/backlogs';
 import type { Queue } from '../queue/queue';
 import type { QueueWorker } from '../queue/worker';
 import type { EventStore, RoutedEvent } from '../store/events';
+import type { Sealable } from '../store/heads';
 import { EVENT_KEY } from '../store/idempotency-keys';
 import type { NewCall } from '../store/queue';
 import { traceContextOf, type Tracer } from '../telemetry/tracing';
@@ -30,6 +33,8 @@ export interface Sender {
   traceHeaders: HeaderList;
   traceId: string | undefined;
   run?: { id: string; depth: number };
+  /** What is to be hidden besides the app's secrets. */
+  credentials?: string[];
 }
 
 /** Takes an app's CloudEvents to its event triggers, and to the runs that listen for them. */
@@ -91,7 +96,7 @@ export class Events {
       routed.push({
         appId,
         digest: digestOf(event),
-        body,
+        ...(audiences.length > 0 ? await this.#storedBody(body, sender) : { body }),
         calls: await Promise.all([...fnIds].map((fnId) => this.#callFor(fnId, event, sender))),
         audiences,
         keptFor: audiences.filter(({ selector }) => kept.has(selector)),
@@ -106,6 +111,12 @@ export class Events {
       this.#parts.backlogs.refusal(fn_id, 0),
     );
     return full.map(({ source }) => source);
+  }
+
+  async #storedBody(body: Buffer, { appId, credentials = [] }: Sender): Promise<Sealable> {
+    const { view } = this.#parts;
+    const redact = redactor([...view.redactor(appId).secrets, ...credentials]);
+    return (await redactBody(body, redact)) ? sealBody(view, appId, { body }) : { body };
   }
 
   /** What the app's workflows with `keep_events` may listen for, in new runs and in those under way. */
@@ -140,6 +151,7 @@ export class Events {
       trigger: 'event',
       request: { gateway: false, method: 'POST', url: '', headers, body: event.body },
       parent: sender.run,
+      credentials: sender.credentials,
       // An event that is sent again starts nothing.
       idempotencyKey: EVENT_KEY + digestOf(event),
     });

@@ -9,7 +9,7 @@ import type { Audience } from '../store/run-rows';
 import { audienceOf } from './engine/event-filters';
 import { selectorsIn } from './engine/listen';
 import { jq } from './engine/scope';
-import { takeTurn } from './engine/turn';
+import { takeSealedTurn } from './sealed-turn';
 
 // All the work that may evaluate a user's expression. Only the threads of ./threads load this.
 
@@ -34,6 +34,6 @@ function findSelectors({ json }: { json: string }): string[] {
   return selectorsIn(JSON.parse(json) as Workflow);
 }
 
-export const THREAD_TASKS = { takeTurn, checkDocument, findAudiences, findSelectors };
+export const THREAD_TASKS = { takeSealedTurn, checkDocument, findAudiences, findSelectors };
 
 for (const work of Object.values(THREAD_TASKS)) defineTask<never, unknown>(__filename, work);

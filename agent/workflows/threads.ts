@@ -7,6 +7,7 @@ import type { TurnInput, TurnResult } from './engine/turn-types';
 import type { THREAD_TASKS } from './thread-tasks';
 
 type Tasks = typeof THREAD_TASKS;
+export type ThreadInput = Omit<TurnInput, 'expressionMs'> & { key: Buffer };
 type Speed = 'quick' | 'slow';
 
 /** A task whose expressions take longer is begun again on a slow thread, so that it holds no other run up. */
@@ -19,15 +20,13 @@ const IDLE_MS = 60_000;
 export class Threads {
   readonly #pools: Partial<Record<Speed, Promise<Piscina>>> = {};
 
-  async takeTurn(
-    input: Omit<TurnInput, 'expressionMs'>,
-  ): Promise<Exclude<TurnResult, { isSlow: true }>> {
-    let result = await this.run('quick', 'takeTurn', {
+  async takeTurn(input: ThreadInput): Promise<Exclude<TurnResult, { isSlow: true }>> {
+    let result = await this.run('quick', 'takeSealedTurn', {
       ...input,
       expressionMs: QUICK_EXPRESSION_MS,
     });
     if ('isSlow' in result) {
-      result = await this.run('slow', 'takeTurn', {
+      result = await this.run('slow', 'takeSealedTurn', {
         ...input,
         expressionMs: WORKFLOW_LIMITS.expressionMs,
       });

@@ -1,9 +1,17 @@
 import type { Logger } from 'winston';
-import { type CallRecord, findHeader, HotfnError, type Revision, type Target } from '../../common';
+import {
+  type CallRecord,
+  findHeader,
+  HotfnError,
+  redactor,
+  type Revision,
+  type Target,
+} from '../../common';
+import { WORKFLOW_LIMITS } from '../../common/workflows';
 import { callAttributes } from '../calls/call-trace';
 import type { Records } from '../calls/records';
+import { sealBody, unsealBody } from '../calls/sealing';
 import type { Catalog } from '../catalog/catalog';
-import { secretsOf } from '../catalog/rules/specs';
 import type { Backlogs } from '../queue/backlogs';
 import type { Delivery } from '../queue/delivery';
 import type { Queue } from '../queue/queue';
@@ -17,8 +25,9 @@ import type { Tracer } from '../telemetry/tracing';
 import type { Document, Documents } from './documents';
 import type { Ending, StepCall, TurnInput, TurnOutput } from './engine/turn-types';
 import type { Events } from './events';
+import { formsOf, readableSecrets } from './run-secrets';
 import { TIMER_MS } from './scheduler';
-import type { Threads } from './threads';
+import type { ThreadInput, Threads } from './threads';
 import type { Waiters } from './waiters';
 
 export interface TurnParts {
@@ -40,7 +49,6 @@ type Parts = TurnParts & {
   events: Events;
   waiters: Waiters;
 };
-type Input = Omit<TurnInput, 'expressionMs'>;
 
 /** A run that has ended is kept as long again as it lasted, up to this. */
 const LONGEST_KEPT_MS = 7 * 86_400_000;
@@ -56,57 +64,62 @@ export class Turns {
 
   /** Gives the time of the run's next turn, if it has one without a further message. */
   async take(runId: string): Promise<number | undefined> {
-    const { store, catalog, documents, worker } = this.#parts;
+    const { store, catalog, documents, backlogs, worker } = this.#parts;
     const run = await store.turns.load(runId);
     if (!run) return undefined;
     if (run.messages.length === 0 && (run.wakeAt ?? Infinity) > Date.now()) return run.wakeAt;
     // Another agent may have started a workflow that we have yet to hear of.
     if (!catalog.view.fns.get(run.record.fn_id)) await catalog.refresh();
     const document = await documents.of(run.revisionId);
-    const output = await this.#interpret(run, await this.#inputFor(run, document));
+    const input = await this.#inputFor(run, document);
+    const output = await this.#interpret(run, input);
     if (!output) return 0;
-    const target = this.#targetOf(run.record, document.revision);
+    const target = this.#targetOf(run.record, document.revision, (output.sealed ?? input).hidden);
     const changes = await this.#changesOf(run, output, target);
     const effects = await store.turns.save(run, changes);
     if (!effects) return 0;
     worker.apply(effects);
+    const [runs, size] = changes.ending ? [-1, 0] : [0, changes.size];
+    backlogs.countRuns({ fn_id: run.record.fn_id, runs, bytes: size - run.size });
     if (target) for (const line of output.log) this.#parts.logs.write(target, runId, 'agent', line);
     if (!changes.ending) return changes.wakeAt;
     this.#noteEnd(run, changes.ending.progress, target);
     return undefined;
   }
 
-  async #inputFor(run: LoadedRun, { revision, json, calls, mayEmit }: Document): Promise<Input> {
+  async #inputFor(
+    run: LoadedRun,
+    { revision, json, calls, mayEmit }: Document,
+  ): Promise<ThreadInput> {
     const { catalog, backlogs, events } = this.#parts;
     const { view } = catalog;
     const { record, origin, state, messages } = run;
-    const request = state === undefined ? await this.#requestOf(record) : undefined;
     const isDeleted = !view.fns.get(record.fn_id);
     const reason = isDeleted ? 'its function was deleted' : 'the run was cancelled';
     const isStopped = isDeleted || run.status === 'cancelling';
+    const secrets = isStopped ? {} : readableSecrets(view, record.app_id, revision);
     return {
+      key: view.keys.dataKey(record.app_id),
       runId: record.id,
       startedAt: record.started_at ?? record.created_at,
       origin,
       document: { key: revision.id, json },
       state,
-      request: request && {
-        body: request.body,
-        isJson: /json/i.test(findHeader(request.headers, 'content-type') ?? ''),
-      },
+      request: state === undefined ? await this.#requestFor(record) : undefined,
       messages: isStopped ? [] : messages,
       readUntil: run.readUntil,
       keepsEvents: revision.spec.keep_events,
       rows: [],
-      secrets: isStopped ? {} : this.#secretsOf(record.app_id, revision),
-      hidden: view.redactor(record.app_id).secrets,
+      secrets,
+      hidden: [...view.redactor(record.app_id).secrets, ...formsOf(secrets)],
       callees: calls.flatMap((name) => {
         const fn = view.fns.find(record.app_id, name);
         if (!fn) return [];
         const isWorkflow = view.revisionOf(fn).spec.workflow !== undefined;
-        return { name, isWorkflow, isFull: backlogs.refusal(fn.id, 0) !== undefined };
+        const hasMostRuns = (backlogs.runs.get(fn.id) ?? 0) >= WORKFLOW_LIMITS.runs;
+        return { name, isWorkflow, isFull: hasMostRuns || !backlogs.takesStep(fn.id) };
       }),
-      isQueueFull: backlogs.vacancies(backlogs.of(record.fn_id), 0) === 0,
+      isQueueFull: !backlogs.takesStep(record.fn_id),
       fullTriggers: mayEmit ? events.fullTriggers(record.app_id) : [],
       stop: isStopped ? { status: 'cancelled', reason } : undefined,
     };
@@ -116,19 +129,20 @@ export class Turns {
     return (await this.#parts.store.records.payloads([id], Number.MAX_SAFE_INTEGER)).get(id)?.input;
   }
 
-  /** An agent with the wrong key throws here, and so leaves the run for another. */
-  #secretsOf(appId: string, { spec }: Revision): Record<string, string> {
-    const { secrets, keys } = this.#parts.catalog.view;
-    const present = secretsOf(spec).flatMap((name) => secrets.find(appId, name) ?? []);
-    return Object.fromEntries(present.map((secret) => [secret.name, keys.unseal(secret)]));
+  async #requestFor(record: CallRecord): Promise<TurnInput['request']> {
+    const request = await this.#requestOf(record);
+    if (!request) return undefined;
+    const { body, isSealed, headers } = request;
+    return { body, isSealed, isJson: /json/i.test(findHeader(headers, 'content-type') ?? '') };
   }
 
   /** Gives nothing if another agent has taken the turn meanwhile. */
-  async #interpret({ record }: LoadedRun, input: Input): Promise<TurnOutput | undefined> {
+  async #interpret({ record }: LoadedRun, input: ThreadInput): Promise<TurnOutput | undefined> {
     const { store, threads, log } = this.#parts;
     for (;;) {
       const result = await threads.takeTurn(input).catch((thrown: unknown) => {
         const { code, message, details } = HotfnError.from(thrown);
+        if (details.agentSpecific) throw thrown;
         if (code === 'internal')
           log.error('a turn of a workflow failed', { call: record.id, error: details.cause });
         const reason =
@@ -146,6 +160,9 @@ export class Turns {
       const rows = await store.turns.values(record.id, result.missingRows);
       if (rows.length < result.missingRows.length) return undefined;
       input.rows.push(...rows);
+      if (!result.needsRequest) continue;
+      input.request = await this.#requestFor(record);
+      if (!input.request) return undefined;
     }
   }
 
@@ -162,15 +179,19 @@ export class Turns {
     const calls: NewCall[] = [];
     const repeats: NewCall[] = [];
     for (const call of output.calls)
-      (call.isRepeat ? repeats : calls).push(await this.#newCall(run, call, target as Target));
+      (call.isRepeat ? repeats : calls).push(
+        await this.#newCall(run, call, target as Target, output.sealed !== undefined),
+      );
     const sender = {
       appId: record.app_id,
       traceHeaders: origin.traceHeaders,
       traceId: record.trace_id,
       run: { id: record.id, depth: origin.depth },
+      credentials: target?.redact.secrets,
     };
     return {
       state: target ? state : '',
+      size: (origin.size ?? 0) + state.length + output.rowBytes,
       steps,
       addedRows,
       droppedRows,
@@ -196,7 +217,12 @@ export class Turns {
     };
   }
 
-  async #newCall({ record, origin }: LoadedRun, step: StepCall, own: Target): Promise<NewCall> {
+  async #newCall(
+    { record, origin }: LoadedRun,
+    step: StepCall,
+    own: Target,
+    isSealed: boolean,
+  ): Promise<NewCall> {
     const { view } = this.#parts.catalog;
     const { id, kind, name, body, breadth } = step;
     const fn = kind === 'http' ? own.fn : view.fns.find(record.app_id, name);
@@ -208,6 +234,7 @@ export class Turns {
       trigger: 'workflow',
       request: { gateway: false, method: 'POST', url: '', headers, body },
       parent: { id: record.id, depth: origin.depth },
+      credentials: isSealed ? own.redact.secrets : undefined,
     });
     call.record.run = { id: record.id, fn_id: record.fn_id };
     call.record.trace_id = record.trace_id;
@@ -216,6 +243,8 @@ export class Turns {
       call.record.http_step = true;
       // Its headers hold credentials in forms that redaction would miss.
       call.redacted_input = { body: Buffer.from(JSON.stringify(name)) };
+      if (isSealed && !call.input.isSealed)
+        call.input = await sealBody(view, record.app_id, call.input);
     }
     return call;
   }
@@ -248,7 +277,9 @@ export class Turns {
       method: 'POST',
       url: '',
       headers: origin.traceHeaders,
-      body: quoted?.body ?? NO_BODY,
+      body: quoted
+        ? (await unsealBody(this.#parts.catalog.view, record.app_id, quoted)).body
+        : NO_BODY,
       depth: origin.depth,
     };
     return {
@@ -281,10 +312,14 @@ export class Turns {
   }
 
   /** A run has no container, and so no environment. Without its function it has no target at all. */
-  #targetOf({ app_id, fn_id }: CallRecord, revision: Revision): Target | undefined {
+  #targetOf(
+    { app_id, fn_id }: CallRecord,
+    revision: Revision,
+    hidden: string[],
+  ): Target | undefined {
     const { view } = this.#parts.catalog;
     const app = view.apps.get(app_id);
     const fn = view.fns.get(fn_id);
-    return app && fn && { app, fn, revision, env: {}, key: '', redact: view.redactor(app_id) };
+    return app && fn && { app, fn, revision, env: {}, key: '', redact: redactor(hidden) };
   }
 }

@@ -1,5 +1,7 @@
-import type { CallRecord } from '../../common';
+import { type CallRecord, HotfnError } from '../../common';
 import type { Caller } from '../calls/call';
+import { unsealBody } from '../calls/sealing';
+import type { View } from '../catalog/view';
 import type { RunStore } from '../store/runs';
 
 export interface RunResult {
@@ -12,9 +14,11 @@ export interface RunResult {
 export class Waiters {
   readonly #waiting = new Map<string, Set<(result?: RunResult) => void>>();
   readonly #store: RunStore;
+  readonly #view: View;
   #isClosed = false;
 
-  constructor(store: RunStore) {
+  constructor(store: RunStore, view: View) {
+    this.#view = view;
     this.#store = store;
   }
 
@@ -42,8 +46,7 @@ export class Waiters {
   /** Finds the runs that have ended elsewhere. */
   async poll(): Promise<void> {
     for (const record of await this.#store.finished([...this.#waiting.keys()])) {
-      if (this.#waiting.has(record.id))
-        this.notify({ record, body: await this.#store.output(record.id) });
+      if (this.#waiting.has(record.id)) this.notify(await this.#resultOf(record));
     }
   }
 
@@ -51,5 +54,15 @@ export class Waiters {
   close(): void {
     this.#isClosed = true;
     for (const waiters of this.#waiting.values()) for (const settle of waiters) settle();
+  }
+
+  async #resultOf(record: CallRecord): Promise<RunResult> {
+    const output = await this.#store.output(record.id);
+    try {
+      return { record, body: output && (await unsealBody(this.#view, record.app_id, output)).body };
+    } catch (thrown) {
+      const { code, message } = HotfnError.from(thrown);
+      return { record: { ...record, error_code: code, error: message }, body: undefined };
+    }
   }
 }

@@ -16,7 +16,7 @@ export { STEP_STATUSES } from '../store/run-rows';
 
 const POLL_MS = 500;
 const WAITERS_MS = 50;
-const COUNT_MS = 5000;
+const COUNT_MS = 1000;
 const CANCELLED_AT_ONCE = 1000;
 const SHOWN_PROBLEMS = 5;
 
@@ -40,7 +40,7 @@ export class Workflows {
     const { view } = catalog;
     const documents = (this.#documents = new Documents(view, store.runs));
     this.events = new Events({ ...parts, store: store.events, view, threads, documents });
-    this.waiters = new Waiters(store.runs);
+    this.waiters = new Waiters(store.runs, view);
     const { events, waiters } = this;
     const turns = new Turns({ ...parts, threads, documents, events, waiters });
     this.#scheduler = new Scheduler(store.runs, (id) => turns.take(id), log);
@@ -144,8 +144,9 @@ export class Workflows {
   /** Counts unfinished runs, and cancels those of deleted functions, which might otherwise wait for ever. */
   async #count(): Promise<void> {
     const { store, catalog, backlogs } = this.#parts;
-    backlogs.runs = await store.runs.unfinished();
-    for (const fnId of backlogs.runs.keys()) {
+    const unfinished = await store.runs.unfinished();
+    backlogs.updateRuns(unfinished);
+    for (const { fn_id: fnId } of unfinished) {
       if (!catalog.view.fns.get(fnId)) await catalog.refresh();
       if (!catalog.view.fns.get(fnId))
         this.#apply(await store.runs.cancel(await store.runs.running(fnId, CANCELLED_AT_ONCE)));

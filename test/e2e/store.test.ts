@@ -12,6 +12,11 @@ const { Database } = require('../../dist/agent/store/database');
 const { openStore } = require('../../dist/agent/store/store');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 
+const DAY_MS = 86_400_000;
+const NO_CHANGES = {
+  ...{ state: '{}', size: 0, consumed: [], steps: [], addedRows: [], droppedRows: [] },
+  ...{ calls: [], repeats: [], cancels: [], events: [], takenEvents: [] },
+};
 const BEGINNING = { version: 0, commitId: null };
 const recordOf = (fn_id: string, fields = {}) => ({
   ...{ id: newId(), fn_id, fn_name: 'f', revision: 1, trigger_type: 'invoke', async: false },
@@ -55,17 +60,7 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     await a.queue.claim(fn_id, 1, 2000, 8000);
     const start = { revision: { id: newId(), fn_id, spec: {} }, origin: {} };
     await a.queue.report([{ record: { ...call.record, status: 'running' }, start }]);
-    const none = {
-      consumed: [],
-      steps: [],
-      addedRows: [],
-      droppedRows: [],
-      repeats: [],
-      cancels: [],
-      events: [],
-      takenEvents: [],
-    };
-    const turn = (more: object) => ({ state: '{}', calls: [], ...none, ...more });
+    const turn = (more: object) => ({ ...NO_CHANGES, ...more });
     const read = await a.turns.load(id);
     const saved = await Promise.all(
       [a, b].map((store) => store.turns.save(read, turn({ calls: [queued(stepsFn)] }))),
@@ -94,6 +89,88 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     await b.runs.resume(id);
     await end('success', 0);
     expect([await trim(), await a.runs.revisionOf(id)]).toEqual([undefined, undefined]);
+  });
+
+  /** Starts a run, and gives its record and a way to store a turn of it. */
+  async function startRun(fields = {}) {
+    const { record, input } = queued(newId(), { app_id: newId(), ...fields });
+    await a.queue.enqueue([{ record, input }]);
+    await a.queue.claim(record.fn_id, 1, Date.now(), 8000);
+    const start = { revision: { id: newId(), fn_id: record.fn_id, spec: {} }, origin: {} };
+    await a.queue.report([{ record: { ...record, status: 'running' }, start }]);
+    const take = async (changes: object) =>
+      a.turns.save(await a.turns.load(record.id), { ...NO_CHANGES, ...changes });
+    const end = (status: string, keptUntil: number) =>
+      take({
+        ending: {
+          progress: { record: { ...record, status } },
+          isResumable: status !== 'success',
+          keptUntil,
+        },
+      });
+    return { record, take, end };
+  }
+
+  test('retention spares a halted run for as long as the run that called it can go on', async () => {
+    const parent = await startRun();
+    const { id, fn_id } = parent.record;
+    const child = await startRun({ parent_id: id, run: { id, fn_id } });
+    const isKept = async () => {
+      await a.retention.trimRecords(child.record.fn_id, 0);
+      return (await a.records.get(child.record.id)) !== undefined;
+    };
+    await child.end('failed', 0);
+    await parent.end('failed', Date.now() + 60_000);
+    expect(await isKept()).toBe(true);
+    await a.runs.resume(id);
+    await parent.end('success', 0);
+    expect(await isKept()).toBe(false);
+  });
+
+  test('retention counts from a call’s end: by age, by count and by size', async () => {
+    const [fn, now] = [newId(), Date.now()];
+    const call = (began: number, completed_at: number, async = true) => {
+      const id = firstIdAt(began).slice(0, 14) + newId().slice(14);
+      return queued(
+        fn,
+        { id, status: 'failed', async, created_at: began, completed_at },
+        Buffer.alloc(1000),
+      );
+    };
+    const delayed = call(now - 8 * DAY_MS, now + 4);
+    const quick = [1, 2, 3].map((ms) => call(now + ms, now + ms));
+    const socket = { record: call(now - 9 * DAY_MS, now + 4, false).record };
+    const hot = [1, 2, 3, 4].map((ms) => ({ record: call(now - ms, now - ms, false).record }));
+    await a.records.add([call(now - 9 * DAY_MS, now - 8 * DAY_MS), delayed, ...quick]);
+    await a.records.add([socket, ...hot]);
+    const left = async () => idsOf(await a.records.list([fn], { limit: 100 })).sort();
+    const kept = (...calls) => idsOf([delayed, socket, ...calls]).sort();
+
+    await a.retention.removeBefore(now - 7 * DAY_MS);
+    expect(await left()).toEqual(kept(...quick, ...hot));
+    await a.retention.trimRecords(fn, 3);
+    expect(await left()).toEqual(kept(...quick.slice(1), ...hot.slice(0, 3)));
+    await a.retention.trimPayloads(1500);
+    expect(await left()).toEqual(kept(...hot.slice(0, 3)));
+  });
+
+  test('an event starts no second call after its first call’s record has gone, within a bound', async () => {
+    const fn = newId();
+    const send = async (idempotencyKey: string) => {
+      const call: any = {
+        ...queued(fn, { status: 'success', created_at: Date.now() }),
+        idempotencyKey,
+      };
+      await a.queue.enqueue([call]);
+      return call.duplicateOf !== undefined;
+    };
+    const keys = ['event 1', 'event 2', 'event 3', 'of-a-request'];
+    for (const key of keys) await send(key);
+    await a.retention.trimRecords(fn, 0);
+    await a.retention.trimKeys(Date.now() - DAY_MS, 2);
+    const repeats = [];
+    for (const key of keys) repeats.push(await send(key));
+    expect(repeats).toEqual([false, true, true, false]);
   });
 
   test('a commit sees what it had missed, and a reader each change and removal', async () => {
@@ -125,6 +202,42 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
       }),
     ).rejects.toThrow('no');
     expect(await add(b)).toBe(Math.max(...versions) + 1);
+  });
+
+  test('an event that is kept while its run begins to listen is never lost, and kept ones are bounded', async () => {
+    const app = { kind: 'app', id: newId(), doc: {} };
+    await a.entities.commit(BEGINNING, () => ({ changes: [app] }));
+    const eventFor = (listener) => ({
+      ...{ appId: app.id, digest: newId(), body: Buffer.from('0123456789'), calls: [] },
+      ...{ audiences: [listener], keptFor: [listener] },
+    });
+    const inboxOf = async (run) => (await a.turns.load(run.record.id)).messages;
+    for (let n = 0; n < 30; n++) {
+      const [run, listener] = [await startRun({ app_id: app.id }), { selector: 's', key: `${n}` }];
+      const before = Date.now();
+      await Promise.all([
+        run.take({ listeners: [listener], wantsKeptEvents: true }),
+        b.events.publish([eventFor(listener)]),
+      ]);
+      expect((await inboxOf(run)).map(({ sentAt }) => sentAt >= before)).toEqual([true]);
+    }
+
+    const listener = { selector: 's', key: 'bounded' };
+    const countAfter = async (now: number, bounds = {}) => {
+      await a.retention.trimKeptEvents(now, { count: 9, bytes: 999, ms: DAY_MS, ...bounds });
+      await a.retention.trimWorkflows();
+      const run = await startRun({ app_id: app.id });
+      await run.take({ listeners: [listener], wantsKeptEvents: true });
+      return (await inboxOf(run)).filter(({ body }) => body.length > 0).length;
+    };
+    // One whose correlation took too long to evaluate has no key.
+    await a.events.publish([...Array(4).fill(listener), { selector: 's' }].map(eventFor));
+    expect([
+      await countAfter(Date.now()),
+      await countAfter(Date.now(), { count: 4 }),
+      await countAfter(Date.now(), { bytes: 25 }),
+      await countAfter(Date.now() + DAY_MS + 1),
+    ]).toEqual([5, 4, 2, 0]);
   });
 
   test('a transaction reads its own writes, and any that fails undoes them all', async () => {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type CallRecord, found, HotfnError, newId } from '../../../common';
+import { unsealBody } from '../../calls/sealing';
 import { STEP_STATUSES } from '../../workflows/workflows';
 import { type AgentParts, endpoint } from '../endpoint';
 import { pageSize } from '../paging';
@@ -40,7 +41,7 @@ async function retry(
     id,
     target: { fn, revision: view.revisionOf(fn, tag) },
     trigger: record.trigger_type,
-    request: input,
+    request: await unsealBody(view, fn.app_id, input),
     tag,
     contract,
     retries: { record, redactedBody: redacted_input?.body },

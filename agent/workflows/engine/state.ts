@@ -6,7 +6,8 @@ import type { Problem } from '../../../common/workflows';
 export type ValueId = number;
 
 /** A small value is kept with the state, and a larger one in a row of its own. */
-export type ValueEntry = { json: string } | { row: string; bytes: number; preview: string };
+export type ValueEntry =
+  { json: string } | { row: string; bytes: number; preview: string; digest?: string };
 
 /** One run of a task that has begun and not ended. The first frame is the workflow's own. */
 export interface Frame {
@@ -82,6 +83,8 @@ export interface RunState {
   agenda: number[];
   values: Record<ValueId, ValueEntry>;
   lastValue: ValueId;
+  /** The row of a large input. It is not stored, but made again from the request. */
+  inputRow?: string;
   /** The size of all the values that it has made. */
   bytes: number;
   steps: number;

@@ -1,3 +1,4 @@
+import type { Sealable } from '../../store/heads';
 import type { Listener, Message, RunOrigin, StepRow, ValueRow } from '../../store/run-rows';
 import type { FrameCall } from './state';
 
@@ -9,9 +10,10 @@ export interface TurnInput {
   origin: RunOrigin;
   /** The document as JSON, and a key that stands for it. */
   document: { key: string; json: string };
-  /** Absent on the first turn, which has the `request` instead. */
+  /** Absent on the first turn. */
   state?: string;
-  request?: { body: Buffer; isJson: boolean };
+  /** For the first turn, and for one that has asked for it. */
+  request?: Sealable & { isJson: boolean };
   messages: Message[];
   /** No timer after this time may ring, since it may have earlier messages. By default, now. */
   readUntil?: number;
@@ -66,6 +68,10 @@ export interface Ending {
 
 export interface TurnOutput {
   state: string;
+  /** Present if its state and values are encrypted, with all that must be hidden in what it has made. */
+  sealed?: { hidden: string[] };
+  /** The size of all its rows. */
+  rowBytes: number;
   /** How many of the messages, from the first, it has dealt with. */
   consumed: number;
   steps: StepRow[];
@@ -88,4 +94,5 @@ export interface TurnOutput {
 }
 
 /** A turn changes nothing by itself, so one that lacks rows or time is taken again with them. */
-export type TurnResult = TurnOutput | { missingRows: string[] } | { isSlow: true };
+export type TurnResult =
+  TurnOutput | { missingRows: string[]; needsRequest: boolean } | { isSlow: true };

@@ -14,6 +14,7 @@ import { Fault } from './fault';
 import { advance } from './flow';
 import { halt, raise, resume } from './halt';
 import { listenersOf, offerEvent } from './listen';
+import { measureRows, shareRows } from './rows';
 import { type Program, Run } from './run';
 import { jq } from './scope';
 import { decodeState, encodeState, type Frame } from './state';
@@ -38,14 +39,27 @@ export async function takeTurn(input: TurnInput): Promise<TurnResult> {
   if (isQuickThread && !input.stop && program.slowUntil > Date.now()) return { isSlow: true };
   await jq.load();
   const state = decodeState(input.state);
+  const { inputRow } = state;
+  const rows = [...input.rows];
+  if (inputRow && input.request) {
+    rows.push({ id: inputRow, json: Buffer.from(JSON.stringify(readInput(input.request))) });
+  }
   try {
-    return await new Turn(new Run(input, program, state)).take();
+    return await new Turn(new Run({ ...input, rows }, program, state)).take();
   } catch (error) {
-    if (error instanceof MissingRows) return { missingRows: error.rows };
+    if (error instanceof MissingRows) {
+      const missingRows = error.rows.filter((row) => row !== inputRow);
+      return { missingRows, needsRequest: missingRows.length < error.rows.length };
+    }
     if (!(error instanceof ExpressionTimeout)) throw error;
     program.slowUntil = Date.now() + SLOW_FOR_MS;
     return { isSlow: true };
   }
+}
+
+function readInput({ body, isJson }: NonNullable<TurnInput['request']>): unknown {
+  if (body.length === 0) return {};
+  return isJson ? parseJson(body, 'the input') : readBody(body);
 }
 
 function programOf({ key, json }: TurnInput['document']): Program {
@@ -73,7 +87,7 @@ class Turn {
     for (const frame of run.frames.values()) if (frame.call) this.#byCall.set(frame.call.id, frame);
     this.#listening = new Set(this.#listeningFrames());
     this.#listened = this.#listeners();
-    if (request) this.#begin(request);
+    if (request && !run.input.state) this.#begin(request);
     if (stop) halt(run, stop.status, Fault.of('runtime', stop.reason));
     else if (run.state.isHalted && !run.ending) resume(run);
     this.#timers = new Timers(run);
@@ -88,9 +102,12 @@ class Turn {
     const firstTimer = this.#timers.close();
     Object.assign(run.state, { frames: [...run.frames.values()], agenda: [...run.agenda] });
     if (run.ending?.status === 'success') run.state.context = undefined;
+    const rowChanges = shareRows(run.state, run.values.sweep());
+    const { bytes: rowBytes, isShared } = measureRows(run.state);
     return {
-      ...run.values.sweep(),
-      state: encodeState(run.state, run.input.keepsEvents === true),
+      ...rowChanges,
+      rowBytes,
+      state: encodeState(run.state, isShared || run.input.keepsEvents === true),
       consumed,
       steps: [...run.steps.values()],
       calls: [...run.calls.values()],
@@ -127,11 +144,12 @@ class Turn {
     return consumed;
   }
 
-  #begin({ body, isJson }: NonNullable<TurnInput['request']>): void {
+  #begin(request: NonNullable<TurnInput['request']>): void {
     const run = this.#run;
     try {
-      const read = isJson ? (bytes: Buffer): unknown => parseJson(bytes, 'the input') : readBody;
-      const raw = run.values.put(body.length === 0 ? {} : read(body));
+      const raw = run.values.put(readInput(request));
+      const entry = run.state.values[raw];
+      if (entry && 'row' in entry) run.state.inputRow = entry.row;
       run.open(run.program.tasks.get('') as TaskNode, raw, { breadth: run.input.origin.breadth });
     } catch (error) {
       halt(

@@ -53,3 +53,17 @@ test('a call’s size includes its URL and headers', () => {
   const request = { gateway: true, method: 'GET', url: '/abc', headers: ['Name', 'value'] };
   expect(queuedSize({ ...request, body: Buffer.alloc(100) })).toBe(113);
 });
+
+test('unfinished runs take the queue’s bytes, from their own workflow and from others, but not from steps', () => {
+  const { backlogs } = world({}, {});
+  const vacancies = (fn: string) => backlogs.vacancies(backlogs.of(fn), 7 * MB);
+  backlogs.updateRuns([{ fn_id: 'flow', runs: 291, bytes: 291 * 7 * MB }]);
+  expect([vacancies('flow'), vacancies('other')]).toEqual([1, 147]);
+  backlogs.countRuns({ fn_id: 'flow', runs: 0, bytes: 12 * MB });
+  expect([backlogs.refusal('flow', 1), backlogs.takesStep('flow')]).toEqual([
+    'the function’s queue is full, with 0 calls and 291 unfinished runs',
+    true,
+  ]);
+  backlogs.updateRuns([]);
+  expect(vacancies('flow')).toBe(292);
+});
