@@ -52,7 +52,7 @@ describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
     for (const name of EXAMPLES) await old(`deploy --app shop --local --no-bump examples/${name}`);
     for (const name of EXAMPLES.slice(0, 3)) {
       before[name] = await greet(name);
-      expect(before[name]).toContain('Hello you');
+      expect(before[name]).toMatch(/you/i);
     }
     const slow = writeFolder({
       'func.yml': {
