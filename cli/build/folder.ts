@@ -11,7 +11,8 @@ import {
 import { CliError } from '../errors';
 import type { Progress } from '../progress';
 import { cacheFolder } from './cache';
-import { installerAt, type InstallOptions, onThisMachine } from './dependencies/installer';
+import { installerAt, type InstallOptions } from './dependencies/installer';
+import { onThisMachine } from './dependencies/on-this-machine';
 import { environmentOf } from './environment';
 import { type Files, hashContents, hashOf, hashStamps, OutputFolder } from './files';
 import type { OwnSource, Source } from './source';

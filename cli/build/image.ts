@@ -13,7 +13,8 @@ import { CliError } from '../errors';
 import type { Progress, Step } from '../progress';
 import { type BuiltImage, noteBuiltImage } from './cache';
 import { inContainer } from './dependencies/in-container';
-import { installerAt, type InstallOptions, onThisMachine } from './dependencies/installer';
+import { installerAt, type InstallOptions } from './dependencies/installer';
+import { onThisMachine } from './dependencies/on-this-machine';
 import { docker, findEngine } from './engine';
 import { type Files, hashOf, hashStamps, OutputFolder } from './files';
 import { dependenciesDockerfile, ownDockerfile } from './own-recipes';
@@ -73,7 +74,7 @@ export async function layersOf(
   const base = await ensureBase(engine, source.runtime, options);
   const site = base.hostBase
     ? onThisMachine(source.runtime)
-    : inContainer(engine, base.name, options.buildArg);
+    : inContainer(engine, source.runtime, base.name, options.buildArg);
   const packages = await source.dependencies?.obtain(installerAt(site, options));
   const code = new Map([...source.code, ...(packages?.local ?? [])]);
   return { base, installed: packages?.installed ?? new Map<string, never>(), code };

@@ -1,4 +1,6 @@
 import { spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { CliError } from '../errors';
 import type { Step } from '../progress';
@@ -46,4 +48,8 @@ export function run(
         else reject(new CliError(`${failure} (${cause}); see the output above`));
       });
   });
+}
+
+export function isOnPath(program: string): boolean {
+  return (process.env.PATH ?? '').split(delimiter).some((one) => existsSync(join(one, program)));
 }

@@ -1,15 +1,18 @@
 import { warn } from '../output';
 import type { Progress } from '../progress';
 import type { FuncFile } from '../project/func-file';
+import { prepareBuildTools } from './dependencies/build-tools';
 import { run } from './run';
 import { readSource, type Source } from './source';
 
 /** Runs the `build` commands of func.yml, on this machine and in the function's folder. */
-export async function runBuildSteps({ build, dir }: FuncFile, progress: Progress): Promise<void> {
-  for (const command of build) {
+export async function runBuildSteps(fn: FuncFile, progress: Progress): Promise<void> {
+  if (fn.build.length === 0) return;
+  const env = await prepareBuildTools(fn, progress);
+  for (const command of fn.build) {
     const failure = `the build step "${command}" failed`;
     await progress.step(`Running ${command}`, (step) =>
-      run('/bin/sh', ['-c', command], { cwd: dir, step, failure }),
+      run('/bin/sh', ['-c', command], { cwd: fn.dir, env, step, failure }),
     );
   }
 }

@@ -2,12 +2,10 @@ import { existsSync, fstatSync, lstatSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { messageOf } from '../../common';
+import { INSTALL_MARKS } from '../build/dependencies/managers';
 import { isWithin } from '../build/files';
 import { isCache, isClutter } from '../build/unwanted';
 import { warn } from '../output';
-
-/** What a package manager writes last. The rest of node_modules is too much to watch. */
-const INSTALL_MARK = /^(\.package-lock\.json|\.modules\.yaml|\.yarn-integrity|\.yarn-state\.yml)$/;
 
 const OUTPUTS = [1, 2].map((fd) => fstatSync(fd));
 
@@ -22,12 +20,12 @@ function isLog(path: string): boolean {
   }
 }
 
-/** Whether a change to this path can make no difference to a function. */
+/** Whether a change to this path can make no difference to a function. Most of node_modules is too much to watch. */
 export function isUnwatched(path: string): boolean {
   const [, inPackages] = /.*\/node_modules\/(.*)/.exec(path) ?? [];
   return inPackages === undefined
     ? isClutter(path) || isCache(path) || isLog(path)
-    : !INSTALL_MARK.test(inPackages);
+    : !INSTALL_MARKS.includes(inPackages);
 }
 
 /** Reports changes to a growing set of files and folders, which need not exist yet. */

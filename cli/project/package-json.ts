@@ -11,7 +11,10 @@ export interface Manifest {
   main?: string;
   bin?: string | Record<string, string>;
   os?: unknown;
+  cpu?: unknown;
+  libc?: unknown;
   packageManager?: string;
+  devEngines?: { packageManager?: unknown };
   peerDependencies?: Record<string, string>;
   peerDependenciesMeta?: Record<string, { optional?: boolean }>;
   engines?: { node?: unknown };

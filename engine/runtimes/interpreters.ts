@@ -45,6 +45,11 @@ export async function obtainInterpreter(
   return install;
 }
 
+/** The folder whose include/node has the headers of a Node that we installed. node-gyp finds any other's. */
+export function nodeHeadersOf(node: string): string | undefined {
+  return existsSync(join(dirname(node), 'include/node/node.h')) ? dirname(node) : undefined;
+}
+
 function ifExists(path: string): string | undefined {
   return existsSync(path) ? path : undefined;
 }
@@ -78,6 +83,8 @@ async function installNode(version: string): Promise<string> {
     const installed = join(scratch, 'node_modules', name, 'bin/node');
     const { stdout } = await run(installed, ['--version']);
     if (!stdout.startsWith(`v${version}.`)) throw new Error(`it holds Node ${stdout.trim()}`);
+    // This fails if another process was first, and node-gyp can download the headers in any case.
+    await rename(join(installed, '../../include'), join(path, '../include')).catch(() => {});
     await rename(installed, path);
     return path;
   } catch (cause) {

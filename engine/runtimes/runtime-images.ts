@@ -56,7 +56,7 @@ export async function ensureRuntimeImage(
     const found = base && !options.rebuild && (await find(base));
     if (found) return found;
   }
-  const pulled = !offline && (await pull(docker, official, options));
+  const pulled = !offline && (await pullIfMissing(docker, official, options));
   const base = pulled ? official : await importHostBase(docker, runtime, options);
   await once(docker, nameOn(base), () => build(docker, nameOn(base), base, context, options));
   const built = await find(base);
@@ -71,7 +71,11 @@ function hashOf(base: string, context: BuildContext): string {
 }
 
 /** Says whether the engine has the image afterwards. */
-async function pull(docker: Dockerode, name: string, options: Options): Promise<boolean> {
+export async function pullIfMissing(
+  docker: Dockerode,
+  name: string,
+  options: Options,
+): Promise<boolean> {
   const present = (await findImage(docker, name)) !== undefined;
   if (present && !options.rebuild) return true;
   try {

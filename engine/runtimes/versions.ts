@@ -17,6 +17,9 @@ const VERSIONS = {
   'python3.13': { image: 'python', version: '3.13' },
 } as const;
 
+/** The `NODE_MODULE_VERSION` of each Node, for which an addon is compiled. */
+const NODE_ABIS: Partial<Record<string, string>> = { 20: '115', 22: '127', 24: '137' };
+
 /** The official bases of the names that give no version. */
 const DEFAULT_VERSIONS = { node: '20', python: '3.11' };
 
@@ -34,13 +37,15 @@ export interface Runtime {
   /** Without one, whichever version this machine has may stand in for the official base. */
   version: string | undefined;
   officialBase: string;
+  /** Known for a version of Node. */
+  nodeAbi: string | undefined;
 }
 
 export function resolveRuntime(name: RuntimeName): Runtime {
   const { image, version } = isVersion(name) ? VERSIONS[name] : { image: name, version: undefined };
   const interpreter = IMAGES[image];
   const officialBase = `${interpreter}:${version ?? DEFAULT_VERSIONS[interpreter]}-slim`;
-  return { image, interpreter, version, officialBase };
+  return { image, interpreter, version, officialBase, nodeAbi: version && NODE_ABIS[version] };
 }
 
 function isVersion(name: RuntimeName): name is RuntimeVersion {

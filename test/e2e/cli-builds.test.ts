@@ -92,12 +92,36 @@ test('a base that has npm installs in a container of its own', async () => {
     },
   });
   const commands = [{ cwd: 'my app', words: ['npm', 'install', '--offline', '--install-links'] }];
-  await inContainer(await connectEngine(), image).run({ commands }, dir, { log() {} });
+  await inContainer(await connectEngine(), 'node24', image).run({ commands }, dir, { log() {} });
   const read = (path: string) => readFileSync(join(dir, 'my app/node_modules', path), 'utf8');
   expect([read('where'), read('lib/package.json')]).toEqual([
     '/install/my app\n',
     expect.stringContaining('1.0.0'),
   ]);
+});
+
+test("an install runs on the full image of the runtime's version and Debian release", async () => {
+  const { connectEngine } = require('../../dist/engine');
+  const { inContainer } = require('../../dist/cli/build/dependencies/in-container');
+  const imageWith = async (tag: string, line: string) => {
+    await docker('build', '--tag', tag, writeFolder({ Dockerfile: `FROM hotfn/node20\n${line}` }));
+    atEnd(() => docker('rmi', tag));
+    return tag;
+  };
+  const slim = await imageWith(
+    'hotfn-test/slim',
+    'RUN echo VERSION_CODENAME=made >/etc/os-release',
+  );
+  const site = inContainer(await connectEngine(), 'node20', slim);
+  const install = async () => {
+    const [dir, lines] = [tempDir(), [] as string[]];
+    const commands = [{ cwd: '.', words: ['sh', '-c', 'echo "tools: $TOOLS"'] }];
+    await site.run({ commands }, dir, { log: (line: string) => lines.push(line) });
+    return lines.slice(-2);
+  };
+  expect(await install()).toEqual([expect.stringContaining('no git and no compiler'), 'tools: ']);
+  await imageWith('node:20-made', 'ENV TOOLS=git');
+  expect(await install()).toEqual(['Installing on node:20-made', 'tools: git']);
 });
 
 test('Python is compiled, and prune removes an image only once no revision uses it', async () => {

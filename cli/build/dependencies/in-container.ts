@@ -1,21 +1,33 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Engine } from '../../../engine';
+import { type Engine, ensureInstallImage, resolveRuntime, type RuntimeName } from '../../../engine';
+import type { Step } from '../../progress';
 import { docker } from '../engine';
 import { literal } from '../shell';
 import { INSTALL_FAILURE, type InstallSite } from './installer';
 
 const FOLDER = '/install';
+/** Node's names for the architectures that Docker calls otherwise. */
+const CPUS: Partial<Record<string, string>> = { amd64: 'x64', ppc64le: 'ppc64', 386: 'ia32' };
 
 /**
- * Installs in a container of the runtime image, and copies the result out. Whatever else the
+ * Installs for the runtime image `base` in a container, and copies the result out. Whatever else the
  * package manager wrote or was given, such as its cache and .npmrc, goes with the container.
  */
-export function inContainer(engine: Engine, image: string, variables: string[] = []): InstallSite {
+export function inContainer(
+  engine: Engine,
+  runtime: RuntimeName,
+  base: string,
+  variables: string[] = [],
+): InstallSite {
+  const { Arch } = engine.version;
+  const { nodeAbi = '' } = resolveRuntime(runtime);
   return {
-    name: image,
+    name: base,
+    target: { os: 'linux', cpu: CPUS[Arch] ?? Arch, libc: 'glibc', nodeAbi },
     async run({ commands, env = {} }, folder, step) {
+      const image = await chooseImage(engine, runtime, base, step);
       const quote = (words: string[]): string =>
         words.map((word) => literal(word).source).join(' ');
       const script = commands
@@ -43,4 +55,25 @@ export function inContainer(engine: Engine, image: string, variables: string[] =
       }
     },
   };
+}
+
+/** Most packages need no compiler, so the runtime image stands in where the full one cannot be had. */
+async function chooseImage(
+  engine: Engine,
+  runtime: RuntimeName,
+  base: string,
+  step: Step,
+): Promise<string> {
+  const lines: string[] = [];
+  const script = 'test ! -f /etc/os-release || cat /etc/os-release';
+  await docker(engine, ['run', '--rm', '--network=none', base, '/bin/sh', '-c', script], {
+    step: { ...step, log: (line) => void lines.push(line) },
+    failure: INSTALL_FAILURE,
+  }).catch((error: unknown) => {
+    lines.forEach(step.log);
+    throw error;
+  });
+  const full = await ensureInstallImage(engine.docker, runtime, lines.join('\n'), step.log);
+  step.log(`Installing on ${full ?? `${base}, which has no git and no compiler`}`);
+  return full ?? base;
 }

@@ -1,16 +1,15 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, utimesSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
-import { HOST_PYTHON, obtainInterpreter, resolveRuntime, type RuntimeName } from '../../../engine';
+import { dirname, join } from 'node:path';
 import type { Progress, Step } from '../../progress';
 import { cacheFolder } from '../cache';
 import { hashContents, hashOf, OutputFolder } from '../files';
-import { run } from '../run';
-import type { Install, InstallJob } from './types';
+import type { Installer, InstallJob, Target } from './types';
 
 /** Where a package manager runs, so that what it builds suits the function's interpreter. */
 export interface InstallSite {
   /** Two sites with one name install alike. */
   name: string;
+  target: Target;
   /** Does the job in `folder`, which holds its files. */
   run(job: InstallJob, folder: string, step: Step): Promise<void>;
 }
@@ -32,8 +31,8 @@ const underWay = new Map<string, Promise<string>>();
 export function installerAt(
   site: InstallSite,
   { progress, cache, scratch }: InstallOptions,
-): Install {
-  async function install(job: InstallJob, folder: string): Promise<string> {
+): Installer {
+  async function installInto(job: InstallJob, folder: string): Promise<string> {
     mkdirSync(dirname(folder), { recursive: true });
     const copy = mkdtempSync(join(dirname(folder), '.new-'));
     try {
@@ -50,7 +49,7 @@ export function installerAt(
     }
   }
 
-  return (job) => {
+  function install(job: InstallJob): Promise<string> {
     const name = hashOf([site.name, job.commands, hashContents(job.files)]);
     const cached = join(cacheFolder('dependencies'), name);
     const folder = scratch && !existsSync(cached) ? join(scratch, name) : cached;
@@ -59,50 +58,11 @@ export function installerAt(
       utimesSync(folder, new Date(), new Date());
       return Promise.resolve(folder);
     }
-    const work = underWay.get(name) ?? install(job, folder).finally(() => underWay.delete(name));
+    const work =
+      underWay.get(name) ?? installInto(job, folder).finally(() => underWay.delete(name));
     underWay.set(name, work);
     return work;
-  };
-}
+  }
 
-/** For a base that was made from this machine, and for functions that run with no container. */
-export function onThisMachine(runtime: RuntimeName): InstallSite {
-  return {
-    name: `${runtime} ${process.platform} ${process.arch} ${process.versions.modules}`,
-    async run({ commands, env }, folder, step) {
-      // Wheels and addons must suit the interpreter that will run them, which need not be the first on PATH.
-      const { interpreter, version } = resolveRuntime(runtime);
-      const exact = version && (await obtainInterpreter(runtime));
-      const path = exact &&
-        interpreter === 'node' && { PATH: `${dirname(exact)}:${process.env.PATH}` };
-      for (const { cwd, words, withoutProgram = words } of commands) {
-        const chosen = isOnPath(words[0]!) ? words : withoutProgram;
-        const [program = '', ...args] =
-          interpreter === 'python' ? await pipFor(exact, words) : chosen;
-        const options = { cwd: join(folder, cwd), env: { ...env, ...path } };
-        await run(program, args, { ...options, step, failure: INSTALL_FAILURE });
-      }
-    },
-  };
-}
-
-function isOnPath(program: string): boolean {
-  return (process.env.PATH ?? '').split(delimiter).some((one) => existsSync(join(one, program)));
-}
-
-/** Has `python3 -m pip …` install for an interpreter, or else for the distribution's. */
-async function pipFor(exact: string | undefined, command: string[]): Promise<string[]> {
-  const python = exact ?? HOST_PYTHON;
-  if (await hasPip(python)) return command.with(0, python);
-  // pip writes the path of the interpreter that it installs for into each program.
-  const isThere = existsSync(python);
-  return isThere ? command.toSpliced(command.indexOf('install'), 0, '--python', python) : command;
-}
-
-function hasPip(python: string): Promise<boolean> {
-  const script = 'import importlib.util, sys; sys.exit(not importlib.util.find_spec("pip"))';
-  return run(python, ['-c', script], { failure: '' }).then(
-    () => true,
-    () => false,
-  );
+  return { target: site.target, install, say: (line) => progress.say(line) };
 }

@@ -1,18 +1,22 @@
 import { realpathSync, statSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
+import { CliError } from '../../errors';
 import { type Manifest, readManifest } from '../../project/package-json';
 import { collectCode } from '../code';
-import { commonFolder, type Files, hashContents, hashOf, isWithin } from '../files';
+import { commonFolder, type Files, hashOf, isWithin } from '../files';
+import { hashCode } from '../fingerprint';
 import { walk } from '../walk';
-import { MANAGER_FILES, type Manager, NPM_FLAGS } from './managers';
+import { installedGraph } from './installed-graph';
+import { type InstallMode, MANAGER_FILES, type Manager, NPM_FLAGS } from './managers';
 import { packageFiles } from './package-files';
-import { PackageGraph, packageNames } from './package-graph';
 import { FDK, localPathOf, needsOf, type Project } from './project';
-import type { Dependencies, InstallJob } from './types';
+import type { Dependencies, InstallJob, Packages } from './types';
 
 const INSTALL_SCRIPT = /^((pre|post)?install|(pre|post)?prepare)$/;
 /** These set up a repository's hooks, and are not installed for production. */
 const GIT_HOOKS = /^(npx )?(husky|lefthook|simple-git-hooks)( install)?$/;
+/** This reads only the folder `patches`, so it can run at a workspace's root without the root's code. */
+const PATCHES = /^(npx )?patch-package( --[\w-]+)*$/;
 
 /**
  * Has the package manager install into a copy of what it reads. The function's code is part of
@@ -24,15 +28,54 @@ export function fromInstall(
   code: Files,
   isFrozen: boolean,
 ): Dependencies {
+  const plan = (withDevelopment: boolean): InstallPlan =>
+    planInstall(project, manager, code, { isFrozen, withDevelopment });
+  const first = plan(scriptsNeedDevelopment(project));
+  const pinned = new Map([...first.job.files].filter(([path]) => basename(path) !== '.npmrc'));
+  return {
+    fingerprint: hashOf([first.job.commands, hashCode(pinned)]),
+    inputs: first.inputs,
+    async obtain(installer) {
+      const run = async (one: InstallPlan): Promise<[string, InstallPlan]> => [
+        realpathSync(await installer.install(one.job)),
+        one,
+      ];
+      const [folder, done] = await run(first).catch((error: unknown) => {
+        const mayDoWithout = first.mode.withDevelopment && !isPatched(project);
+        if (!mayDoWithout || !(error instanceof CliError)) throw error;
+        // The scripts may need none of them, and one may be private or may not build here.
+        installer.say('Trying again without devDependencies');
+        return run(plan(false));
+      });
+      return packagesIn(folder, project, manager, done);
+    },
+  };
+}
+
+interface InstallPlan {
+  job: InstallJob;
+  mode: InstallMode;
+  /** The folder of this machine that the job's folder is a copy of. */
+  top: string;
+  /** The folders and archives that are copied whole. */
+  inputs: string[];
+}
+
+function planInstall(
+  project: Project,
+  manager: Manager,
+  code: Files,
+  mode: InstallMode,
+): InstallPlan {
   const { dir, root, members, manifest } = project;
   const runsScripts = installScriptsOf(manifest).length > 0;
   // Yarn and pnpm look at a local package even where they do not install it.
-  const forDevelopment = Object.values(
-    manager.name === 'npm' ? {} : (manifest.devDependencies ?? {}),
+  const forDevelopment = Object.entries(manifest.devDependencies ?? {}).filter(
+    ([name]) => manager.name !== 'npm' || (mode.withDevelopment && name !== FDK),
   );
   const whole = [
     ...project.local.values(),
-    ...forDevelopment.flatMap((range) => localPathOf(dir, range) ?? []),
+    ...forDevelopment.flatMap(([, range]) => localPathOf(dir, range) ?? []),
     ...(runsScripts ? [dir] : []),
   ];
   const top = commonFolder(
@@ -51,8 +94,11 @@ export function fromInstall(
   for (const name of MANAGER_FILES) add(join(root, name));
   for (const folder of new Set([root, dir, ...members, ...whole.filter(isFolder)])) {
     const own = readManifest(folder);
-    const text = own && JSON.stringify(forInstall(own, folder, manager, whole.includes(folder)));
-    if (text) files.set(join(relative(top, folder), 'package.json'), { text });
+    if (!own) continue;
+    const patches = folder === root ? patchScriptsOf(own) : [];
+    const runnable = whole.includes(folder) ? installScriptsOf(own) : patches;
+    const text = JSON.stringify(forInstall(own, folder, manager, runnable));
+    files.set(join(relative(top, folder), 'package.json'), { text });
   }
 
   // npm links a package from outside the project, and leaves its dependencies to it.
@@ -63,35 +109,62 @@ export function fromInstall(
       isFolder(path) &&
       Object.keys(needsOf(readManifest(path) ?? {})).length > 0,
   );
-  const commands: InstallJob['commands'] = [
+  const commands = [
     ...linked.map((path) => ({
       cwd: relative(top, path),
       words: ['npm', 'install', ...NPM_FLAGS],
     })),
-    { cwd: relative(top, manager.cwd), ...manager.command(isFrozen) },
+    { cwd: relative(top, manager.cwd), ...manager.command(mode) },
   ];
-  const pinned = new Map([...files].filter(([path]) => !/(^|\/)(\.npmrc|func\.\w+)$/.test(path)));
-  return {
-    fingerprint: hashOf([commands, hashContents(pinned)]),
-    inputs: whole,
-    async obtain(install) {
-      const folder = realpathSync(await install({ files, commands, env: manager.env }));
-      const [copy, copyRoot] = [dir, root].map((one) => join(folder, relative(top, one))) as [
-        string,
-        string,
-      ];
-      const graph = new PackageGraph(folder);
-      for (const name of [...Object.keys(needsOf(manifest)), ...packageNames(copy)]) {
-        if (name !== FDK) graph.add(copy, name);
-      }
-      graph.noteHoisted(copyRoot);
-      const packages = packageFiles(copy, copyRoot, graph);
-      for (const [path, entry] of runsScripts ? collectCode(copy).files : []) {
-        if (path !== 'package.json') packages.local.set(path, entry);
-      }
-      return packages;
-    },
-  };
+  return { job: { files, commands, env: manager.env }, mode, top, inputs: whole };
+}
+
+/** What the function needs of a finished install. */
+function packagesIn(
+  folder: string,
+  project: Project,
+  manager: Manager,
+  { top, mode }: InstallPlan,
+): Packages {
+  const { manifest } = project;
+  const dir = join(folder, relative(top, project.dir));
+  const root = join(folder, relative(top, project.root));
+  const unlocked = mode.isFrozen ? manager.findUnlocked?.(root) : undefined;
+  if (unlocked) {
+    throw new CliError(
+      `${manager.lockfile} is out of date, as it lacks ${unlocked}. Run \`${manager.name} install\`.`,
+    );
+  }
+  const hasDevelopment = mode.withDevelopment || manager.installsEverything === true;
+  const packages = packageFiles(
+    dir,
+    root,
+    installedGraph({ dir, root, top: folder, manifest }, hasDevelopment),
+  );
+  for (const [path, entry] of installScriptsOf(manifest).length > 0 ? collectCode(dir).files : []) {
+    if (path !== 'package.json') packages.local.set(path, entry);
+  }
+  return packages;
+}
+
+/** The tools of an install script, such as patch-package, are most often devDependencies. */
+function scriptsNeedDevelopment(project: Project): boolean {
+  const { manifest, root } = project;
+  const tools = Object.keys({
+    ...readManifest(root)?.devDependencies,
+    ...manifest.devDependencies,
+  });
+  const hasScripts = installScriptsOf(manifest).length > 0 && tools.some((name) => name !== FDK);
+  return hasScripts || isPatched(project);
+}
+
+/** Whether the workspace above the project patches the packages that they share. */
+function isPatched({ dir, root }: Project): boolean {
+  return root !== dir && patchScriptsOf(readManifest(root) ?? {}).length > 0;
+}
+
+function patchScriptsOf(manifest: Manifest): string[] {
+  return installScriptsOf(manifest).filter((name) => PATCHES.test(manifest.scripts?.[name] ?? ''));
 }
 
 const isFolder = (path: string): boolean => statSync(path).isDirectory();
@@ -102,14 +175,13 @@ function installScriptsOf({ scripts = {} }: Manifest): string[] {
   );
 }
 
-/** Without scripts that could not run, and without the FDK, for which no registry is ever asked. */
+/** With only the install scripts that are `runnable`, and without the FDK, for which no registry is ever asked. */
 function forInstall(
   manifest: Manifest,
   folder: string,
   { name }: Manager,
-  hasCode: boolean,
+  runnable: string[],
 ): Manifest {
-  const runnable = hasCode ? installScriptsOf(manifest) : [];
   const scripts = Object.entries(manifest.scripts ?? {}).filter(
     ([script]) =>
       runnable.includes(script) || (runnable.length > 0 && !INSTALL_SCRIPT.test(script)),

@@ -5,12 +5,15 @@ import { readManifest } from '../../project/package-json';
 import { type Files, hashContents, hashOf } from '../files';
 import { IgnoreFile } from '../ignore-file';
 import { walk } from '../walk';
+import { isInstalledForBuild } from './build-tools';
+import { installedGraph } from './installed-graph';
 import { MANAGER_FILES, type Manager, managerOf } from './managers';
+import { findMisfit, hasNativePackages } from './native';
 import { fromInstall } from './node-install';
 import { isLocalPackage, packageFiles } from './package-files';
-import { PackageGraph, packageNames } from './package-graph';
+import { PackageGraph } from './package-graph';
 import { FDK, needsOf, type Project, readProject } from './project';
-import type { Dependencies } from './types';
+import type { Dependencies, Target } from './types';
 
 /**
  * Takes the packages that are installed, or else installs them. `isProduction` leaves out those
@@ -30,12 +33,22 @@ export function nodeDependencies(
   const hasModules = (folder: string): boolean =>
     existsSync(join(folder, 'node_modules')) && !ignoreFile.ignoresAll('node_modules');
 
+  const install = (): Dependencies => fromInstall(project, manager, code, isProduction);
+
   let found: Dependencies | undefined;
   if (hasModules(dir) || hasModules(project.root)) {
-    const isWhole = !isProduction && hasModules(dir);
-    const graph = installedFor(project, isWhole);
-    if (isWhole || isUsable(project, graph, manager)) {
-      found = fromInstalled(project, graph, ignoreFile, isWhole);
+    const isWhole = !isProduction && hasModules(dir) && !isInstalledForBuild(project.root);
+    const graph = installedGraph({ ...project, top: project.root }, !isWhole);
+    if (isWhole || isAsDeclared(project, graph, manager)) {
+      const installed = fromInstalled(project, graph, ignoreFile, isWhole);
+      found = {
+        ...installed,
+        obtain(installer) {
+          const reason = reasonToInstall(project, installer.target, isWhole);
+          if (reason) installer.say(`node_modules is not used, as ${reason}`);
+          return (reason ? install() : installed).obtain(installer);
+        },
+      };
     }
   }
   const needsNothing = Object.keys(needsOf(project.manifest)).length === 0 && !manifest?.workspaces;
@@ -44,29 +57,27 @@ export function nodeDependencies(
   const inputs = [...new Set([dir, project.root])].flatMap((at) =>
     watched.map((one) => join(at, one)),
   );
-  found ??= fromInstall(project, manager, code, isProduction);
+  found ??= install();
   return { ...found, localPackages: project.local, inputs: [...inputs, ...found.inputs] };
 }
 
-/** A package that is installed and that nothing declares is taken to be needed. */
-function installedFor({ dir, root, manifest }: Project, withDevelopment: boolean): PackageGraph {
+/** Why the installed packages would not run at the target. Only declared ones can be installed anew. */
+function reasonToInstall(
+  { dir, root, manifest }: Project,
+  target: Target,
+  isWhole: boolean,
+): string | undefined {
   const graph = new PackageGraph(root);
-  const development = new PackageGraph(root);
-  for (const name of withDevelopment ? [] : Object.keys(manifest.devDependencies ?? {})) {
-    development.add(dir, name);
-  }
   for (const name of Object.keys(needsOf(manifest))) graph.add(dir, name);
-  for (const name of packageNames(dir)) {
-    const real = graph.note(dir, name);
-    if (real && !development.packages.has(real)) graph.add(dir, name);
-  }
-  graph.noteHoisted(root);
-  return graph;
+  const misfit = findMisfit(dir, manifest, graph, target);
+  // An install script may also have fetched a program for this machine, which nothing shows.
+  const isSuspect = !isWhole && process.platform !== target.os && hasNativePackages(graph);
+  return misfit ?? (isSuspect ? 'it has native packages for this machine' : undefined);
 }
 
-/** Whether what is installed is what an install would give, and would run in a Linux container. */
-function isUsable({ dir, manifest }: Project, graph: PackageGraph, manager: Manager): boolean {
-  const isAsDeclared = Object.entries(manifest.dependencies ?? {}).every(([name, range]) => {
+/** Whether what is installed is what package.json and the lockfile ask for. */
+function isAsDeclared({ dir, manifest }: Project, graph: PackageGraph, manager: Manager): boolean {
+  const isInRange = Object.entries(manifest.dependencies ?? {}).every(([name, range]) => {
     const real = graph.note(dir, name);
     if (!real) return name === FDK;
     const { version } = graph.packages.get(real) ?? {};
@@ -79,10 +90,7 @@ function isUsable({ dir, manifest }: Project, graph: PackageGraph, manager: Mana
       manager.locks(name, version) || /^(file|link):/.test(manifest.dependencies?.[name] ?? '')
     );
   });
-  const isNative = [...graph.packages].some(
-    ([real, { os }]) => os !== undefined || existsSync(join(real, 'binding.gyp')),
-  );
-  return isAsDeclared && isLocked && (process.platform === 'linux' || !isNative);
+  return isInRange && isLocked;
 }
 
 function fromInstalled(

@@ -10,7 +10,8 @@ import type { Packages } from './types';
 /** Packages from outside the function's folder keep their places among each other, under this. */
 const OUTSIDE = '.hotfn/packages';
 /** What package managers and tools keep in node_modules for themselves. */
-const BOOKKEEPING = /^\.(bin|cache|vite|pnpm|ignored|modules\.yaml|package-lock\.json|yarn-|pnpm-)/;
+const BOOKKEEPING =
+  /^\.(bin|cache|hotfn-|vite|pnpm|ignored|modules\.yaml|package-lock\.json|yarn-|pnpm-)/;
 
 export const isLocalPackage = (real: string): boolean => !real.includes('/node_modules/');
 

@@ -55,11 +55,22 @@ export class PackageGraph {
 
   /** Keeps the way to a package, in case something else brings that in. */
   note(from: string, name: string): string | undefined {
+    const edge = this.#find(from, name);
+    if (edge) this.#edges.push(edge);
+    return edge?.real;
+  }
+
+  /** The folder of the package that Node would load. */
+  resolve(from: string, name: string): string | undefined {
+    return this.#find(from, name)?.real;
+  }
+
+  #find(from: string, name: string): Edge | undefined {
     for (let folder = from; ; folder = dirname(folder)) {
       const found = join(folder, 'node_modules', name);
       const real = basename(folder) === 'node_modules' ? undefined : realPathOf(found);
-      if (real) this.#edges.push({ from, name, found, real });
-      if (real || folder === this.#root || folder === dirname(folder)) return real;
+      if (real) return { from, name, found, real };
+      if (folder === this.#root || folder === dirname(folder)) return undefined;
     }
   }
 }

@@ -2,8 +2,10 @@ import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { readIfPresent } from '../../project/text-file';
 import { collectCode } from '../code';
-import { commonFolder, type Files, hashContents } from '../files';
+import { commonFolder, type Files } from '../files';
+import { hashCode } from '../fingerprint';
 import { walk } from '../walk';
+import { splitRequirements } from './requirements';
 import type { Dependencies } from './types';
 
 const TARGET = '.hotfn-packages';
@@ -12,12 +14,13 @@ const PIP = ['python3', '-m', 'pip', 'install', '--disable-pip-version-check', '
 /** What requirements.txt names. It goes beside the code, which is on Python's path with either driver. */
 export function pythonDependencies(dir: string, code: Files): Dependencies | undefined {
   const requirements = join(dir, 'requirements.txt');
-  if (!/^\s*[^#\s]/m.test(readIfPresent(requirements))) return undefined;
+  const text = readIfPresent(requirements);
+  if (!/^\s*[^#\s]/m.test(text)) return undefined;
 
   const inputs = [...pathsNamedBy(requirements, dir, new Set([requirements]))];
   const root = commonFolder(dir, inputs);
   const cwd = relative(root, dir);
-  const files: Files = new Map([[join(cwd, TARGET), { folder: true }]]);
+  const files: Files = new Map();
   for (const from of inputs) {
     const to = relative(root, from);
     const stats = statSync(from);
@@ -27,14 +30,27 @@ export function pythonDependencies(dir: string, code: Files): Dependencies | und
       for (const [path, entry] of own) files.set(join(to, path), entry);
     }
   }
-  const commands = [{ cwd, words: [...PIP, '--target', TARGET, '-r', 'requirements.txt'] }];
+  // Each list has a target of its own, since pip does not add to a folder that is there, such as bin.
+  const lists = splitRequirements(text).map((list, at) => ({
+    ...list,
+    name: at === 0 ? 'requirements.txt' : `.hotfn-requirements-${at}.txt`,
+    target: at === 0 ? TARGET : `${TARGET}-${at}`,
+  }));
+  for (const { name, text, target } of lists) {
+    files.set(join(cwd, name), { text }).set(join(cwd, target), { folder: true });
+  }
+  const commands = lists.map(({ name, flags, target }) => ({
+    cwd,
+    words: [...PIP, ...flags, '--target', target, '-r', name],
+  }));
   return {
-    fingerprint: hashContents(files),
+    fingerprint: hashCode(files),
     inputs,
-    obtain: async (install) => ({
-      installed: walk(join(await install({ files, commands }), cwd, TARGET)),
-      local: new Map(),
-    }),
+    async obtain(installer) {
+      const folder = await installer.install({ files, commands });
+      const installed = lists.flatMap(({ target }) => [...walk(join(folder, cwd, target))]);
+      return { installed: new Map(installed), local: new Map() };
+    },
   };
 }
 

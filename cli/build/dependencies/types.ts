@@ -9,7 +9,7 @@ export interface Dependencies {
   /** The files and folders that decide what they are. */
   inputs: string[];
   /** Installs them, unless they are at hand. */
-  obtain(install: Install): Promise<Packages>;
+  obtain(installer: Installer): Promise<Packages>;
 }
 
 export interface Packages {
@@ -19,13 +19,35 @@ export interface Packages {
   local: Files;
 }
 
+/** Where a function will run, in the terms of package.json's `os`, `cpu` and `libc`. */
+export interface Target {
+  os: string;
+  cpu: string;
+  libc: 'glibc' | 'musl';
+  /** Node's `NODE_MODULE_VERSION`. */
+  nodeAbi: string;
+}
+
+export interface InstallCommand {
+  /** Relative to the job's folder. */
+  cwd: string;
+  words: string[];
+  /** Fetches the program and runs it, where it is missing or is older than `minMajor`. */
+  withoutProgram?: string[];
+  minMajor?: number;
+}
+
 /** A package manager's work, in a folder of its own. */
 export interface InstallJob {
   files: Files;
-  /** Each `cwd` is relative to the folder. `withoutProgram` fetches a program that is not there. */
-  commands: { cwd: string; words: string[]; withoutProgram?: string[] }[];
+  commands: InstallCommand[];
   env?: Record<string, string>;
 }
 
-/** Does a job, or finds it done, and gives the folder. */
-export type Install = (job: InstallJob) => Promise<string>;
+export interface Installer {
+  target: Target;
+  /** Does a job, or finds it done, and gives the folder. */
+  install(job: InstallJob): Promise<string>;
+  /** Tells the user. */
+  say(line: string): void;
+}

@@ -130,9 +130,13 @@ describe('dependencies', () => {
   /** The packages that are taken as they are, or else the job that a package manager is given. */
   async function obtain({ dependencies }: OwnSource) {
     let job: InstallJob | undefined;
-    const { installed } = await dependencies!.obtain((given) => {
-      job = given;
-      return Promise.resolve(folder());
+    const { installed } = await dependencies!.obtain({
+      target: { os: 'linux', cpu: 'x64', libc: 'glibc', nodeAbi: '137' },
+      say() {},
+      install(given) {
+        job = given;
+        return Promise.resolve(folder());
+      },
     });
     const names = [...installed.keys()].flatMap(
       (path) => /([^/]+)\/package.json$/.exec(path)?.[1] ?? [],
