@@ -59,7 +59,7 @@ export function collectCode(dir: string, { command, withPackages }: CodeOptions 
   const leftOutAs = (kind: Unwanted): string[] =>
     [...unwanted.keys()].filter((path) => unwanted.get(path) === kind && !needed.has(path));
   return {
-    files: needed.size > 0 ? list() : files,
+    files: new Map([...(needed.size > 0 ? list() : files), ...emptyEnvFiles(ignoreFile, command)]),
     leftOut: [
       ...leftOutAs('credential'),
       ...leftOutAs('cache'),
@@ -70,6 +70,15 @@ export function collectCode(dir: string, { command, withPackages }: CodeOptions 
     kept: new Map([...needed].filter(([path]) => unwanted.get(path) === 'credential')),
     followed,
   };
+}
+
+/** Node does not start if the file of `--env-file` is missing, so an ignored one goes in empty. */
+function emptyEnvFiles(ignoreFile: IgnoreFile, command: string[] = []): Files {
+  const named = command
+    .join(' ')
+    .matchAll(/--env-file[= ](?:\.\/)?((?:\w[\w.-]*\/)*\.?\w[\w.-]*)(?=\s|$)/g);
+  const paths = [...named].map(([, path = '']) => path).filter(ignoreFile.ignores);
+  return new Map(paths.map((path) => [path, { text: '' }]));
 }
 
 /** What `docker build` would send of a folder, with the credentials and the outward links in it. */
