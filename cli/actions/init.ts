@@ -32,7 +32,12 @@ export function init(dir: string, options: InitOptions, settings: object): void 
   const existing = findFile(dir, 'func');
   if (existing && !options.force) throw new CliError(`${existing} exists. --force replaces it.`);
   const template = templateFor(options);
-  const found = findCode(dir, template, options);
+  const isWorkflow = template?.language === 'workflow';
+  if (isWorkflow && (options.entrypoint ?? options.cmd) !== undefined) {
+    throw new CliError('a workflow takes no --entrypoint or --cmd');
+  }
+  // A workflow has no image, so code in its folder plays no part.
+  const found = isWorkflow ? undefined : findCode(dir, template, options);
   const keys = funcKeys(dir, found, template, options, settings);
 
   const path = existing ?? join(dir, 'func.yml');
@@ -45,7 +50,7 @@ export function init(dir: string, options: InitOptions, settings: object): void 
     path.endsWith('.json') ? `${JSON.stringify(keys, null, 2)}\n` : stringify(keys),
   );
   // With --force the function may be deployed already, and may depend on its .env.
-  if (!existing) keepEnvFilesOut(dir);
+  if (!existing && !isWorkflow) keepEnvFilesOut(dir);
   const folder = /^[\w./-]+$/.test(dir) ? dir : literal(dir).source;
   print(`Created ${path}. To deploy it:`);
   print(`  hotfn deploy --app demo --create-app --local ${folder}`);

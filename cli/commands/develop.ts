@@ -60,7 +60,7 @@ export function register(program: Command): void {
     .description('Write func.yml for the code in a folder, or a new function from a template')
     .option(
       '--template <name>',
-      'a new function with a trigger: node, typescript, hono, express, python, docker or faaslang',
+      'a new function with a trigger: node, typescript, hono, express, python, docker, faaslang or workflow',
     )
     .addOption(
       new Option('--runtime <runtime>', 'the same names; of existing code, its language').conflicts(

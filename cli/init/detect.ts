@@ -5,7 +5,7 @@ import { detectNode, nodeRuntime } from './detect-node';
 import { detectPython } from './detect-python';
 import type { Finding, SourceFile } from './finding';
 
-export type Language = 'docker' | 'node' | 'python' | 'faaslang';
+export type Language = 'docker' | 'node' | 'python' | 'faaslang' | 'workflow';
 
 /** Finds how the folder's code runs. With a `language`, the code of others is passed over. */
 export function detect(dir: string, files: SourceFile[], language?: Language): Finding | undefined {

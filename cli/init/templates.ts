@@ -2,6 +2,7 @@ import { SERVICE_TEMPLATE } from '../project/faaslang-template';
 import type { Language } from './detect';
 import { type Keys, NODE_RUNTIME } from './keys';
 import { EXPRESS_SERVER, HONO_INDEX } from './web-templates';
+import { WORKFLOW_YAML } from './workflow-template';
 
 export interface Template {
   /** What func.yml says of how the function is built and run. */
@@ -134,5 +135,11 @@ export const TEMPLATES: Record<string, Template> = {
     keys: { runtime: NODE_RUNTIME, integration: 'faaslang' },
     files: SERVICE_TEMPLATE,
     language: 'faaslang',
+  },
+  workflow: {
+    // A run may last for days, so its trigger answers at once with the run's id.
+    keys: { runtime: 'workflow', workflow: 'workflow.yaml', keep_events: true, type: 'async' },
+    files: { 'workflow.yaml': WORKFLOW_YAML },
+    language: 'workflow',
   },
 };

@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
 import { installPackage, tempCache, writeFolder } from '../support/deploy-folder';
@@ -28,8 +28,9 @@ test('init finds an Express app, whose image has only what it needs', async () =
     'common/name.js': "exports.name = 'Ada';",
     'shop/server.ts': server('hello'),
     'shop/.env': 'KEY=1',
+    'shop/.npmrc': '',
     'shop/package.json': {
-      scripts: { start: 'tsx server.ts' },
+      scripts: { start: 'tsx --env-file=.env server.ts' },
       dependencies: { express: '*' },
       devDependencies: { hono: '*' },
     },
@@ -43,13 +44,14 @@ test('init finds an Express app, whose image has only what it needs', async () =
   );
 
   const { image, stderr } = await deploy(cwd);
-  expect(stderr).toContain('Left out .env.');
+  expect(stderr).toContain('Left out .npmrc.');
   expect(stderr).toContain('layer of dependencies');
   expect(stderr).not.toMatch(/Step \d|\r/);
   expect((await agent.call('/t/demo/shop')).text).toBe('hello Ada');
   const files = await filesIn(image);
   expect(files).toContain('./common/name.js');
-  expect(files).not.toMatch(/^\.\/(\.env|node_modules\/hono)$/m);
+  expect(files).not.toMatch(/^\.\/(\.npmrc|node_modules\/hono)$/m);
+  expect(await docker('run', '--rm', '--network=none', '--entrypoint=cat', image, '.env')).toBe('');
 
   writeFolder({ 'server.ts': server('bye') }, cwd);
   expect((await deploy(cwd)).stderr).not.toContain('dependencies');
@@ -69,6 +71,20 @@ test.each(['hono', 'express'])('the template %s answers invoke and test', async 
   const tests = [{ input: { body: {} }, output: { body: { message: 'Hello World' } } }];
   writeFolder({ 'test.json': { tests } }, cwd);
   expect((await agent.cli(['test'], { cwd, env: cache })).stdout).toContain('1 passed, 0 failed');
+});
+
+test('the template workflow takes an approval that comes at once', async () => {
+  const cwd = tempDir();
+  await agent.cli(['init', '--template', 'workflow', '--name', 'orders'], { cwd });
+  expect(readdirSync(cwd)).toEqual(['func.yml', 'workflow.yaml']);
+  expect(readFileSync(join(cwd, 'func.yml'), 'utf8')).toContain('keep_events: true');
+  const { app_id } = await deploy(cwd);
+  const { status, json } = await agent.call('/t/demo/orders', { body: { id: 7 } });
+  expect(status).toBe(202);
+  const event = { type: 'order.approved', source: 'test', subject: '7', data: { by: 'Ada' } };
+  await agent.ok('POST', `/v2/apps/${app_id}/events`, event);
+  const record = await agent.finished(json.call_id);
+  expect([record.status, record.output]).toEqual(['success', { id: 7, approval: { by: 'Ada' } }]);
 });
 
 test('a base that has npm installs in a container of its own', async () => {
@@ -117,7 +133,7 @@ test("an install runs on the full image of the runtime's version and Debian rele
     const [dir, lines] = [tempDir(), [] as string[]];
     const commands = [{ cwd: '.', words: ['sh', '-c', 'echo "tools: $TOOLS"'] }];
     await site.run({ commands }, dir, { log: (line: string) => lines.push(line) });
-    return lines.slice(-2);
+    return lines.filter((line) => /^(Installing|tools)/.test(line));
   };
   expect(await install()).toEqual([expect.stringContaining('no git and no compiler'), 'tools: ']);
   await imageWith('node:20-made', 'ENV TOOLS=git');
