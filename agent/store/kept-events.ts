@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { type CallRecord, firstIdAt, MB } from '../../common';
 import { type Db, inChunks } from './database';
-import { type Audience, HEAD_START_MS, type Listener } from './run-rows';
+import { type Audience, HEAD_START_MS, type KeptEvent } from './run-rows';
 
 // For workflows with `keep_events`. An event is kept under the listeners that could want it, so a run
 // that begins to listen finds its own events without reading those of other runs.
@@ -13,15 +13,6 @@ export const KEPT_EVENTS = { count: 10_000, bytes: 256 * MB, ms: 7 * 86_400_000 
 const ANY_KEY = '';
 /** The first half of the number of an advisory lock. The second is a hash of the app's id. */
 const LOCK_CLASS = 27_001;
-
-export interface KeptEvent {
-  id: string;
-  app_id: string;
-  digest: string;
-  sent_at: number;
-  size: number;
-  head: string;
-}
 
 /**
  * On PostgreSQL, a transaction that keeps an event and one that adds its listener could each miss the

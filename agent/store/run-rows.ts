@@ -56,6 +56,15 @@ export interface Audience {
   key?: string;
 }
 
+export interface KeptEvent {
+  id: string;
+  app_id: string;
+  digest: string;
+  sent_at: number;
+  size: number;
+  head: string;
+}
+
 export const STEP_STATUSES = ['running', 'failed', 'cancelled', 'success', 'skipped'] as const;
 export type StepStatus = (typeof STEP_STATUSES)[number];
 

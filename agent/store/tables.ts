@@ -1,7 +1,6 @@
 import type { Generated } from 'kysely';
 import type { CallStatus, Entities, LogLine } from '../../common';
-import type { KeptEvent } from './kept-events';
-import type { RunStatus, StepRow } from './run-rows';
+import type { KeptEvent, RunStatus, StepRow } from './run-rows';
 
 /** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
 export const LANE = { synchronous: 0, finished: 1, queued: 2 } as const;
