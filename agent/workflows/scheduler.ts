@@ -8,6 +8,8 @@ const TURNS = { total: 48, ofOneWorkflow: 16 };
 const MOST_READY = 10_000;
 const CLAIMED = 500;
 const LEASE_MS = 8000;
+/** Without it, an agent that cannot open a run would be the first to poll whenever its own lease ended. */
+const LEASE_JITTER_MS = 500;
 /** A run that wakes this soon has a timer here. The poll finds the others. */
 export const TIMER_MS = 2000;
 
@@ -58,7 +60,8 @@ export class Scheduler {
     if (this.#isStopped || this.#readyCount >= MOST_READY) return;
     this.#hasMoreDue = false;
     const now = Date.now();
-    const due = await this.#store.claimDue(CLAIMED, now, now + LEASE_MS);
+    const until = now + LEASE_MS + Math.round(Math.random() * LEASE_JITTER_MS);
+    const due = await this.#store.claimDue(CLAIMED, now, until);
     this.#hasMoreDue = due.length >= CLAIMED;
     for (const run of due) this.wake(run);
   }
