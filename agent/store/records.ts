@@ -83,6 +83,10 @@ export class RecordStore {
     return total;
   }
 
+  async input(id: string): Promise<Payloads['input']> {
+    return (await this.payloads([id], Number.MAX_SAFE_INTEGER)).get(id)?.input;
+  }
+
   /** The inputs and results of these calls, leaving out any over `maxBytes`. */
   payloads(ids: string[], maxBytes: number): Promise<Map<string, Payloads>> {
     return this.#database.run((db) => loadPayloads(db, ids, maxBytes));

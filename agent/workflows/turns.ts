@@ -8,22 +8,22 @@ import {
   type Target,
 } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
-import { callAttributes } from '../calls/call-trace';
 import type { Records } from '../calls/records';
-import { sealBody, unsealBody } from '../calls/sealing';
+import { sealBody } from '../calls/sealing';
 import type { Catalog } from '../catalog/catalog';
 import type { Backlogs } from '../queue/backlogs';
 import type { Delivery } from '../queue/delivery';
 import type { Queue } from '../queue/queue';
 import type { QueueWorker } from '../queue/worker';
-import type { NewCall, Progress, QueuedCall } from '../store/queue';
+import type { NewCall } from '../store/queue';
 import { HEAD_START_MS } from '../store/run-rows';
 import type { Store } from '../store/store';
 import type { LoadedRun, TurnChanges } from '../store/turns';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Tracer } from '../telemetry/tracing';
 import type { Document, Documents } from './documents';
-import type { Ending, StepCall, TurnInput, TurnOutput } from './engine/turn-types';
+import { Endings } from './endings';
+import type { StepCall, TurnInput, TurnOutput } from './engine/turn-types';
 import type { Events } from './events';
 import { formsOf, readableSecrets } from './run-secrets';
 import { TIMER_MS } from './scheduler';
@@ -52,14 +52,15 @@ type Parts = TurnParts & {
 
 /** A run that has ended is kept as long again as it lasted, up to this. */
 const LONGEST_KEPT_MS = 7 * 86_400_000;
-const NO_BODY = Buffer.alloc(0);
 
 /** Takes one turn of a run: reads it, has a thread interpret it, and stores all that follows at once. */
 export class Turns {
   readonly #parts: Parts;
+  readonly #endings: Endings;
 
   constructor(parts: Parts) {
     this.#parts = parts;
+    this.#endings = new Endings({ ...parts, view: parts.catalog.view });
   }
 
   /** Gives the time of the run's next turn, if it has one without a further message. */
@@ -83,7 +84,7 @@ export class Turns {
     backlogs.countRuns({ fn_id: run.record.fn_id, runs, bytes: size - run.size });
     if (target) for (const line of output.log) this.#parts.logs.write(target, runId, 'agent', line);
     if (!changes.ending) return changes.wakeAt;
-    this.#noteEnd(run, changes.ending.progress, target);
+    this.#endings.announce(run, changes.ending.progress, target);
     return undefined;
   }
 
@@ -125,12 +126,8 @@ export class Turns {
     };
   }
 
-  async #requestOf({ id }: CallRecord): Promise<QueuedCall['input'] | undefined> {
-    return (await this.#parts.store.records.payloads([id], Number.MAX_SAFE_INTEGER)).get(id)?.input;
-  }
-
   async #requestFor(record: CallRecord): Promise<TurnInput['request']> {
-    const request = await this.#requestOf(record);
+    const request = await this.#parts.store.records.input(record.id);
     if (!request) return undefined;
     const { body, isSealed, headers } = request;
     return { body, isSealed, isJson: /json/i.test(findHeader(headers, 'content-type') ?? '') };
@@ -210,7 +207,7 @@ export class Turns {
         listeners?.map(({ selector }) => selector),
       ),
       ending: ending && {
-        progress: await this.#conclude(run, ending, target),
+        progress: await this.#endings.conclude(run, ending, target),
         isResumable: ending.isResumable && target !== undefined,
         keptUntil: now + Math.min(now - record.created_at, LONGEST_KEPT_MS),
       },
@@ -247,68 +244,6 @@ export class Turns {
         call.input = await sealBody(view, record.app_id, call.input);
     }
     return call;
-  }
-
-  async #conclude(
-    { record: before, origin }: LoadedRun,
-    ending: Ending,
-    target: Target | undefined,
-  ): Promise<Progress> {
-    const { status, statusCode, body, error, detail } = ending;
-    const now = Date.now();
-    const record: CallRecord = {
-      ...before,
-      status,
-      status_code: statusCode,
-      error,
-      error_code: (
-        { success: undefined, failed: 'function_error', cancelled: 'cancelled' } as const
-      )[status],
-      completed_at: now,
-      duration_ms: now - (before.started_at ?? now),
-    };
-    const output = { status: statusCode, headers: [], body };
-    if (!target) return { record, output, reply: body, isOrphan: true };
-    // Only `on_failure` quotes the input.
-    const quoted =
-      status === 'failed' && target.fn.on_failure ? await this.#requestOf(record) : undefined;
-    const input = {
-      gateway: false,
-      method: 'POST',
-      url: '',
-      headers: origin.traceHeaders,
-      body: quoted
-        ? (await unsealBody(this.#parts.catalog.view, record.app_id, quoted)).body
-        : NO_BODY,
-      depth: origin.depth,
-    };
-    return {
-      ...(await this.#parts.delivery.finish(target.fn, { record, input }, { target, output })),
-      detail,
-    };
-  }
-
-  #noteEnd({ origin }: LoadedRun, { record, reply }: Progress, target: Target | undefined): void {
-    const { records, logs, waiters, tracer } = this.#parts;
-    records.count(record);
-    waiters.notify({ record, body: reply });
-    if (!target) return;
-    const { app, fn } = target;
-    if (record.error)
-      logs.write(
-        target,
-        record.id,
-        'agent',
-        record.status === 'failed' ? `faulted at ${record.error}` : record.error,
-      );
-    const span = tracer?.start(
-      `${app.name}/${fn.name}`,
-      'consumer',
-      origin.traceHeaders,
-      performance.now() - record.duration_ms,
-    );
-    span?.describe({ ...callAttributes(app.name, record), 'error.type': record.error_code });
-    span?.end(record.error);
   }
 
   /** A run has no container, and so no environment. Without its function it has no target at all. */
