@@ -20,7 +20,7 @@ import { redactReply } from '../calls/redaction';
 import { sealBody, unsealBody } from '../calls/sealing';
 import type { Runner } from '../calls/runner';
 import type { Chains } from './chains';
-import { lacksRuntime, requeue, retryOf } from './outcome';
+import { requeue, retryOf } from './outcome';
 
 export interface DeliveryOptions {
   view: View;
@@ -92,7 +92,7 @@ export class Delivery {
     const attempt = await this.#attempt(fn, call, { isGone: isAbandoned, onGone: onCancel });
     if ('record' in attempt) return attempt;
     const { error } = attempt;
-    if (error && (error.details.agentSpecific || lacksRuntime(error))) {
+    if (error && (error.details.agentSpecific || error.details.noRuntime)) {
       record.blocked_at ??= Date.now();
       if (await this.#mayRunElsewhere(record, attempt)) {
         return { ...requeue(record, 0), blockedBy: error.message };
@@ -166,7 +166,7 @@ export class Delivery {
     const { records, maxBlockedMs } = this.#options;
     const { fn_id, revision, blocked_at = 0, http_step } = record;
     // A workflow's `timeout` bounds each of its HTTP calls, and the run can catch the error.
-    if (http_step && target && error && lacksRuntime(error)) {
+    if (http_step && target && error?.details.noRuntime) {
       return Date.now() - blocked_at < Math.min(maxBlockedMs, target.revision.spec.timeout * 1000);
     }
     const since = Date.now() - maxBlockedMs;

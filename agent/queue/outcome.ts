@@ -22,11 +22,6 @@ export function requeue(
   };
 }
 
-/** Whether this agent has no way to make the runtime that a call needs. Waiting may never mend that. */
-export function lacksRuntime({ code, message }: HotfnError): boolean {
-  return code === 'unavailable' && /^cannot (build|run) the \S+ runtime/.test(message);
-}
-
 /** The next try at a call whose attempt has been concluded, if it is to have one. */
 export function retryOf(
   record: CallRecord,

@@ -45,6 +45,8 @@ export interface ErrorDetails {
   replyLost?: boolean;
   /** This agent cannot start the function, and one with the right key, size or image could. */
   agentSpecific?: boolean;
+  /** This agent has no way to make the runtime that the call needs. Waiting may never mend that. */
+  noRuntime?: boolean;
   /** Its container died with other calls in it, so any of them may be the cause. */
   shared?: boolean;
   /** The function ended the call as it was asked to, so its container can take another. */

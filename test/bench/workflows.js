@@ -65,7 +65,7 @@ exports.workflows = async ({ method, start }) => {
 };
 
 exports.waiting = async ({ method, start }) => {
-  const [agent, empty] = [await start(), await start()];
+  const [agent, empty] = [await start('--max-queued', '200000'), await start()];
   const correlate = { run: { from: '.subject', expect: '${ $workflow.id }' } };
   const { id } = await workflowOn(agent, [
     {

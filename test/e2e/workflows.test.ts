@@ -334,10 +334,12 @@ test('an endless expression, a huge value and a cycle each fault their own run a
   expect((await plain.run({ n: 1 })).json).toEqual({ n: 2 });
   expect((await echo.call({ body: 'hi' })).text).toBe('hi');
   expect((await recordOf()).status).toBe('running');
-  expect((await agent.finished(id)).output.detail).toContain('longer than the limit of 5 s');
+  // The limit is processor time, of which a busy machine gives the slow thread little.
+  await eventually(async () => expect((await recordOf()).status).toBe('failed'), 280_000);
+  expect((await recordOf()).output.detail).toContain('longer than the limit of 5 s');
   expect((await agent.finished((await huge.run()).id)).error).toContain('over the limit of 8 MB');
   expect((await cycle.run()).json.detail).toContain('is this a cycle?');
-});
+}, 300_000);
 
 test('a waiting run outlives a kill, retention and the revision that it began on', async () => {
   const own = await startAgent({ driver: 'process', args: ['--keep-records', '1'] });

@@ -6,6 +6,7 @@ import {
   ensureHolderImage,
   ensureRuntimeImage,
   findImage,
+  isEngineUnavailable,
   isOnDockerHub,
   type ProgressEvent,
   Puller,
@@ -156,7 +157,7 @@ export class ImageStore {
         (error: unknown) => {
           this.#runtimes.delete(runtime);
           const message = `cannot build the ${runtime} runtime image: ${reasonOf(error)}`;
-          throw new HotfnError('unavailable', message);
+          throw new HotfnError('unavailable', message, { noRuntime: !isEngineUnavailable(error) });
         },
       );
       this.#runtimes.set(runtime, image);

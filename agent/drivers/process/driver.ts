@@ -128,7 +128,8 @@ export class ProcessDriver implements Driver {
 
 function hostProgram(runtime: RuntimeName): Promise<Program> {
   return versionedHostCommand(runtime).catch((error: unknown) => {
-    throw new HotfnError('unavailable', `cannot run the ${runtime} runtime: ${messageOf(error)}`);
+    const message = `cannot run the ${runtime} runtime: ${messageOf(error)}`;
+    throw new HotfnError('unavailable', message, { noRuntime: true });
   });
 }
 

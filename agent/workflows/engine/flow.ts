@@ -29,7 +29,7 @@ export async function advance(run: Run, frame: Frame): Promise<void> {
       frame.deadline = Date.now() + frame.timeoutMs;
     }
     values.input = input;
-  } else if (values.result === undefined && (frame.deadline ?? Infinity) <= Date.now()) {
+  } else if (values.result === undefined && (frame.deadline ?? Infinity) <= run.rungUntil) {
     const what = frame.parent === undefined ? 'workflow' : 'task';
     const seconds = (frame.timeoutMs ?? 0) / 1000;
     throw Fault.of('timeout', `the ${what} did not end within its timeout of ${seconds} s`);

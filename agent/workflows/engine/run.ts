@@ -38,6 +38,8 @@ export class Run {
   readonly log: string[] = [];
   readonly steps = new Map<number, StepRow>();
   ending: Ending | undefined;
+  /** The time of the last timer that has rung in this turn. A later deadline has not passed for the run. */
+  rungUntil = -Infinity;
   /** What the expressions of the task in hand may still take. */
   budget = TimeBudget.ofClock(0);
   readonly #children = new Map<number | undefined, Set<Frame>>();

@@ -13,7 +13,6 @@ export class Timers {
   readonly #due: { frame: Frame; time: number }[] = [];
   /** The moment that the run has caught up to. */
   #reached: number;
-  #rungUntil = -Infinity;
 
   constructor(run: Run) {
     this.#run = run;
@@ -51,16 +50,8 @@ export class Timers {
   /** Takes the `next` timer, and gives the frame that it is for. */
   ring(): Frame {
     const { frame, time } = this.#due.pop() as { frame: Frame; time: number };
-    this.#rungUntil = this.#reached = time;
+    this.#run.rungUntil = this.#reached = time;
     return frame;
-  }
-
-  /** A task compares its deadline with the clock, so it must not see one that has yet to ring. */
-  async hidingDeadline(frame: Frame, work: () => Promise<void>): Promise<void> {
-    const { deadline } = frame;
-    if (deadline === undefined || deadline <= this.#rungUntil) return work();
-    frame.deadline = undefined;
-    await work().finally(() => (frame.deadline = deadline));
   }
 
   /** Leaves in the state how late the run is, and gives the time of its first timer. */

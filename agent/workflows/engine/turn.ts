@@ -195,7 +195,7 @@ class Turn {
   #advance(frame: Frame): Promise<void> {
     const run = this.#run;
     run.agenda.delete(frame.id);
-    return this.#guard(frame, () => this.#timers.hidingDeadline(frame, () => advance(run, frame)));
+    return this.#guard(frame, () => advance(run, frame));
   }
 
   async #guard(frame: Frame, work: () => Promise<void> | void): Promise<void> {
