@@ -70,6 +70,10 @@ function comparable({ env, ...rest }) {
     hostname: typeof rest.hostname,
     env: Object.entries(env)
       .filter(([name]) => !differs.test(name))
+      .map(([name, value]) => [
+        name,
+        name.startsWith('K_') ? String(value).replace(env.FN_NAME, 'NAME') : value,
+      ])
       .sort(),
   };
 }
