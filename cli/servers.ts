@@ -1,17 +1,17 @@
-import type { Embedding } from '../agent/embedding';
+import type { Embedding } from '../agent/main/embedding';
 import type { ProxyFlags } from '../agent/proxy/main';
-import type { Flags as AgentFlags } from '../agent/settings';
+import type { Flags as AgentFlags } from '../agent/main/settings';
 
 // The only file of the CLI that imports the agent. Each server is loaded only to be run.
 
 export type { AgentFlags, Embedding, ProxyFlags };
 
 export async function runAgent(flags: AgentFlags, embedding?: Embedding): Promise<void> {
-  return (await import('../agent/main.js')).runAgent(flags, embedding);
+  return (await import('../agent/main/run-agent.js')).runAgent(flags, embedding);
 }
 
-export function loadBackups(): Promise<typeof import('../agent/store/backup.js')> {
-  return import('../agent/store/backup.js');
+export function loadBackups(): Promise<typeof import('../agent/database/backup.js')> {
+  return import('../agent/database/backup.js');
 }
 
 export async function runProxy(flags: ProxyFlags): Promise<void> {

@@ -6,7 +6,7 @@ import { callEndpoints } from './routes/calls';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { deployPlanEndpoints } from './routes/deploy-plan';
-import { eventEndpoints } from './routes/events';
+import { eventEndpoints } from '../workflows/routes';
 import { fnEndpoints } from './routes/fns';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';

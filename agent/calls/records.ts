@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import { type CallRecord, found, isId } from '../../common';
-import type { CallFilter } from '../store/record-search';
-import type { Payloads, StoredCall } from '../store/records';
-import type { Store } from '../store/store';
+import type { CallFilter } from './store/record-search';
+import type { Payloads, StoredCall } from './store/records';
+import type { Store } from '../main/store';
 import type { Metrics } from '../telemetry/metrics';
-import { WriteBehind } from '../store/write-behind';
+import { WriteBehind } from '../database/write-behind';
 
 /** Long enough for another agent to have written its batch. */
 const OTHER_AGENTS_MS = 400;

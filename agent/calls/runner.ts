@@ -13,7 +13,7 @@ import {
 import { formats } from '../formats';
 import type { Slot } from '../pool/group';
 import type { Pool } from '../pool/pool';
-import type { Payloads } from '../store/records';
+import type { Payloads } from './store/records';
 import type { Tracer } from '../telemetry/tracing';
 import { type Call, finishRecord, type Parent, type ReplyReader } from './call';
 import { CallTrace } from './call-trace';

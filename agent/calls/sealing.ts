@@ -2,7 +2,7 @@ import { HotfnError } from '../../common';
 import { decrypt, encrypt } from '../catalog/keys';
 import type { View } from '../catalog/view';
 import { defineTask } from '../offload/tasks';
-import type { Sealable } from '../store/heads';
+import type { Sealable } from '../database/heads';
 
 // What a workflow's run has to keep whole cannot be redacted. If it holds a secret, it is encrypted.
 

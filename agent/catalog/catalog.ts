@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HotfnError } from '../../common';
-import { BEGINNING, type Delta, type EntityStore, type Position } from '../store/entities';
+import { BEGINNING, type Delta, type EntityStore, type Position } from './store';
 import { Draft, type IdGenerator, type FunctionLimits } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';

@@ -1,5 +1,5 @@
 import { type Change, type Entities, newId } from '../../common';
-import type { Commit } from '../store/entities';
+import type { Commit } from './store';
 import type { View } from './view';
 
 /** The largest values that this agent accepts for a function. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
 import { Chunks, formatSize, HotfnError, LIMITS } from '../../common';
-import { noteLargeBody } from '../heap';
+import { noteLargeBody } from '../system/heap';
 import { Budget } from '../calls/budget';
 import { concatInTurns } from '../offload/buffers';
 

@@ -18,7 +18,7 @@ import {
   type Target,
   type Trigger,
 } from '../../common';
-import { noteLargeBody } from '../heap';
+import { noteLargeBody } from '../system/heap';
 import type { Caller, Parent } from '../calls/call';
 import type { Match } from '../catalog/path-router';
 import { formats } from '../formats';

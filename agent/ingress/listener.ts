@@ -20,7 +20,7 @@ import {
   messageOf,
   writeMessage,
 } from '../../common';
-import { until } from '../shutdown';
+import { until } from '../system/shutdown';
 import { declaredLength } from './bodies';
 import { refusalOf, toOriginForm } from './request-checks';
 

@@ -11,7 +11,7 @@ import {
 } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
 import type { View } from '../catalog/view';
-import { type Progress, type QueuedCall, queuedSize } from '../store/queue';
+import { type Progress, type QueuedCall, queuedSize } from './store/queue';
 import { type Caller, finishRecord, type ReplyReaders } from '../calls/call';
 import { traceContextOf } from '../telemetry/tracing';
 import type { FunctionLogs } from '../telemetry/function-logs';

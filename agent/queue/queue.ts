@@ -14,13 +14,13 @@ import {
 } from '../../common';
 import type { View } from '../catalog/view';
 import { formats } from '../formats';
-import { type NewCall, queuedSize, type QueueStore } from '../store/queue';
+import { type NewCall, queuedSize, type QueueStore } from './store/queue';
 import { redactBody } from '../calls/redaction';
 import { sealBody } from '../calls/sealing';
 import { type Span, tracedHeaders, type Tracer, withSpan } from '../telemetry/tracing';
 import { callAttributes } from '../calls/call-trace';
 import type { Backlogs } from './backlogs';
-import { GroupCommit } from '../store/group-commit';
+import { GroupCommit } from '../database/group-commit';
 import { hashSender } from './senders';
 import type { QueueWorker } from './worker';
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
-import { repeat } from '../repeat';
-import type { Effects } from '../store/call-control';
+import { repeat } from '../system/repeat';
+import type { Effects } from '../workflows/store/call-control';
 import {
   isFinished,
   type NewCall,
@@ -10,12 +10,12 @@ import {
   type QueuedCall,
   queuedSize,
   type QueueStore,
-} from '../store/queue';
-import type { RunRef } from '../store/run-rows';
+} from './store/queue';
+import type { RunRef } from '../workflows/store/run-rows';
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
 import type { Delivered, Delivery } from './delivery';
-import { BUSY_BATCH, GroupCommit } from '../store/group-commit';
+import { BUSY_BATCH, GroupCommit } from '../database/group-commit';
 
 const LEASE_MS = 8000;
 /** No call starts this near the end of its lease, since agents' clocks differ. */

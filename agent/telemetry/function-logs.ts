@@ -1,7 +1,7 @@
 import type { Logger } from 'winston';
 import type { LogLine, Target } from '../../common';
-import type { LogFilter, LogPage, LogStore } from '../store/logs';
-import { WriteBehind } from '../store/write-behind';
+import type { LogFilter, LogPage, LogStore } from './store/logs';
+import { WriteBehind } from '../database/write-behind';
 import { Syslog } from './syslog';
 
 /** Takes functions' log lines to the store, the agent's own log and the app's syslog server. */

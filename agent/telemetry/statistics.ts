@@ -1,8 +1,8 @@
 import type { Logger } from 'winston';
 import { type CallRecord, LIMITS, newId, type Statistics } from '../../common';
-import { inChunks } from '../store/database';
-import type { StatisticsStore } from '../store/statistics';
-import { WriteBehind } from '../store/write-behind';
+import { inChunks } from '../database/database';
+import type { StatisticsStore } from './store/statistics';
+import { WriteBehind } from '../database/write-behind';
 import { addCounts, countCall, noCounts, summarize, type CallCounts } from './call-counts';
 
 const MINUTE_MS = 60_000;

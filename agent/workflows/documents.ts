@@ -1,6 +1,6 @@
 import { HotfnError, type Revision } from '../../common';
 import type { View } from '../catalog/view';
-import type { RunStore } from '../store/runs';
+import type { RunStore } from './store/runs';
 
 /** What a turn needs to know of a revision, short of interpreting it. */
 export interface Document {

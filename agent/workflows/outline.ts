@@ -1,7 +1,7 @@
 import { outline, type TaskNode, type Workflow } from '../../common/workflows';
 import { defineTask } from '../offload/tasks';
-import { STEP_STATUSES, type StepRow } from '../store/run-rows';
-import type { StepCount } from '../store/steps';
+import { STEP_STATUSES, type StepRow } from './store/run-rows';
+import type { StepCount } from './store/steps';
 import type { Preview, StepDetails } from './engine/state';
 
 interface Found {

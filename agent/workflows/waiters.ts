@@ -2,7 +2,7 @@ import { type CallRecord, HotfnError } from '../../common';
 import type { Caller } from '../calls/call';
 import { unsealBody } from '../calls/sealing';
 import type { View } from '../catalog/view';
-import type { RunStore } from '../store/runs';
+import type { RunStore } from './store/runs';
 
 export interface RunResult {
   record: CallRecord;

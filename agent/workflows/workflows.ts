@@ -1,18 +1,18 @@
 import { type CallRecord, HotfnError, type Revision } from '../../common';
 import type { FnFields } from '../../common/schemas';
-import { repeat } from '../repeat';
-import type { Effects } from '../store/call-control';
-import { isFinished } from '../store/queue';
-import type { StepFilter } from '../store/steps';
+import { repeat } from '../system/repeat';
+import type { Effects } from './store/call-control';
+import { isFinished } from '../queue/store/queue';
+import type { StepFilter } from './store/steps';
 import { Documents } from './documents';
-import { Events } from './events';
+import { Events } from './events/events';
 import { encodeSteps } from './outline';
-import { Scheduler } from './scheduler';
-import { Threads } from './threads';
-import { type TurnParts, Turns } from './turns';
+import { Scheduler } from '../leases/scheduler';
+import { Threads } from './turns/threads';
+import { type TurnParts, Turns } from './turns/turns';
 import { Waiters } from './waiters';
 
-export { STEP_STATUSES } from '../store/run-rows';
+export { STEP_STATUSES } from './store/run-rows';
 
 const POLL_MS = 500;
 const WAITERS_MS = 50;

@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { Engine } from '../../engine';
-import { hashOf } from './files';
+import { hashOf } from './source/files';
 
 /** Where the CLI keeps process copies, finished installs, and its list of the images that it built. */
 export function cacheFolder(name: 'functions' | 'dependencies' | 'images'): string {

@@ -4,10 +4,10 @@ import { isWebApp } from '../../common';
 import { fileError, type FuncFile } from '../project/func-file';
 import { readManifest } from '../project/package-json';
 import { suggest } from '../project/shapes';
-import { FN_LANGUAGES, type FnLanguage } from './fn-recipes';
-import { literal } from './shell';
-import { scriptRunBy, startCommand, withPort } from './start-command';
-import { hasOwnLoader, TypeScriptEntries, type TypeScriptEntry } from './typescript-entries';
+import { FN_LANGUAGES, type FnLanguage } from './image/fn-recipes';
+import { literal } from './programs/shell';
+import { scriptRunBy, startCommand, withPort } from './programs/start-command';
+import { hasOwnLoader, TypeScriptEntries, type TypeScriptEntry } from './typescript/entries';
 
 export type OwnRuntime = 'node' | 'python' | 'exec';
 

@@ -7,7 +7,7 @@ import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
 import { CliError } from '../errors';
 import { type OutputOptions, printResult } from '../output';
-import { describeSteps, type Steps } from '../step-tree';
+import { describeSteps, type Steps } from '../calls/step-tree';
 
 import { registerList } from './list-calls';
 import { outputOption } from './options';

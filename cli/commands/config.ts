@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { ImportOptions } from '../actions/import';
+import type { ImportOptions } from '../project/import-env';
 import { Api, route } from '../api/client';
 import { findApp, findFn } from '../api/lookup';
 import type { Config } from '../api/types';
@@ -64,7 +64,7 @@ export function register(verbs: Verbs): void {
     .argument('<file>', 'the file, or - for stdin')
     .option('--function <name>', "set this function's config, and not the app's")
     .action(async (app: string, file: string, options: ImportOptions) =>
-      (await import('../actions/import.js')).importConfig(app, file, options),
+      (await import('../project/import-env.js')).importConfig(app, file, options),
     );
 
   const get: Action = (owner, [key], options) => {

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
-import type { BuildOptions, BumpOptions, PushOptions } from '../actions/build';
-import type { DeployOptions } from '../actions/deploy';
-import type { DevOptions } from '../actions/dev';
-import type { InitOptions } from '../actions/init';
-import type { TestOptions } from '../actions/test';
+import type { BuildOptions, BumpOptions, PushOptions } from '../build/build';
+import type { DeployOptions } from '../deploy/deploy';
+import type { DevOptions } from '../dev/dev';
+import type { InitOptions } from '../init/init';
+import type { TestOptions } from '../deploy/test';
 import { findConnection } from '../contexts/connection';
 import type { AgentFlags } from '../servers';
 import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
@@ -76,7 +76,7 @@ export function register(program: Command): void {
     .option('--cmd <arguments>', 'arguments for the entrypoint')
     .option('--force', 'replace an existing func.yml; code is never replaced');
   inFolder<InitOptions & FnSettings>(withFnSettings(init), async (dir, options) =>
-    (await import('../actions/init.js')).init(dir, options, fnSettingsOf(options)),
+    (await import('../init/init.js')).init(dir, options, fnSettingsOf(options)),
   );
 
   const dev = program
@@ -95,7 +95,7 @@ export function register(program: Command): void {
   inFolder<DevOptions>(dev, async (dir, options) => {
     // Its defaults alone: no variable that was set for a real agent, such as HOTFN_DB, may count here.
     const defaults = program.commands.find((one) => one.name() === 'start')!.opts<AgentFlags>();
-    await exitAfter((await import('../actions/dev.js')).dev(dir, options, defaults));
+    await exitAfter((await import('../dev/dev.js')).dev(dir, options, defaults));
   });
 
   const deploy = program
@@ -113,7 +113,7 @@ export function register(program: Command): void {
     .addOption(registryOption())
     .addOption(outputOption());
   inFolder<DeployOptions>(withBuildOptions(withCanaryOptions(deploy)), async (dir, options) =>
-    (await import('../actions/deploy.js')).deploy(dir, options),
+    (await import('../deploy/deploy.js')).deploy(dir, options),
   );
 
   const build = program
@@ -123,7 +123,7 @@ export function register(program: Command): void {
     .addOption(registryOption())
     .addOption(outputOption());
   inFolder<BuildOptions>(withBuildOptions(build), async (dir, options) =>
-    (await import('../actions/build.js')).build(dir, options),
+    (await import('../build/build.js')).build(dir, options),
   );
 
   const push = program
@@ -133,7 +133,7 @@ export function register(program: Command): void {
     .addOption(registryOption())
     .addOption(outputOption());
   inFolder<PushOptions>(push, async (dir, options) =>
-    (await import('../actions/build.js')).push(dir, options),
+    (await import('../build/build.js')).push(dir, options),
   );
 
   const bump = program
@@ -144,7 +144,7 @@ export function register(program: Command): void {
     .option('--minor', '1.2.3 becomes 1.3.0')
     .addOption(outputOption());
   inFolder<BumpOptions>(bump, async (dir, options) =>
-    (await import('../actions/build.js')).bump(dir, options),
+    (await import('../build/build.js')).bump(dir, options),
   );
 
   const test = program
@@ -153,6 +153,6 @@ export function register(program: Command): void {
     .option('--remote <app>', 'test the function already deployed in this app')
     .addOption(outputOption());
   inFolder<TestOptions>(withBuildOptions(test), async (dir, options) =>
-    (await import('../actions/test.js')).test(dir, options),
+    (await import('../deploy/test.js')).test(dir, options),
   );
 }

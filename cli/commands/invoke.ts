@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { InvokeOptions } from '../actions/invoke';
+import type { InvokeOptions } from '../calls/invoke';
 import { outputOption, withFnArguments } from './options';
 
 const EXAMPLES = `
@@ -35,6 +35,6 @@ export function register(program: Command): void {
     .addOption(outputOption())
     .addHelpText('after', EXAMPLES)
     .action(async (app: string | undefined, name: string | undefined, options: InvokeOptions) => {
-      await (await import('../actions/invoke.js')).invoke(app, name, options);
+      await (await import('../calls/invoke.js')).invoke(app, name, options);
     });
 }

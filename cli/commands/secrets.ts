@@ -52,7 +52,7 @@ export function register(program: Command): void {
     .argument('<app>')
     .argument('<file>', 'the file, or - for stdin')
     .action(async (app: string, file: string) =>
-      (await import('../actions/import.js')).importSecrets(app, file),
+      (await import('../project/import-env.js')).importSecrets(app, file),
     );
 
   secret

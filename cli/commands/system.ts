@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { ImagesOptions } from '../actions/images';
-import type { PruneOptions } from '../actions/prune';
+import type { ImagesOptions } from '../build/runtime-images';
+import type { PruneOptions } from '../prune/prune';
 import { Api } from '../api/client';
 import { type OutputOptions, printResult } from '../output';
 import { outputOption } from './options';
@@ -11,7 +11,7 @@ export function register(program: Command): void {
     .description('Check Docker, the agent and a round trip through a container')
     .addOption(outputOption())
     .action(async (options: OutputOptions) =>
-      (await import('../actions/doctor.js')).doctor(options),
+      (await import('../service/doctor.js')).doctor(options),
     );
 
   program
@@ -26,7 +26,7 @@ export function register(program: Command): void {
     .option('--from-host', "make the base from this machine's programs, and pull nothing")
     .addOption(outputOption())
     .action(async (runtimes: string[], options: ImagesOptions) =>
-      (await import('../actions/images.js')).buildImages(runtimes, options),
+      (await import('../build/runtime-images.js')).buildImages(runtimes, options),
     );
 
   program
@@ -34,7 +34,7 @@ export function register(program: Command): void {
     .description('Remove the images and copies that were built here and that no revision uses')
     .option('--dry-run', 'list them, and remove nothing')
     .addOption(outputOption())
-    .action(async (options: PruneOptions) => (await import('../actions/prune.js')).prune(options));
+    .action(async (options: PruneOptions) => (await import('../prune/prune.js')).prune(options));
 
   program
     .command('version')

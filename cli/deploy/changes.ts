@@ -1,7 +1,7 @@
 import { type Api, route } from '../api/client';
 import type { Fn } from '../api/types';
-import { hashOf } from '../build/files';
-import { imageName } from '../build/image-name';
+import { hashOf } from '../build/source/files';
+import { imageName } from '../build/image/name';
 import type { FuncFile } from '../project/func-file';
 import type { Delivery } from './deliver';
 import type { DeployRequest, Draft } from './request';

@@ -1,10 +1,10 @@
 import { createInterface } from 'node:readline';
 import { messageOf } from '../../common';
 import { type Api, parseJson } from '../api/client';
-import { buildFolder } from '../build/folder';
-import { buildImage, type BuildOptions, pushImage } from '../build/image';
-import { imageName } from '../build/image-name';
-import type { Source } from '../build/source';
+import { buildFolder } from '../build/image/folder';
+import { buildImage, type BuildOptions, pushImage } from '../build/image/image';
+import { imageName } from '../build/image/name';
+import type { Source } from '../build/source/source';
 import { CliError } from '../errors';
 import type { Step } from '../progress';
 

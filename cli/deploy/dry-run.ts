@@ -1,7 +1,7 @@
 import { type Api, route } from '../api/client';
 import { named } from '../api/lookup';
 import type { App } from '../api/types';
-import { prepareSource } from '../build/steps';
+import { prepareSource } from '../build/programs/steps';
 import { type OutputOptions, print, printJson, say } from '../output';
 import { Progress } from '../progress';
 import type { AppFile } from '../project/app-file';

@@ -1,7 +1,7 @@
 import { messageOf } from '../../common';
 import { type Api, route } from '../api/client';
 import type { Fn, Trigger } from '../api/types';
-import type { Source } from '../build/source';
+import type { Source } from '../build/source/source';
 import { CliError } from '../errors';
 import type { Progress } from '../progress';
 import { readDefinitions } from '../project/faaslang-service';

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import pLimit from 'p-limit';
 import { ApiError } from '../api/client';
 import type { App, Fn, Trigger } from '../api/types';
-import { prepareSource } from '../build/steps';
+import { prepareSource } from '../build/programs/steps';
 import { canaryOf, type CanaryOptions } from '../commands/traffic';
 import { say } from '../output';
 import { Progress } from '../progress';

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { runBuildSteps } from '../build/steps';
+import { runBuildSteps } from '../build/programs/steps';
 import { warn } from '../output';
 import type { Progress } from '../progress';
 import type { FuncFile } from '../project/func-file';

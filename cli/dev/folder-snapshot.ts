@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
-import { type Entry, hashContents, stampOf } from '../build/files';
-import { walk } from '../build/walk';
+import { type Entry, hashContents, stampOf } from '../build/source/files';
+import { walk } from '../build/source/walk';
 import { isUnwatched } from './watcher';
 
 /** The watched files and folders of a function at one moment, by relative path. */

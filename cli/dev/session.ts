@@ -1,6 +1,6 @@
 import { route } from '../api/client';
 import type { App, Config } from '../api/types';
-import { hashOf } from '../build/files';
+import { hashOf } from '../build/source/files';
 import { deployApp } from '../deploy/app';
 import { describeError } from '../errors';
 import { print, say, warn } from '../output';

@@ -3,8 +3,8 @@ import { dirname } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
 import { messageOf } from '../../common';
 import { INSTALL_MARKS } from '../build/dependencies/managers';
-import { isWithin } from '../build/files';
-import { isCache, isClutter } from '../build/unwanted';
+import { isWithin } from '../build/source/files';
+import { isCache, isClutter } from '../build/source/unwanted';
 import { warn } from '../output';
 
 const OUTPUTS = [1, 2].map((fd) => fstatSync(fd));

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { IgnoreFile } from '../build/ignore-file';
-import { literal } from '../build/shell';
-import { isEnvFile } from '../build/unwanted';
+import { IgnoreFile } from '../build/source/ignore-file';
+import { literal } from '../build/programs/shell';
+import { isEnvFile } from '../build/source/unwanted';
 import { say } from '../output';
 
 const TEXT = `# Anyone who has an image can read its files, so .env files stay out of it.

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { cacheFolder } from '../build/cache';
-import { FOLDER_MANIFEST } from '../build/folder';
+import { FOLDER_MANIFEST } from '../build/image/folder';
 
 /** Copies and installs are named by a hash. Anything else there is not ours, or is being written. */
 const OURS = /^[0-9a-f]{32}$/;

@@ -1,5 +1,5 @@
 // A Node that has started before its function is known, and then runs it as `node SCRIPT` would.
-// Usage: spare.js host|program. The agent's end is agent/drivers/docker/runtime-spare.ts.
+// Usage: spare.js host|program. The agent's end is agent/drivers/docker/spares/runtime-spare.ts.
 
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import Module from 'node:module';

@@ -1,6 +1,6 @@
 """A Python that has started before its function is known, and then becomes its command.
 
-Usage: spare.py host|program. The agent's end is agent/drivers/docker/runtime-spare.ts.
+Usage: spare.py host|program. The agent's end is agent/drivers/docker/spares/runtime-spare.ts.
 """
 
 import json

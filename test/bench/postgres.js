@@ -2,7 +2,7 @@
 require('./require-typescript');
 const { readFileSync } = require('node:fs');
 const { newId, newRecord } = require('../../dist/common');
-const { openStore } = require('../../dist/agent/store/store');
+const { openStore } = require('../../dist/agent/main/store');
 const { startPostgres } = require('../support/postgres');
 const { atEnd } = require('../support/processes');
 const { interleave, report } = require('./measure');

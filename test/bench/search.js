@@ -1,7 +1,7 @@
 // Status, calls and logs, with a million records and a million log lines in SQLite.
 const { join } = require('node:path');
 const { newId } = require('../../dist/common');
-const { openStore } = require('../../dist/agent/store/store');
+const { openStore } = require('../../dist/agent/main/store');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 const { HOTFN, output, tempDir } = require('../support/processes');
 const { interleave, report } = require('./measure');

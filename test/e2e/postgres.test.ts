@@ -4,7 +4,7 @@ import { program, startPostgres } from '../support/postgres';
 import { freePort, run } from '../support/processes';
 
 // From the build, because the client's worker thread needs a JavaScript file.
-const { Database } = require('../../dist/agent/store/database');
+const { Database } = require('../../dist/agent/database/database');
 
 type Postgres = Awaited<ReturnType<typeof startPostgres>>;
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { tempDir } from '../support/processes';
 
 // From the build, because SQLite's worker thread needs a JavaScript file.
-const { Database } = require('../../dist/agent/store/database');
+const { Database } = require('../../dist/agent/database/database');
 
 test('a write that fails does not undo the others in its commit', async () => {
   const database = await Database.open(`sqlite://${join(tempDir(), 'hotfn.db')}`);

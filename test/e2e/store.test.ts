@@ -8,8 +8,8 @@ import { startPostgres } from '../support/postgres';
 import { atEnd, output, tempDir } from '../support/processes';
 
 // From the build, because SQLite's worker thread needs a JavaScript file.
-const { Database } = require('../../dist/agent/store/database');
-const { openStore } = require('../../dist/agent/store/store');
+const { Database } = require('../../dist/agent/database/database');
+const { openStore } = require('../../dist/agent/main/store');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 
 const DAY_MS = 86_400_000;
@@ -474,7 +474,7 @@ test('SQLite names the cause when a large write fails, and then takes the next',
 
 test('a busy queue’s statements, which seldom repeat, are freed', async () => {
   const script = `(async () => {
-    const store = await require('./dist/agent/store/store').openStore(process.argv[1], 'a');
+    const store = await require('./dist/agent/main/store').openStore(process.argv[1], 'a');
     const input = { url: '', headers: [], body: Buffer.from('x') };
     const sizes = [];
     for (let id = 0; sizes.length < 800; sizes.push(process.memoryUsage.rss() / 2 ** 20)) {

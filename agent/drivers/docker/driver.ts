@@ -12,13 +12,13 @@ import {
 } from '../../../engine';
 import type { SpareKind } from '../../pool/workload';
 import type { Driver, Sandbox, SandboxSpec, Spare } from '../driver';
-import { Containers } from './containers';
-import { hostPathOf } from './host-path';
-import { ImageStore } from './image-store';
-import { Networks } from './networks';
-import { Pod, type PodContext, runImage } from './pod';
-import { RevisionTags } from './revision-tags';
-import { Spares } from './spares';
+import { Containers } from './containers/containers';
+import { hostPathOf } from './pods/host-path';
+import { ImageStore } from './images/image-store';
+import { Networks } from './pods/networks';
+import { Pod, type PodContext, runImage } from './pods/pod';
+import { RevisionTags } from './images/revision-tags';
+import { Spares } from './spares/spares';
 
 const SWEEP_MS = 5000;
 /** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { newId, tryJson } from '../../../common';
 import { pointerTo, type Problem, type TaskNode, WORKFLOW_LIMITS } from '../../../common/workflows';
-import type { CallOutcome } from '../../store/run-rows';
+import type { CallOutcome } from '../store/run-rows';
 import { Fault } from './fault';
 import { httpRequest, readHttpReply } from './http';
 import { startList } from './lists';

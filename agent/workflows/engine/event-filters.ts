@@ -10,7 +10,7 @@ import {
   readsOf,
   withinTimeLimit,
 } from '../../../common/workflows';
-import type { Audience, Listener } from '../../store/run-rows';
+import type { Audience, Listener } from '../store/run-rows';
 import { jq } from './scope';
 import { TimeBudget } from './time-budget';
 

@@ -1,5 +1,5 @@
 import { reusable, type TaskNode } from '../../../common/workflows';
-import type { StepStatus } from '../../store/run-rows';
+import type { StepStatus } from '../store/run-rows';
 import { Fault } from './fault';
 import { endList } from './lists';
 import type { Run } from './run';

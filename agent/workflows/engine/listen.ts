@@ -10,7 +10,7 @@ import {
   type Workflow,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
-import type { Listener } from '../../store/run-rows';
+import type { Listener } from '../store/run-rows';
 import { correlationText, listenerFor, matchesText } from './event-filters';
 import { Fault } from './fault';
 import { gather, join, startList } from './lists';

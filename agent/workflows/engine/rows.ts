@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ValueRow } from '../../store/run-rows';
+import type { ValueRow } from '../store/run-rows';
 import type { RunState, ValueEntry } from './state';
 
 interface RowChanges {

@@ -5,7 +5,7 @@ import {
   type Workflow,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
-import type { StepRow, StepStatus } from '../../store/run-rows';
+import type { StepRow, StepStatus } from '../store/run-rows';
 import { Fault } from './fault';
 import type { Frame, RunState, StepDetails, ValueId } from './state';
 import { TimeBudget } from './time-budget';

@@ -1,5 +1,5 @@
-import type { Sealable } from '../../store/heads';
-import type { Listener, Message, RunOrigin, StepRow, ValueRow } from '../../store/run-rows';
+import type { Sealable } from '../../database/heads';
+import type { Listener, Message, RunOrigin, StepRow, ValueRow } from '../store/run-rows';
 import type { FrameCall } from './state';
 
 // What crosses to the thread that takes a turn, and back.

@@ -8,7 +8,7 @@ import {
   type Workflow,
   WORKFLOW_LIMITS,
 } from '../../../common/workflows';
-import type { Listener, Message } from '../../store/run-rows';
+import type { Listener, Message } from '../store/run-rows';
 import { readBody, receiveOutcome } from './call';
 import { Fault } from './fault';
 import { advance } from './flow';

@@ -1,6 +1,6 @@
 import { formatSize, KB, MB, newId, type Redactor } from '../../../common';
 import { WORKFLOW_LIMITS } from '../../../common/workflows';
-import type { ValueRow } from '../../store/run-rows';
+import type { ValueRow } from '../store/run-rows';
 import { Fault } from './fault';
 import { type Preview, type RunState, type ValueEntry, type ValueId, valuesOf } from './state';
 

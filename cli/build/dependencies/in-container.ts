@@ -3,8 +3,8 @@ import { rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { type Engine, ensureInstallImage, resolveRuntime, type RuntimeName } from '../../../engine';
 import type { Step } from '../../progress';
-import { docker } from '../engine';
-import { literal } from '../shell';
+import { docker } from '../image/engine';
+import { literal } from '../programs/shell';
 import { INSTALL_FAILURE, type InstallSite } from './installer';
 
 const FOLDER = '/install';

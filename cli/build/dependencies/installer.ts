@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, utimesSync } fr
 import { dirname, join } from 'node:path';
 import type { Progress, Step } from '../../progress';
 import { cacheFolder } from '../cache';
-import { hashContents, hashOf, OutputFolder } from '../files';
+import { hashContents, hashOf, OutputFolder } from '../source/files';
 import type { Installer, InstallJob, Target } from './types';
 
 /** Where a package manager runs, so that what it builds suits the function's interpreter. */

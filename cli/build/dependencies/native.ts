@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Manifest } from '../../project/package-json';
 import { readIfPresent } from '../../project/text-file';
-import { walk } from '../walk';
+import { walk } from '../source/walk';
 import type { PackageGraph } from './package-graph';
 import type { Target } from './types';
 

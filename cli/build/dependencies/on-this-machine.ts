@@ -9,7 +9,7 @@ import {
   resolveRuntime,
   type RuntimeName,
 } from '../../../engine';
-import { isOnPath, run } from '../run';
+import { isOnPath, run } from '../programs/run';
 import { INSTALL_FAILURE, type InstallSite } from './installer';
 import type { InstallCommand } from './types';
 

@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Manifest } from '../../project/package-json';
-import { collectCode } from '../code';
-import { commonFolder, type Files, isWithin, linkTo } from '../files';
-import { walk } from '../walk';
+import { collectCode } from '../source/code';
+import { commonFolder, type Files, isWithin, linkTo } from '../source/files';
+import { walk } from '../source/walk';
 import type { PackageGraph } from './package-graph';
 import type { Packages } from './types';
 

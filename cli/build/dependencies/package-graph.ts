@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { type Manifest, readManifest } from '../../project/package-json';
-import { realPathOf } from '../walk';
+import { realPathOf } from '../source/walk';
 
 /** One package's use of another, as Node resolves it. */
 export interface Edge {

@@ -3,7 +3,7 @@ import { dirname, join, posix, relative, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import { type Manifest, readManifest } from '../../project/package-json';
 import { YamlFile } from '../../project/yaml-file';
-import { realPathOf } from '../walk';
+import { realPathOf } from '../source/walk';
 
 export const FDK = '@hotfn/fdk';
 

@@ -1,10 +1,10 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { readIfPresent } from '../../project/text-file';
-import { collectCode } from '../code';
-import { commonFolder, type Files } from '../files';
-import { hashCode } from '../fingerprint';
-import { walk } from '../walk';
+import { collectCode } from '../source/code';
+import { commonFolder, type Files } from '../source/files';
+import { hashCode } from '../source/fingerprint';
+import { walk } from '../source/walk';
 import { splitRequirements } from './requirements';
 import type { Dependencies } from './types';
 

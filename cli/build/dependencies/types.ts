@@ -1,4 +1,4 @@
-import type { Files } from '../files';
+import type { Files } from '../source/files';
 
 /** What a function needs beside its own code. */
 export interface Dependencies {

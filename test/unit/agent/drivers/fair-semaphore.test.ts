@@ -1,4 +1,4 @@
-import { FairSemaphore } from '../../../../agent/drivers/docker/fair-semaphore';
+import { FairSemaphore } from '../../../../agent/drivers/docker/containers/fair-semaphore';
 
 test('starts are bounded, and owners take turns', async () => {
   const semaphore = new FairSemaphore(1);

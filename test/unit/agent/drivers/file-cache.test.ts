@@ -2,8 +2,8 @@ import { existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'n
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pack } from 'tar-stream';
-import { FileCache } from '../../../../agent/drivers/docker/file-cache';
-import { unpack, Unsuitable } from '../../../../agent/drivers/docker/unpack';
+import { FileCache } from '../../../../agent/drivers/docker/spares/file-cache';
+import { unpack, Unsuitable } from '../../../../agent/drivers/docker/spares/unpack';
 import { tempDir } from '../../../support/processes';
 
 const folder = (name: string) => ({ name, type: 'directory', mode: 0o755 });

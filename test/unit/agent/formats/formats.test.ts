@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { Collector } from '../../../../agent/formats/collector';
 import { ReplyAllowance, ReplyBudget } from '../../../../agent/calls/reply-budget';
-import { demultiplex } from '../../../../agent/drivers/docker/attach';
+import { demultiplex } from '../../../../agent/drivers/docker/containers/attach';
 import { formats } from '../../../../agent/formats';
 import { JsonGauge, parseJson } from '../../../../common/util/json';
 import { Chunks } from '../../../../fdk/src/wire/chunks';

@@ -1,4 +1,4 @@
-import { readEvents } from '../../../../agent/workflows/read-events';
+import { readEvents } from '../../../../agent/workflows/events/read-events';
 
 async function read(headers: Record<string, string>, body = '') {
   const request = { headers: Object.entries(headers).flat(), body: Buffer.from(body) };

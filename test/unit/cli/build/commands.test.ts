@@ -1,8 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, readdirSync } from 'node:fs';
-import { OutputFolder } from '../../../../cli/build/files';
+import { OutputFolder } from '../../../../cli/build/source/files';
 import { type OwnPlan, planBuild } from '../../../../cli/build/plan';
-import { compileTypeScript } from '../../../../cli/build/typescript';
+import { compileTypeScript } from '../../../../cli/build/typescript/compile';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { fnDockerfile } from '../../../../cli/build/fn-recipes';
-import { imageName } from '../../../../cli/build/image-name';
-import { ownDockerfile } from '../../../../cli/build/own-recipes';
+import { fnDockerfile } from '../../../../cli/build/image/fn-recipes';
+import { imageName } from '../../../../cli/build/image/name';
+import { ownDockerfile } from '../../../../cli/build/image/own-recipes';
 import { planBuild } from '../../../../cli/build/plan';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';

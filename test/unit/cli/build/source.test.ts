@@ -1,7 +1,7 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { InstallJob } from '../../../../cli/build/dependencies/types';
-import { type OwnSource, readSource } from '../../../../cli/build/source';
+import { type OwnSource, readSource } from '../../../../cli/build/source/source';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';
 

@@ -1,5 +1,5 @@
 import { type OwnPlan, planBuild } from '../../../../cli/build/plan';
-import { platformFlags, requireNativeBase } from '../../../../cli/build/platform';
+import { platformFlags, requireNativeBase } from '../../../../cli/build/image/platform';
 import { chooseVersion } from '../../../../cli/build/version';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';

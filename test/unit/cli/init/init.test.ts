@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { init } from '../../../../cli/actions/init';
-import { readSource } from '../../../../cli/build/source';
+import { init } from '../../../../cli/init/init';
+import { readSource } from '../../../../cli/build/source/source';
 import { loadFunction } from '../../../../cli/project/func-file';
 import { folder } from '../folders';
 

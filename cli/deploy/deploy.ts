@@ -1,0 +1,77 @@
+import { Api } from '../api/client';
+import type { System } from '../api/types';
+import type { ImageOptions } from '../build/image/image';
+import { imageName, requireRegistry } from '../build/image/name';
+import { planBuild } from '../build/plan';
+import { type CanaryOptions, reportCanary } from '../commands/traffic';
+import { checkChain, checkExpectations, deployApp } from './app';
+import { dryRun } from './dry-run';
+import { type Outcome, Rollout } from './rollout';
+import { describeOtherWay, describeTrigger } from './urls';
+import { CliError } from '../errors';
+import { type OutputOptions, print, printJson, say, warn } from '../output';
+import { nextVersion } from '../project/bump';
+import { findAppFile, loadFunctions, type Selection } from '../project/load';
+
+export interface DeployOptions extends ImageOptions, OutputOptions, Selection, CanaryOptions {
+  createApp?: boolean;
+  local?: boolean;
+  bump: boolean;
+  changed?: boolean;
+  dryRun?: boolean;
+  registry?: string;
+}
+
+export async function deploy(dir: string, options: DeployOptions): Promise<void> {
+  // Whatever can be found wrong in the files is found before anything is changed.
+  const fns = loadFunctions(dir, options, warn).map((fn) =>
+    options.bump ? { ...fn, version: nextVersion(fn, 'patch') } : fn,
+  );
+  // A build step may be what writes the Dockerfile or the code.
+  for (const fn of fns) {
+    if (fn.workflowFile) await fn.workflowFile.checkExpressions();
+    else if (fn.build.length === 0) planBuild(fn);
+  }
+  const appFile = findAppFile(dir, options, warn);
+  const appName = options.app ?? appFile?.name;
+  if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
+
+  const api = new Api();
+  if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
+  const { driver, platform: agentPlatform } = await api.get<System>('/v2/system');
+  const push = !options.local && driver !== 'process';
+  const settings = { ...options, api, driver, agentPlatform, push };
+  if (options.dryRun) return dryRun(appName, appFile, fns, settings);
+
+  for (const fn of push ? fns.filter(({ workflow }) => !workflow) : []) {
+    requireRegistry(
+      imageName(fn, options.registry),
+      ', or add --local if the agent uses this Docker engine',
+    );
+  }
+  const app = await deployApp(api, appName, appFile, options.createApp);
+  for (const fn of fns) await checkExpectations(api, app, fn);
+
+  const outcomes: Outcome[] = [];
+  try {
+    for await (const outcome of new Rollout(app, settings).run(fns)) outcomes.push(outcome);
+    for (const fn of fns) await checkChain(api, app, fn);
+  } finally {
+    // Last, so that the URLs are not lost among the steps of other functions.
+    for (const outcome of outcomes) {
+      if (options.output !== 'json') report(api, appName, outcome);
+      if (!outcome.skipped) reportCanary(appName, outcome.fn, options);
+    }
+  }
+  if (options.output === 'json') printJson(options.all ? outcomes : outcomes[0]);
+}
+
+function report(api: Api, app: string, outcome: Outcome): void {
+  const { fn, triggers, removed_triggers, skipped } = outcome;
+  print(`${skipped ? 'Unchanged' : 'Deployed'} ${app}/${fn.name}, revision ${fn.revision}`);
+  for (const trigger of triggers) print(`  ${describeTrigger(trigger)}`);
+  for (const name of removed_triggers)
+    print(`  removed the trigger ${name}, which the file no longer has`);
+  const other = describeOtherWay(outcome, { origin: api.base, app });
+  if (other) say(`  ${other}`);
+}
