@@ -10,8 +10,8 @@ export async function runAgent(flags: AgentFlags, embedding?: Embedding): Promis
   return (await import('../agent/main/run-agent.js')).runAgent(flags, embedding);
 }
 
-export function loadBackups(): Promise<typeof import('../agent/database/backup.js')> {
-  return import('../agent/database/backup.js');
+export function loadBackups(): Promise<typeof import('../agent/main/backup.js')> {
+  return import('../agent/main/backup.js');
 }
 
 export async function runProxy(flags: ProxyFlags): Promise<void> {

@@ -15,6 +15,7 @@ export * from './model/entities';
 export * from './model/errors';
 export * from './model/ids';
 export * from './model/limits';
+export * from './model/spec';
 export * from './model/status';
 export * from './model/status-text';
 export * from './model/traffic';

@@ -10,9 +10,11 @@ import type { Endpoint, AgentParts } from './endpoint';
 import { ENDPOINTS } from './endpoints';
 import { requireAdmin } from './guard';
 import { readRequestBody, withoutBlanks } from './request-body';
+import { withOpenApi } from './openapi';
 
 /** Serves every request that is not a call. */
-export function managementApp(parts: AgentParts, log: Logger, shared: boolean): Express {
+export function managementApp(parts: AgentParts, log: Logger, further: Endpoint[]): Express {
+  const endpoints = withOpenApi([...ENDPOINTS, ...further]);
   const app = express().disable('x-powered-by').disable('etag');
   const route = ({ path }: Endpoint): string => path.replace(/\{(\w+)\}/g, ':$1');
   // Apart from the calls' bodies, so that a flood of those cannot keep an operator out.
@@ -26,15 +28,16 @@ export function managementApp(parts: AgentParts, log: Logger, shared: boolean): 
     next();
   });
   const isForAdmin = ({ open, checksToken }: Endpoint): boolean => !open && !checksToken;
-  ENDPOINTS.filter((one) => !isForAdmin(one)).forEach(mount);
+  endpoints.filter((one) => !isForAdmin(one)).forEach(mount);
   app.use(async (req, _res, next) => {
     requireAdmin(req, parts.view.keys);
     // A client behind a proxy reads its own writes, whichever agent it reaches.
-    if (shared && req.path !== '/metrics') await parts.catalog.refresh().catch(() => {});
+    if (parts.catalog.isShared && req.path !== '/metrics')
+      await parts.catalog.refresh().catch(() => {});
     next();
   });
-  ENDPOINTS.filter(isForAdmin).forEach(mount);
-  app.all(ENDPOINTS.map(route), () => {
+  endpoints.filter(isForAdmin).forEach(mount);
+  app.all(endpoints.map(route), () => {
     throw new HotfnError('method_not_allowed', 'Method not allowed');
   });
   app.use(() => {

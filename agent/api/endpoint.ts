@@ -16,7 +16,8 @@ import type { Driver } from '../drivers/driver';
 import type { Access } from '../ingress/access';
 import type { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Pool } from '../pool/pool';
-import type { Workflows } from '../workflows/workflows';
+import type { Clock } from '../system/clock';
+import type { ManagedKinds } from './kinds';
 import type { Readiness } from './readiness';
 
 /** The parts of the agent that management works with. */
@@ -30,7 +31,8 @@ export interface AgentParts {
   queue: Queue;
   backlogs: Backlogs;
   schedules: Schedules;
-  workflows: Workflows;
+  kinds: ManagedKinds;
+  clock: Clock;
   records: Records;
   statistics: CallStatistics;
   logs: FunctionLogs;

@@ -1,4 +1,3 @@
-import { withOpenApi } from './openapi';
 import { appEndpoints } from './routes/apps';
 import { callControlEndpoints } from './routes/call-control';
 import { callListEndpoints } from './routes/call-lists';
@@ -6,7 +5,6 @@ import { callEndpoints } from './routes/calls';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { deployPlanEndpoints } from './routes/deploy-plan';
-import { eventEndpoints } from '../workflows/routes';
 import { fnEndpoints } from './routes/fns';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
@@ -15,8 +13,8 @@ import { sourceEndpoints } from './routes/source';
 import { statusEndpoints } from './routes/status';
 import { triggerEndpoints } from './routes/triggers';
 
-/** Every management route. */
-export const ENDPOINTS = withOpenApi([
+/** Every management route, but for those that a kind of function brings. */
+export const ENDPOINTS = [
   ...appEndpoints,
   ...fnEndpoints,
   ...triggerEndpoints,
@@ -27,9 +25,8 @@ export const ENDPOINTS = withOpenApi([
   ...callListEndpoints,
   ...callEndpoints,
   ...callControlEndpoints,
-  ...eventEndpoints,
   ...logEndpoints,
   ...statusEndpoints,
   ...sourceEndpoints,
   ...operationEndpoints,
-]);
+];

@@ -1,5 +1,6 @@
 import {
   type App,
+  fieldsOfSpec,
   type Fn,
   HTTP_ENDPOINT,
   INVOKE_ENDPOINT,
@@ -54,7 +55,8 @@ export function presentRevision(fn: Fn, revision: Revision): object {
 }
 
 function presentSpec({ spec, pin }: Revision): object {
-  return { ...omit(spec, ['source', 'definitions']), ...spec.source, image_id: pin?.id };
+  const fields = fieldsOfSpec(spec);
+  return { ...omit(fields, ['source', 'definitions']), ...fields.source, image_id: pin?.id };
 }
 
 export function presentTraffic({ view }: Where, fn: Fn): object {

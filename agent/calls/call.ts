@@ -27,6 +27,7 @@ export interface Parent {
 export interface Caller {
   /** The call's id. */
   readonly id: string;
+  readonly arrivedAt: number;
   /** Set when that is another function's call. */
   readonly parent?: Parent;
   /** What it sent, of which some contracts pass nothing on to the function. */
@@ -59,15 +60,15 @@ export function newCall(
   trigger: TriggerType,
   request: CallRequest,
 ): Call {
-  const { id, parent } = caller;
-  const record = newRecord(id, target, trigger, false);
+  const { id, arrivedAt, parent } = caller;
+  const record = newRecord(id, target, trigger, false, arrivedAt);
   if (parent) record.parent_id = parent.id;
   return { caller, target, request, record, depth: parent ? parent.depth + 1 : 0 };
 }
 
 /** Ends a record: by the error if there was one, and otherwise by the status of the reply. */
-export function finishRecord(record: CallRecord, error?: HotfnError): void {
-  record.completed_at = Date.now();
+export function finishRecord(record: CallRecord, now: number, error?: HotfnError): void {
+  record.completed_at = now;
   if (!error && (record.status_code ?? 0) < 500) {
     record.status = 'success';
     return;

@@ -2,8 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import { type CallRecord, found, isId } from '../../common';
 import type { CallFilter } from './store/record-search';
-import type { Payloads, StoredCall } from './store/records';
-import type { Store } from '../main/store';
+import type { Payloads, RecordStore, StoredCall } from './store/records';
 import type { Metrics } from '../telemetry/metrics';
 import { WriteBehind } from '../database/write-behind';
 
@@ -14,16 +13,16 @@ const OTHER_AGENTS_MS = 400;
 export class Records {
   /** The functions that have new records since retention last looked. */
   readonly written = new Set<string>();
-  readonly #store: Store;
+  readonly #store: RecordStore;
   readonly #metrics: Metrics;
   readonly #pending: WriteBehind<StoredCall>;
   readonly #enabled: boolean;
 
-  constructor(store: Store, metrics: Metrics, log: Logger, enabled: boolean) {
+  constructor(store: RecordStore, metrics: Metrics, log: Logger, enabled: boolean) {
     this.#store = store;
     this.#metrics = metrics;
     this.#enabled = enabled;
-    this.#pending = new WriteBehind('call records', (calls) => store.records.add(calls), log);
+    this.#pending = new WriteBehind('call records', (calls) => store.add(calls), log);
   }
 
   get dropped(): number {
@@ -49,33 +48,33 @@ export class Records {
   }
 
   async find(id: string): Promise<CallRecord | undefined> {
-    const { records, shared } = this.#store;
+    const records = this.#store;
     await this.flush();
     let record = isId(id) ? await records.get(id) : undefined;
-    if (!record && shared && isId(id))
+    if (!record && records.isShared && isId(id))
       record = await sleep(OTHER_AGENTS_MS).then(() => records.get(id));
     return record;
   }
 
   async list(fnIds: string[], filter: CallFilter): Promise<CallRecord[]> {
     await this.flush();
-    return this.#store.records.list(fnIds, filter);
+    return this.#store.list(fnIds, filter);
   }
 
   async lastErrors(fnIds: string[]): Promise<Map<string, CallRecord>> {
     await this.flush();
-    return this.#store.records.lastErrors(fnIds);
+    return this.#store.lastErrors(fnIds);
   }
 
   total(fnId: string): Promise<number> {
-    return this.#store.records.count(fnId);
+    return this.#store.count(fnId);
   }
 
   payloads(
     records: CallRecord[],
     maxBytes = Number.MAX_SAFE_INTEGER,
   ): Promise<Map<string, Payloads>> {
-    return this.#store.records.payloads(
+    return this.#store.payloads(
       records.map(({ id }) => id),
       maxBytes,
     );

@@ -25,6 +25,8 @@ import { redactBody, redactReply } from './redaction';
 import { ReplyAllowance, ReplyBudget } from './reply-budget';
 import type { ServiceTokens } from './service-tokens';
 import { StatusWatcher } from './status-watcher';
+import type { Clock } from '../system/clock';
+import type { CallEvents } from './events';
 
 /** How many containers may turn out to have died unnoticed before a call gives up. */
 const MAX_CONTAINERS = 4;
@@ -49,29 +51,35 @@ export interface CollectOptions<Result> {
   keepPayloads?: boolean;
 }
 
+interface RunnerParts {
+  pool: Pool<Container>;
+  launcher: Launcher;
+  records: Records;
+  tokens: ServiceTokens;
+  tracer: Tracer | undefined;
+  clock: Clock;
+  events: CallEvents;
+}
+
 /** Runs calls: finds a container, hands the call over, gives the container back, and records it. */
 export class Runner {
-  /** Is told of each attempt, once its record is complete. */
-  onFinished: ((call: Call) => void) | undefined;
   readonly #pool: Pool<Container>;
   readonly #launcher: Launcher;
   readonly #records: Records;
   readonly #tokens: ServiceTokens;
   readonly #tracer: Tracer | undefined;
+  readonly #clock: Clock;
+  readonly #events: CallEvents;
   readonly #budget = new ReplyBudget();
 
-  constructor(
-    pool: Pool<Container>,
-    launcher: Launcher,
-    records: Records,
-    tokens: ServiceTokens,
-    tracer?: Tracer,
-  ) {
-    this.#tracer = tracer;
-    this.#pool = pool;
-    this.#launcher = launcher;
-    this.#records = records;
-    this.#tokens = tokens;
+  constructor(parts: RunnerParts) {
+    this.#pool = parts.pool;
+    this.#launcher = parts.launcher;
+    this.#records = parts.records;
+    this.#tokens = parts.tokens;
+    this.#tracer = parts.tracer;
+    this.#clock = parts.clock;
+    this.#events = parts.events;
   }
 
   /** Runs a synchronous call whose reply goes straight to `sink`. */
@@ -80,15 +88,15 @@ export class Runner {
     const trace = this.#tracer && new CallTrace(this.#tracer, call);
     try {
       await this.#attempt({ call, allowance, trace, own: undefined }, sink);
-      finishRecord(call.record);
+      finishRecord(call.record, this.#clock.now());
     } catch (error) {
-      finishRecord(call.record, error as HotfnError);
+      finishRecord(call.record, this.#clock.now(), error as HotfnError);
       throw error;
     } finally {
       allowance.release();
       trace?.end();
       this.#records.add({ record: call.record });
-      this.onFinished?.(call);
+      this.#events.emit('finished', call);
     }
   }
 
@@ -114,22 +122,22 @@ export class Runner {
       await this.#attempt({ call, allowance, trace, own: undefined }, collector);
       output = await collector.reply();
       const result = await read(output, call);
-      finishRecord(call.record);
+      finishRecord(call.record, this.#clock.now());
       return { output, result };
     } catch (thrown) {
       const error = redacted(HotfnError.from(thrown), call.target);
-      finishRecord(call.record, error);
+      finishRecord(call.record, this.#clock.now(), error);
       return { output, error };
     } finally {
       allowance.release();
       trace?.end();
-      this.onFinished?.(call);
+      this.#events.emit('finished', call);
     }
   }
 
   /** Records a synchronous call that failed before it had a target to run on. */
   recordRefusal(record: CallRecord, error: HotfnError): void {
-    finishRecord(record, error);
+    finishRecord(record, this.#clock.now(), error);
     this.#records.add({ record });
   }
 
@@ -148,9 +156,9 @@ export class Runner {
         const slot = this.#pool.take(workload, record.isolated) ?? (await this.#wait(attempt));
         const began = performance.now();
         record.cold_start = slot.cold;
-        record.started_at = Date.now();
+        record.started_at = this.#clock.now();
         trace?.running(slot);
-        const dispatch = this.#dispatch(attempt, record.started_at);
+        const dispatch = this.#dispatch(attempt);
         if (attempt.own) {
           attempt.own.slot = slot;
           attempt.own.traceHeaders = trace?.headers;
@@ -179,9 +187,9 @@ export class Runner {
     const format = formats[target.revision.spec.format];
     attempt.trace?.waiting();
     const environment = (): Config | undefined => {
-      // Its container's start is the call's, and may have waited long for the engine.
+      // Read the deadline as late as possible, because the start may have waited for the engine.
       if (caller.isGone()) throw new HotfnError('cancelled', 'nobody waits for the call');
-      return format.environment?.(this.#dispatch(attempt, Date.now()));
+      return format.environment?.(this.#dispatch(attempt));
     };
     const startOwn = (): Promise<Container> => this.#launcher.start(target, environment);
     return this.#pool.acquire(this.#launcher.workload(target), {
@@ -193,10 +201,10 @@ export class Runner {
     });
   }
 
-  #dispatch(attempt: Attempt, now: number): Dispatch {
+  #dispatch(attempt: Attempt): Dispatch {
     const { call, allowance } = attempt;
     const { caller, target, request, record } = call;
-    const deadline = now + target.revision.spec.timeout * 1000;
+    const deadline = Date.now() + target.revision.spec.timeout * 1000;
     if (target.fn.service_account) attempt.own ??= this.#tokens.issue(call, deadline);
     return {
       id: record.id,

@@ -12,6 +12,7 @@ import type { Catalog } from '../catalog/catalog';
 import type { Draft } from '../catalog/draft';
 import { advanceCanary, withdrawCanary } from '../catalog/rules/traffic';
 import { judge, withTallies } from './judge';
+import type { Clock } from '../system/clock';
 
 /** The failures that a revision answers for. The others are the caller's or the platform's. */
 const FUNCTION_FAULTS = new Set<ErrorCode | undefined>([
@@ -39,12 +40,14 @@ interface Unreported {
 export class Canaries {
   readonly #catalog: Catalog;
   readonly #log: Logger;
+  readonly #clock: Clock;
   /** By function. */
   readonly #unreported = new Map<string, Unreported>();
   /** The functions with a report under way that could not wait for the next round. */
   readonly #urgent = new Set<string>();
 
-  constructor(catalog: Catalog, log: Logger) {
+  constructor(catalog: Catalog, log: Logger, clock: Clock) {
+    this.#clock = clock;
     this.#catalog = catalog;
     this.#log = log;
   }
@@ -68,7 +71,7 @@ export class Canaries {
     if (outcome === 'success') return;
     tally.failures++;
     if (this.#urgent.has(fn_id)) return;
-    if (judge(withTallies(canary, own.tallies), Date.now()) !== 'withdraw') return;
+    if (judge(withTallies(canary, own.tallies), this.#clock.now()) !== 'withdraw') return;
     this.#urgent.add(fn_id);
     // If this fails, the next round tries again and logs why.
     this.#report(fn_id).then(
@@ -81,7 +84,7 @@ export class Canaries {
   async report(): Promise<void> {
     const due = new Set(this.#unreported.keys());
     for (const { id, canary } of this.#catalog.view.fns.all()) {
-      if (canary?.state === 'running' && judge(canary, Date.now()) !== 'wait') due.add(id);
+      if (canary?.state === 'running' && judge(canary, this.#clock.now()) !== 'wait') due.add(id);
     }
     for (const id of due) await this.#report(id);
     this.#urgent.clear();

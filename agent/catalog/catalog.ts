@@ -4,6 +4,7 @@ import { BEGINNING, type Delta, type EntityStore, type Position } from './store'
 import { Draft, type IdGenerator, type FunctionLimits } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
+import type { Clock } from '../system/clock';
 
 /** How often an agent that shares its database looks for changes. */
 export const POLL_MS = 200;
@@ -19,13 +20,15 @@ export class Catalog {
   readonly view: View;
   readonly #store: EntityStore;
   readonly #limits: FunctionLimits;
+  readonly #clock: Clock;
   readonly #listeners: (() => void)[] = [];
   #position = BEGINNING;
   #read: Promise<void> = Promise.resolve();
   #nextRead: Promise<void> | undefined;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(store: EntityStore, keys: Keys, limits: FunctionLimits) {
+  constructor(store: EntityStore, keys: Keys, limits: FunctionLimits, clock: Clock) {
+    this.#clock = clock;
     this.view = new View(keys);
     this.#store = store;
     this.#limits = limits;
@@ -54,6 +57,12 @@ export class Catalog {
     if (this.#store.shared) await Promise.race([this.refresh().catch(() => {}), sleep(POLL_MS)]);
   }
 
+  /** Whether a function exists. One that another agent has just made is looked for first. */
+  async hasFn(id: string): Promise<boolean> {
+    if (!this.view.fns.get(id)) await this.refresh();
+    return this.view.fns.get(id) !== undefined;
+  }
+
   /** Resolves when the other agents, if they are well, have seen all that is committed now. */
   async spread(): Promise<void> {
     if (this.#store.shared) await sleep(1.5 * POLL_MS);
@@ -62,7 +71,7 @@ export class Catalog {
   /** Resolves once the change is committed and routing shows it. */
   change<Result>(rule: Rule<Result>, ids?: IdGenerator): Promise<Result> {
     const done = this.#turn.then(async () => {
-      const draft = new Draft(this.view, this.#limits, ids);
+      const draft = new Draft(this.view, this.#limits, this.#clock.now(), ids);
       let result: Result | undefined;
       const known = this.#position;
       const position = await this.#store.commit(known, (missed) => {
@@ -83,7 +92,7 @@ export class Catalog {
 
   /** Runs a rule and keeps nothing. */
   dryRun<Result>(rule: Rule<Result>, ids?: IdGenerator): Result {
-    return rule(new Draft(this.view, this.#limits, ids));
+    return rule(new Draft(this.view, this.#limits, this.#clock.now(), ids));
   }
 
   code(fnId: string, hash: string, maxBytes?: number): Promise<Buffer | undefined> {

@@ -19,7 +19,7 @@ export function idGenerator(): IdGenerator {
 
 /** The changes that a rule makes. The view does not show them until they are committed. */
 export class Draft {
-  readonly now = new Date().toISOString();
+  readonly now: string;
   readonly #changes = new Map<string, Change>();
   addCode: Commit['addCode'];
   readonly dropCode: NonNullable<Commit['dropCode']> = [];
@@ -27,7 +27,8 @@ export class Draft {
   readonly limits: FunctionLimits;
   readonly idFor: IdGenerator;
 
-  constructor(view: View, limits: FunctionLimits, idFor: IdGenerator = idGenerator()) {
+  constructor(view: View, limits: FunctionLimits, now: number, idFor = idGenerator()) {
+    this.now = new Date(now).toISOString();
     this.view = view;
     this.limits = limits;
     this.idFor = idFor;

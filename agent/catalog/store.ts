@@ -1,4 +1,11 @@
-import { type Change, newId, toBuffer } from '../../common';
+import {
+  type Change,
+  fieldsOfSpec,
+  newId,
+  readSpec,
+  type SpecFields,
+  toBuffer,
+} from '../../common';
 import { type Database, type Db, inChunks } from '../database/database';
 
 /** Removals are remembered for this many versions. A reader further behind starts afresh. */
@@ -82,6 +89,16 @@ export class EntityStore {
   }
 }
 
+/** A revision's spec gets its `kind` as it is read, and is stored without. */
+export function readEntity(json: string): object {
+  const doc = JSON.parse(json) as { spec?: SpecFields };
+  return doc.spec ? { ...doc, spec: readSpec(doc.spec) } : doc;
+}
+
+export function writeEntity(doc: NonNullable<Change['doc']>): string {
+  return JSON.stringify('spec' in doc ? { ...doc, spec: fieldsOfSpec(doc.spec) } : doc);
+}
+
 /** The rows may be newer than the position. They are then read again, which does no harm. */
 async function readSince(db: Db, known: Position): Promise<Delta> {
   const { knownId, ...position } = await db
@@ -98,8 +115,7 @@ async function readSince(db: Db, known: Position): Promise<Delta> {
   const after = isSameHistory && behind <= HISTORY ? known.version : 0;
   const rows = await db.selectFrom('entities').selectAll().where('version', '>', after).execute();
   const changes = rows.map(
-    ({ kind, id, doc }) =>
-      ({ kind, id, doc: doc ? (JSON.parse(doc) as unknown) : undefined }) as Change,
+    ({ kind, id, doc }) => ({ kind, id, doc: doc ? readEntity(doc) : undefined }) as Change,
   );
   return { position, changes, complete: after === 0 };
 }
@@ -114,7 +130,7 @@ async function write(db: Db, version: number, commit: Commit): Promise<void> {
           kind,
           id,
           version,
-          doc: doc ? JSON.stringify(doc) : null,
+          doc: doc ? writeEntity(doc) : null,
         })),
       )
       .onConflict((conflict) =>

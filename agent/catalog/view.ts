@@ -83,7 +83,7 @@ export class View {
   sourceFn(idOrName: string): Fn {
     const fn =
       this.fns.get(idOrName) ?? this.fns.find(this.apps.find('', SOURCE_APP)?.id ?? '', idOrName);
-    return found(fn && this.revisionOf(fn).spec.source ? fn : undefined, 'function');
+    return found(fn && this.revisionOf(fn).spec.kind === 'source' ? fn : undefined, 'function');
   }
 
   trigger(id: string): Trigger {
@@ -208,7 +208,7 @@ function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigg
   };
   if ((spec.concurrency ?? 1) > 1) variables.FN_CONCURRENCY = String(spec.concurrency);
   if (spec.cpus) variables.FN_CPUS = spec.cpus;
-  if (spec.handler && !spec.source) variables.FN_HANDLER = spec.handler;
+  if (spec.handler && spec.kind !== 'source') variables.FN_HANDLER = spec.handler;
   // Only the stdin formats had FN_PATH. For the others, a change of triggers restarts no container.
   const routes =
     spec.format === 'http-stream' || spec.format === 'port'

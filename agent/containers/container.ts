@@ -1,5 +1,11 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { type Dispatch, FramingError, HotfnError, type ReplySink, type Spec } from '../../common';
+import {
+  type Dispatch,
+  FramingError,
+  HotfnError,
+  type ReplySink,
+  type ContainerSpec,
+} from '../../common';
 import type { Exit, Sandbox } from '../drivers/driver';
 import { type Channel, ChannelClosed, type Format, isAnswered } from '../formats/format';
 import type { Instance } from '../pool/workload';
@@ -32,7 +38,7 @@ export class Container implements Instance {
   readonly log: ContainerLog;
   readonly ended: Promise<void>;
   /** What it runs. A spare's changes when it is given a function. */
-  spec: Spec;
+  spec: ContainerSpec;
   readonly #drainMs: number;
   /** One for each call that has been in it at once. */
   readonly #channels = new Set<TimedChannel>();
@@ -49,7 +55,7 @@ export class Container implements Instance {
   #drainTimer: NodeJS.Timeout | undefined;
 
   /** `drainMs` is how long a WebSocket may stay open once the container is to go. */
-  constructor(sandbox: Sandbox, log: ContainerLog, spec: Spec, drainMs: number) {
+  constructor(sandbox: Sandbox, log: ContainerLog, spec: ContainerSpec, drainMs: number) {
     this.sandbox = sandbox;
     this.log = log;
     this.spec = spec;

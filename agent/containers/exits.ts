@@ -1,9 +1,9 @@
 import { constants } from 'node:os';
-import { HotfnError, type Spec } from '../../common';
+import { HotfnError, type ContainerSpec } from '../../common';
 import type { Exit } from '../drivers/driver';
 
 export interface Circumstances {
-  spec: Spec;
+  spec: ContainerSpec;
   /** Whether it held several calls. */
   shared: boolean;
   /** The container's last lines of output. */
@@ -49,7 +49,7 @@ export function exitError(
 
 /** Says what to change, for a container that is up and cannot be reached. */
 export function notListeningError(
-  { format, port, init_timeout }: Spec,
+  { format, port, init_timeout }: ContainerSpec,
   otherPorts: number[],
   log: string[],
 ): HotfnError {

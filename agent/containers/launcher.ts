@@ -7,7 +7,9 @@ import {
   HotfnError,
   type Revision,
   type SourceRuntime,
-  type Spec,
+  type SourceSpec,
+  type ContainerSpec,
+  fieldsOfSpec,
   type Target,
 } from '../../common';
 import type { RuntimeName } from '../../engine';
@@ -51,12 +53,13 @@ interface Parts {
   catalog: Catalog;
   logs: FunctionLogs;
   drainMs: number;
+  /** Takes the connections on which functions call each other. */
+  onAgentConnection: SandboxSpec['onAgentConnection'];
 }
 
 /** Turns targets into workloads for the pool, and starts their containers. */
 export class Launcher {
-  /** Takes the connections on which functions call each other. */
-  onAgentConnection: SandboxSpec['onAgentConnection'];
+  readonly #onAgentConnection: SandboxSpec['onAgentConnection'];
   readonly sparePlan: SparePlan;
   readonly #driver: Driver;
   readonly #stock: Stock<Container>;
@@ -68,10 +71,14 @@ export class Launcher {
   readonly #containers = new Set<Container>();
   readonly #loggingRevisions = new WeakSet<Revision>();
 
-  constructor({ driver, pool, stock, catalog, logs, drainMs }: Parts) {
+  constructor({ driver, pool, stock, catalog, logs, drainMs, onAgentConnection }: Parts) {
+    this.#onAgentConnection = onAgentConnection;
     this.sparePlan = new SparePlan(stock, async (target) => {
       const { spec, pin } = target.revision;
-      return pin && driver.prepare?.(this.#imageSandbox(target, { name: spec.image ?? '', pin }));
+      return (
+        pin &&
+        driver.prepare?.(this.#imageSandbox(target, { name: fieldsOfSpec(spec).image ?? '', pin }))
+      );
     });
     this.#stock = stock;
     this.#drainMs = drainMs;
@@ -111,8 +118,8 @@ export class Launcher {
   /** `callEnv` is for a format that has a container for each call. */
   async start(target: Target, callEnv?: () => Config | undefined): Promise<Container> {
     const { spec } = target.revision;
-    if (spec.source) return this.#startFromSource(target, spec.source);
-    if (spec.workflow) return this.#startHttpClient(target);
+    if (spec.kind === 'source') return this.#startFromSource(target, spec.source);
+    if (spec.kind === 'workflow') return this.#startHttpClient(target);
     const planned = this.#imageSandbox(target, await this.#imageOf(target.revision));
     const wanted = { ...planned, env: () => ({ ...planned.env(), ...callEnv?.() }) };
     // Whatever keeps a spare from being chosen, the plain start deals with.
@@ -127,7 +134,7 @@ export class Launcher {
   async check(target: Target): Promise<void> {
     const { spec } = target.revision;
     const format = formats[spec.format];
-    if (format.callsPerContainer === 'one' || spec.workflow) return;
+    if (format.callsPerContainer === 'one' || spec.kind === 'workflow') return;
     const workload = this.workload(target);
     const slot =
       this.#pool.take(workload) ?? (await this.#pool.acquire(workload, { isGone: () => false }));
@@ -170,7 +177,7 @@ export class Launcher {
   }
 
   async #imageOf({ id, spec, pin }: Revision): Promise<SandboxSpec['image']> {
-    const name = found(spec.image, 'Image');
+    const name = found(fieldsOfSpec(spec).image, 'Image');
     if (pin) return { name, pin };
     const resolved = (await this.#driver.findImage(name)) ?? (await this.#driver.pullImage(name));
     // The call does not wait for the database. If this fails, the next start pins it.
@@ -178,7 +185,7 @@ export class Launcher {
     return { name, pin: resolved };
   }
 
-  async #startFromSource(target: Target, { runtime, code_hash }: NonNullable<Spec['source']>) {
+  async #startFromSource(target: Target, { runtime, code_hash }: SourceSpec['source']) {
     const { fn, revision } = target;
     const spec = { ...revision.spec, network: networkOf(target) };
     const stored = found(await this.#catalog.code(fn.id, code_hash), 'Code');
@@ -219,9 +226,9 @@ export class Launcher {
     }
   }
 
-  async #startBlank(runtime: RuntimeName, owner: string, spec: Spec): Promise<Container> {
+  async #startBlank(runtime: RuntimeName, owner: string, spec: ContainerSpec): Promise<Container> {
     // It may yet be given a function that has a service account.
-    const { onAgentConnection } = this;
+    const onAgentConnection = this.#onAgentConnection;
     const env = (): Config => withOurs({});
     const wanted = { ...confinementOf(spec), image: { runtime }, owner, env, onAgentConnection };
     return this.#open(await this.#driver.start(wanted), spec);
@@ -240,11 +247,11 @@ export class Launcher {
       image,
       owner: fn.id,
       env: () => env,
-      onAgentConnection: fn.service_account ? this.onAgentConnection : undefined,
+      onAgentConnection: fn.service_account ? this.#onAgentConnection : undefined,
     };
   }
 
-  async #open(sandbox: Sandbox, spec: Spec, target?: Target): Promise<Container> {
+  async #open(sandbox: Sandbox, spec: ContainerSpec, target?: Target): Promise<Container> {
     const container = new Container(sandbox, new ContainerLog(this.#logs), spec, this.#drainMs);
     container.log.target = target;
     this.#containers.add(container);
@@ -259,7 +266,7 @@ export class Launcher {
   }
 }
 
-function confinementOf(spec: Spec): Omit<SandboxSpec, 'image' | 'owner' | 'env'> {
+function confinementOf(spec: ContainerSpec): Omit<SandboxSpec, 'image' | 'owner' | 'env'> {
   const { memory, cpus, tmpfs_size, port, user, writable, network } = spec;
   return { memory, cpus, tmpfs_size, port, user, writable, network, io: formats[spec.format].io };
 }

@@ -1,4 +1,4 @@
-import { type Config, HotfnError, LIMITS, type Spec } from '../../common';
+import { type Config, HotfnError, LIMITS, type ContainerSpec } from '../../common';
 import { concatInTurns } from '../offload/buffers';
 import { Collector } from '../formats/collector';
 import type { Container } from './container';
@@ -9,7 +9,7 @@ export const LOAD_INTENT = 'load';
 /** Gives a blank runtime container the code that it serves for the rest of its life. */
 export async function loadCode(
   container: Container,
-  spec: Spec,
+  spec: ContainerSpec,
   env: Config,
   code: Buffer,
 ): Promise<void> {

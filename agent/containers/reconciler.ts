@@ -65,9 +65,9 @@ export class Reconciler {
     const runtimes = new Set<keyof typeof HOSTS>();
     const withImages: Fn[] = [];
     for (const fn of view.fns.all()) {
-      const { source, image } = view.revisionOf(fn).spec;
-      if (image) withImages.push(fn);
-      if (source) runtimes.add(source.runtime);
+      const { spec } = view.revisionOf(fn);
+      if (spec.kind === 'image') withImages.push(fn);
+      if (spec.kind === 'source') runtimes.add(spec.source.runtime);
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;
       for (const target of this.#targetsOf(fn)) {
         const hasShare = view.sharesOf(fn).some((one) => one.revision === target.revision.number);

@@ -13,7 +13,6 @@ import { byDomain, byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } 
 import { readSourceReply, sourceIngress } from './source/ingress';
 
 export { sourceStatus } from './source/ingress';
-export { workflowIngress } from '../workflows/ingress';
 
 // A FaaSlang service relies on its parameters having been checked, so no route goes around that.
 const SERVICES = { faaslang: faaslangIngress };

@@ -4,8 +4,10 @@ import { GroupCommit } from './group-commit';
 import { type DialectName, migrate } from './migrations';
 import type { Tables } from './tables';
 import { postgresDialect, sqliteDialect } from './threads/dialect';
+import { type Clock, systemClock } from '../system/clock';
 
-export type Db = Kysely<Tables>;
+/** A connection or a transaction, with the agent's time and whether other agents may be writing too. */
+export type Db = Kysely<Tables> & { now(): number; isShared: boolean };
 
 /** One caller's share of a transaction. */
 interface Part {
@@ -22,19 +24,22 @@ export class Database {
   readonly #together = new GroupCommit<Part>((parts) => this.#commitTogether(parts));
   readonly dialectName: DialectName;
 
-  private constructor(dialect: Dialect, dialectName: DialectName) {
+  private constructor(dialect: Dialect, dialectName: DialectName, clock: Clock) {
     this.dialectName = dialectName;
-    this.#db = new Kysely({ dialect });
+    this.#db = Object.assign(new Kysely<Tables>({ dialect }), {
+      now: () => clock.now(),
+      isShared: this.shared,
+    });
   }
 
   /** `url` is `postgres://…`, `sqlite://PATH`, or Fn's `sqlite3://PATH`. */
-  static async open(url: string): Promise<Database> {
+  static async open(url: string, clock = systemClock): Promise<Database> {
     const [, scheme, path = ''] = /^(\w+):\/\/(.*)$/s.exec(url) ?? [];
     let database: Database;
     if (scheme === 'sqlite' || scheme === 'sqlite3') {
-      database = new Database(sqliteDialect(path), 'sqlite');
+      database = new Database(sqliteDialect(path), 'sqlite', clock);
     } else if (scheme === 'postgres' || scheme === 'postgresql') {
-      database = new Database(postgresDialect(url), 'postgres');
+      database = new Database(postgresDialect(url), 'postgres', clock);
     } else {
       throw new HotfnError(
         'invalid',
@@ -42,7 +47,7 @@ export class Database {
       );
     }
     try {
-      await migrate(database.#db, database.dialectName);
+      await migrate<Tables>(database.#db, database.dialectName);
     } catch (error) {
       await database.close();
       const reason = messageOf(error).replace(
@@ -68,9 +73,23 @@ export class Database {
     }
   }
 
+  /** Runs a query for each chunk of `items`, and joins the rows. */
+  async forChunks<Item, Row>(
+    items: Item[],
+    query: (db: Db, chunk: Item[]) => { execute(): Promise<Row[]> },
+  ): Promise<Row[]> {
+    const rows: Row[] = [];
+    for (const chunk of inChunks(items))
+      rows.push(...(await this.run((db) => query(db, chunk).execute())));
+    return rows;
+  }
+
   /** In one, a write may give no count of its rows: use `returning`. */
   transaction<T>(queries: (db: Db) => Promise<T>): Promise<T> {
-    return this.run((db) => db.transaction().execute(queries));
+    const { now, isShared } = this.#db;
+    return this.run((db) =>
+      db.transaction().execute((tx) => queries(Object.assign(tx, { now, isShared }))),
+    );
   }
 
   /**

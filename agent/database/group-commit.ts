@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-
 const BATCH = 500;
 /** A commit of this many shows that more are on their way. */
 export const BUSY_BATCH = 3;
@@ -9,12 +7,11 @@ export class GroupCommit<Item> {
   readonly #commit: (items: Item[]) => Promise<void>;
   readonly #waiting: { item: Item; settle: (outcome: Promise<void>) => void }[] = [];
   #running = false;
+  readonly #gather: (() => Promise<void>) | undefined;
 
-  readonly #gatherMs: number;
-
-  /** While it is busy, it waits `gatherMs` between commits, so that each has more items. */
-  constructor(commit: (items: Item[]) => Promise<void>, gatherMs = 0) {
-    this.#gatherMs = gatherMs;
+  /** While it is busy, it waits for `gather` between commits, so that each has more items. */
+  constructor(commit: (items: Item[]) => Promise<void>, gather?: () => Promise<void>) {
+    this.#gather = gather;
     this.#commit = commit;
   }
 
@@ -35,7 +32,7 @@ export class GroupCommit<Item> {
       for (const { settle } of batch) settle(outcome);
       await outcome.catch(() => {});
       const isWorthWaiting = batch.length >= BUSY_BATCH && this.#waiting.length < BATCH;
-      if (this.#gatherMs > 0 && isWorthWaiting) await sleep(this.#gatherMs);
+      if (isWorthWaiting) await this.#gather?.();
     }
     this.#running = false;
   }

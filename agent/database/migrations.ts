@@ -119,6 +119,7 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        run_id ${id} not null references workflow_runs (id) on delete cascade, digest ${id} not null,
        primary key (run_id, digest)) ${clustered}`,
   ],
+  '0007-fences': () => [`alter table call_queue add column fence bigint not null default 0`],
 };
 
 type Types = (typeof TYPES)[DialectName];

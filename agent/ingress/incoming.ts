@@ -27,6 +27,7 @@ import { corsHeaders, withoutGrants } from './cors';
 import { switchProtocols } from './listener';
 import { beginStream, sendWhole } from './respond';
 import type { TrustedProxies } from './trusted-proxies';
+import type { Clock } from '../system/clock';
 
 export function jsonReply(status: number, value: unknown, headers: HeaderList = []): Reply {
   const body = Buffer.from(JSON.stringify(value));
@@ -36,13 +37,14 @@ export function jsonReply(status: number, value: unknown, headers: HeaderList = 
 /** A client's request on a call route, and the means to answer it. It is also the plainest sink. */
 export class Incoming implements Caller, ReplySink {
   /** The call's id. Every response carries it as `Fn-Call-Id`. */
-  readonly id = newId();
+  readonly id: string;
+  readonly arrivedAt: number;
   /** As the client wrote it, without the `?`. */
   readonly query: string;
   /** End-to-end headers only, so without Content-Length. The router removes a token of ours. */
   headers: HeaderList;
   /** Added to whatever response is sent. */
-  readonly extraHeaders: HeaderList = ['Fn-Call-Id', this.id];
+  readonly extraHeaders: HeaderList;
   /** The function that it is for, once that is known. */
   fnId = '';
   /** The call that makes it, if it comes from a function. */
@@ -66,9 +68,11 @@ export class Incoming implements Caller, ReplySink {
     req: IncomingMessage,
     res: ServerResponse,
     query: string,
-    bodies: Bodies,
-    proxies: TrustedProxies,
+    { bodies, proxies, clock }: { bodies: Bodies; proxies: TrustedProxies; clock: Clock },
   ) {
+    this.arrivedAt = clock.now();
+    this.id = newId(this.arrivedAt);
+    this.extraHeaders = ['Fn-Call-Id', this.id];
     this.req = req;
     this.res = res;
     this.query = query;

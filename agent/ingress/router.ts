@@ -3,6 +3,7 @@ import type { Logger } from 'winston';
 import {
   type Fn,
   HotfnError,
+  type KindName,
   newRecord,
   NOT_RUN_HEADER,
   ROUTES_HEADER,
@@ -16,6 +17,7 @@ import { withoutDetail } from './statuses';
 import type { TrustedProxies } from './trusted-proxies';
 import { Incoming } from './incoming';
 import type { Ingress, Route, Services } from './ingress';
+import type { Clock } from '../system/clock';
 
 /** How long the rest of an answered request is read, so that its client gets to see the answer. */
 const LINGER_MS = 5000;
@@ -31,8 +33,9 @@ export interface RouterParts extends Services {
   access: Access;
   bodies: Bodies;
   proxies: TrustedProxies;
-  /** Serves a workflow, whatever the route. */
-  workflowIngress: Ingress;
+  /** A kind of function may have an ingress of its own, which serves it on every route. */
+  kinds: Record<KindName, { ingress?: Ingress }>;
+  clock: Clock;
   log: Logger;
 }
 
@@ -58,9 +61,8 @@ export class Router {
     const mark = url.indexOf('?');
     const match = this.#match(req, mark === -1 ? url : url.slice(0, mark));
     if (!match) return false;
-    const { bodies, proxies } = this.#parts;
     const query = mark === -1 ? '' : url.slice(mark + 1);
-    void this.#serve(match, new Incoming(req, res, query, bodies, proxies));
+    void this.#serve(match, new Incoming(req, res, query, this.#parts));
     return true;
   }
 
@@ -106,7 +108,7 @@ export class Router {
         if (incoming.tag) ingress = choose(incoming.tag);
         if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
         const target = this.#target(fn, incoming, route);
-        if (target.revision.spec.workflow) ingress = this.#parts.workflowIngress;
+        ingress = this.#parts.kinds[target.revision.spec.kind].ingress ?? ingress;
         await ingress.handle(incoming, target, this.#parts);
       }
     } catch (thrown) {
@@ -121,13 +123,13 @@ export class Router {
   }
 
   /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
-  #target(fn: Fn, { id, tag }: Incoming, { trigger }: Route): Target {
+  #target(fn: Fn, { id, arrivedAt, tag }: Incoming, { trigger }: Route): Target {
     const { view } = this.#parts.catalog;
     const revision = view.draw(fn, tag);
     try {
       return view.target(fn, revision);
     } catch (error) {
-      const record = newRecord(id, { fn, revision }, trigger, false);
+      const record = newRecord(id, { fn, revision }, trigger, false, arrivedAt);
       this.#parts.runner.recordRefusal(record, HotfnError.from(error));
       throw error;
     }

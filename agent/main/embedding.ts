@@ -5,6 +5,8 @@ import type { CallRecord, LogLine, RequestHead, Target } from '../../common';
 export interface Embedding {
   /** With Docker, folders under this one can be deployed as images. No flag can turn that on. */
   folderRoot: string;
+  /** Has the agent drain and stop, in place of the process's first SIGTERM or SIGINT. */
+  signal: AbortSignal;
   /** Sees each request before the agent does. */
   intercept(this: void, listener: RequestListener): RequestListener;
   onListening(this: void, address: string): void;

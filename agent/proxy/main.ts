@@ -5,9 +5,9 @@ import { Bodies } from '../ingress/bodies';
 import { TrustedProxies } from '../ingress/trusted-proxies';
 import { FN_STATUS } from '../ingress/statuses';
 import { Listener } from '../ingress/listener';
-import { shutdownRequested, until } from '../system/shutdown';
+import { drainRequested, processSignals, until } from '../system/shutdown';
 import { createLog, type LogSettings } from '../system/log';
-import { repeat } from '../system/repeat';
+import { repeat, systemClock } from '../system/clock';
 import { openTracer } from '../telemetry/open-tracer';
 import { affinityOf } from './balancer';
 import { Domains } from './domains';
@@ -33,7 +33,7 @@ const DISCOVER_MS = 1000;
 
 /** Serves until a signal, and then lets the requests in flight finish. */
 export async function runProxy(flags: ProxyFlags): Promise<void> {
-  const shutdown = shutdownRequested(flags.drainTimeout * 1000);
+  const shutdown = drainRequested(processSignals(), flags.drainTimeout * 1000);
   const log = createLog(flags);
   const members = new Members(flags.agents, flags.dns, log);
   const domains = new Domains(members);
@@ -81,7 +81,7 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
   await members.discover();
   await members.check();
   const address = await listener.listen(flags.host, flags.port);
-  const loopOptions = { signal: running.signal, log };
+  const loopOptions = { clock: systemClock, signal: running.signal, log };
   void repeat('find agents', DISCOVER_MS, loopOptions, () => members.discover());
   // Not awaited: a silent agent must not delay the checks of the others.
   void repeat('check agents', CHECK_MS, loopOptions, () => void members.check());

@@ -1,7 +1,6 @@
 import { fairShare, KB, LIMITS, MB } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
 import type { Backlog } from './store/queue';
-import type { UnfinishedRuns } from '../workflows/store/runs';
 
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
 // only a window of its backlog: enough to keep its containers busy, and to make the pool add more.
@@ -12,8 +11,14 @@ const TOTAL_CALLS = 4096;
 const TOTAL_BYTES = 256 * MB;
 const SMALL_BYTES = 64 * KB;
 
+export interface UnfinishedRuns {
+  fn_id: string;
+  runs: number;
+  bytes: number;
+}
+
 /** What this agent knows of one function's queue. */
-export interface FunctionQueue extends Backlog {
+export interface FunctionQueue extends Omit<Backlog, 'due_at'> {
   /** What has been admitted and is not committed yet, so that no poll has seen it. */
   arriving: { calls: number; bytes: number };
   /** Calls that this agent has claimed and not settled. */
@@ -22,7 +27,6 @@ export interface FunctionQueue extends Backlog {
   running: number;
   /** Calls settled lately; it halves at each look. */
   recentlySettled: number;
-  claiming: boolean;
   /** Set while this agent cannot start the function, and leaves its calls for one that can. */
   blocked?: { reason: string; retryAt: number };
 }
@@ -47,15 +51,15 @@ export class Backlogs {
   of(fn_id: string): FunctionQueue {
     let queue = this.byFunction.get(fn_id);
     if (!queue) {
-      const empty = { calls: 0, bytes: 0, largest: 0, due_at: Infinity };
       queue = {
         fn_id,
-        ...empty,
+        calls: 0,
+        bytes: 0,
+        largest: 0,
         arriving: { calls: 0, bytes: 0 },
         held: 0,
         running: 0,
         recentlySettled: 0,
-        claiming: false,
       };
       this.byFunction.set(fn_id, queue);
     }
@@ -76,19 +80,17 @@ export class Backlogs {
     this.#heldBytes += sign * size;
   }
 
-  update(stored: Backlog[]): void {
-    const listed = new Set(stored.map(({ fn_id }) => fn_id));
+  /** Takes the store's counts. The `skipped` functions were not counted, and keep their own. */
+  update(stored: Backlog[], skipped = new Set<string>()): void {
+    const listed = new Set([...skipped, ...stored.map(({ fn_id }) => fn_id)]);
     for (const queue of this.byFunction.values()) {
       if (listed.has(queue.fn_id)) continue;
       queue.calls = queue.bytes = 0;
-      const isInUse = queue.held + queue.arriving.calls > 0 || queue.claiming;
-      if (!isInUse && queue.due_at === Infinity) this.byFunction.delete(queue.fn_id);
+      if (queue.held + queue.arriving.calls === 0) this.byFunction.delete(queue.fn_id);
     }
-    for (const backlog of stored) {
-      const queue = this.of(backlog.fn_id);
-      Object.assign(queue, backlog, { due_at: Math.min(queue.due_at, backlog.due_at) });
-    }
-    this.bytes = stored.reduce((sum, { bytes }) => sum + bytes, 0);
+    for (const { fn_id, calls, bytes, largest } of stored)
+      Object.assign(this.of(fn_id), { calls, bytes, largest });
+    this.bytes = [...this.byFunction.values()].reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   /** Adds to a workflow's runs and their size. Either number may be negative. */
@@ -100,10 +102,13 @@ export class Backlogs {
     this.#allRunBytes += change;
   }
 
-  updateRuns(stored: UnfinishedRuns[]): void {
-    this.runs.clear();
-    this.#runBytes.clear();
-    this.#allRunBytes = 0;
+  updateRuns(stored: UnfinishedRuns[], skipped = new Set<string>()): void {
+    for (const [fnId, bytes] of this.#runBytes) {
+      if (skipped.has(fnId)) continue;
+      this.runs.delete(fnId);
+      this.#runBytes.delete(fnId);
+      this.#allRunBytes -= bytes;
+    }
     for (const runs of stored) this.countRuns(runs);
   }
 

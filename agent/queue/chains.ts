@@ -64,11 +64,12 @@ export class Chains {
       body,
       depth: input.depth + 1,
     };
-    const isOfWorkflow = record.workflow || record.run || current?.spec.workflow;
+    const isOfWorkflow = record.workflow || record.run || current?.spec.kind === 'workflow';
     const isFullCycle = this.#roomFor(next) === 0 && this.#leadsTo(next, record.fn_id);
+    const now = record.completed_at ?? record.created_at;
     return {
       record: {
-        ...newRecord(newId(), { fn: next, revision }, 'chain', true),
+        ...newRecord(newId(now), { fn: next, revision }, 'chain', true, now),
         parent_id: record.id,
         trace_id: record.trace_id,
       },

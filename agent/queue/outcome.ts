@@ -10,15 +10,15 @@ export function retryDelay(retries: number, random: number): number {
   return Math.round(Math.min(LONGEST_BACKOFF_MS, 1000 * 2 ** retries) * (0.5 + random / 2));
 }
 
-/** Puts a call back in the queue, to fall due after `delayMs`. */
+/** Puts a call back in the queue, to fall due at `retryAt`. */
 export function requeue(
   record: CallRecord,
-  delayMs: number,
+  retryAt: number,
   changes: Partial<CallRecord> = {},
 ): Progress {
   return {
     record: { ...record, ...changes, status: 'pending', completed_at: undefined },
-    retryAt: Date.now() + delayMs,
+    retryAt,
   };
 }
 
@@ -28,18 +28,20 @@ export function retryOf(
   error: HotfnError | undefined,
   retries: number,
 ): Progress | undefined {
-  const { status, retry_count, interruptions = 0 } = record;
+  const { status, retry_count, interruptions = 0, completed_at: now = 0 } = record;
   if (status === 'success' || error?.code === 'invalid') return undefined;
   // What the platform did, or failed to do, does not use up the function's retries.
   if (error?.code === 'cancelled') {
-    return requeue(record, 0, { error: undefined, error_code: undefined });
+    return requeue(record, now, { error: undefined, error_code: undefined });
   }
-  if (error?.transient && !error.details.replyLost) return requeue(record, POSTPONE_MS);
+  if (error?.transient && !error.details.replyLost) return requeue(record, now + POSTPONE_MS);
   if (error?.details.interrupted && interruptions < MAX_INTERRUPTIONS) {
-    return requeue(record, POSTPONE_MS, { interruptions: interruptions + 1 });
+    return requeue(record, now + POSTPONE_MS, { interruptions: interruptions + 1 });
   }
   // Alone in a container, only the call that causes a crash is failed by it.
-  if (error?.details.shared && !record.isolated) return requeue(record, 0, { isolated: true });
+  if (error?.details.shared && !record.isolated) return requeue(record, now, { isolated: true });
   if (retry_count >= retries) return undefined;
-  return requeue(record, retryDelay(retry_count, Math.random()), { retry_count: retry_count + 1 });
+  return requeue(record, now + retryDelay(retry_count, Math.random()), {
+    retry_count: retry_count + 1,
+  });
 }

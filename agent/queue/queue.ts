@@ -23,6 +23,8 @@ import type { Backlogs } from './backlogs';
 import { GroupCommit } from '../database/group-commit';
 import { hashSender } from './senders';
 import type { QueueWorker } from './worker';
+import type { Delivery } from './delivery';
+import type { Clock } from '../system/clock';
 
 export interface Submission {
   id: string;
@@ -48,26 +50,24 @@ export interface Submission {
   authorization?: string;
 }
 
+interface Parts {
+  store: QueueStore;
+  backlogs: Backlogs;
+  worker: QueueWorker;
+  delivery: Delivery;
+  view: View;
+  clock: Clock;
+  tracer: Tracer | undefined;
+}
+
 /** The way into the durable queue. */
 export class Queue {
   readonly #commits: GroupCommit<NewCall>;
-  readonly #backlogs: Backlogs;
-  readonly #worker: QueueWorker;
-  readonly #view: View;
-  readonly #tracer: Tracer | undefined;
+  readonly #parts: Parts;
 
-  constructor(
-    store: QueueStore,
-    backlogs: Backlogs,
-    worker: QueueWorker,
-    view: View,
-    tracer?: Tracer,
-  ) {
-    this.#tracer = tracer;
-    this.#commits = new GroupCommit((calls) => store.enqueue(calls));
-    this.#backlogs = backlogs;
-    this.#worker = worker;
-    this.#view = view;
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#commits = new GroupCommit((calls) => parts.store.enqueue(calls));
   }
 
   /**
@@ -75,16 +75,27 @@ export class Queue {
    * the earlier call with its idempotency key. It is a conflict if someone else sent that call.
    */
   submit(submission: Submission): Promise<string> {
-    return this.#tracer ? this.#submitTraced(this.#tracer, submission) : this.#submit(submission);
+    const { tracer } = this.#parts;
+    return tracer ? this.#submitTraced(tracer, submission) : this.#submit(submission);
+  }
+
+  /** Says whether the call was still in the queue. */
+  async cancel(id: string): Promise<boolean> {
+    const { store, worker, delivery } = this.#parts;
+    const record = await store.cancel(id);
+    if (!record) return false;
+    worker.noteCancelled(id);
+    delivery.settled({ record });
+    return true;
   }
 
   /** The stored request names a span here, from which each attempt continues. */
   async #submitTraced(tracer: Tracer, submission: Submission): Promise<string> {
     const { id, target, trigger, request, parent, callerHeaders } = submission;
-    const app = this.#view.apps.get(target.fn.app_id)?.name ?? '';
+    const app = this.#parts.view.apps.get(target.fn.app_id)?.name ?? '';
     const from = tracedHeaders(callerHeaders, parent?.traceHeaders, request.headers);
     const span = tracer.start(`queue ${app}/${target.fn.name}`, 'producer', from);
-    span.describe(callAttributes(app, newRecord(id, target, trigger, true)));
+    span.describe(callAttributes(app, newRecord(id, target, trigger, true, 0)));
     const traced = { ...request, headers: withSpan(request.headers, span) };
     try {
       const accepted = await this.#submit({ ...submission, request: traced }, span);
@@ -97,6 +108,7 @@ export class Queue {
   }
 
   async #submit(submission: Submission, span?: Span): Promise<string> {
+    const { backlogs, worker } = this.#parts;
     const { target, request } = submission;
     formats[target.revision.spec.format].check?.(request);
     if (request.body.length > LIMITS.queuedBodyBytes) {
@@ -104,9 +116,9 @@ export class Queue {
       throw new HotfnError('too_large', `an asynchronous call may be at most ${limit}`);
     }
     const size = queuedSize(request);
-    const queue = this.#backlogs.of(target.fn.id);
+    const queue = backlogs.of(target.fn.id);
     const { arriving } = queue;
-    const refusal = this.#backlogs.refusal(target.fn.id, size);
+    const refusal = backlogs.refusal(target.fn.id, size);
     if (refusal) throw new HotfnError('queue_full', refusal);
     arriving.calls++;
     arriving.bytes += size;
@@ -126,15 +138,15 @@ export class Queue {
       throw new HotfnError('conflict', message);
     }
     if (call.duplicateOf) return call.duplicateOf;
-    this.#backlogs.count(queue, size, 1);
-    this.#worker.wake(queue, call.dueAt ?? 0);
+    backlogs.count(queue, size, 1);
+    worker.scheduler.wake(target.fn.id, call.dueAt ?? 0);
     return submission.id;
   }
 
   #hashSender({ target, authorization, parent, contract, request }: Submission): Promise<string> {
     const { app_id: appId } = target.fn;
     const isNested = parent !== undefined;
-    return hashSender(this.#view.keys, {
+    return hashSender(this.#parts.view.keys, {
       appId,
       authorization,
       isNested,
@@ -147,20 +159,24 @@ export class Queue {
   async newCall(submission: Submission): Promise<NewCall> {
     const { id, target, trigger, request, tag, contract, credentials, retries, tick } = submission;
     const { parent, delayMs, idempotencyKey } = submission;
-    let redact = this.#view.redactor(target.fn.app_id);
+    const now = this.#parts.clock.now();
+    let redact = this.#parts.view.redactor(target.fn.app_id);
     if (credentials?.length) redact = redactor([...redact.secrets, ...credentials]);
     const earlier = retries?.redactedBody;
     const redacted = (await redactBody(earlier ?? request.body, redact)) ?? earlier;
     const input = { ...request, tag, contract, depth: parent ? parent.depth + 1 : 0 };
     const isOfWorkflow =
-      trigger === 'workflow' || trigger === 'event' || target.revision.spec.workflow;
+      trigger === 'workflow' || trigger === 'event' || target.revision.spec.kind === 'workflow';
     return {
       record: {
-        ...newRecord(id, target, trigger, true),
+        ...newRecord(id, target, trigger, true, now),
         parent_id: (retries?.record ?? parent)?.id,
       },
-      input: redacted && isOfWorkflow ? await sealBody(this.#view, target.fn.app_id, input) : input,
-      dueAt: delayMs ? Date.now() + delayMs : undefined,
+      input:
+        redacted && isOfWorkflow
+          ? await sealBody(this.#parts.view, target.fn.app_id, input)
+          : input,
+      dueAt: delayMs ? now + delayMs : undefined,
       idempotencyKey,
       redacted_input: redacted && { body: redacted },
       retries: retries?.record,

@@ -74,7 +74,7 @@ export class Schedules {
       const fn = view.fn(trigger.fn_id);
       const target = { fn, revision: view.revisionOf(fn) };
       const tick = { trigger_id: trigger.id, time };
-      await this.#queue.submit({ id: newId(), target, trigger: 'cron', request, tick });
+      await this.#queue.submit({ id: newId(now), target, trigger: 'cron', request, tick });
     } catch (error) {
       if (now - time < LATEST_MS) return;
       this.#log.warn(`the tick of ${trigger.name} at ${stamp} was skipped: ${messageOf(error)}`);

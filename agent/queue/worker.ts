@@ -1,250 +1,218 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
-import { repeat } from '../system/repeat';
-import type { Effects } from '../workflows/store/call-control';
-import {
-  isFinished,
-  type NewCall,
-  type Progress,
-  type QueuedCall,
-  queuedSize,
-  type QueueStore,
-} from './store/queue';
-import type { RunRef } from '../workflows/store/run-rows';
+import { GroupCommit } from '../database/group-commit';
+import type { Lease, Work } from '../leases/lease';
+import { Recounts } from '../leases/recounts';
+import { GATHER_MS, Scheduler } from '../leases/scheduler';
+import { type Clock, repeat, sleep } from '../system/clock';
+import type { Delivered } from './attempts';
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
-import type { Delivered, Delivery } from './delivery';
-import { BUSY_BATCH, GroupCommit } from '../database/group-commit';
+import type { Delivery } from './delivery';
+import {
+  type Backlog,
+  type ClaimedCall,
+  type NewCall,
+  queuedSize,
+  type QueueStore,
+  type Report,
+} from './store/queue';
 
-const LEASE_MS = 8000;
-/** No call starts this near the end of its lease, since agents' clocks differ. */
-const LEASE_MARGIN_MS = 1000;
-const RENEW_MS = 2000;
 const POLL_MS = 1000;
 const TICK_MS = 100;
-/** A busy queue waits this long between claims, and between reports: their cost is mostly fixed. */
-const GATHER_MS = 15;
 /** How long a function that this agent cannot start is left alone before it is tried again. */
 const BLOCKED_MS = 1000;
 
-export interface WorkerOptions {
+export interface WorkerParts {
   store: QueueStore;
   backlogs: Backlogs;
   delivery: Delivery;
   chains: Chains;
   catalog: Catalog;
+  clock: Clock;
   log: Logger;
 }
 
+type LeasedCall = ClaimedCall & { id: string; fn_id: string };
+
 interface Held {
-  call: QueuedCall;
-  leaseEndsAt: number;
+  lease: Lease<LeasedCall>;
   /** Whether the store has been told that it runs, or of its end. */
-  reported: boolean;
+  isReported: boolean;
   /** Tells the function, while it runs, that the call has been cancelled. */
   onCancel?: () => void;
 }
 
-/** Claims due calls, has them delivered, keeps their leases alive, and stores how they ended. */
-export class QueueWorker {
-  /** Is told of a workflow's run that has been given something to do. */
-  onRunDue: (run: RunRef) => void = () => {};
-  readonly #options: WorkerOptions;
+/** The queue's calls as work for the scheduler: has them delivered, and stores how they ended. */
+export class QueueWorker implements Work<LeasedCall> {
+  readonly name = 'queued calls';
+  readonly pollMs = POLL_MS;
+  readonly scheduler: Scheduler<LeasedCall>;
+  readonly #parts: WorkerParts;
   readonly #held = new Map<string, Held>();
-  readonly #tasks = new Set<Promise<unknown>>();
-  readonly #stopped = new AbortController();
-  readonly #reports: GroupCommit<Progress>;
-  #stopping = false;
+  readonly #reports: GroupCommit<Report>;
+  readonly #recounts: Recounts<Backlog>;
 
-  constructor(options: WorkerOptions) {
-    this.#options = options;
+  constructor(parts: WorkerParts) {
+    const { store } = parts;
+    this.#parts = parts;
+    this.scheduler = new Scheduler(this, parts);
+    this.#recounts = new Recounts(
+      (fnIds) => store.backlogs(fnIds),
+      ({ calls }) => calls,
+    );
     // A call's later report replaces its earlier one.
-    const latest = (all: Progress[]): Progress[] => [
+    const latest = (all: Report[]): Report[] => [
       ...new Map(all.map((one) => [one.record.id, one])).values(),
     ];
-    this.#reports = new GroupCommit((reports) => options.store.report(latest(reports)), GATHER_MS);
+    this.#reports = new GroupCommit(
+      (reports) => store.report(latest(reports)),
+      () => sleep(parts.clock, GATHER_MS),
+    );
   }
 
-  get isIdle(): boolean {
-    return this.#tasks.size === 0;
+  async start(signal: AbortSignal): Promise<void> {
+    // The limits of the queue hold from the first request on.
+    await this.#count();
+    await this.scheduler.start();
+    void repeat('watch queued calls', TICK_MS, { ...this.#parts, signal }, () => this.#tick());
   }
 
-  async start(): Promise<void> {
-    const { store, backlogs, log } = this.#options;
-    const loopOptions = { signal: this.#stopped.signal, log };
-    // If this fails, as on a full disk, the leases still run out.
-    await store.releaseAll().catch(() => {});
-    backlogs.update(await store.backlogs());
-    void repeat('read the queue', POLL_MS, loopOptions, () => this.#poll());
-    void repeat('renew leases', RENEW_MS, loopOptions, () => this.#renew());
-    void repeat('run the queue', TICK_MS, loopOptions, () => this.#tick());
+  /** Takes note of calls that were stored together with something else. */
+  noteQueued(calls: NewCall[]): void {
+    const { backlogs } = this.#parts;
+    for (const { record, input } of calls)
+      backlogs.count(backlogs.of(record.fn_id), queuedSize(input), 1);
+    for (const fnId of new Set(calls.map(({ record }) => record.fn_id)))
+      this.scheduler.wake(fnId, 0);
   }
 
-  /** Looks for work for a function, which has a call due at `dueAt`. */
-  wake(queue: FunctionQueue, dueAt = Infinity): void {
-    const { backlogs, chains } = this.#options;
-    queue.due_at = Math.min(queue.due_at, dueAt);
-    const notBefore = Math.max(queue.due_at, queue.blocked?.retryAt ?? 0);
-    if (this.#stopping || queue.claiming || notBefore > Date.now()) return;
-    const room = backlogs.room(queue, chains.limit(queue.fn_id));
-    if (room > 0) this.#track(this.#claim(queue, room));
-  }
-
-  /** Acts on what this agent has committed outside the queue's own transactions. */
-  apply({ queued, cancelled, woken }: Effects): void {
-    for (const { id } of cancelled) this.#cancel(id);
-    this.#noteQueued(queued);
-    for (const run of woken) this.onRunDue(run);
-  }
-
-  /** Claims no more, gives back the calls that wait, and resolves when the rest have ended. */
-  async stop(): Promise<void> {
-    this.#stopping = true;
-    while (this.#tasks.size > 0) await Promise.all(this.#tasks);
-    this.#stopped.abort();
-  }
-
-  async #poll(): Promise<void> {
-    const { store, backlogs, catalog } = this.#options;
-    const stored = await store.backlogs();
-    backlogs.update(stored);
-    for (const { fn_id } of stored) {
-      // Another agent may have made a function that we have yet to hear of.
-      if (!catalog.view.fns.get(fn_id)) await catalog.refresh();
-      if (catalog.view.fns.get(fn_id)) continue;
-      // The calls of a deleted function are cancelled as they are delivered.
-      await store.hasten(fn_id);
-      this.wake(backlogs.of(fn_id), 0);
-    }
-  }
-
-  async #renew(): Promise<void> {
-    const held = [...this.#held];
-    const until = Date.now() + LEASE_MS;
-    const ids = held.map(([id]) => id);
-    const renewed = new Set(await this.#options.store.renew(ids, until));
-    for (const [id, one] of held) one.leaseEndsAt = renewed.has(id) ? until : 0;
-    const lost = ids.filter((id) => !renewed.has(id) && this.#held.get(id)?.onCancel);
-    if (lost.length > 0)
-      for (const id of await this.#options.store.cancelled(lost)) this.#cancel(id);
-  }
-
-  #cancel(id: string): void {
+  /** Stops a call that has been cancelled in the store, if this agent has it. */
+  noteCancelled(id: string): void {
     const held = this.#held.get(id);
-    if (!held) return;
-    held.leaseEndsAt = 0;
-    held.onCancel?.();
+    held?.lease.extend(0);
+    held?.onCancel?.();
   }
 
-  #noteQueued(calls: NewCall[]): void {
-    const { backlogs } = this.#options;
-    const queues = new Set<FunctionQueue>();
-    for (const { record, input } of calls) {
-      const queue = backlogs.of(record.fn_id);
-      backlogs.count(queue, queuedSize(input), 1);
-      queues.add(queue);
+  async findDue(): ReturnType<Work<LeasedCall>['findDue']> {
+    const { store, catalog } = this.#parts;
+    const due = await this.#count();
+    for (const one of due) {
+      if (await catalog.hasFn(one.fn_id)) continue;
+      // The calls of a deleted function are cancelled as they are delivered.
+      await store.hasten(one.fn_id);
+      one.due_at = 0;
     }
-    for (const queue of queues) this.wake(queue, 0);
+    return due;
+  }
+
+  room(fnId: string): number {
+    const { backlogs, chains, clock } = this.#parts;
+    const queue = backlogs.of(fnId);
+    return (queue.blocked?.retryAt ?? 0) > clock.now()
+      ? 0
+      : backlogs.room(queue, chains.limit(fnId));
+  }
+
+  async claim(fnId: string, count: number, now: number, leaseMs: number): Promise<LeasedCall[]> {
+    const { store, catalog } = this.#parts;
+    const calls = await store.claim(fnId, count, now, leaseMs);
+    // Another agent may have enqueued for a function, or a tag, that we have yet to hear of.
+    if (!catalog.view.fns.get(fnId) || calls.some(({ input }) => input.tag))
+      await catalog.refresh();
+    return calls.map((call) => ({ ...call, id: call.record.id, fn_id: fnId }));
+  }
+
+  async renew(calls: LeasedCall[], until: number): Promise<Set<string>> {
+    const { store } = this.#parts;
+    const renewed = new Set(await store.renew(calls, until));
+    const lost = calls.filter(({ id }) => !renewed.has(id) && this.#held.get(id)?.onCancel);
+    if (lost.length > 0)
+      for (const id of await store.cancelled(lost.map(({ id }) => id))) this.noteCancelled(id);
+    return renewed;
+  }
+
+  releaseAll(): Promise<void> {
+    return this.#parts.store.releaseAll();
+  }
+
+  async perform(lease: Lease<LeasedCall>): Promise<number | undefined> {
+    const { backlogs, delivery } = this.#parts;
+    const { item: call } = lease;
+    const queue = backlogs.of(call.fn_id);
+    const size = queuedSize(call.input);
+    const held: Held = { lease, isReported: false };
+    this.#held.set(call.id, held);
+    backlogs.hold(queue, size, 1);
+    const onCancel = (listener: () => void): (() => void) => {
+      held.onCancel = listener;
+      return () => (held.onCancel = undefined);
+    };
+    const delivered = await delivery.deliver(call, () => lease.isLost, onCancel);
+    held.isReported = true;
+    this.#noteBlockage(queue, delivered);
+    await this.#report(delivered, call);
+    this.#held.delete(call.id);
+    backlogs.hold(queue, size, -1);
+    if (!delivered.blockedBy) queue.recentlySettled++;
+    if (delivered.retryAt === undefined) backlogs.count(queue, size, -1);
+    if (delivered.next) this.noteQueued([delivered.next]);
+    delivery.settled(delivered);
+    return delivered.retryAt;
+  }
+
+  async #count(): ReturnType<QueueStore['dueTimes']> {
+    const { store, backlogs, clock } = this.#parts;
+    const due = await store.dueTimes();
+    backlogs.update(
+      ...(await this.#recounts.take(
+        due.map(({ fn_id }) => fn_id),
+        clock.now(),
+      )),
+    );
+    return due;
   }
 
   #tick(): void {
-    const { backlogs } = this.#options;
+    const { backlogs } = this.#parts;
     for (const queue of backlogs.byFunction.values()) {
       queue.running = 0;
       queue.recentlySettled /= 2;
     }
     for (const held of this.#held.values()) {
-      const { record } = held.call;
-      if (!record.started_at || record.completed_at || record.workflow) continue;
+      const { record, fence } = held.lease.item;
+      if (!record.started_at || record.completed_at) continue;
       backlogs.of(record.fn_id).running++;
       // Most calls end before anyone could look, and are spared this write.
-      if (!held.reported)
-        this.#reports.add({ record: { ...record, status: 'running' } }).catch(() => {});
-      held.reported = true;
+      if (!held.isReported)
+        this.#reports.add({ record: { ...record, status: 'running' }, fence }).catch(() => {});
+      held.isReported = true;
     }
-    for (const queue of backlogs.byFunction.values()) this.wake(queue);
-  }
-
-  async #claim(queue: FunctionQueue, count: number): Promise<void> {
-    const { store, catalog } = this.#options;
-    queue.claiming = true;
-    // A call that is enqueued meanwhile lowers this again. After a failure, the poll does.
-    queue.due_at = Infinity;
-    try {
-      const now = Date.now();
-      const calls = await store.claim(queue.fn_id, count, now, LEASE_MS);
-      if (calls.length === count) queue.due_at = 0;
-      // Another agent may have enqueued for a function, or a tag, that we have yet to hear of.
-      const isUnknown = !catalog.view.fns.get(queue.fn_id) || calls.some(({ input }) => input.tag);
-      if (isUnknown) await catalog.refresh();
-      for (const call of calls) {
-        // Our own lease may have run out while the database was unavailable.
-        if (this.#held.has(call.record.id)) continue;
-        this.#track(this.#deliver(queue, { call, leaseEndsAt: now + LEASE_MS, reported: false }));
-      }
-      if (calls.length >= BUSY_BATCH) await sleep(GATHER_MS);
-    } catch {
-      // The poll, which logs that the database is unavailable, brings these calls up again.
-    }
-    queue.claiming = false;
-    this.wake(queue);
-  }
-
-  async #deliver(queue: FunctionQueue, held: Held): Promise<void> {
-    const { backlogs, delivery } = this.#options;
-    const { call } = held;
-    const size = queuedSize(call.input);
-    this.#held.set(call.record.id, held);
-    backlogs.hold(queue, size, 1);
-    // Without its lease the call may be running on another agent.
-    const isAbandoned = (): boolean =>
-      this.#stopping || Date.now() > held.leaseEndsAt - LEASE_MARGIN_MS;
-    const onCancel = (listener: () => void): (() => void) => {
-      held.onCancel = listener;
-      return () => (held.onCancel = undefined);
-    };
-    const delivered = await delivery.deliver(call, isAbandoned, onCancel);
-    this.#noteBlockage(queue, delivered);
-    await this.#report(delivered);
-    this.#held.delete(call.record.id);
-    backlogs.hold(queue, size, -1);
-    if (!delivered.blockedBy) queue.recentlySettled++;
-
-    const { record, retryAt, next, start } = delivered;
-    if (retryAt === undefined) backlogs.count(queue, size, -1);
-    if (start) backlogs.countRuns({ fn_id: record.fn_id, runs: 1, bytes: size });
-    if (next) this.#noteQueued([next]);
-    if (start) this.onRunDue(record);
-    else if (record.run && isFinished(record)) this.onRunDue(record.run);
-    this.wake(queue, retryAt);
   }
 
   #noteBlockage(queue: FunctionQueue, { record, blockedBy: reason }: Delivered): void {
-    const { catalog, log } = this.#options;
+    const { catalog, clock, log } = this.#parts;
     if (record.started_at) queue.blocked = undefined;
     if (!reason) return;
     if (queue.blocked?.reason !== reason) {
       const fn = `${catalog.view.apps.get(record.app_id)?.name}/${record.fn_name}`;
       log.warn(`the queued calls of ${fn} wait for an agent that can run them: ${reason}`);
     }
-    queue.blocked = { reason, retryAt: Date.now() + BLOCKED_MS };
+    queue.blocked = { reason, retryAt: clock.now() + BLOCKED_MS };
   }
 
   /** Tries until it is stored. If the agent stops first, the call runs again. */
-  async #report(progress: Progress): Promise<void> {
+  async #report(delivered: Delivered, call: LeasedCall): Promise<void> {
     for (;;) {
+      const { fence } = call;
       try {
-        return await this.#reports.add(progress);
+        await this.#reports.add({ ...delivered, fence });
+        // If we claimed the call again meanwhile, that report was refused.
+        if (fence === call.fence) return;
       } catch {
-        if (this.#stopping) return;
-        await sleep(POLL_MS);
+        if (this.scheduler.isStopping) return;
+        await sleep(this.#parts.clock, POLL_MS);
       }
     }
-  }
-
-  #track(task: Promise<void>): void {
-    this.#tasks.add(task);
-    void task.then(() => this.#tasks.delete(task));
   }
 }

@@ -127,11 +127,11 @@ export class RetentionStore {
   #removeRecords(select: (db: Db) => Ids): Promise<void> {
     const parentId = sql.raw(INDEXED_FIELDS[this.#database.dialectName].parentId);
     // A run that is resumed also resumes the halted runs that it called, which would otherwise start over.
-    const isNotKept = sql<boolean>`not exists (select 1 from workflow_runs as run
-      where run.id = call_records.id and (run.kept_until > ${Date.now()} or run.status = 'halted' and exists (
+    const isNotKept = (db: Db) => sql<boolean>`not exists (select 1 from workflow_runs as run
+      where run.id = call_records.id and (run.kept_until > ${db.now()} or run.status = 'halted' and exists (
         select 1 from workflow_runs as caller where caller.id = ${parentId} and caller.status <> 'ended')))`;
     return this.#repeat((db) =>
-      db.deleteFrom('call_records').where('id', 'in', select(db).where(isNotKept).limit(STEP)),
+      db.deleteFrom('call_records').where('id', 'in', select(db).where(isNotKept(db)).limit(STEP)),
     );
   }
 

@@ -3,18 +3,27 @@ import type { LogLine, Target } from '../../common';
 import type { LogFilter, LogPage, LogStore } from './store/logs';
 import { WriteBehind } from '../database/write-behind';
 import { Syslog } from './syslog';
+import type { Clock } from '../system/clock';
 
 /** Takes functions' log lines to the store, the agent's own log and the app's syslog server. */
 export class FunctionLogs {
   /** The functions that have logged since retention last looked. */
   readonly written = new Set<string>();
-  onLine: ((target: Target, line: LogLine) => void) | undefined;
+  readonly #onLine: ((target: Target, line: LogLine) => void) | undefined;
+  readonly #clock: Clock;
   readonly #store: LogStore;
   readonly #log: Logger;
   readonly #pending: WriteBehind<LogLine>;
   readonly #syslog = new Syslog();
 
-  constructor(store: LogStore, log: Logger) {
+  constructor(
+    store: LogStore,
+    log: Logger,
+    clock: Clock,
+    onLine?: (target: Target, line: LogLine) => void,
+  ) {
+    this.#clock = clock;
+    this.#onLine = onLine;
     this.#store = store;
     this.#log = log;
     this.#pending = new WriteBehind('log lines', (lines) => store.append(lines), log);
@@ -30,7 +39,7 @@ export class FunctionLogs {
     const entry = {
       fn_id: fn.id,
       call_id: callId ?? null,
-      time: Date.now(),
+      time: this.#clock.now(),
       stream,
       // PostgreSQL's text cannot hold a NUL.
       line: line.replaceAll('\0', '\ufffd'),
@@ -38,7 +47,7 @@ export class FunctionLogs {
     this.written.add(fn.id);
     this.#pending.add(entry, line.length);
     this.#log.info(line, { fn: `${app.name}/${fn.name}`, call: callId, stream });
-    this.onLine?.(target, entry);
+    this.#onLine?.(target, entry);
     if (app.syslog_url) this.#syslog.send(app.syslog_url, target, entry);
   }
 

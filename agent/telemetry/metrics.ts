@@ -21,8 +21,7 @@ type Sample = [labels: Record<string, string | number>, value: number];
 export type Reading = [fnId: string, value: number, labels?: Record<string, string>];
 
 export class Metrics {
-  /** Is told of each finished call and attempt. */
-  onCall: (record: CallRecord) => void = () => {};
+  readonly #onCall: (record: CallRecord) => void;
   readonly #registry = new Registry();
   readonly #view: View;
   /** The functions that have series, by id. */
@@ -41,7 +40,8 @@ export class Metrics {
     registers: [this.#registry],
   });
 
-  constructor(view: View) {
+  constructor(view: View, onCall: (record: CallRecord) => void) {
+    this.#onCall = onCall;
     this.#view = view;
     this.#counter('hotfn_calls_total', 'Finished calls and attempts', ['status'], ({ calls }) =>
       byStatus(calls),
@@ -67,7 +67,7 @@ export class Metrics {
   }
 
   observe(record: CallRecord): void {
-    this.onCall(record);
+    this.#onCall(record);
     const { fn_id, revision, status, cold_start, started_at, duration_ms } = record;
     let seen = this.#seen.get(fn_id);
     if (!seen) {

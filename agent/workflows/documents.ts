@@ -1,10 +1,10 @@
-import { HotfnError, type Revision } from '../../common';
+import { HotfnError } from '../../common';
 import type { View } from '../catalog/view';
-import type { RunStore } from './store/runs';
+import type { RunStore, WorkflowRevision } from './store/runs';
 
 /** What a turn needs to know of a revision, short of interpreting it. */
 export interface Document {
-  revision: Revision;
+  revision: WorkflowRevision;
   json: string;
   /** Every name that it may call, and perhaps some data that only looks like a call. */
   calls: string[];
@@ -30,7 +30,8 @@ export class Documents {
     const cached = this.#cache.get(revisionId);
     if (cached) return cached;
     const revision =
-      this.#view.revisions.get(revisionId) ?? (await this.#store.revision(revisionId));
+      (this.#view.revisions.get(revisionId) as WorkflowRevision | undefined) ??
+      (await this.#store.revision(revisionId));
     if (!revision) throw new HotfnError('not_found', 'Run not found');
     const calls = new Set<string>();
     let mayEmit = false;

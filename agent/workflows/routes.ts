@@ -1,35 +1,91 @@
-import { bearerToken, found, LIMITS } from '../../common';
+import { z } from 'zod';
+import { bearerToken, type CallRecord, found, HotfnError, LIMITS } from '../../common';
 import { Bodies } from '../ingress/bodies';
 import { readEvents } from './events/read-events';
-import { endpoint } from '../api/endpoint';
+import { type Endpoint, endpoint } from '../api/endpoint';
 import { requireAdmin } from '../api/guard';
+import { pageSize } from '../api/paging';
+import type { View } from '../catalog/view';
+import type { Events } from './events/events';
+import { encodeSteps } from './outline';
+import { STEP_STATUSES } from './store/run-rows';
+import type { StepFilter } from './store/steps';
+import type { WorkflowStores } from './store/stores';
 
-/** Apart from management's, since more people have an app's token than the admin's. */
-let bodies: Bodies | undefined;
+export function workflowEndpoints(store: WorkflowStores, events: Events): Endpoint[] {
+  // Apart from management's, since more people have an app's token than the admin's.
+  const bodies = new Bodies(Infinity);
+  return [
+    endpoint({
+      method: 'get',
+      path: '/v2/calls/{call}/steps',
+      summary:
+        'Get the outline and the steps of a workflow’s run: a sample, or with any parameter a page',
+      query: z.object({
+        task: z
+          .string()
+          .regex(/^\/\P{Cc}*$/u, 'must be a JSON Pointer, such as /do/0/first')
+          .optional(),
+        status: z.enum(STEP_STATUSES).optional(),
+        cursor: z.coerce.number().int().min(0).max(1e9).optional(),
+        per_page: pageSize(100).optional(),
+      }),
+      async handle({ records, view, params, query }) {
+        const { task, status, cursor, per_page } = query;
+        const isPage = (task ?? status ?? cursor ?? per_page) !== undefined;
+        const filter = isPage ? { task, status, after: cursor, limit: per_page ?? 100 } : undefined;
+        return stepsOf(store, view, await records.get(params.call), filter);
+      },
+    }),
+    endpoint({
+      method: 'post',
+      path: '/v2/apps/{id}/events',
+      summary:
+        'Send CloudEvents to an app, by its id or name. It needs a token of that app, or the admin’s',
+      status: 202,
+      checksToken: true,
+      async handle({ catalog, view, params, req, res }) {
+        await catalog.catchUp();
+        const app = view.apps.get(params.id) ?? view.apps.find('', params.id);
+        const token = bearerToken(req.headers.authorization);
+        if (!app || !token || !view.admits(token, app.id)) requireAdmin(req, view.keys);
+        const { id } = found(app, 'App');
+        const body = await bodies.read(req, res, LIMITS.managementBodyBytes, id);
+        const sent = await readEvents({ headers: req.rawHeaders, body }, body.length);
+        const callIds = await events.publish(id, sent, req.rawHeaders);
+        return { events: sent.map((event, at) => ({ id: event.id, call_ids: callIds[at] })) };
+      },
+    }),
+  ];
+}
 
-export const eventEndpoints = [
-  endpoint({
-    method: 'post',
-    path: '/v2/apps/{id}/events',
-    summary:
-      'Send CloudEvents to an app, by its id or name. It needs a token of that app, or the admin’s',
-    status: 202,
-    checksToken: true,
-    async handle({ catalog, view, workflows, params, req, res }) {
-      await catalog.catchUp();
-      const app = view.apps.get(params.id) ?? view.apps.find('', params.id);
-      const token = bearerToken(req.headers.authorization);
-      if (!app || !token || !view.admits(token, app.id)) requireAdmin(req, view.keys);
-      const { id } = found(app, 'App');
-      const body = await (bodies ??= new Bodies(Infinity)).read(
-        req,
-        res,
-        LIMITS.managementBodyBytes,
-        id,
-      );
-      const events = await readEvents({ headers: req.rawHeaders, body }, body.length);
-      const callIds = await workflows.events.publish(id, events, req.rawHeaders);
-      return { events: events.map((event, at) => ({ id: event.id, call_ids: callIds[at] })) };
+/** The JSON of a run's steps: a page of them, or without a filter a sample. */
+async function stepsOf(
+  store: WorkflowStores,
+  view: View,
+  record: CallRecord,
+  filter?: StepFilter,
+): Promise<Buffer> {
+  const { id, fn_id, status } = record;
+  const revision = record.workflow
+    ? await store.runs.revisionOf(id)
+    : view.revisions.find(fn_id, String(record.revision));
+  if (revision?.spec.kind !== 'workflow' || record.http_step)
+    throw new HotfnError('not_found', 'the call is not a run of a workflow');
+  const found = await (filter
+    ? store.steps.list(id, { ...filter, limit: filter.limit + 1 })
+    : store.steps.sample(id));
+  const rows = found.slice(0, filter?.limit);
+  const next_cursor = rows.length < found.length ? String(rows.at(-1)?.seq) : undefined;
+  const json = JSON.stringify(revision.spec.workflow);
+  const size = rows.reduce((sum, { doc }) => sum + doc.length, json.length);
+  return encodeSteps(
+    {
+      json,
+      counts: await store.steps.counts(id),
+      rows,
+      fields: { call_id: id, status, next_cursor },
     },
-  }),
-];
+    size,
+  );
+}

@@ -3,6 +3,7 @@ import type { Caller } from '../calls/call';
 import { unsealBody } from '../calls/sealing';
 import type { View } from '../catalog/view';
 import type { RunStore } from './store/runs';
+import type { Clock } from '../system/clock';
 
 export interface RunResult {
   record: CallRecord;
@@ -15,9 +16,11 @@ export class Waiters {
   readonly #waiting = new Map<string, Set<(result?: RunResult) => void>>();
   readonly #store: RunStore;
   readonly #view: View;
+  readonly #clock: Clock;
   #isClosed = false;
 
-  constructor(store: RunStore, view: View) {
+  constructor(store: RunStore, view: View, clock: Clock) {
+    this.#clock = clock;
     this.#view = view;
     this.#store = store;
   }
@@ -28,12 +31,12 @@ export class Waiters {
       if (this.#isClosed) return resolve(undefined);
       const waiters = this.#waiting.get(runId) ?? new Set();
       const settle = (result?: RunResult): void => {
-        clearTimeout(timer);
+        cancelTimer();
         stopWatching?.();
         if (waiters.delete(settle) && waiters.size === 0) this.#waiting.delete(runId);
         resolve(result);
       };
-      const timer = setTimeout(settle, ms);
+      const cancelTimer = this.#clock.after(ms, settle);
       const stopWatching = onGone?.(() => settle());
       this.#waiting.set(runId, waiters.add(settle));
     });

@@ -65,18 +65,14 @@ async function serve(
     options.port === CONSOLE_PORT ? 0 : undefined,
   );
   const onListening = (address: string): void => {
-    // A signal that came while the agent was loading has not reached it.
-    if (signal.aborted) {
-      process.emit('SIGTERM');
-      return;
-    }
+    if (signal.aborted) return;
     env.HOTFN_API_URL = `http://${address}`;
     const api = new Api(env, signal);
     print(`The console is at ${page.url}`);
     const { app, verbose } = options;
     session = new Session(dir, app, { api, scratch, engine, inspectors, verbose, signal });
     loop = reloadOnChange(session, gate, projectPaths(dir), signal);
-    loop.catch(() => process.emit('SIGTERM'));
+    loop.catch(() => stopped.abort());
   };
   const flags: AgentFlags = {
     ...defaults,
@@ -91,6 +87,7 @@ async function serve(
   try {
     await runAgent(flags, {
       folderRoot: scratch.path,
+      signal,
       intercept: gate.intercept,
       onListening,
       onCall: printCall,
@@ -129,9 +126,8 @@ async function chooseEngine({ driver }: DevOptions): Promise<Engine | undefined>
 /** The agent drains on SIGINT and SIGTERM. A terminal or a pipe that closes must end it as tidily. */
 function stopOnSignals(): AbortController {
   const stopped = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => stopped.abort());
-  const stop = (): void => void (stopped.signal.aborted || process.emit('SIGTERM'));
-  process.on('SIGHUP', stop);
+  const stop = (): void => stopped.abort();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, stop);
   process.stdout.removeAllListeners('error').on('error', stop);
   return stopped;
 }

@@ -152,6 +152,7 @@ export function newRecord(
   { fn, revision }: { fn: Fn; revision: Pick<Revision, 'number'> },
   trigger: TriggerType,
   async: boolean,
+  now: number,
 ): CallRecord {
   return {
     id,
@@ -165,12 +166,16 @@ export function newRecord(
     cold_start: false,
     duration_ms: 0,
     retry_count: 0,
-    created_at: Date.now(),
+    created_at: now,
     started_at: undefined,
     completed_at: undefined,
     status_code: undefined,
     trace_id: undefined,
   };
+}
+
+export function isFinished({ status }: CallRecord): boolean {
+  return status !== 'pending' && status !== 'running';
 }
 
 export function billedTime(durationMs: number): number {

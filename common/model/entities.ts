@@ -1,26 +1,10 @@
-import type { Definition } from '../faaslang/definition';
 import type { Redactor } from '../util/redact';
 import type { Exposure, RequestPolicy } from './access';
+import type { Spec } from './spec';
 import type { Canary, Share } from './traffic';
 
 // These are stored as JSON. A field may be added if it is optional; none may change its meaning.
 
-export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port'] as const;
-export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch'] as const;
-export const SOURCE_RUNTIMES = [
-  'python3.11',
-  'python3.12',
-  'python3.13',
-  'nodejs20',
-  'nodejs22',
-  'nodejs24',
-  'go1.24',
-  'wasm',
-] as const;
-
-export type FormatName = (typeof FORMATS)[number];
-export type Integration = (typeof INTEGRATIONS)[number];
-export type SourceRuntime = (typeof SOURCE_RUNTIMES)[number];
 export type Config = Record<string, string>;
 export type Annotations = Record<string, unknown>;
 
@@ -89,40 +73,6 @@ export interface Fn extends Entity, FnSettings {
   declared?: Declared;
 }
 
-/** What a function runs. */
-export interface Spec {
-  /** Absent for a function made from source code, and for a workflow. */
-  image?: string;
-  /** A workflow's document. The other keys then describe the container that makes its HTTP calls. */
-  workflow?: Record<string, unknown>;
-  /** For a workflow: a `listen` also takes events that were sent earlier in its run. */
-  keep_events?: boolean;
-  source?: { runtime: SourceRuntime; code_hash: string };
-  format: FormatName;
-  integration: Integration;
-  handler?: string;
-  definitions?: Definition[];
-  memory: number;
-  /** In thousandths of a core, as `100m`. */
-  cpus?: string;
-  tmpfs_size: number;
-  timeout: number;
-  idle_timeout: number;
-  init_timeout: number;
-  /** The most calls in one container at once; 1 when absent. */
-  concurrency?: number;
-  /** Where a server of the format `port` listens. */
-  port?: number;
-  /** As Docker takes it; 1000:1000 when absent. */
-  user?: string;
-  /** Folders besides /tmp that can be written. */
-  writable?: string[];
-  /** `none`, `isolated`, or a Docker network's name. The app's or the agent's when absent. */
-  network?: string;
-  path?: string;
-  secrets?: string[];
-}
-
 /** The image that a name meant at one moment. */
 export interface ImagePin {
   id: string;
@@ -186,29 +136,6 @@ export const DEFAULT_SETTINGS: FnSettings = {
   retries: 0,
   type: 'sync',
 };
-
-export const DEFAULT_SPEC: Spec = {
-  format: 'http-stream',
-  integration: 'http',
-  memory: 128,
-  tmpfs_size: 64,
-  timeout: 30,
-  idle_timeout: 30,
-  init_timeout: 5,
-};
-
-/** Whether a function is a web app: it sees requests as a server at the root of a site would. */
-export function isWebApp({ format, integration }: Partial<Spec>): boolean {
-  return format === 'port' || integration === 'fetch';
-}
-
-/** The defaults for a function of this format and integration. */
-export function defaultSpec(kind: Partial<Spec>): Spec {
-  if (kind.workflow) return { ...DEFAULT_SPEC, concurrency: 64 };
-  if (!isWebApp(kind)) return DEFAULT_SPEC;
-  const port = kind.format === 'port' && { port: 8080 };
-  return { ...DEFAULT_SPEC, init_timeout: 60, concurrency: 64, ...port };
-}
 
 /** Everything that a call needs to know of the function it goes to. Never modified. */
 export interface Target {

@@ -11,8 +11,7 @@ let prefix = '';
  * in the order of their making. Paging and retention rely on that. The `uuid` package draws new
  * entropy every few ids, which showed in a hot call.
  */
-export function newId(): string {
-  const now = Date.now();
+export function newId(now = Date.now()): string {
   if (now > time || ++count > LAST_COUNT) {
     time = Math.max(now, time + 1);
     count = 0;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { isValidHeader, toHeaderValue } from '../../fdk/src/wire';
-import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from '../model/entities';
+import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from '../model/spec';
 import { definitionSchema } from '../faaslang/definition-schema';
 import { formatSize, LIMITS } from '../model/limits';
 import { pathProblem } from '../model/trigger-paths';

@@ -32,7 +32,9 @@ const WORK = {
     await store.queue.enqueue(Array.from({ length: 32 }, () => ({ record: record(), input })));
     const claimed = await store.queue.claim(fn.id, 32, Date.now() + 1000, 8000);
     const output = { status: 200, headers: [], body };
-    await store.queue.report(claimed.map((call) => ({ record: finished(call.record), output })));
+    await store.queue.report(
+      claimed.map((call) => ({ record: finished(call.record), fence: call.fence, output })),
+    );
     return claimed.length;
   },
 };

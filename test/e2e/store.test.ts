@@ -36,12 +36,32 @@ const queued = (fn_id: string, fields = {}, body = Buffer.from([0, 255])) => ({
 const done = ({ record }, more = {}) => ({ record: { ...record, status: 'success' }, ...more });
 const idsOf = (calls) => calls.map((call) => (call.record ?? call).id);
 
+/** A queue that remembers the fence of its last claim on each call, and brings it with each write. */
+function keepingFences(queue) {
+  const fences = new Map<string, number>();
+  return {
+    enqueue: (calls) => queue.enqueue(calls),
+    releaseAll: () => queue.releaseAll(),
+    backlogs: async () => queue.backlogs((await queue.dueTimes()).map(({ fn_id }) => fn_id)),
+    renew: (ids, until) =>
+      queue.renew(
+        ids.map((id) => ({ id, fence: fences.get(id) ?? 1 })),
+        until,
+      ),
+    report: (all) => queue.report(all.map((one) => ({ ...one, fence: fences.get(one.record.id) }))),
+    claim: async (...args) =>
+      (await queue.claim(...args)).map(
+        ({ fence, ...call }) => (fences.set(call.record.id, fence), call),
+      ),
+  };
+}
+
 describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
   let [url, a, b] = ['', undefined, undefined];
   const open = async (agentId: string) => {
     const store = await openStore(url, agentId);
     atEnd(() => store.close());
-    return store;
+    return { ...store, queue: keepingFences(store.queue), fencedQueue: store.queue };
   };
 
   beforeAll(async () => {
@@ -50,6 +70,24 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     // Agents that share a server may all find it empty at once.
     if (kind === 'PostgreSQL') [a, b] = await Promise.all([open('a'), open('b')]);
     else [a, b] = [await open('a'), await open('b')];
+  });
+
+  test('a write with the fence of an earlier claim is refused, though the same agent made both', async () => {
+    const call = queued(newId());
+    const { id, fn_id } = call.record;
+    const queue = a.fencedQueue;
+    await queue.enqueue([call]);
+    const [[first], [second]] = [
+      await queue.claim(fn_id, 1, 1000, 10),
+      await queue.claim(fn_id, 1, 2000, 10),
+    ];
+    expect([first.fence, second.fence]).toEqual([1, 2]);
+    expect(await queue.renew([{ id, fence: 1 }], 9000)).toEqual([]);
+    await queue.report([done(call, { fence: 1 })]);
+    expect((await a.records.get(id)).status).toBe('pending');
+    expect(await queue.renew([{ id, fence: 2 }], 9000)).toEqual([id]);
+    await queue.report([done(call, { fence: 2 })]);
+    expect((await a.records.get(id)).status).toBe('success');
   });
 
   test('of two agents that take a run’s turn one is heard, and retention spares a run that has just ended', async () => {
@@ -481,7 +519,7 @@ test('a busy queue’s statements, which seldom repeat, are freed', async () => 
       const record = () => ({ id: 'c' + id++, fn_id: 'f', async: true, status: 'pending', created_at: 0 });
       await store.queue.enqueue(Array.from({ length: 1 + (sizes.length % 80) }, () => ({ record: record(), input })));
       const claimed = await store.queue.claim('f', 80, 1, 8000);
-      await store.queue.report(claimed.map(({ record }) => ({ record: { ...record, status: 'success' }, output: input })));
+      await store.queue.report(claimed.map(({ record, fence }) => ({ record: { ...record, status: 'success' }, fence, output: input })));
     }
     console.log(sizes.at(-1) - sizes[199]);
     await store.close();

@@ -11,7 +11,7 @@ export function memoryCatalog() {
   const listeners = [];
 
   function change<Result>(rule: (draft: Draft) => Result) {
-    const draft = new Draft(view, { memory: 1024, timeout: 300, idle_timeout: 3600 });
+    const draft = new Draft(view, { memory: 1024, timeout: 300, idle_timeout: 3600 }, Date.now());
     const result = rule(draft);
     view.apply(draft.changes);
     for (const listener of listeners) listener();
@@ -24,5 +24,6 @@ export function memoryCatalog() {
       deployFn(draft, view.app(app.id), name, deploySchema.parse({ image: 'i', ...fields }), pin),
     );
   const onChange = (listener) => listeners.push(listener);
-  return { view, app, change, deploy, onChange, refresh: async () => {} };
+  const hasFn = async (id: string) => view.fns.get(id) !== undefined;
+  return { view, app, change, deploy, onChange, hasFn, refresh: async () => {} };
 }

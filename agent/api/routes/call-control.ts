@@ -1,9 +1,6 @@
-import { z } from 'zod';
-import { type CallRecord, found, HotfnError, newId } from '../../../common';
+import { type CallRecord, found, HotfnError, isFinished, newId } from '../../../common';
 import { unsealBody } from '../../calls/sealing';
-import { STEP_STATUSES } from '../../workflows/workflows';
 import { type AgentParts, endpoint } from '../endpoint';
-import { pageSize } from '../paging';
 
 const RETRY_SUMMARY =
   'Run a failed asynchronous call again as a new call, or resume a workflow’s run';
@@ -14,7 +11,7 @@ async function outermostRun(records: AgentParts['records'], runId: string): Prom
 }
 
 async function retry(
-  { view, records, queue, workflows }: AgentParts,
+  { view, records, queue, kinds, clock }: AgentParts,
   record: CallRecord,
 ): Promise<{ call_id: string }> {
   const refusal = new HotfnError(
@@ -29,14 +26,12 @@ async function retry(
     throw new HotfnError('conflict', message);
   }
   const fn = view.fn(record.fn_id);
-  if (await workflows.resume(record)) return { call_id: record.id };
-  // Another request may just have resumed it.
-  if (record.workflow && (await records.get(record.id)).retry_count !== record.retry_count)
-    throw refusal;
+  for (const kind of Object.values(kinds))
+    if (await kind.resume?.(record)) return { call_id: record.id };
   const { input, redacted_input } = (await records.payloads([record])).get(record.id) ?? {};
   if (!input) throw refusal;
   const { tag, contract } = input;
-  const id = newId();
+  const id = newId(clock.now());
   await queue.submit({
     id,
     target: { fn, revision: view.revisionOf(fn, tag) },
@@ -49,37 +44,26 @@ async function retry(
   return { call_id: id };
 }
 
+async function cancel(
+  { queue, kinds }: AgentParts,
+  record: CallRecord,
+): Promise<{ call_id: string }> {
+  if (record.async && !isFinished(record)) {
+    // The queue first, so that a call which is just leaving it for its kind is found in one or the other.
+    if (await queue.cancel(record.id)) return { call_id: record.id };
+    for (const kind of Object.values(kinds))
+      if (await kind.cancel?.(record)) return { call_id: record.id };
+  }
+  throw new HotfnError('conflict', 'only an asynchronous call that has not ended can be cancelled');
+}
+
 export const callControlEndpoints = [
-  endpoint({
-    method: 'get',
-    path: '/v2/calls/{call}/steps',
-    summary:
-      'Get the outline and the steps of a workflow’s run: a sample, or with any parameter a page',
-    query: z.object({
-      task: z
-        .string()
-        .regex(/^\/\P{Cc}*$/u, 'must be a JSON Pointer, such as /do/0/first')
-        .optional(),
-      status: z.enum(STEP_STATUSES).optional(),
-      cursor: z.coerce.number().int().min(0).max(1e9).optional(),
-      per_page: pageSize(100).optional(),
-    }),
-    async handle({ records, workflows, params, query }) {
-      const { task, status, cursor, per_page } = query;
-      const isPage = (task ?? status ?? cursor ?? per_page) !== undefined;
-      const filter = isPage ? { task, status, after: cursor, limit: per_page ?? 100 } : undefined;
-      return workflows.steps(await records.get(params.call), filter);
-    },
-  }),
   endpoint({
     method: 'post',
     path: '/v2/calls/{call}/cancel',
     summary: 'Cancel an asynchronous call, or a workflow’s run and its calls',
     status: 202,
-    async handle({ records, workflows, params }) {
-      await workflows.cancel(await records.get(params.call));
-      return { call_id: params.call };
-    },
+    handle: async (context) => cancel(context, await context.records.get(context.params.call)),
   }),
   endpoint({
     method: 'post',

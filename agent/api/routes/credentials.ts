@@ -40,9 +40,12 @@ export const credentialEndpoints = [
     method: 'delete',
     path: '/v2/apps/{id}/secrets/{name}',
     summary: 'Delete a secret that no function uses, and no unfinished run',
-    async handle({ catalog, view, workflows, params }) {
+    async handle({ catalog, view, kinds, params }) {
       // A run that begins after this is on a revision that calls can reach, which the rule looks at.
-      const runs = await workflows.unfinishedRevisions(params.id);
+      const inUse = Object.values(kinds).map(
+        async (kind) => kind.revisionsInUse?.(params.id) ?? [],
+      );
+      const runs = (await Promise.all(inUse)).flat();
       return catalog.change((draft) => deleteSecret(draft, view.app(params.id), params.name, runs));
     },
   }),

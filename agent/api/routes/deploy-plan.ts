@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { found, omit, type Trigger } from '../../../common';
+import { fieldsOfSpec, found, omit, type Trigger } from '../../../common';
 import { appFields, deploySchema } from '../../../common/schemas';
 import { idGenerator } from '../../catalog/draft';
 import { deployApp, type Deployed, deployFn } from '../../catalog/rules/deploy';
 import { endpoint } from '../endpoint';
+import { checkFields } from '../kinds';
 
 // What a deploy would change, found by running its own rule and committing nothing.
 
@@ -39,7 +40,7 @@ function fieldsOf({ fn, revision, triggers }: Deployed): object {
     // Without keys that are present and undefined, as the database would give it back.
     JSON.parse(JSON.stringify(omit(trigger, [...BOOKKEEPING, 'app_id', 'fn_id', 'name'])));
   const byName = Object.fromEntries(triggers.map((one) => [one.name, own(one)]));
-  return { ...fn, ...revision.spec, triggers: byName };
+  return { ...fn, ...fieldsOfSpec(revision.spec), triggers: byName };
 }
 
 export const deployPlanEndpoints = [
@@ -62,12 +63,14 @@ export const deployPlanEndpoints = [
     path: '/v2/deploy/apps/{app}/fns/{fn}/plan',
     summary: 'List what deploying this func.yml would change besides the image, and change nothing',
     body: deploySchema.omit({ image: true }),
-    async handle({ catalog, view, workflows, params, body }) {
-      await workflows.check(body);
+    async handle({ catalog, view, kinds, params, body }) {
+      await checkFields(kinds, body);
       const app = view.appNamed(params.app);
       const fn = found(view.fns.find(app.id, params.fn), 'Fn');
       const revision = view.revisionOf(fn);
-      const image = revision.spec.image ?? (revision.spec.workflow ? 'to-be-built' : '');
+      const { spec } = revision;
+      const image =
+        spec.kind === 'image' ? spec.image : spec.kind === 'source' ? '' : 'to-be-built';
       const fields = body.workflow ? body : { ...body, image };
       const pin = body.workflow ? undefined : (revision.pin ?? { id: image });
       const after = catalog.dryRun(

@@ -12,6 +12,7 @@ import { deployApp, deployFn } from '../../catalog/rules/deploy';
 import { endpoint } from '../endpoint';
 import { refuseLockout } from '../guard';
 import { presentApp, presentFn, presentTrigger } from '../present';
+import { checkFields } from '../kinds';
 
 export const deployEndpoints = [
   endpoint({
@@ -36,7 +37,7 @@ export const deployEndpoints = [
       for (const { host } of body.triggers) refuseLockout(context, host);
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
-      await context.workflows.check(body);
+      await checkFields(context.kinds, body);
       const { image } = body;
       const pin = image
         ? ((await driver.findImage(image)) ?? (await driver.pullImage(image)))

@@ -9,6 +9,7 @@ import { endpoint } from '../endpoint';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentFn } from '../present';
+import { checkFields } from '../kinds';
 
 /** How long an update waits for a registry. The pull then goes on, and the first start joins it. */
 const REFRESH_MS = 10_000;
@@ -48,7 +49,7 @@ export const fnEndpoints = [
     body: fnFields.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
     async handle(context) {
       const { catalog, view, driver, body } = context;
-      await context.workflows.check(body);
+      await checkFields(context.kinds, body);
       const pin = body.image ? await pinFor(driver, body.image) : undefined;
       const { fn } = await catalog.change((draft) =>
         saveFn(draft, ...declareConfig(newFn(draft, view.app(body.app_id), body.name), body), {
@@ -73,7 +74,7 @@ export const fnEndpoints = [
     async handle(context) {
       const { catalog, view, driver, params, body } = context;
       const before = view.revisionOf(view.fn(params.id));
-      await context.workflows.check({ secrets: before.spec.secrets, ...body });
+      await checkFields(context.kinds, { secrets: before.spec.secrets, ...body });
       const pin = body.image ? await pinFor(driver, body.image, before.pin) : undefined;
       const fresh = body.image || body.workflow ? { pin } : {};
       const { fn } = await catalog.change((draft) => {

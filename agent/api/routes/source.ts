@@ -2,6 +2,7 @@ import { z } from 'zod';
 import {
   type Fn,
   formatSize,
+  fieldsOfSpec,
   found,
   HotfnError,
   KB,
@@ -64,7 +65,7 @@ async function describe(
   maxCodeBytes?: number,
 ): Promise<Described> {
   const { id, name, description, config, generation, created_at, updated_at } = fn;
-  const { source, handler, memory, timeout } = view.revisionOf(fn).spec;
+  const { source, handler, memory, timeout } = fieldsOfSpec(view.revisionOf(fn).spec);
   return {
     id,
     name,
@@ -105,7 +106,7 @@ export const sourceEndpoints = [
       const { view, query } = context;
       const all = view.fns
         .within(view.apps.find('', SOURCE_APP)?.id ?? '')
-        .filter((fn) => view.revisionOf(fn).spec.source)
+        .filter((fn) => view.revisionOf(fn).spec.kind === 'source')
         .sort((a, b) => (a.id < b.id ? 1 : -1));
       const page = all.slice(query.offset, query.offset + query.limit);
       const functions = await Promise.all(
@@ -131,7 +132,7 @@ export const sourceEndpoints = [
       const before = view.sourceFn(params.id);
       if (body.code)
         await check(
-          found(view.revisionOf(before).spec.source, 'function').runtime,
+          found(fieldsOfSpec(view.revisionOf(before).spec).source, 'function').runtime,
           body.code.bytes,
         );
       const { fn } = await catalog.change((draft) =>

@@ -32,7 +32,7 @@ export const statusEndpoints = [
         containers.set(workload.owner, (containers.get(workload.owner) ?? 0) + live);
       }
       const blocked = new Map(backlogs.blocked.map(({ fnId, reason }) => [fnId, reason]));
-      const ticks = schedules.nextTicks(Date.now());
+      const ticks = schedules.nextTicks(context.clock.now());
       // The view is read before any wait, during which a function could be deleted.
       const current = fns.map((fn) => ({
         id: fn.id,

@@ -28,6 +28,11 @@ export class RecordStore {
     this.#database = database;
   }
 
+  /** Whether other agents write records too. */
+  get isShared(): boolean {
+    return this.#database.shared;
+  }
+
   /** Safe to repeat after a failure. */
   add(calls: StoredCall[]): Promise<void> {
     if (
@@ -160,6 +165,18 @@ export async function eraseInputs(db: Db, ids: string[]): Promise<void> {
       .where('part', '<>', 'output')
       .execute();
   }
+}
+
+/** In the order of their ids. */
+export async function loadRecords(db: Db, ids: string[]): Promise<CallRecord[]> {
+  if (ids.length === 0) return [];
+  const rows = await db
+    .selectFrom('call_records')
+    .select('doc')
+    .where('id', 'in', ids)
+    .orderBy('id')
+    .execute();
+  return rows.map(({ doc }) => JSON.parse(doc) as CallRecord);
 }
 
 export async function loadPayloads(

@@ -7,7 +7,8 @@ import {
   type ImagePin,
   LIMITS,
   type Revision,
-  type Spec,
+  readSpec,
+  type SpecFields,
 } from '../../../common';
 import type { FnFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
@@ -17,7 +18,7 @@ import { endSplit } from './traffic';
 
 /** What a function runs. Without a pin, its image is looked up at its first start. */
 export interface Runs {
-  spec: Spec;
+  spec: SpecFields;
   pin?: ImagePin;
 }
 
@@ -40,7 +41,7 @@ export function newFn(draft: Draft, app: App, name: string): Fn {
  * all calls.
  */
 export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Saved {
-  const spec = mergeSpec(runs.spec, fields);
+  const spec = readSpec(mergeSpec(runs.spec, fields));
   const current = draft.view.revisions.get(fn.revision_id);
   const isSame =
     current && isDeepStrictEqual(current.spec, spec) && current.pin?.id === runs.pin?.id;
@@ -56,7 +57,7 @@ export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Save
   return { fn: saved, revision };
 }
 
-function addRevision(draft: Draft, fn: Fn, runs: Runs): Revision {
+function addRevision(draft: Draft, fn: Fn, runs: Pick<Revision, 'spec' | 'pin'>): Revision {
   const older = draft.view.revisions.within(fn.id).sort((a, b) => b.number - a.number);
   const number = (older[0]?.number ?? 0) + 1;
   const revision = draft.put('revision', {
@@ -76,11 +77,14 @@ function addRevision(draft: Draft, fn: Fn, runs: Runs): Revision {
   return revision;
 }
 
+const codeOf = ({ spec }: Revision): string | false =>
+  spec.kind === 'source' && spec.source.code_hash;
+
 function removeRevisions(draft: Draft, stale: Revision[], kept: Revision[]): void {
   for (const revision of stale) {
     draft.remove('revision', revision);
-    const hash = revision.spec.source?.code_hash;
-    if (hash && !kept.some(({ spec }) => spec.source?.code_hash === hash)) {
+    const hash = codeOf(revision);
+    if (hash && !kept.some((other) => codeOf(other) === hash)) {
       draft.dropCode.push({ fn_id: revision.fn_id, hash });
     }
   }

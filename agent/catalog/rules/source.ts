@@ -1,5 +1,12 @@
 import type { z } from 'zod';
-import { DEFAULT_SPEC, type Fn, HotfnError, SOURCE_APP, type Spec } from '../../../common';
+import {
+  DEFAULT_SPEC,
+  fieldsOfSpec,
+  type Fn,
+  HotfnError,
+  SOURCE_APP,
+  type SpecFields,
+} from '../../../common';
 import type { sourceFnSchema } from '../../../common/schemas';
 import type { Draft } from '../draft';
 
@@ -18,7 +25,7 @@ export function createSourceFn(draft: Draft, fields: SourceFields): Saved {
 }
 
 export function updateSourceFn(draft: Draft, fn: Fn, fields: Partial<SourceFields>): Saved {
-  const { spec } = draft.view.revisionOf(fn);
+  const spec = fieldsOfSpec(draft.view.revisionOf(fn).spec);
   if (
     (fields.name ?? fn.name) !== fn.name ||
     (fields.runtime && fields.runtime !== spec.source?.runtime)
@@ -28,7 +35,7 @@ export function updateSourceFn(draft: Draft, fn: Fn, fields: Partial<SourceField
   return save(draft, fn, spec, fields);
 }
 
-function save(draft: Draft, fn: Fn, spec: Spec, fields: Partial<SourceFields>): Saved {
+function save(draft: Draft, fn: Fn, spec: SpecFields, fields: Partial<SourceFields>): Saved {
   const { code, handler, description, memory_mb, timeout_sec, env_vars } = fields;
   if (code !== undefined && spec.source) {
     draft.addCode = { fn_id: fn.id, hash: code.hash, code: code.bytes };

@@ -5,7 +5,7 @@ import {
   omit,
   type FnSettings,
   HotfnError,
-  type Spec,
+  type SpecFields,
 } from '../../../common';
 import { type FnFields, settingFields, specFields } from '../../../common/schemas';
 import type { Workflow } from '../../../common/workflows';
@@ -38,7 +38,7 @@ function pick(
   return Object.fromEntries(Object.entries(fields).filter(([k, v]) => k in shape && keep(k, v)));
 }
 
-export function mergeSpec(stored: Spec, fields: FnFields): Spec {
+export function mergeSpec(stored: SpecFields, fields: FnFields): SpecFields {
   // As in Fn, a zero or an empty image leaves the stored value alone.
   const given = pick(fields, specFields.shape, (key, value) =>
     key === 'image' ? value !== '' : value !== 0,
@@ -55,7 +55,7 @@ export function mergeSpec(stored: Spec, fields: FnFields): Spec {
 }
 
 /** Puts these keys back to their defaults. */
-export function withDefaults(stored: Spec, keys: string[] = []): Spec {
+export function withDefaults(stored: SpecFields, keys: string[] = []): SpecFields {
   const { format, integration } = { ...defaultSpec({}), ...omit(stored, keys) };
   const kind = { format, integration, ...(keys.includes('workflow') && { workflow: undefined }) };
   return mergeSpec(omit(mergeSpec(stored, kind), keys), kind);
@@ -71,19 +71,20 @@ export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields:
 }
 
 /** The secrets that a function is given, or that a workflow may read. */
-export function secretsOf({ secrets = [], workflow }: Spec): string[] {
+export function secretsOf({ secrets = [], workflow }: SpecFields): string[] {
   return [...secrets, ...((workflow as Workflow | undefined)?.use?.secrets ?? [])];
 }
 
 /** Its document has been checked already, away from the thread that serves calls. */
-function checkWorkflowSpec(spec: Spec): void {
+function checkWorkflowSpec(spec: SpecFields): void {
   if (spec.source) refuse('workflow: a function made from source code cannot become one');
   for (const key of ['image', 'handler', 'definitions', 'format', 'integration'] as const) {
-    if (spec[key] !== DEFAULT_SPEC[key]) refuse(`${key}: does not apply to a workflow`);
+    if (spec[key] !== (DEFAULT_SPEC as SpecFields)[key])
+      refuse(`${key}: does not apply to a workflow`);
   }
 }
 
-export function checkSpec({ view, limits }: Draft, appId: string, spec: Spec): void {
+export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFields): void {
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (spec.workflow) checkWorkflowSpec(spec);
   else if (!spec.source && !spec.image) refuse('image: is required');

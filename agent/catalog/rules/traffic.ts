@@ -91,7 +91,7 @@ export function withdrawCanary(draft: Draft, fn: Fn, canary: Canary, reason: str
 export function declareRestored({ view }: Draft, fn: Fn, spec: Spec): Fn {
   const current = view.revisionOf(fn).spec;
   const restored = (Object.keys(spec) as (keyof Spec)[]).filter(
-    (key) => key !== 'source' && !isDeepStrictEqual(spec[key], current[key]),
+    (key) => !['kind', 'source'].includes(key) && !isDeepStrictEqual(spec[key], current[key]),
   );
   const declared = fn.declared && {
     ...fn.declared,

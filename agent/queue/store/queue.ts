@@ -1,8 +1,22 @@
-import { type CallRecord, type Reply } from '../../../common';
+import { sql } from 'kysely';
+import {
+  type CallRecord,
+  type HeaderList,
+  isFinished,
+  type Reply,
+  type Revision,
+} from '../../../common';
 import { type Database, type Db, inChunks } from '../../database/database';
 import { type KeyedCall, takeKeys } from './idempotency-keys';
-import { eraseCredentials, eraseInputs, loadPayloads, type Payloads, saveCalls } from '../../calls/store/records';
-import { type Outcome, type RunStart, sendOutcomes, startRuns } from '../../workflows/store/run-messages';
+import {
+  eraseCredentials,
+  eraseInputs,
+  loadPayloads,
+  loadRecords,
+  type Payloads,
+  saveCalls,
+} from '../../calls/store/records';
+import { functionsIn } from '../../leases/recounts';
 
 export interface QueuedCall {
   record: CallRecord;
@@ -19,18 +33,41 @@ export interface NewCall
   tick?: { trigger_id: string; time: number };
 }
 
-/** What became of a claimed call. */
-export interface Progress extends Outcome {
+export interface ClaimedCall extends QueuedCall {
+  fence: number;
+}
+
+/** What the calls and events of a run inherit from the request that began it. */
+export interface RunOrigin {
+  depth: number;
+  breadth: number;
+  traceHeaders: HeaderList;
+  /** What the request counted in the queue. A run that 0.2.0 began has none. */
+  size?: number;
+}
+
+/** What became of a call. */
+export interface Progress {
+  record: CallRecord;
   /** When to try again; with a `pending` record. */
   retryAt?: number;
+  /** The reply as it may be shown. */
   output?: Reply;
+  /** For the run that waits for it: the reply as the function gave it, secrets and all. */
+  reply?: Buffer;
+  /** What is stored in place of `reply`, if that holds a secret. */
+  sealedReply?: Buffer;
+  /** For the run that waits for it: the detail of a fault, which its body leaves out. */
+  detail?: string;
   /** The next call of its chain. */
   next?: NewCall;
-  /** It leaves the queue unfinished, as a run of a workflow. */
-  start?: RunStart;
+  /** It leaves the queue unfinished, as a run that its kind of function keeps. */
+  start?: { revision: Revision; origin: RunOrigin };
   /** Its function has been deleted, so it can never run again. */
   isOrphan?: boolean;
 }
+
+export type Report = Progress & Pick<ClaimedCall, 'fence'>;
 
 /** What a call counts towards the queue's limits. */
 export function queuedSize({ url, headers, body }: Omit<QueuedCall['input'], 'depth'>): number {
@@ -45,87 +82,87 @@ export interface Backlog {
   due_at: number;
 }
 
-/**
- * The durable queue. A claim is a lease: it moves the call's due time into the future, so a call
- * whose holder dies simply falls due again. Only the holder can settle a call.
- */
+/** The durable queue. Only the agent that made a call's latest claim can settle it. */
 export class QueueStore {
   readonly #database: Database;
   readonly #holder: string;
+  readonly #save: typeof saveProgress;
 
-  constructor(database: Database, holder: string) {
+  /** `save` is `saveProgress`, with whatever else must happen in the same transaction. */
+  constructor(database: Database, holder: string, save: typeof saveProgress) {
     this.#database = database;
     this.#holder = holder;
+    this.#save = save;
   }
 
   enqueue(calls: NewCall[]): Promise<void> {
     return this.#database.sharedTransaction((db) => enqueueCalls(db, calls));
   }
 
-  claim(fnId: string, count: number, now: number, leaseMs: number): Promise<QueuedCall[]> {
+  claim(fnId: string, count: number, now: number, leaseMs: number): Promise<ClaimedCall[]> {
     return this.#database.sharedTransaction(async (db) => {
       const due = await db
         .selectFrom('call_queue')
-        .select('call_id')
+        .select(['call_id', 'fence'])
         .where('fn_id', '=', fnId)
         .where('due_at', '<=', now)
         .orderBy('due_at')
         .orderBy('call_id')
         .limit(count)
-        .$if(this.#database.shared, (query) => query.forUpdate().skipLocked())
+        .$if(db.isShared, (query) => query.forUpdate().skipLocked())
         .execute();
-      const ids = due.map(({ call_id }) => call_id);
+      const fences = new Map(due.map(({ call_id, fence }) => [call_id, fence + 1]));
+      const ids = [...fences.keys()];
       if (ids.length === 0) return [];
       await db
         .updateTable('call_queue')
-        .set({ due_at: now + leaseMs, holder: this.#holder })
+        .set({ due_at: now + leaseMs, holder: this.#holder, fence: sql`fence + 1` })
         .where('call_id', 'in', ids)
         .execute();
       const payloads = await loadPayloads(db, ids, Number.MAX_SAFE_INTEGER);
-      const rows = await db
-        .selectFrom('call_records')
-        .select(['id', 'doc'])
-        .where('id', 'in', ids)
-        .orderBy('id')
-        .execute();
-      return rows.map(({ id, doc }) => ({
-        record: JSON.parse(doc) as CallRecord,
-        input: payloads.get(id)?.input as QueuedCall['input'],
+      return (await loadRecords(db, ids)).map((record) => ({
+        record,
+        input: payloads.get(record.id)?.input as QueuedCall['input'],
+        fence: fences.get(record.id) as number,
       }));
     });
   }
 
   /** Extends the leases that this agent still holds, and says which those are. */
-  async renew(ids: string[], until: number): Promise<string[]> {
-    const renewed: string[] = [];
-    for (const chunk of inChunks(ids)) {
-      const rows = await this.#database.run((db) =>
-        this.#held(db)
-          .set({ due_at: until })
-          .where('call_id', 'in', chunk)
-          .returning('call_id')
-          .execute(),
-      );
-      renewed.push(...rows.map(({ call_id }) => call_id));
-    }
-    return renewed;
+  async renew(leases: { id: string; fence: number }[], until: number): Promise<string[]> {
+    const rows = await this.#database.forChunks(leases, (db, chunk) =>
+      this.#held(db)
+        .set({ due_at: until })
+        .where(
+          'call_id',
+          'in',
+          chunk.map(({ id }) => id),
+        )
+        .where(
+          sql`call_id || ' ' || fence`,
+          'in',
+          chunk.map(({ id, fence }) => `${id} ${fence}`),
+        )
+        .returning('call_id'),
+    );
+    return rows.map(({ call_id }) => call_id);
   }
 
   /** Those of these calls that have been cancelled. */
   async cancelled(ids: string[]): Promise<string[]> {
-    const found: string[] = [];
-    for (const chunk of inChunks(ids)) {
-      const rows = await this.#database.run((db) =>
-        db
-          .selectFrom('call_records')
-          .select('id')
-          .where('id', 'in', chunk)
-          .where('status', '=', 'cancelled')
-          .execute(),
-      );
-      found.push(...rows.map(({ id }) => id));
-    }
-    return found;
+    const rows = await this.#database.forChunks(ids, (db, chunk) =>
+      db
+        .selectFrom('call_records')
+        .select('id')
+        .where('id', 'in', chunk)
+        .where('status', '=', 'cancelled'),
+    );
+    return rows.map(({ id }) => id);
+  }
+
+  /** Ends a call that has not ended, and gives its record if it was one. */
+  async cancel(id: string): Promise<CallRecord | undefined> {
+    return (await this.#database.transaction((db) => cancelCalls(db, [id], this.#save)))[0];
   }
 
   /** Gives up every lease, as when an agent starts again after a crash. */
@@ -140,9 +177,9 @@ export class QueueStore {
         .selectFrom('call_queue')
         .select('call_id')
         .where('fn_id', '=', fnId)
-        .where('due_at', '>', Date.now())
+        .where('due_at', '>', db.now())
         .where('holder', 'is', null)
-        .$if(this.#database.shared, (query) => query.forUpdate().skipLocked());
+        .$if(db.isShared, (query) => query.forUpdate().skipLocked());
       return db
         .updateTable('call_queue')
         .set({ due_at: 0 })
@@ -152,21 +189,23 @@ export class QueueStore {
   }
 
   /** Records progress on calls that this agent still holds; each call at most once. */
-  report(reports: Progress[]): Promise<void> {
+  report(reports: Report[]): Promise<void> {
     return this.#database.sharedTransaction(async (db) => {
       const held = await db
         .selectFrom('call_queue')
-        .select('call_id')
+        .select(['call_id', 'fence'])
         .where('holder', '=', this.#holder)
         .where(
           'call_id',
           'in',
           reports.map(({ record }) => record.id),
         )
-        .$if(this.#database.shared, (query) => query.orderBy('call_id').forUpdate())
+        .$if(db.isShared, (query) => query.orderBy('call_id').forUpdate())
         .execute();
-      const ours = new Set(held.map(({ call_id }) => call_id));
-      const accepted = reports.filter(({ record }) => ours.has(record.id));
+      const ours = new Map(held.map(({ call_id, fence }) => [call_id, fence]));
+      const accepted = reports.filter(
+        ({ record, fence }) => ours.has(record.id) && ours.get(record.id) === fence,
+      );
       const gone: string[] = [];
       for (const { record, retryAt, start } of accepted) {
         if (retryAt !== undefined) {
@@ -175,14 +214,23 @@ export class QueueStore {
         } else if (start || isFinished(record)) gone.push(record.id);
       }
       if (gone.length > 0) await db.deleteFrom('call_queue').where('call_id', 'in', gone).execute();
-      await saveProgress(db, accepted);
+      await this.#save(db, accepted);
     });
   }
 
-  backlogs(): Promise<Backlog[]> {
-    return this.#database.run((db) =>
+  /** The functions that have calls, each with the time at which its first falls due. */
+  async dueTimes(): Promise<Pick<Backlog, 'fn_id' | 'due_at'>[]> {
+    const query = sql<Backlog>`select * from (
+      select id as fn_id, (select min(due_at) from call_queue where fn_id = listed.id) as due_at
+      from (${functionsIn('call_queue')}) as listed) as due where due_at is not null`;
+    return (await this.#database.run((db) => query.execute(db))).rows;
+  }
+
+  backlogs(fnIds: string[]): Promise<Backlog[]> {
+    return this.#database.forChunks(fnIds, (db, chunk) =>
       db
         .selectFrom('call_queue')
+        .where('fn_id', 'in', chunk)
         .groupBy('fn_id')
         .select(({ fn }) => [
           'fn_id',
@@ -190,18 +238,13 @@ export class QueueStore {
           fn.sum<number>('size').as('bytes'),
           fn.max('size').as('largest'),
           fn.min('due_at').as('due_at'),
-        ])
-        .execute(),
+        ]),
     );
   }
 
   #held(db: Db) {
     return db.updateTable('call_queue').where('holder', '=', this.#holder);
   }
-}
-
-export function isFinished({ status }: CallRecord): boolean {
-  return status !== 'pending' && status !== 'running';
 }
 
 /** Adds calls to the queue, except those that repeat a key or a tick. */
@@ -217,27 +260,45 @@ export async function enqueueCalls(db: Db, calls: NewCall[]): Promise<void> {
 /** Stores how these calls stand, and all that follows from that. */
 export async function saveProgress(db: Db, reports: Progress[]): Promise<void> {
   const idsOf = (some: Progress[]): string[] => some.map(({ record }) => record.id);
-  const isDropped = ({ record }: Progress): boolean =>
-    record.http_step === true && isFinished(record);
-  const kept = reports.filter((one) => !isDropped(one));
-  await saveCalls(db, kept);
-  for (const ids of inChunks(idsOf(reports.filter(isDropped)))) {
-    await db.deleteFrom('call_records').where('id', 'in', ids).execute();
-  }
-  await eraseCredentials(db, idsOf(kept.filter(({ record }) => record.status === 'success')));
-  await eraseInputs(db, idsOf(kept.filter(({ isOrphan }) => isOrphan)));
+  await saveCalls(db, reports);
+  await eraseCredentials(db, idsOf(reports.filter(({ record }) => record.status === 'success')));
+  await eraseInputs(db, idsOf(reports.filter(({ isOrphan }) => isOrphan)));
   await insert(
     db,
     reports.flatMap(({ next }) => next ?? []),
   );
-  await startRuns(
+}
+
+/** Ends those of these calls that are in the queue, and gives their records. */
+export async function cancelCalls(
+  db: Db,
+  ids: string[],
+  save: typeof saveProgress,
+): Promise<CallRecord[]> {
+  const queued = db
+    .selectFrom('call_queue')
+    .select('call_id')
+    .where('call_id', 'in', ids)
+    .$if(db.isShared, (query) => query.orderBy('call_id').forUpdate());
+  const removed = await db
+    .deleteFrom('call_queue')
+    .where('call_id', 'in', queued)
+    .returning('call_id')
+    .execute();
+  const records = await loadRecords(
     db,
-    reports.flatMap(({ record, start }) => (start ? { record, ...start } : [])),
+    removed.map(({ call_id }) => call_id),
   );
-  await sendOutcomes(
+  for (const record of records) {
+    record.status = record.error_code = 'cancelled';
+    record.error = 'the call was cancelled';
+    record.completed_at = db.now();
+  }
+  await save(
     db,
-    reports.filter(({ record }) => isFinished(record)),
+    records.map((record) => ({ record })),
   );
+  return records;
 }
 
 async function insert(db: Db, calls: NewCall[]): Promise<void> {

@@ -21,7 +21,7 @@ export async function advanceCall(step: Step<'call'>): Promise<void> {
   const own = run.program.tasks.get(pointerTo(['use', 'functions', name]));
   if (own) return callOwn(step, own);
   if (name === 'http') {
-    if (waitsForRoom(frame, run.input.isQueueFull)) return;
+    if (waitsForRoom(run, frame, run.input.isQueueFull)) return;
     const request = await httpRequest(step);
     const shown = { method: request.method, uri: run.redact(request.uri) };
     frame.values.sent = run.values.put(shown);
@@ -34,15 +34,15 @@ export async function advanceCall(step: Step<'call'>): Promise<void> {
     const limit = `the limit of ${WORKFLOW_LIMITS.breadth} runs at once`;
     throw Fault.overLimit(`the workflows that call each other here could pass ${limit}`);
   }
-  if (waitsForRoom(frame, callee.isFull)) return;
+  if (waitsForRoom(run, frame, callee.isFull)) return;
   const body = await bodyOf(step);
   const json = run.values.encode(body);
   if (node.task.with !== undefined) frame.values.sent = run.values.put(body, json);
   send(run, frame, callee.isWorkflow ? 'workflow' : 'function', name, json);
 }
 
-function waitsForRoom(frame: Frame, isFull: boolean): boolean {
-  frame.wakeAt = isFull ? Date.now() + FULL_QUEUE_MS : undefined;
+function waitsForRoom(run: Run, frame: Frame, isFull: boolean): boolean {
+  frame.wakeAt = isFull ? run.now() + FULL_QUEUE_MS : undefined;
   return isFull;
 }
 
@@ -63,7 +63,7 @@ async function callOwn(step: Step<'call'>, own: TaskNode): Promise<void> {
 
 function send(run: Run, frame: Frame, kind: FrameCall['kind'], name: string, json: string): void {
   const isRepeat = frame.call !== undefined;
-  const id = frame.call?.id ?? newId();
+  const id = frame.call?.id ?? newId(run.now());
   frame.call = { id, kind, status: 'sent' };
   run.calls.set(id, { id, kind, name, body: Buffer.from(json), breadth: frame.breadth, isRepeat });
 }

@@ -24,7 +24,7 @@ export type Recovery = { retryInMs: number } | 'handle';
 
 export async function advanceTry({ run, frame, node, scope, input }: Step<'try'>): Promise<void> {
   const { wakeAt } = frame;
-  const isDue = wakeAt !== undefined && wakeAt <= Date.now();
+  const isDue = wakeAt !== undefined && wakeAt <= run.now();
   if (run.childCount(frame) > 0) {
     if (isDue) throw new AttemptTimeout();
     return;
@@ -34,7 +34,7 @@ export async function advanceTry({ run, frame, node, scope, input }: Step<'try'>
   frame.next ??= 0;
   if (frame.isHandling) return startList(run, frame, node.handler, input, frame.next - 1);
   const { duration } = policyOf(run, node)?.limit?.attempt ?? {};
-  if (duration !== undefined) frame.wakeAt = Date.now() + (await scope.duration(duration, input));
+  if (duration !== undefined) frame.wakeAt = run.now() + (await scope.duration(duration, input));
   frame.attempts = frame.next + 1;
   startList(run, frame, node.body, input, frame.next++);
 }
@@ -81,7 +81,7 @@ export async function recoveryOf(
       retryInMs = Math.min(2 ** count, LONGEST_ADDED_PAUSE_MS);
     }
     const lastStart = since + (await ms(policy.limit?.duration, Infinity));
-    if (Date.now() + retryInMs <= lastStart) return { retryInMs };
+    if (run.now() + retryInMs <= lastStart) return { retryInMs };
   }
   return clause.do ? 'handle' : undefined;
 }
@@ -107,7 +107,7 @@ export function recover(run: Run, frame: Frame, recovery: Recovery, error: Probl
   } else {
     const { count, since } = frame.retries ?? { count: 0, since: frame.startedAt };
     frame.retries = { count: count + 1, since };
-    frame.wakeAt = Date.now() + recovery.retryInMs;
+    frame.wakeAt = run.now() + recovery.retryInMs;
   }
 }
 

@@ -26,7 +26,7 @@ export async function advance(run: Run, frame: Frame): Promise<void> {
       typeof timeout === 'string' ? reusable(run.program.workflow.use?.timeouts, timeout) : timeout;
     if (limit) {
       frame.timeoutMs = await scope.duration(limit.after, input);
-      frame.deadline = Date.now() + frame.timeoutMs;
+      frame.deadline = run.now() + frame.timeoutMs;
     }
     values.input = input;
   } else if (values.result === undefined && (frame.deadline ?? Infinity) <= run.rungUntil) {

@@ -67,7 +67,7 @@ export function halt(
 
 /** Goes on from where the run halted, with timeouts and retries counted afresh. */
 export function resume(run: Run): void {
-  const now = Date.now();
+  const now = run.now();
   run.state.isHalted = undefined;
   for (const frame of run.frames.values()) {
     if (frame.timeoutMs !== undefined) frame.deadline = now + frame.timeoutMs;

@@ -54,6 +54,11 @@ export class Run {
     for (const frame of state.frames) this.#link(frame);
   }
 
+  /** The time by the agent's clock. */
+  now(): number {
+    return Date.now() + (this.input.clockSkewMs ?? 0);
+  }
+
   nodeOf({ task }: Frame): TaskNode {
     return this.program.tasks.get(task) as TaskNode;
   }
@@ -103,7 +108,7 @@ export class Run {
       breadth: place.breadth,
       task: node.pointer,
       nth: (state.reached[node.pointer] = (state.reached[node.pointer] ?? 0) + 1),
-      startedAt: Date.now(),
+      startedAt: this.now(),
       attempts: 1,
       values: { raw },
     };
@@ -141,7 +146,7 @@ export class Run {
       index: frame.index,
       attempts: frame.attempts,
       started_at: frame.startedAt,
-      completed_at: isOpen ? undefined : Date.now(),
+      completed_at: isOpen ? undefined : this.now(),
       wake_at: isOpen && this.childCount(frame) === 0 ? frame.wakeAt : undefined,
       call_id: call?.kind === 'http' ? undefined : call?.id,
       input: this.values.preview(values.sent ?? values.input ?? values.raw),

@@ -74,9 +74,9 @@ const TASKS: {
     return outputs && run.childCount(frame) === 0 ? join(run, outputs) : undefined;
   },
 
-  async wait({ frame, node, scope, input }) {
-    frame.wakeAt ??= Date.now() + (await scope.duration(node.task.wait, input));
-    return frame.wakeAt <= Date.now() ? input : undefined;
+  async wait({ run, frame, node, scope, input }) {
+    frame.wakeAt ??= run.now() + (await scope.duration(node.task.wait, input));
+    return frame.wakeAt <= run.now() ? input : undefined;
   },
 
   async raise({ run, node, scope, input }) {

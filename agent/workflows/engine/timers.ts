@@ -8,7 +8,7 @@ import type { Frame } from './state';
  */
 export class Timers {
   readonly #run: Run;
-  readonly #now = Date.now();
+  readonly #now: number;
   /** The earliest is last. */
   readonly #due: { frame: Frame; time: number }[] = [];
   /** The moment that the run has caught up to. */
@@ -16,6 +16,7 @@ export class Timers {
 
   constructor(run: Run) {
     this.#run = run;
+    this.#now = run.now();
     this.#reached = this.#now - (run.state.lagMs ?? 0);
     const until = run.input.readUntil ?? this.#now;
     for (const frame of run.frames.values()) {

@@ -31,6 +31,8 @@ export interface TurnInput {
   isQueueFull: boolean;
   /** The sources of the event triggers whose function has a full queue. */
   fullTriggers: string[];
+  /** How far the agent's clock is ahead of the machine's. */
+  clockSkewMs?: number;
   /** How long one task's expressions may take on this thread. */
   expressionMs: number;
   /** Ends the run for a reason from outside it, with nothing evaluated. */

@@ -117,7 +117,7 @@ class Turn {
       listeners: isDeepStrictEqual(listeners, this.#listened) ? undefined : listeners,
       takenEvents: [...this.#takenEvents],
       wantsKeptEvents: this.#wantsKeptEvents(),
-      wakeAt: run.ending ? undefined : run.agenda.size > 0 ? Date.now() : firstTimer,
+      wakeAt: run.ending ? undefined : run.agenda.size > 0 ? run.now() : firstTimer,
       ending: run.ending,
     };
   }

@@ -3,29 +3,13 @@ import { type HeaderList, HotfnError, newId, redactor, type Trigger } from '../.
 import { matchesEventPattern } from '../../../common/workflows';
 import { redactBody } from '../../calls/redaction';
 import { sealBody } from '../../calls/sealing';
-import type { View } from '../../catalog/view';
-import type { Backlogs } from '../../queue/backlogs';
-import type { Queue } from '../../queue/queue';
-import type { QueueWorker } from '../../queue/worker';
-import type { EventStore, RoutedEvent } from '../store/events';
+import type { RoutedEvent } from '../store/events';
 import type { Sealable } from '../../database/heads';
 import { EVENT_KEY } from '../../queue/store/idempotency-keys';
 import type { NewCall } from '../../queue/store/queue';
-import { traceContextOf, type Tracer } from '../../telemetry/tracing';
-import type { Documents } from '../documents';
+import { traceContextOf } from '../../telemetry/tracing';
 import type { EncodedEvent } from '../engine/turn-types';
-import type { Threads } from '../turns/threads';
-
-interface Parts {
-  store: EventStore;
-  view: View;
-  queue: Queue;
-  backlogs: Backlogs;
-  worker: QueueWorker;
-  threads: Threads;
-  documents: Documents;
-  tracer: Tracer | undefined;
-}
+import type { Parts } from '../parts';
 
 /** Where events come from: a request, or a run. */
 export interface Sender {
@@ -47,7 +31,7 @@ export class Events {
 
   /** Resolves once all the events are on disk, with the ids of the calls that each has started. */
   async publish(appId: string, events: EncodedEvent[], headers: HeaderList): Promise<string[][]> {
-    const { store, view, backlogs, worker, tracer } = this.#parts;
+    const { store, view, backlogs, apply, tracer } = this.#parts;
     for (const { type, body } of events) {
       for (const { fn_id } of this.#triggersFor(appId, type)) {
         const refusal = backlogs.refusal(fn_id, body.length);
@@ -59,7 +43,7 @@ export class Events {
       const traceHeaders = span?.headers ?? traceContextOf(headers);
       const traceId = span?.isSampled ? span.traceId : undefined;
       const routed = await this.route(events, { appId, traceHeaders, traceId });
-      worker.apply(await store.publish(routed));
+      apply(await store.events.publish(routed));
       span?.end();
       return routed.map(({ calls }) =>
         calls.map(({ record, duplicateOf }) => duplicateOf ?? record.id),
@@ -80,7 +64,7 @@ export class Events {
     const { store, threads } = this.#parts;
     const { appId } = sender;
     const [listened, kept] = await Promise.all([
-      store.selectors(appId),
+      store.events.selectors(appId),
       this.#keptSelectors(appId),
     ]);
     const selectors = [...new Set([...listened, ...pending, ...kept])];
@@ -123,9 +107,11 @@ export class Events {
   async #keptSelectors(appId: string): Promise<Set<string>> {
     const { store, view, documents, threads } = this.#parts;
     const reachable = view.fns.within(appId).flatMap((fn) => view.reachable(fn));
-    const current = reachable.filter(({ spec }) => spec.keep_events).map(({ id }) => id);
+    const current = reachable
+      .filter(({ spec }) => spec.kind === 'workflow' && spec.keep_events)
+      .map(({ id }) => id);
     const selectors = new Set<string>();
-    for (const id of new Set([...current, ...(await store.keepingRevisions(appId))])) {
+    for (const id of new Set([...current, ...(await store.events.keepingRevisions(appId))])) {
       const document = await documents.of(id);
       document.selectors ??= await threads.run('quick', 'findSelectors', { json: document.json });
       for (const selector of document.selectors) selectors.add(selector);
@@ -142,11 +128,11 @@ export class Events {
   }
 
   async #callFor(fnId: string, event: EncodedEvent, sender: Sender): Promise<NewCall> {
-    const { view, queue } = this.#parts;
+    const { view, queue, clock } = this.#parts;
     const fn = view.fn(fnId);
     const headers = ['Content-Type', 'application/cloudevents+json', ...sender.traceHeaders];
     const call = await queue.newCall({
-      id: newId(),
+      id: newId(clock.now()),
       target: { fn, revision: view.revisionOf(fn) },
       trigger: 'event',
       request: { gateway: false, method: 'POST', url: '', headers, body: event.body },

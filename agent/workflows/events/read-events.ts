@@ -10,7 +10,12 @@ import {
   stringifyExactly,
   tryJson,
 } from '../../../common';
-import { isJsonType, mediaTypeOf, parseCloudEvent, WORKFLOW_LIMITS } from '../../../common/workflows';
+import {
+  isJsonType,
+  mediaTypeOf,
+  parseCloudEvent,
+  WORKFLOW_LIMITS,
+} from '../../../common/workflows';
 import { defineTask } from '../../offload/tasks';
 import type { EncodedEvent } from '../engine/turn-types';
 

@@ -1,9 +1,9 @@
-import { type CallRecord, omit, toBuffer } from '../../../common';
+import { type CallRecord, isFinished, omit, toBuffer } from '../../../common';
 import { type Db, inChunks } from '../../database/database';
 import type { Sealable } from '../../database/heads';
-import { isFinished, type NewCall, saveProgress } from '../../queue/store/queue';
-import { loadPayloads, saveCalls } from '../../calls/store/records';
-import { sendOutcomes } from './run-messages';
+import { cancelCalls, type NewCall } from '../../queue/store/queue';
+import { loadPayloads, loadRecords, saveCalls } from '../../calls/store/records';
+import { saveProgressWithRuns, sendOutcomes } from './run-messages';
 import type { RunRef } from './run-rows';
 
 // Cancelling calls and runs, and having them go on, for an operator or for the run that made them.
@@ -21,45 +21,12 @@ export function noEffects(): Effects {
 
 const WAKE = { wake_at: 0, due_at: 0 };
 
-export async function loadRecords(db: Db, ids: string[]): Promise<CallRecord[]> {
-  if (ids.length === 0) return [];
-  const rows = await db.selectFrom('call_records').select('doc').where('id', 'in', ids).execute();
-  return rows.map(({ doc }) => JSON.parse(doc) as CallRecord);
-}
-
 /** A queued call ends here, and a run at its next turn. Those that have ended are left alone. */
-export async function cancelCalls(
-  db: Db,
-  ids: string[],
-  isShared: boolean,
-  effects: Effects,
-): Promise<void> {
+export async function cancelSteps(db: Db, ids: string[], effects: Effects): Promise<void> {
   for (const chunk of inChunks(ids.toSorted())) {
-    const queued = db
-      .selectFrom('call_queue')
-      .select('call_id')
-      .where('call_id', 'in', chunk)
-      .$if(isShared, (query) => query.orderBy('call_id').forUpdate());
-    const removed = await db
-      .deleteFrom('call_queue')
-      .where('call_id', 'in', queued)
-      .returning('call_id')
-      .execute();
-    const records = await loadRecords(
-      db,
-      removed.map(({ call_id }) => call_id),
-    );
-    for (const record of records) {
-      record.status = record.error_code = 'cancelled';
-      record.error = 'the call was cancelled';
-      record.completed_at = Date.now();
-      if (record.run) effects.woken.push(record.run);
-    }
-    await saveProgress(
-      db,
-      records.map((record) => ({ record })),
-    );
+    const records = await cancelCalls(db, chunk, saveProgressWithRuns);
     effects.cancelled.push(...records);
+    effects.woken.push(...records.flatMap(({ run }) => run ?? []));
 
     // After the queue, so that a call which is just becoming a run is found in one or the other.
     const runs = await db

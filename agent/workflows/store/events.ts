@@ -91,7 +91,7 @@ async function offer(
   effects: Effects,
 ): Promise<void> {
   const id = newId();
-  const sentAt = Date.now();
+  const sentAt = db.now();
   const head = encodeHead({ kind: 'event', digest } satisfies Message['head'], isSealed);
   let offered = 0;
   for (const chunk of inChunks(audiences, 100)) {

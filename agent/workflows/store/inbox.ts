@@ -19,7 +19,7 @@ export interface Inbox {
 }
 
 export async function loadInbox(db: Db, runId: string): Promise<Inbox> {
-  const now = Date.now();
+  const now = db.now();
   const withEvents = db
     .selectFrom('workflow_messages as message')
     .leftJoin('workflow_events as event', 'event.id', 'message.event_id');

@@ -64,7 +64,7 @@ export async function offerKeptEvents(db: Db, run: CallRecord): Promise<boolean>
   );
   const { numAffectedRows } = await sql`
     insert into workflow_messages (run_id, fn_id, due_at, event_id, sent_at, size, head)
-    select cast(${id} as text), cast(${fn_id} as text), cast(${Date.now() + HEAD_START_MS} as bigint),
+    select cast(${id} as text), cast(${fn_id} as text), cast(${db.now() + HEAD_START_MS} as bigint),
       id, sent_at, size, head
     from workflow_kept_events as kept
     where id in (${ids}) and not exists (

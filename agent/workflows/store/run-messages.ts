@@ -1,36 +1,40 @@
-import type { CallRecord, Revision } from '../../../common';
+import { fieldsOfSpec, isFinished } from '../../../common';
 import { WORKFLOW_LIMITS } from '../../../common/workflows';
 import { type Db, inChunks } from '../../database/database';
 import { encodeHead } from '../../database/heads';
-import { type CallOutcome, HEAD_START_MS, type RunOrigin } from './run-rows';
+import { type CallOutcome, HEAD_START_MS } from './run-rows';
+import { writeEntity } from '../../catalog/store';
+import { type Progress, saveProgress } from '../../queue/store/queue';
 
 // What the queue does for workflows, inside its own transactions.
 
-export interface RunStart {
-  revision: Revision;
-  origin: RunOrigin;
+/** Stores how these calls stand, starts the runs among them, and tells the runs that wait for them. */
+export async function saveProgressWithRuns(db: Db, reports: Progress[]): Promise<void> {
+  const isDropped = ({ record }: Progress): boolean =>
+    record.http_step === true && isFinished(record);
+  await saveProgress(
+    db,
+    reports.filter((one) => !isDropped(one)),
+  );
+  for (const ids of inChunks(reports.filter(isDropped).map(({ record }) => record.id))) {
+    await db.deleteFrom('call_records').where('id', 'in', ids).execute();
+  }
+  await startRuns(db, reports);
+  await sendOutcomes(
+    db,
+    reports.filter(({ record }) => isFinished(record)),
+  );
 }
 
-export interface Outcome {
-  record: CallRecord;
-  /** The reply as the function gave it, secrets and all. */
-  reply?: Buffer;
-  /** What is stored in its place, if it holds a secret. */
-  sealedReply?: Buffer;
-  detail?: string;
-}
-
-export async function startRuns(
-  db: Db,
-  starts: (RunStart & { record: CallRecord })[],
-): Promise<void> {
+async function startRuns(db: Db, reports: Progress[]): Promise<void> {
+  const starts = reports.flatMap(({ record, start }) => (start ? { record, ...start } : []));
   const byRevision = new Map(starts.map((start) => [start.revision.id, start]));
   // In one order on every agent, or two transactions could wait for each other's rows.
   for (const [id, { revision, record }] of [...byRevision].sort(([a], [b]) => (a < b ? -1 : 1))) {
-    const keeps_events_of = revision.spec.keep_events ? record.app_id : null;
+    const keeps_events_of = fieldsOfSpec(revision.spec).keep_events ? record.app_id : null;
     await db
       .insertInto('workflow_revisions')
-      .values({ id, doc: JSON.stringify(revision), keeps_events_of })
+      .values({ id, doc: writeEntity(revision), keeps_events_of })
       .onConflict((conflict) => conflict.doNothing())
       .execute();
   }
@@ -41,7 +45,7 @@ export async function startRuns(
     status: 'running' as const,
     version: 0,
     wake_at: 0,
-    due_at: Date.now() + HEAD_START_MS,
+    due_at: db.now() + HEAD_START_MS,
     size: origin.size ?? 0,
     origin: JSON.stringify(origin),
   }));
@@ -49,8 +53,8 @@ export async function startRuns(
 }
 
 /** Tells the runs that wait for these calls how they ended. It locks no run, so it never waits for a turn. */
-export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
-  const due_at = Date.now() + HEAD_START_MS;
+export async function sendOutcomes(db: Db, outcomes: Progress[]): Promise<void> {
+  const due_at = db.now() + HEAD_START_MS;
   const rows = outcomes.flatMap(({ record, reply, sealedReply, detail }) => {
     const { id, run, status, status_code, retry_count, error, error_code, workflow } = record;
     if (!run) return [];
@@ -69,7 +73,7 @@ export async function sendOutcomes(db: Db, outcomes: Outcome[]): Promise<void> {
     };
     const body = isTooLarge ? null : (sealedReply ?? (reply?.length ? reply : null));
     const head = encodeHead(outcome, body === sealedReply);
-    const sent_at = record.completed_at ?? Date.now();
+    const sent_at = record.completed_at ?? db.now();
     return {
       run_id: run.id,
       fn_id: run.fn_id,

@@ -1,10 +1,12 @@
-import type { CallRecord, HeaderList } from '../../../common';
+import type { CallRecord } from '../../../common';
 import type { Sealable } from '../../database/heads';
 
 // What the store keeps of a workflow's run, as the rest of the agent sees it.
 
 /** The agent that gives a run something to do sees to it at once. Others wait this long for that. */
 export const HEAD_START_MS = 2000;
+/** A run that wakes this soon has a timer on the agent that took its turn. The poll finds the others. */
+export const TIMER_MS = 2000;
 
 /** A `halted` run has failed or been cancelled, and can go on. An `ended` one cannot. */
 export type RunStatus = 'running' | 'cancelling' | 'halted' | 'ended';
@@ -14,14 +16,7 @@ export interface RunRef {
   fn_id: string;
 }
 
-/** What the calls and events of a run inherit from the request that began it. */
-export interface RunOrigin {
-  depth: number;
-  breadth: number;
-  traceHeaders: HeaderList;
-  /** What the request counted in the queue. A run that 0.2.0 began has none. */
-  size?: number;
-}
+export type { RunOrigin } from '../../queue/store/queue';
 
 /** How a step's call ended. The message's body is its reply. */
 export interface CallOutcome extends Pick<

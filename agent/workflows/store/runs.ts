@@ -1,22 +1,18 @@
-import type { CallRecord, Revision } from '../../../common';
-import {
-  cancelCalls,
-  type Effects,
-  loadOutput,
-  loadRecords,
-  noEffects,
-  resumeRuns,
-} from './call-control';
-import { type Database, inChunks } from '../../database/database';
+import { sql } from 'kysely';
+import type { CallRecord, Revision, WorkflowSpec } from '../../../common';
+import { readEntity } from '../../catalog/store';
+import type { Database } from '../../database/database';
 import type { Sealable } from '../../database/heads';
-import type { RunRef } from './run-rows';
 import { LANE } from '../../database/tables';
+import { functionsIn } from '../../leases/recounts';
+import { cancelSteps, type Effects, loadOutput, noEffects, resumeRuns } from './call-control';
+import type { RunRef } from './run-rows';
+import type { UnfinishedRuns } from '../../queue/backlogs';
 
-export interface UnfinishedRuns {
-  fn_id: string;
-  runs: number;
-  bytes: number;
-}
+export type WorkflowRevision = Revision & { spec: WorkflowSpec };
+
+/** One poll looks at this many due rows. The workflows behind them are found by a later one. */
+const POLLED_ROWS = 1000;
 
 /** Finds the runs that need attention, and cancels and resumes them. */
 export class RunStore {
@@ -26,41 +22,42 @@ export class RunStore {
     this.#database = database;
   }
 
-  /** Runs whose time has come or that have a message. Other agents leave them alone until `until`. */
-  claimDue(count: number, now: number, until: number): Promise<RunRef[]> {
-    const { shared } = this.#database;
-    return this.#database.run(async (db) => {
+  /** The workflows that have a run whose time has come, or that has a message. */
+  async due(): Promise<string[]> {
+    const { rows } = await this.#database.run((db) => {
+      const first = (table: string) => sql`select fn_id from (select fn_id from ${sql.table(table)}
+        where due_at <= ${db.now()} order by due_at limit ${POLLED_ROWS}) as due`;
+      return sql<RunRef>`${first('workflow_runs')} union ${first('workflow_messages')}`.execute(db);
+    });
+    return rows.map(({ fn_id }) => fn_id);
+  }
+
+  /** Takes such runs of a workflow. Other agents leave them alone for `leaseMs`. */
+  claim(fnId: string, count: number, now: number, leaseMs: number): Promise<RunRef[]> {
+    return this.#database.sharedTransaction(async (db) => {
       const runs = db
         .selectFrom('workflow_runs')
         .select('id')
         .where('due_at', '<=', now)
+        .where('fn_id', '=', fnId)
         .orderBy('due_at')
-        .limit(count);
+        .limit(count)
+        .$if(db.isShared, (query) => query.forNoKeyUpdate().skipLocked());
       const messages = db
         .selectFrom('workflow_messages')
         .select('seq')
         .where('due_at', '<=', now)
+        .where('fn_id', '=', fnId)
         .orderBy('due_at')
-        .limit(count);
-      const due: RunRef[] = [];
-      // It reads first, so that an idle agent never asks for SQLite's write lock.
-      if (await runs.limit(1).executeTakeFirst()) {
-        const free = runs.$if(shared, (query) => query.forNoKeyUpdate().skipLocked());
-        const claim = db
-          .updateTable('workflow_runs')
-          .set({ due_at: until })
-          .where('id', 'in', free);
-        due.push(...(await claim.returning(['id', 'fn_id']).execute()));
-      }
-      if (await messages.limit(1).executeTakeFirst()) {
-        const free = messages.$if(shared, (query) => query.forUpdate().skipLocked());
-        const claim = db
-          .updateTable('workflow_messages')
-          .set({ due_at: until })
-          .where('seq', 'in', free);
-        due.push(...(await claim.returning(['run_id as id', 'fn_id']).execute()));
-      }
-      return due;
+        .limit(count)
+        .$if(db.isShared, (query) => query.forUpdate().skipLocked());
+      const lease = { due_at: now + leaseMs };
+      const timed = db.updateTable('workflow_runs').set(lease).where('id', 'in', runs);
+      const told = db.updateTable('workflow_messages').set(lease).where('seq', 'in', messages);
+      return [
+        ...(await timed.returning(['id', 'fn_id']).execute()),
+        ...(await told.returning(['run_id as id', 'fn_id']).execute()),
+      ];
     });
   }
 
@@ -81,9 +78,14 @@ export class RunStore {
     });
   }
 
-  /** The unfinished runs of each workflow that has any. */
-  unfinished(): Promise<UnfinishedRuns[]> {
-    return this.#database.run((db) =>
+  /** The workflows that have unfinished runs. */
+  async busyWorkflows(): Promise<string[]> {
+    const query = functionsIn('workflow_runs', sql`kept_until is null`);
+    return (await this.#database.run((db) => query.execute(db))).rows.map(({ id }) => id);
+  }
+
+  unfinished(fnIds: string[]): Promise<UnfinishedRuns[]> {
+    return this.#database.forChunks(fnIds, (db, chunk) =>
       db
         .selectFrom('workflow_runs')
         .select(({ fn }) => [
@@ -91,9 +93,9 @@ export class RunStore {
           fn.countAll<number>().as('runs'),
           fn.sum<number>('size').as('bytes'),
         ])
+        .where('fn_id', 'in', chunk)
         .where('kept_until', 'is', null)
-        .groupBy('fn_id')
-        .execute(),
+        .groupBy('fn_id'),
     );
   }
 
@@ -113,25 +115,19 @@ export class RunStore {
   }
 
   /** For each revision of these functions that has unfinished runs, one of them. */
-  async unfinishedRevisions(fnIds: string[]): Promise<{ runId: string; revisionId: string }[]> {
-    const found = [];
-    for (const chunk of inChunks(fnIds)) {
-      const rows = await this.#database.run((db) =>
-        db
-          .selectFrom('workflow_runs')
-          .select(({ fn }) => [fn.min('id').as('runId'), 'revision_id as revisionId'])
-          .where('fn_id', 'in', chunk)
-          .where('kept_until', 'is', null)
-          .groupBy('revision_id')
-          .execute(),
-      );
-      found.push(...rows);
-    }
-    return found;
+  unfinishedRevisions(fnIds: string[]): Promise<{ runId: string; revisionId: string }[]> {
+    return this.#database.forChunks(fnIds, (db, chunk) =>
+      db
+        .selectFrom('workflow_runs')
+        .select(({ fn }) => [fn.min('id').as('runId'), 'revision_id as revisionId'])
+        .where('fn_id', 'in', chunk)
+        .where('kept_until', 'is', null)
+        .groupBy('revision_id'),
+    );
   }
 
   /** The revision that a run began with. */
-  async revisionOf(runId: string): Promise<Revision | undefined> {
+  async revisionOf(runId: string): Promise<WorkflowRevision | undefined> {
     const row = await this.#database.run((db) =>
       db
         .selectFrom('workflow_runs as run')
@@ -140,47 +136,36 @@ export class RunStore {
         .where('run.id', '=', runId)
         .executeTakeFirst(),
     );
-    return row && (JSON.parse(row.doc) as Revision);
+    return row && (readEntity(row.doc) as WorkflowRevision);
   }
 
   /** The copy of a revision that has runs. */
-  async revision(id: string): Promise<Revision | undefined> {
+  async revision(id: string): Promise<WorkflowRevision | undefined> {
     const row = await this.#database.run((db) =>
       db.selectFrom('workflow_revisions').select('doc').where('id', '=', id).executeTakeFirst(),
     );
-    return row && (JSON.parse(row.doc) as Revision);
+    return row && (readEntity(row.doc) as WorkflowRevision);
   }
 
   /** The records of those of these calls that have ended. */
   async finished(ids: string[]): Promise<CallRecord[]> {
-    const records: CallRecord[] = [];
-    for (const chunk of inChunks(ids)) {
-      await this.#database.run(async (db) => {
-        const rows = await db
-          .selectFrom('call_records')
-          .select('id')
-          .where('id', 'in', chunk)
-          .where('lane', '=', LANE.finished)
-          .execute();
-        records.push(
-          ...(await loadRecords(
-            db,
-            rows.map(({ id }) => id),
-          )),
-        );
-      });
-    }
-    return records;
+    const rows = await this.#database.forChunks(ids, (db, chunk) =>
+      db
+        .selectFrom('call_records')
+        .select('doc')
+        .where('id', 'in', chunk)
+        .where('lane', '=', LANE.finished),
+    );
+    return rows.map(({ doc }) => JSON.parse(doc) as CallRecord);
   }
 
   output(runId: string): Promise<Sealable | undefined> {
     return this.#database.run((db) => loadOutput(db, runId));
   }
 
-  /** Takes the ids of runs, and of other queued calls. */
   async cancel(ids: string[]): Promise<Effects> {
     const effects = noEffects();
-    await this.#database.transaction((db) => cancelCalls(db, ids, this.#database.shared, effects));
+    await this.#database.transaction((db) => cancelSteps(db, ids, effects));
     return effects;
   }
 

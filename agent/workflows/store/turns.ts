@@ -1,12 +1,13 @@
 import { sql } from 'kysely';
 import { type CallRecord, toBuffer } from '../../../common';
-import { cancelCalls, type Effects, noEffects, repeatCalls } from './call-control';
+import { cancelSteps, type Effects, noEffects, repeatCalls } from './call-control';
 import { type Database, type Db, inChunks } from '../../database/database';
 import { isKept, publishEvents, type RoutedEvent } from './events';
 import { type Inbox, loadInbox, setMessagesAside } from './inbox';
 import { lockKeptEvents, noteTakenEvents, offerKeptEvents } from './kept-events';
-import { enqueueCalls, type NewCall, type Progress, saveProgress } from '../../queue/store/queue';
+import { enqueueCalls, type NewCall, type Progress } from '../../queue/store/queue';
 import type { Listener, RunOrigin, RunStatus, StepRow, ValueRow } from './run-rows';
+import { saveProgressWithRuns } from './run-messages';
 
 /** A run, as it is read for a turn. */
 export interface LoadedRun extends Inbox {
@@ -91,19 +92,14 @@ export class TurnStore {
   }
 
   async values(runId: string, ids: string[]): Promise<ValueRow[]> {
-    const found: ValueRow[] = [];
-    for (const chunk of inChunks(ids)) {
-      const rows = await this.#database.run((db) =>
-        db
-          .selectFrom('workflow_values')
-          .select(['id', 'json'])
-          .where('run_id', '=', runId)
-          .where('id', 'in', chunk)
-          .execute(),
-      );
-      found.push(...rows.map(({ id, json }) => ({ id, json: toBuffer(json) })));
-    }
-    return found;
+    const rows = await this.#database.forChunks(ids, (db, chunk) =>
+      db
+        .selectFrom('workflow_values')
+        .select(['id', 'json'])
+        .where('run_id', '=', runId)
+        .where('id', 'in', chunk),
+    );
+    return rows.map(({ id, json }) => ({ id, json: toBuffer(json) }));
   }
 
   /** Gives nothing if the run has changed since it was read. */
@@ -125,7 +121,7 @@ export class TurnStore {
       await noteTakenEvents(db, record.id, changes.takenEvents);
       if (changes.wantsKeptEvents && (await offerKeptEvents(db, record)))
         effects.woken.push(record);
-      await cancelCalls(db, changes.cancels, this.#database.shared, effects);
+      await cancelSteps(db, changes.cancels, effects);
       const calls = [...changes.calls, ...(await repeatCalls(db, changes.repeats, effects))];
       await enqueueCalls(db, calls);
       effects.queued.push(...calls);
@@ -219,7 +215,7 @@ async function saveEnding(
   effects: Effects,
 ): Promise<void> {
   const { record, next } = progress;
-  await saveProgress(db, [progress]);
+  await saveProgressWithRuns(db, [progress]);
   if (progress.isOrphan)
     await db.deleteFrom('workflow_values').where('run_id', '=', record.id).execute();
   const size = sql<number>`length(state)

@@ -1,26 +1,10 @@
 import type { CallRecord, Target } from '../../../common';
 import { callAttributes } from '../../calls/call-trace';
-import type { Records } from '../../calls/records';
 import { unsealBody } from '../../calls/sealing';
-import type { View } from '../../catalog/view';
-import type { Delivery } from '../../queue/delivery';
 import type { Progress } from '../../queue/store/queue';
-import type { Store } from '../../main/store';
 import type { LoadedRun } from '../store/turns';
-import type { FunctionLogs } from '../../telemetry/function-logs';
-import type { Tracer } from '../../telemetry/tracing';
 import type { Ending } from '../engine/turn-types';
-import type { Waiters } from '../waiters';
-
-interface Parts {
-  store: Store;
-  view: View;
-  delivery: Delivery;
-  records: Records;
-  logs: FunctionLogs;
-  waiters: Waiters;
-  tracer: Tracer | undefined;
-}
+import type { Parts } from '../parts';
 
 const NO_BODY = Buffer.alloc(0);
 
@@ -38,9 +22,9 @@ export class Endings {
     ending: Ending,
     target: Target | undefined,
   ): Promise<Progress> {
-    const { store, view, delivery } = this.#parts;
+    const { store, view, delivery, clock } = this.#parts;
     const { status, statusCode, body, error, detail } = ending;
-    const now = Date.now();
+    const now = clock.now();
     const record: CallRecord = {
       ...before,
       status,
@@ -67,16 +51,21 @@ export class Endings {
       body: quoted ? (await unsealBody(view, record.app_id, quoted)).body : NO_BODY,
       depth: origin.depth,
     };
-    return {
-      ...(await delivery.finish(target.fn, { record, input }, { target, output })),
-      detail,
-    };
+    const how = { isAwaited: true, isChained: status !== 'cancelled' };
+    const progress = await delivery.conclusions.conclude(
+      target.fn,
+      { record, input },
+      { target, output },
+      how,
+    );
+    return { ...progress, detail };
   }
 
   /** Tells the metrics, the caller, the log and the trace of an ending that has been stored. */
   announce({ origin }: LoadedRun, { record, reply }: Progress, target: Target | undefined): void {
-    const { records, logs, waiters, tracer } = this.#parts;
+    const { records, callEvents, logs, waiters, tracer } = this.#parts;
     records.count(record);
+    callEvents.emit('finished', { record });
     waiters.notify({ record, body: reply });
     if (!target) return;
     const { app, fn } = target;

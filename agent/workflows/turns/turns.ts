@@ -1,4 +1,3 @@
-import type { Logger } from 'winston';
 import {
   type CallRecord,
   findHeader,
@@ -8,47 +7,17 @@ import {
   type Target,
 } from '../../../common';
 import { WORKFLOW_LIMITS } from '../../../common/workflows';
-import type { Records } from '../../calls/records';
 import { sealBody } from '../../calls/sealing';
-import type { Catalog } from '../../catalog/catalog';
-import type { Backlogs } from '../../queue/backlogs';
-import type { Delivery } from '../../queue/delivery';
-import type { Queue } from '../../queue/queue';
-import type { QueueWorker } from '../../queue/worker';
 import type { NewCall } from '../../queue/store/queue';
-import { HEAD_START_MS } from '../store/run-rows';
-import type { Store } from '../../main/store';
+import { HEAD_START_MS, TIMER_MS } from '../store/run-rows';
 import type { LoadedRun, TurnChanges } from '../store/turns';
-import type { FunctionLogs } from '../../telemetry/function-logs';
-import type { Tracer } from '../../telemetry/tracing';
-import type { Document, Documents } from '../documents';
+import type { Document } from '../documents';
 import { Endings } from './endings';
 import type { StepCall, TurnInput, TurnOutput } from '../engine/turn-types';
 import type { Events } from '../events/events';
 import { formsOf, readableSecrets } from './run-secrets';
-import { TIMER_MS } from '../../leases/scheduler';
-import type { ThreadInput, Threads } from './threads';
-import type { Waiters } from '../waiters';
-
-export interface TurnParts {
-  store: Store;
-  catalog: Catalog;
-  queue: Queue;
-  backlogs: Backlogs;
-  delivery: Delivery;
-  worker: QueueWorker;
-  records: Records;
-  logs: FunctionLogs;
-  tracer: Tracer | undefined;
-  log: Logger;
-}
-
-type Parts = TurnParts & {
-  threads: Threads;
-  documents: Documents;
-  events: Events;
-  waiters: Waiters;
-};
+import type { Parts } from '../parts';
+import type { ThreadInput } from './threads';
 
 /** A run that has ended is kept as long again as it lasted, up to this. */
 const LONGEST_KEPT_MS = 7 * 86_400_000;
@@ -56,30 +25,31 @@ const LONGEST_KEPT_MS = 7 * 86_400_000;
 /** Takes one turn of a run: reads it, has a thread interpret it, and stores all that follows at once. */
 export class Turns {
   readonly #parts: Parts;
+  readonly #events: Events;
   readonly #endings: Endings;
 
-  constructor(parts: Parts) {
+  constructor(parts: Parts, events: Events) {
+    this.#events = events;
     this.#parts = parts;
-    this.#endings = new Endings({ ...parts, view: parts.catalog.view });
+    this.#endings = new Endings(parts);
   }
 
   /** Gives the time of the run's next turn, if it has one without a further message. */
   async take(runId: string): Promise<number | undefined> {
-    const { store, catalog, documents, backlogs, worker } = this.#parts;
+    const { store, catalog, documents, backlogs, clock, apply } = this.#parts;
     const run = await store.turns.load(runId);
     if (!run) return undefined;
-    if (run.messages.length === 0 && (run.wakeAt ?? Infinity) > Date.now()) return run.wakeAt;
-    // Another agent may have started a workflow that we have yet to hear of.
-    if (!catalog.view.fns.get(run.record.fn_id)) await catalog.refresh();
+    if (run.messages.length === 0 && (run.wakeAt ?? Infinity) > clock.now()) return run.wakeAt;
+    const isDeleted = !(await catalog.hasFn(run.record.fn_id));
     const document = await documents.of(run.revisionId);
-    const input = await this.#inputFor(run, document);
+    const input = await this.#inputFor(run, document, isDeleted);
     const output = await this.#interpret(run, input);
     if (!output) return 0;
     const target = this.#targetOf(run.record, document.revision, (output.sealed ?? input).hidden);
     const changes = await this.#changesOf(run, output, target);
     const effects = await store.turns.save(run, changes);
     if (!effects) return 0;
-    worker.apply(effects);
+    apply(effects);
     const [runs, size] = changes.ending ? [-1, 0] : [0, changes.size];
     backlogs.countRuns({ fn_id: run.record.fn_id, runs, bytes: size - run.size });
     if (target) for (const line of output.log) this.#parts.logs.write(target, runId, 'agent', line);
@@ -91,11 +61,10 @@ export class Turns {
   async #inputFor(
     run: LoadedRun,
     { revision, json, calls, mayEmit }: Document,
+    isDeleted: boolean,
   ): Promise<ThreadInput> {
-    const { catalog, backlogs, events } = this.#parts;
-    const { view } = catalog;
+    const { view, backlogs, clock } = this.#parts;
     const { record, origin, state, messages } = run;
-    const isDeleted = !view.fns.get(record.fn_id);
     const reason = isDeleted ? 'its function was deleted' : 'the run was cancelled';
     const isStopped = isDeleted || run.status === 'cancelling';
     const secrets = isStopped ? {} : readableSecrets(view, record.app_id, revision);
@@ -110,18 +79,19 @@ export class Turns {
       messages: isStopped ? [] : messages,
       readUntil: run.readUntil,
       keepsEvents: revision.spec.keep_events,
+      clockSkewMs: clock.now() - Date.now(),
       rows: [],
       secrets,
       hidden: [...view.redactor(record.app_id).secrets, ...formsOf(secrets)],
       callees: calls.flatMap((name) => {
         const fn = view.fns.find(record.app_id, name);
         if (!fn) return [];
-        const isWorkflow = view.revisionOf(fn).spec.workflow !== undefined;
+        const isWorkflow = view.revisionOf(fn).spec.kind === 'workflow';
         const hasMostRuns = (backlogs.runs.get(fn.id) ?? 0) >= WORKFLOW_LIMITS.runs;
         return { name, isWorkflow, isFull: hasMostRuns || !backlogs.takesStep(fn.id) };
       }),
       isQueueFull: !backlogs.takesStep(record.fn_id),
-      fullTriggers: mayEmit ? events.fullTriggers(record.app_id) : [],
+      fullTriggers: mayEmit ? this.#events.fullTriggers(record.app_id) : [],
       stop: isStopped ? { status: 'cancelled', reason } : undefined,
     };
   }
@@ -171,7 +141,7 @@ export class Turns {
     const { record, origin, messages } = run;
     const { state, steps, addedRows, droppedRows, listeners, cancels, ending } = output;
     const isBehind = !ending && (run.hasMore || output.consumed < messages.length);
-    const now = Date.now();
+    const now = this.#parts.clock.now();
     const wakeAt = isBehind ? now : output.wakeAt;
     const calls: NewCall[] = [];
     const repeats: NewCall[] = [];
@@ -201,7 +171,7 @@ export class Turns {
       wakeAt,
       dueAt: wakeAt !== undefined && wakeAt - now <= TIMER_MS ? wakeAt + HEAD_START_MS : wakeAt,
       consumed: messages.slice(0, output.consumed).map(({ seq }) => seq),
-      events: await this.#parts.events.route(
+      events: await this.#events.route(
         output.events,
         sender,
         listeners?.map(({ selector }) => selector),
@@ -220,7 +190,7 @@ export class Turns {
     own: Target,
     isSealed: boolean,
   ): Promise<NewCall> {
-    const { view } = this.#parts.catalog;
+    const { view } = this.#parts;
     const { id, kind, name, body, breadth } = step;
     const fn = kind === 'http' ? own.fn : view.fns.find(record.app_id, name);
     if (!fn) throw new HotfnError('conflict', `the function ${name} has just been deleted`);
@@ -252,7 +222,7 @@ export class Turns {
     revision: Revision,
     hidden: string[],
   ): Target | undefined {
-    const { view } = this.#parts.catalog;
+    const { view } = this.#parts;
     const app = view.apps.get(app_id);
     const fn = view.fns.get(fn_id);
     return app && fn && { app, fn, revision, env: {}, key: '', redact: redactor(hidden) };

@@ -4,6 +4,7 @@ import { setTraffic } from '../../../../agent/catalog/rules/traffic';
 import { LIMITS } from '../../../../common';
 import { canarySchema, deploySchema } from '../../../../common/schemas';
 import { memoryCatalog } from '../../../support/catalog';
+import { systemClock } from '../../../../agent/system/clock';
 
 beforeEach(() => jest.useFakeTimers({ now: 0 }));
 afterEach(() => jest.useRealTimers());
@@ -12,7 +13,7 @@ afterEach(() => jest.useRealTimers());
 function setUp(isShared = false) {
   const { view, app, change, deploy } = memoryCatalog();
   const catalog = { view, isShared, change: async (rule) => change(rule) };
-  const canaries = new Canaries(catalog as never, { log() {} } as never);
+  const canaries = new Canaries(catalog as never, { log() {} } as never, systemClock);
   const { id } = deploy('f').fn;
   const fn = () => view.fn(id);
   function release(image: string, keys = {}) {

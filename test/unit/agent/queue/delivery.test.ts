@@ -4,6 +4,8 @@ import { finishRecord } from '../../../../agent/calls/call';
 import { Delivery } from '../../../../agent/queue/delivery';
 import { HotfnError, LIMITS, newRecord } from '../../../../common';
 import { memoryCatalog } from '../../../support/catalog';
+import { systemClock } from '../../../../agent/system/clock';
+import { sendHttpStep } from '../../../../agent/workflows/delivery';
 
 const DAY_MS = 86_400_000;
 const NO_RUNTIME = new HotfnError('unavailable', 'cannot build the node runtime image: no base', {
@@ -23,15 +25,20 @@ function world(
   const runner = {
     async fetch({ record }) {
       const outcome: any = attempt(record);
-      finishRecord(record, outcome.error);
+      finishRecord(record, Date.now(), outcome.error);
       return outcome;
     },
   };
   const delivery = new Delivery({
     ...{ view: catalog.view, runner, chains: { followUp }, maxBlockedMs: DAY_MS },
+    clock: systemClock,
+    kinds: () => (step ? [{ takeOver: (job) => sendHttpStep(job, catalog.view, delivery) }] : []),
     records: { count() {}, list: async () => [] },
   } as never);
-  let record = { ...newRecord('id', target, 'invoke', true), http_step: step || undefined };
+  let record = {
+    ...newRecord('id', target, 'invoke', true, Date.now()),
+    http_step: step || undefined,
+  };
   const input = {
     gateway: false,
     method: 'POST',

@@ -3,10 +3,8 @@ import { Chains } from '../../../../agent/queue/chains';
 import { requeue } from '../../../../agent/queue/outcome';
 import { QueueWorker } from '../../../../agent/queue/worker';
 import { memoryCatalog } from '../../../support/catalog';
+import { systemClock } from '../../../../agent/system/clock';
 
-jest.mock('node:timers/promises', () => ({
-  setTimeout: (ms) => new Promise((resolve) => setTimeout(resolve, ms)),
-}));
 const pass = (ms: number) => jest.advanceTimersByTimeAsync(ms);
 const wait = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -27,6 +25,9 @@ async function world(count: number, deliver) {
   };
   const store = {
     releaseAll: async () => {},
+    async dueTimes() {
+      return store.backlogs();
+    },
     async backlogs() {
       const due_at = Math.min(...[...rows.values()].map(({ dueAt }) => dueAt));
       return rows.size > 0 ? [{ fn_id, calls: rows.size, bytes: 0, largest: 0, due_at }] : [];
@@ -38,9 +39,9 @@ async function world(count: number, deliver) {
       for (const [, row] of due) Object.assign(row, { dueAt: now + leaseMs, isOurs: true });
       return due.map(([id]) => ({ record: { id, fn_id, status: 'pending' }, input }));
     },
-    async renew(ids, until) {
+    async renew(calls, until) {
       checkUp();
-      const ours = ids.filter((id) => rows.get(id)?.isOurs);
+      const ours = calls.map(({ id }) => id).filter((id) => rows.get(id)?.isOurs);
       for (const id of ours) rows.get(id).dueAt = until;
       return ours;
     },
@@ -62,9 +63,10 @@ async function world(count: number, deliver) {
     chains,
     catalog,
     log,
-    delivery: { deliver },
+    clock: systemClock,
+    delivery: { deliver, settled() {} },
   } as never);
-  await worker.start();
+  await worker.start(new AbortController().signal);
   await pass(1);
   return { worker, rows, state, backlogs };
 }
@@ -126,7 +128,7 @@ test.each(['cannot be renewed', 'is another’s'])(
 
 test('a function that cannot start here is tried once a second, and logged once', async () => {
   const { state, backlogs } = await world(100, async ({ record }) => ({
-    ...requeue(record, 0),
+    ...requeue(record, Date.now()),
     blockedBy: 'the wrong key',
   }));
   await pass(4900);
@@ -138,7 +140,7 @@ test('a function that cannot start here is tried once a second, and logged once'
 test('stopping claims no more, and waits for the calls in flight', async () => {
   const { worker, rows } = await world(20, succeedAfter(500));
   let hasStopped = false;
-  void worker.stop().then(() => (hasStopped = true));
+  void worker.scheduler.stop().then(() => (hasStopped = true));
   await pass(400);
   expect(hasStopped).toBe(false);
   await pass(200);

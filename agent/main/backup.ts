@@ -6,9 +6,9 @@ import { createGunzip, createGzip } from 'node:zlib';
 import { DatabaseSync } from '@photostructure/sqlite';
 import { extract, pack } from 'tar-stream';
 import { HotfnError, messageOf } from '../../common';
-import { defaultDataDir } from '../main/settings';
-import { DataFolder } from '../main/data-folder';
-import { Database } from './database';
+import { defaultDataDir } from './settings';
+import { DataFolder } from './data-folder';
+import { Database } from '../database/database';
 
 // A backup is a gzipped tar of these two files. The agent's id stays with its machine.
 const DATABASE = 'hotfn.db';
