@@ -18,7 +18,6 @@ import { Router } from '../ingress/router';
 import { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Kind } from '../kinds/kind';
 import { repeat } from '../system/clock';
-import { tuneHeap } from '../system/heap';
 import { createLog } from '../system/log';
 import { drainRequested, type StopSignals, until } from '../system/shutdown';
 import { addGauges } from '../telemetry/gauges';
@@ -58,7 +57,6 @@ export async function createAgent(given: Given & StopSignals & { log?: Logger })
   await worker.start(signal);
   for (const kind of kinds) await kind.open?.();
   if (catalog.isShared) every(POLL_MS, 'read the catalog', () => catalog.refresh());
-  every(500, 'tune the heap', () => tuneHeap(router.inFlight));
   for (const [ms, what, task] of loops) void repeat(what, ms, { clock, signal, log }, task);
   log.info(`hotfn is listening on http://${address}`);
   driver.describe().then(
