@@ -175,13 +175,13 @@ test('a chain waits for room in the next function’s queue, and loses nothing',
 });
 
 test('queued calls that fail to start are counted, and trimmed by --keep-records', async () => {
-  const frugal = await startAgent({ args: ['--keep-records', '2'] });
+  const frugal = await startAgent({ args: ['--keep-records', '2'], skipsTime: true });
   const fn = await frugal.fn({ config: { START: 'exit' } });
   await Promise.all(Array.from({ length: 5 }, () => fn.detach()));
-  await eventually(async () => {
-    expect(await frugal.metric('hotfn_calls_total', 'status="failed"')).toBe(5);
-    expect(await callsOf(frugal, fn)).toHaveLength(2);
-  });
+  await eventually(async () =>
+    expect(await frugal.metric('hotfn_calls_total', 'status="failed"')).toBe(5),
+  );
+  await frugal.skipUntil(10_000, async () => expect(await callsOf(frugal, fn)).toHaveLength(2));
 });
 
 test('an agent that has lost its leases starts none of those calls', async () => {

@@ -11,6 +11,7 @@ import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, request, sleep, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
 import { output, startProxy, tempDir } from '../support/processes';
+import { LEASE_MS } from '../../agent/leases/lease';
 
 const token = 'cluster-admin-token';
 let postgres: Awaited<ReturnType<typeof startPostgres>>;
@@ -35,7 +36,10 @@ beforeAll(async () => {
     '--trusted-proxies',
     '127.0.0.1',
   ];
-  [a, b] = await Promise.all([startAgent({ args, token }), startAgent({ args, token })]);
+  [a, b] = await Promise.all([
+    startAgent({ args, token }),
+    startAgent({ args, token, skipsTime: true }),
+  ]);
   proxy = await startProxy('--agents', `${a.url},${b.url}`, '--spill-at', '4');
   fn = await a.fn({ max_instances: 2, idle_timeout: 300 });
   await seenByBoth(fn.path);
@@ -311,6 +315,7 @@ test('killing an agent fails only the calls in flight on it, and loses no accept
   expect(new Set(failed.map(({ status, json }) => `${status} ${json?.code}`))).toEqual(
     new Set(['502 agent_lost']),
   );
+  await b.skip(LEASE_MS);
   for (const id of accepted) expect((await b.finished(id)).status).toBe('success');
   // It removes what it left behind.
   await a.start();

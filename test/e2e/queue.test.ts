@@ -2,7 +2,9 @@ import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually, sleep } from '../support/http';
 
 let agent: TestAgent;
-beforeAll(async () => void (agent = await startAgent({ args: ['--max-queued', '300'] })));
+beforeAll(
+  async () => void (agent = await startAgent({ args: ['--max-queued', '300'], skipsTime: true })),
+);
 
 async function allCalls(on: TestAgent, fn: TestFn) {
   const calls = [];
@@ -126,14 +128,14 @@ describe('asynchronous calls', () => {
       await fn.detach('', { 'X-Arg': '2' }),
       await fn.detach('', { 'X-Arg': '9' }),
     ];
-    const record = await agent.finished(mended);
+    const record = await agent.finished(mended, 1000);
     expect(record).toMatchObject({
       status: 'success',
       retry_count: 2,
       output: { callId: mended, attempts: 3 },
     });
     expect(record).not.toHaveProperty('error');
-    expect(await agent.finished(hopeless)).toMatchObject({
+    expect(await agent.finished(hopeless, 1000)).toMatchObject({
       status: 'failed',
       retry_count: 2,
       error: 'Error: not yet',
@@ -258,7 +260,7 @@ describe('chains', () => {
 });
 
 test('a schedule fires once a tick, from zero containers and across restarts', async () => {
-  const scheduler = await startAgent();
+  const scheduler = await startAgent({ skipsTime: true });
   const fn = await scheduler.fn();
   const trigger = {
     app_id: fn.app_id,
@@ -272,7 +274,7 @@ test('a schedule fires once a tick, from zero containers and across restarts', a
     timezone: 'Asia/Kolkata',
   });
   for (const count of [2, 4]) {
-    await eventually(async () =>
+    await scheduler.skipUntil(500, async () =>
       expect((await allCalls(scheduler, fn)).length).toBeGreaterThanOrEqual(count),
     );
     await scheduler.stop('SIGKILL');

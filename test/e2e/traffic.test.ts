@@ -5,8 +5,10 @@ import { type Answer, eventually, request, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
 import { startProxy } from '../support/processes';
 
+const HOUR_MS = 3_600_000;
+
 let agent: TestAgent;
-beforeAll(async () => void (agent = await startAgent()));
+beforeAll(async () => void (agent = await startAgent({ skipsTime: true })));
 
 /** A function that answers with its `version`, and with a 500 every `failEvery` calls. */
 function release(name: string, version: string, failEvery = Infinity) {
@@ -24,7 +26,7 @@ function release(name: string, version: string, failEvery = Infinity) {
 }
 
 async function deployCanary(dir: string, to = agent) {
-  const flags = ['--canary', '10', '--canary-interval', '1', '--canary-calls', '30'];
+  const flags = ['--canary', '10', '--canary-interval', '3600', '--canary-calls', '30'];
   const result = await to.cli(['deploy', '--app', 'test', '--local', ...flags, dir]);
   expect(result).toMatchObject({ code: 0, stderr: expect.stringContaining('has 10% of calls') });
 }
@@ -138,7 +140,9 @@ describe('a canary under load', () => {
     await agent.stop('SIGKILL');
     await agent.start();
     const load = underLoad(4, () => call('shop'));
-    const { code, stdout } = await wait();
+    const waiting = wait();
+    await agent.skipUntil(HOUR_MS, () => expect(agent.log).toContain('was promoted'));
+    const { code, stdout } = await waiting;
     await load.progress(200);
     expect(failed(await load.stop())).toEqual([]);
     expect([code, stdout]).toEqual([0, expect.stringContaining('revision 3, was promoted')]);
@@ -153,7 +157,7 @@ describe('a canary under load', () => {
 
 test('a cluster takes each step once, and its proxy keeps a domain on one agent', async () => {
   const args = ['--db', (await startPostgres()).url, '--secrets-key', 'the key of this cluster'];
-  const agents = await Promise.all([startAgent({ args }), startAgent({ args })]);
+  const agents = await Promise.all([1, 2].map(() => startAgent({ args, skipsTime: true })));
   const fn = await deployFolder(agents[0], 'both', release('both', 'v1'));
   const proxy = await startProxy('--agents', agents.map(({ url }) => url).join());
   for (let n = 0; n < 20; n++) await call('both', proxy);
@@ -163,6 +167,7 @@ test('a cluster takes each step once, and its proxy keeps a domain on one agent'
   await deployCanary(release('both', 'v2'), agents[0]);
   const load = underLoad(4, (serial) => call('both', agents[serial % 2].url));
   await eventually(async () => {
+    await Promise.all(agents.map((one) => one.skip(HOUR_MS)));
     for (const one of agents)
       expect((await one.ok('GET', `/v2/fns/${fn.id}`)).canary.state).toBe('promoted');
   });

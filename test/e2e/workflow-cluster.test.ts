@@ -3,6 +3,7 @@ import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { eventually } from '../support/http';
 import { startPostgres } from '../support/postgres';
 import { APPROVAL, deployWorkflow, mapAndSum, stepOf } from '../support/workflows';
+import { LEASE_MS } from '../../agent/leases/lease';
 
 let postgres: Awaited<ReturnType<typeof startPostgres>>;
 let a: TestAgent, b: TestAgent;
@@ -15,6 +16,7 @@ beforeAll(async () => {
   postgres = await startPostgres();
   const options = {
     driver: 'process',
+    skipsTime: true,
     args: ['--db', postgres.url, '--secrets-key', 'the key of this cluster'],
   } as const;
   [a, b] = await Promise.all([startAgent(options as never), startAgent(options as never)]);
@@ -74,6 +76,7 @@ test('when an agent is killed, the other finishes its runs, and each step and jo
     expect(await countOf(`${calls} and status = 'success'`)).toBeGreaterThan(50),
   );
   await a.stop('SIGKILL');
+  await b.skip(LEASE_MS);
   for (const [run, order] of inputs.entries()) {
     expect((await b.finished(ids[run])).output).toEqual({ sum: run * 1225, order });
   }

@@ -342,17 +342,22 @@ test('an endless expression, a huge value and a cycle each fault their own run a
 }, 300_000);
 
 test('a waiting run outlives a kill, retention and the revision that it began on', async () => {
-  const own = await startAgent({ driver: 'process', args: ['--keep-records', '1'] });
+  const own = await startAgent({
+    driver: 'process',
+    args: ['--keep-records', '1'],
+    skipsTime: true,
+  });
   const version = (n: number) =>
     deployWorkflow(
       own,
-      [{ nap: { wait: 'PT1S' } }, { approval: APPROVAL }, { say: { set: { version: n } } }],
+      [{ nap: { wait: 'P30D' } }, { approval: APPROVAL }, { say: { set: { version: n } } }],
       { name: 'kept' },
     );
   const id = await (await version(1)).start({ id: 1 });
   await stepOf(own, id, 'nap');
   for (let n = 2; n <= 22; n++) await version(n);
   await own.stop('SIGKILL');
+  await own.skip(30 * 86_400_000);
   await own.start();
   await stepOf(own, id, 'approval');
   expect(await own.ok('GET', '/v2/system')).toMatchObject({ containers: 0 });

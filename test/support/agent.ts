@@ -16,6 +16,8 @@ export interface AgentOptions {
   dataDir?: string;
   token?: string;
   driver?: 'docker' | 'process';
+  /** Gives it a clock that `skip` moves. */
+  skipsTime?: boolean;
 }
 
 /** Starts `hotfn start` on a free port. It is stopped when the test file ends. */
@@ -31,6 +33,7 @@ export class TestAgent {
   daemon!: Daemon;
   readonly options: AgentOptions & { dataDir: string };
   #probeFolder: string | undefined;
+  #skippedMs = 0;
 
   constructor(options: AgentOptions & { dataDir: string }) {
     this.options = options;
@@ -43,9 +46,34 @@ export class TestAgent {
     const flags = ['--port', port, '--data-dir', dataDir, '--driver', driver];
     if (!defaultNetwork) flags.push('--network', 'none');
     if (token) flags.push('--token', token);
-    this.daemon = new Daemon('node', [HOTFN, 'start', ...flags, ...args], { env });
+    const program = this.options.skipsTime
+      ? [join(__dirname, 'skipping-agent.js'), String(this.#skippedMs)]
+      : [HOTFN];
+    this.daemon = new Daemon('node', [...program, 'start', ...flags, ...args], { env });
     this.url = await this.daemon.url();
     return this;
+  }
+
+  /** Moves its clock on. While it is stopped, that is time in which it was down. */
+  async skip(ms: number) {
+    if (!this.options.skipsTime) throw new Error('start the agent with `skipsTime`');
+    this.#skippedMs += ms;
+    const { child } = this.daemon;
+    if (child.exitCode !== null || child.signalCode !== null) return;
+    child.stdin.write(`${ms}\n`);
+    await this.daemon.waitFor(RegExp(`skipped ${this.#skippedMs} ms`));
+  }
+
+  /** Skips `ms` at a time until `check` stops throwing. */
+  skipUntil<T>(ms: number, check: () => T | Promise<T>) {
+    return eventually(async () => {
+      try {
+        return await check();
+      } catch (error) {
+        await this.skip(ms);
+        throw error;
+      }
+    });
   }
 
   get log() {
@@ -140,13 +168,14 @@ export class TestAgent {
     return pathToFileURL(this.#probeFolder).href;
   }
 
-  /** The record of a call, once it has finished. */
-  finished(callId: string) {
-    return eventually(async () => {
+  /** The record of a call, once it has finished. With `skipMs`, that much is skipped at each look. */
+  finished(callId: string, skipMs = 0) {
+    const check = async () => {
       const record = await this.ok('GET', `/v2/calls/${callId}`);
       expect(['pending', 'running']).not.toContain(record.status);
       return record;
-    });
+    };
+    return skipMs > 0 ? this.skipUntil(skipMs, check) : eventually(check);
   }
 
   /** The ids of its containers on the engine: all, or those started for one function's id. */
