@@ -134,6 +134,27 @@ export class Group<I extends Instance> {
     return now - oldest.since < 2 * this.serviceMs + OVERDUE_MARGIN_MS;
   }
 
+  occupy(replica: Replica<I>, now: number, cold: boolean, exclusive = false): Slot<I> {
+    const slot = { instance: replica.instance, replica, since: now, cold, exclusive, awaiting: 0 };
+    replica.slots.push(slot);
+    this.dispatchedAt = now;
+    this.peakCalls = Math.max(this.peakCalls, ++this.calls);
+    return slot;
+  }
+
+  unlist(replica: Replica<I>, state: 'retiring' | 'stopping'): void {
+    if (replica.state === 'ready') this.ready.splice(this.ready.indexOf(replica), 1);
+    if (state === 'retiring') this.retiring.add(replica);
+    else this.retiring.delete(replica);
+    replica.state = state;
+  }
+
+  /** A crash counts once, however many calls it failed. */
+  recordCrash(replica: Replica<I>, now: number): void {
+    if (!replica.crashed) this.recordFailure(now);
+    replica.crashed = true;
+  }
+
   /** Takes in how long a call took. */
   observe(ms: number): void {
     this.serviceMs = blend(this.serviceMs, ms);
