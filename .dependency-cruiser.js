@@ -34,6 +34,7 @@ const AGENT_LAYERS = {
     'drivers',
     'formats',
     'pool',
+    'telemetry',
     'containers',
     'queue',
     'ingress',

@@ -4,6 +4,7 @@ import type { Flags as AgentFlags } from '../agent/main/settings';
 
 // The only file of the CLI that imports the agent. Each server is loaded only to be run.
 
+export { DRIVERS } from '../agent/drivers';
 export type { AgentFlags, Embedding, ProxyFlags };
 
 export async function runAgent(flags: AgentFlags, embedding?: Embedding): Promise<void> {

@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import type { Reconciler } from '../containers/reconciler';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
+import type { Runtimes } from '../containers/runtimes';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Metrics } from '../telemetry/metrics';
 import type { CallStatistics } from '../telemetry/statistics';
@@ -27,6 +28,7 @@ export interface AgentParts {
   driver: Driver;
   pool: Pool<Container>;
   launcher: Launcher;
+  runtimes: Runtimes;
   reconciler: Reconciler;
   queue: Queue;
   backlogs: Backlogs;

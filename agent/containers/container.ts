@@ -62,13 +62,11 @@ export class Container implements Instance {
     this.#drainMs = drainMs;
     this.ended = new Promise((resolve) => (this.#end = resolve));
     log.follow('stderr', sandbox.stderr);
-    if (sandbox.endpoint) {
-      log.follow('stdout', sandbox.stdout);
-      sandbox.endpoint.onMisuse = (error) => {
-        log.note(error.message);
-        this.abort(error);
-      };
-    }
+    if (sandbox.endpoint) log.follow('stdout', sandbox.stdout);
+    void sandbox.endpoint?.misused?.then((error) => {
+      log.note(error.message);
+      this.abort(error);
+    });
     void sandbox.exited.then((exit) => {
       this.#exit = exit;
       this.#callsAtExit = this.#calls;

@@ -2,33 +2,42 @@ import type { Fn, Target } from '../../common';
 import type { Catalog, Rule } from '../catalog/catalog';
 import { idGenerator } from '../catalog/draft';
 import type { Deployed } from '../catalog/rules/deploy';
+import type { Driver } from '../drivers/driver';
 import { formats } from '../formats';
 import type { Pool } from '../pool/pool';
+import type { SpareKind } from '../pool/workload';
 import type { Container } from './container';
-import { HOSTS, type Launcher } from './launcher';
+import type { KindOf } from './container-kind';
+import type { Launcher } from './launcher';
+import type { SparePlan } from './spare-plan';
 
 const SETTLE_MS = 50;
+
+interface Parts {
+  catalog: Catalog;
+  driver: Driver;
+  pool: Pool<Container>;
+  launcher: Launcher;
+  sparePlan: SparePlan;
+  kindOf: KindOf;
+}
 
 /**
  * Keeps the pool in line with the catalog: drains the containers of what is no longer deployed,
  * and keeps warm each function's `min_instances` and the spares that the functions can use.
  */
 export class Reconciler {
-  readonly #catalog: Catalog;
-  readonly #pool: Pool<Container>;
-  readonly #launcher: Launcher;
+  readonly #parts: Parts;
   /** The keys of targets that are being checked, and so are not in the catalog yet. */
   readonly #beingChecked: string[] = [];
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(catalog: Catalog, pool: Pool<Container>, launcher: Launcher) {
-    this.#catalog = catalog;
-    this.#pool = pool;
-    this.#launcher = launcher;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   start(): void {
-    this.#catalog.onChange(() => this.#reconcileSoon());
+    this.#parts.catalog.onChange(() => this.#reconcileSoon());
     this.#reconcile();
   }
 
@@ -37,14 +46,15 @@ export class Reconciler {
    * ids, so the container that was checked is the one that traffic finds.
    */
   async deploy(rule: Rule<Deployed>): Promise<Deployed> {
+    const { catalog, launcher } = this.#parts;
     const ids = idGenerator();
-    const { fn, revision, triggers } = this.#catalog.dryRun(rule, ids);
-    const target = this.#catalog.view.assemble(fn, revision, triggers);
+    const { fn, revision, triggers } = catalog.dryRun(rule, ids);
+    const target = catalog.view.assemble(fn, revision, triggers);
     this.#beingChecked.push(target.key);
     try {
-      await this.#launcher.check(target);
-      const deployed = await this.#catalog.change(rule, ids);
-      await this.#catalog.spread();
+      await launcher.check(target);
+      const deployed = await catalog.change(rule, ids);
+      await catalog.spread();
       return deployed;
     } finally {
       this.#beingChecked.splice(this.#beingChecked.indexOf(target.key), 1);
@@ -58,30 +68,31 @@ export class Reconciler {
 
   #reconcile(): void {
     this.#timer = undefined;
-    this.#launcher.keepImages(this.#catalog.view.revisions.all());
-    const { view } = this.#catalog;
+    const { catalog, driver, pool, launcher, sparePlan, kindOf } = this.#parts;
+    const { view } = catalog;
+    driver.images.keep(new Set([...view.revisions.all()].flatMap(({ pin }) => pin?.id ?? [])));
     const kept = new Set(this.#beingChecked);
-    const running = new Set([...this.#pool.groups].map(({ workload }) => workload.owner));
-    const runtimes = new Set<keyof typeof HOSTS>();
-    const withImages: Fn[] = [];
+    const running = new Set([...pool.groups].map(({ workload }) => workload.owner));
+    const sharedSpares: SpareKind[] = [];
+    const withOwnSpares: Fn[] = [];
     for (const fn of view.fns.all()) {
       const { spec } = view.revisionOf(fn);
-      if (spec.kind === 'image') withImages.push(fn);
-      if (spec.kind === 'source') runtimes.add(spec.source.runtime);
+      const kind = kindOf(spec);
+      if (kind.prepareSpare) withOwnSpares.push(fn);
+      if (kind.sharedSpare) sharedSpares.push(kind.sharedSpare(spec));
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;
       for (const target of this.#targetsOf(fn)) {
         const hasShare = view.sharesOf(fn).some((one) => one.revision === target.revision.number);
         const staysHot = formats[target.revision.spec.format].callsPerContainer !== 'one';
         const warm = hasShare && staysHot ? fn.min_instances : 0;
-        this.#pool.keepWarm(this.#launcher.workload(target), warm);
+        pool.keepWarm(launcher.workload(target), warm);
         kept.add(target.key);
       }
     }
-    for (const { workload } of this.#pool.groups) {
-      if (!workload.spare && !kept.has(workload.key)) this.#pool.drain(workload.key);
+    for (const { workload } of pool.groups) {
+      if (!workload.spare && !kept.has(workload.key)) pool.drain(workload.key);
     }
-    const spares = [...runtimes].map((runtime) => this.#launcher.spare(HOSTS[runtime]));
-    this.#launcher.sparePlan.update(this.#lastChangedFirst(withImages), spares);
+    sparePlan.update(this.#lastChangedFirst(withOwnSpares), sharedSpares);
   }
 
   *#lastChangedFirst(fns: Fn[]): Iterable<Target> {
@@ -91,9 +102,10 @@ export class Reconciler {
   }
 
   #targetsOf(fn: Fn): Target[] {
-    return this.#catalog.view.reachable(fn).flatMap((revision) => {
+    const { view } = this.#parts.catalog;
+    return view.reachable(fn).flatMap((revision) => {
       try {
-        return this.#catalog.view.target(fn, revision);
+        return view.target(fn, revision);
       } catch {
         // One whose secret cannot be read has no containers. Its callers are told why.
         return [];

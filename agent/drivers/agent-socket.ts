@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { LIMITS } from '../../common';
 
 export const AGENT_SOCKET_NAME = 'agent.sock';
@@ -9,24 +10,27 @@ export const AGENT_SOCKET_NAME = 'agent.sock';
 /** A unix socket in a folder of its own, on which one sandbox calls the agent. */
 export class AgentSocket {
   readonly folder: string;
+  readonly accepted = new Readable({ objectMode: true, read() {} });
   readonly #server: Server;
   readonly #descriptor: number;
   readonly #connections = new Set<Socket>();
 
-  private constructor(root: string, onConnection: (socket: Socket) => void) {
-    fs.mkdirSync(root, { recursive: true, mode: 0o700 });
-    this.folder = fs.mkdtempSync(`${root}/`);
-    fs.chmodSync(this.folder, 0o755);
+  private constructor(folder: string) {
+    this.folder = folder;
+    fs.chmodSync(folder, 0o755);
     this.#descriptor = fs.openSync(this.folder, 'r');
     this.#server = createServer({ allowHalfOpen: true }, (socket) => {
       this.#connections.add(socket.on('close', () => this.#connections.delete(socket)));
-      onConnection(socket);
+      this.accepted.push(socket.on('error', () => {}));
     });
     this.#server.maxConnections = LIMITS.agentConnections;
   }
 
-  static async open(root: string, onConnection: (socket: Socket) => void): Promise<AgentSocket> {
-    const opened = new AgentSocket(root, onConnection);
+  /** `existing` is the folder of a sandbox that is being adopted. */
+  static async open(root: string, existing?: string): Promise<AgentSocket> {
+    fs.mkdirSync(root, { recursive: true, mode: 0o700 });
+    if (existing) fs.rmSync(join(existing, AGENT_SOCKET_NAME), { force: true });
+    const opened = new AgentSocket(existing ?? fs.mkdtempSync(`${root}/`));
     // Going through /proc lifts the 107-byte limit on the path.
     const folder =
       process.platform === 'linux' ? `/proc/self/fd/${opened.#descriptor}` : opened.folder;

@@ -1,5 +1,6 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
+import type { Logger } from 'winston';
 import type { Config, HotfnError, ImagePin } from '../../common';
 import type { PullProgress, RuntimeName } from '../../engine';
 import type { Instance, SpareKind } from '../pool/workload';
@@ -10,12 +11,14 @@ export interface Resources {
   cpus?: string;
 }
 
+/** Plain data, so that a driver can store it or send it to another machine. */
 export interface SandboxSpec extends Resources {
+  /** Tells a person whose it is, as `shop-web`. It need not be unique. */
+  name: string;
   image: { name: string; pin: ImagePin } | { runtime: RuntimeName };
   /** Whose it is: the function's id, or a spare's name. Owners take turns to start. */
   owner: string;
-  /** Read at the last moment, after any pull or wait, because it may hold a call's deadline. */
-  env: () => Config;
+  env: Config;
   tmpfs_size: number;
   /** With `socket` the driver sets FN_LISTENER, and with `port` PORT. */
   io: 'socket' | 'port' | 'stdin';
@@ -28,9 +31,12 @@ export interface SandboxSpec extends Resources {
   /** In place of the image's own command, and folders of this machine to show it. */
   command?: string[];
   mounts?: { source: string; target: string; readOnly?: boolean }[];
-  /** Takes its connections to the agent. With this, the driver sets FN_AGENT_SOCKET. */
-  onAgentConnection?: (socket: Socket) => void;
+  /** Whether it may call the agent. The driver then sets FN_AGENT_SOCKET. */
+  callsAgent?: boolean;
 }
+
+/** Further variables, which are read after any pull or wait because they hold a call's deadline. */
+export type LateEnv = () => Config | undefined;
 
 /** The way to the server in a sandbox, however the driver provides it. */
 export interface Endpoint {
@@ -42,8 +48,8 @@ export interface Endpoint {
   waitToRetry(error: NodeJS.ErrnoException): Promise<void>;
   /** The ports that a server listens on in place of its own, where that can be seen. */
   readonly otherPorts?: number[];
-  /** Is called if the sandbox misuses the endpoint, and must be stopped. */
-  onMisuse: (error: HotfnError) => void;
+  /** Resolves if the sandbox misuses the endpoint, and must be stopped. */
+  readonly misused?: Promise<HotfnError>;
 }
 
 export interface Exit {
@@ -59,6 +65,8 @@ export interface Sandbox {
   readonly stdin: Writable | undefined;
   /** Present unless `io` is `stdin`. */
   readonly endpoint: Endpoint | undefined;
+  /** With `callsAgent`, a stream of the sockets that it opens. They wait until it is read. */
+  readonly agentConnections: Readable | undefined;
   readonly stdout: Readable;
   readonly stderr: Readable;
   /** Settles after the last output, and never rejects. */
@@ -66,6 +74,8 @@ export interface Sandbox {
   /** The processor time that it has used, in milliseconds; 0 if that cannot be told. */
   cpuMs(): Promise<number>;
   resize(resources: Resources): Promise<void>;
+  /** Says whose it has become, if it was started as a spare. */
+  assign?(identity: Pick<SandboxSpec, 'name' | 'owner'>): void;
   /**
    * Kills it and removes all that it left; with a grace, only after asking it to exit and waiting
    * that long. May be called again, and never rejects.
@@ -75,29 +85,68 @@ export interface Sandbox {
 
 /** The part of a sandbox that can be started before it is known whose it will be. */
 export interface Spare extends Instance {
-  /** Makes a sandbox of it, once. If it cannot, it stops, and a plain start is still open. */
-  use(spec: SandboxSpec): Promise<Sandbox | undefined>;
+  /** Makes a sandbox of it, once. If it cannot, it gives nothing or fails, and must be stopped. */
+  use(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox | undefined>;
+}
+
+/** A sandbox that an earlier agent with the same id started. */
+export interface Orphan {
+  id: string;
+  /** Without the variables, which may hold secrets. */
+  spec: Omit<SandboxSpec, 'env'>;
+  isRunning: boolean;
+}
+
+export interface Images {
+  /** Looks on this machine only. */
+  find(name: string): Promise<ImagePin | undefined>;
+  /** Callers that ask for one image at the same time share one pull. */
+  pull(name: string, onProgress?: (event: PullProgress) => void): Promise<ImagePin>;
+  /** Names, by id, all the images that revisions use, so that none of them is dropped. */
+  keep(ids: Set<string>): void;
+}
+
+/** `GET /v2/system` reports these, so that the CLI need not know a driver by its name. */
+export interface Capabilities {
+  /** Whether it runs container images, or folders on the agent's machine. */
+  runs: 'images' | 'folders';
+  /** Whether functions are kept from each other and from the machine. */
+  isolates: boolean;
+  /** Whether its sandboxes outlive the agent. It then has `list`, `adopt` and `removeLeftovers`. */
+  adopts: boolean;
 }
 
 /** Every method fails with a HotfnError. */
 export interface Driver {
+  /** Only to be shown. What a driver can do is in `capabilities`. */
   readonly name: string;
+  readonly capabilities: Capabilities;
+  readonly images: Images;
   /** What the engine has said of the limits that it does not apply. */
   readonly warnings: string[];
   /** Resolves once the sandbox's process runs. */
-  start(spec: SandboxSpec): Promise<Sandbox>;
-  /** The spares that could become this sandbox now, if there are such. */
-  spareFor?(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined>;
-  /** The same, after the slow work that the best kind of spare needs. */
-  prepare?(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined>;
-  /** Looks on this machine only. */
-  findImage(name: string): Promise<ImagePin | undefined>;
-  /** Callers that ask for one image at the same time share one pull. */
-  pullImage(name: string, onProgress?: (event: PullProgress) => void): Promise<ImagePin>;
-  /** Names, by id, all the images that revisions use, so that the engine does not drop them. */
-  keepImages?(ids: Set<string>): void;
+  start(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox>;
+  /** The spares that could become this sandbox. `prepare` first does the slow work that the best kind needs. */
+  spareFor?(spec: SandboxSpec, prepare: boolean): Promise<SpareKind<Spare> | undefined>;
+  /** The sandboxes that can be adopted. One with `io: 'stdin'` cannot, as its input ended with its agent. */
+  list?(): Promise<Orphan[]>;
+  /** Takes one over, with its output from now on. One that has ended still gives its exit. */
+  adopt?(id: string): Promise<Sandbox>;
+  /** Begins to remove whatever earlier agents left that has not been adopted. */
+  removeLeftovers?(): void;
   /** Says what runs the sandboxes, or fails if that cannot be reached now. */
   describe(): Promise<string>;
   /** Removes whatever is left. */
   close(): Promise<void>;
+}
+
+export interface DriverOptions {
+  agentId: string;
+  /** A folder that is this agent's alone. */
+  socketRoot: string;
+  /** For `hotfn dev`: the folders under this one can be run as images. */
+  folderRoot?: string;
+  network?: string;
+  allowNewPrivileges?: boolean;
+  log: Logger;
 }

@@ -19,19 +19,20 @@ const CAN_PIN = process.platform === 'linux';
  */
 export class SocketFolder implements Endpoint {
   readonly path: string;
-  /** Runs when the sandbox fills the folder. */
-  onMisuse: (error: HotfnError) => void = () => {};
+  #reportMisuse!: (error: HotfnError) => void;
+  /** Resolves when the sandbox fills the folder. */
+  readonly misused = new Promise<HotfnError>((resolve) => (this.#reportMisuse = resolve));
   otherPorts: number[] = [];
   readonly #insidePath: string;
   readonly #watcher: fs.FSWatcher | undefined;
   readonly #audit = setInterval(() => this.#checkUsage(), 1000).unref();
   #onChange: (() => void) | undefined;
 
-  /** `insidePath` is where the sandbox sees the folder, if not at its own path. */
-  constructor(root: string, insidePath?: string) {
+  /** `insidePath` is where the sandbox sees the folder, if not at its own path. An adopted one has an `existing` folder. */
+  constructor(root: string, insidePath?: string, existing?: string) {
     try {
       fs.mkdirSync(root, { recursive: true, mode: 0o700 });
-      this.path = fs.mkdtempSync(`${root}/`);
+      this.path = existing ?? fs.mkdtempSync(`${root}/`);
       fs.chmodSync(this.path, 0o777);
     } catch (error) {
       clearInterval(this.#audit);
@@ -114,7 +115,7 @@ export class SocketFolder implements Endpoint {
     this.#stopWatching();
     const limit = `${LIMITS.socketFolderEntries} files of ${formatSize(LIMITS.socketFolderBytes)}`;
     const message = `the function filled its socket folder, which may hold ${limit} in all, and no folder`;
-    this.onMisuse(new HotfnError('crashed', message));
+    this.#reportMisuse(new HotfnError('crashed', message));
   }
 
   #isOverused(): boolean {

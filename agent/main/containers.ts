@@ -1,8 +1,12 @@
 import type { Socket } from 'node:net';
 import { availableParallelism } from 'node:os';
 import type { Container } from '../containers/container';
+import type { KindOf } from '../containers/container-kind';
 import { Launcher } from '../containers/launcher';
+import { LiveContainers } from '../containers/live-containers';
 import { Reconciler } from '../containers/reconciler';
+import { Runtimes } from '../containers/runtimes';
+import { SparePlan } from '../containers/spare-plan';
 import { Pool } from '../pool/pool';
 import { watchMemory, watchSaturation } from '../pool/saturation';
 import { Stock } from '../pool/stock';
@@ -13,6 +17,7 @@ import type { Context } from './context';
 export function createContainers(
   { settings, driver, catalog }: Context,
   logs: FunctionLogs,
+  kindOf: KindOf,
   onAgentConnection: (socket: Socket) => void,
 ) {
   const pool = new Pool<Container>({
@@ -27,6 +32,16 @@ export function createContainers(
     isMemoryShort: watchMemory(),
   });
   const drainMs = settings.drainTimeout * 1000;
-  const launcher = new Launcher({ driver, pool, stock, catalog, logs, drainMs, onAgentConnection });
-  return { pool, launcher, reconciler: new Reconciler(catalog, pool, launcher) };
+  const live = new LiveContainers({ logs, drainMs, onAgentConnection });
+  const sparePlan = new SparePlan(stock, kindOf);
+  const launcher = new Launcher(pool, sparePlan, kindOf);
+  const reconciler = new Reconciler({ catalog, driver, pool, launcher, sparePlan, kindOf });
+  return {
+    pool,
+    stock,
+    live,
+    launcher,
+    reconciler,
+    runtimes: new Runtimes({ driver, pool, live }),
+  };
 }

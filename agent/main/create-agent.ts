@@ -16,7 +16,9 @@ import { Bodies } from '../ingress/bodies';
 import { Listener } from '../ingress/listener';
 import { Router } from '../ingress/router';
 import { TrustedProxies } from '../ingress/trusted-proxies';
+import { imageKind } from '../kinds/image';
 import type { Kind } from '../kinds/kind';
+import { sourceKind } from '../kinds/source';
 import { repeat } from '../system/clock';
 import { createLog } from '../system/log';
 import { drainRequested, type StopSignals, until } from '../system/shutdown';
@@ -41,6 +43,7 @@ export interface Agent {
 /** Makes an agent of its parts, and resolves once it serves. */
 export async function createAgent(given: Given & StopSignals & { log?: Logger }): Promise<Agent> {
   const { settings, clock, driver, log = createLog(settings), embedding } = given;
+  driver.removeLeftovers?.();
   const catalog = await openCatalog(given, log);
   const loops: Parameters<Context['every']>[] = [];
   const every: Context['every'] = (...loop) => loops.push(loop);
@@ -80,12 +83,17 @@ async function openCatalog({ settings, store, clock }: Given, log: Logger): Prom
   return catalog;
 }
 
-/** Two parts reach forward, by closures: a function's own calls need the router, and the queue the kinds. */
+/** Some parts reach forward, by closures: a function's own calls need the router, and containers and the queue need the kinds. */
 async function createParts(context: Context) {
   const { settings, view, driver, log, embedding } = context;
   const proxies = new TrustedProxies(settings.trustedProxies);
   const telemetry = await createTelemetry(context);
-  const containers = createContainers(context, telemetry.logs, (socket) => nested.adopt(socket));
+  const containers = createContainers(
+    context,
+    telemetry.logs,
+    ({ kind }) => kinds[kind].containers,
+    (socket) => nested.adopt(socket),
+  );
   const tokens = new ServiceTokens(view.keys);
   const callEvents: CallEvents = new EventEmitter();
   if (embedding) callEvents.on('finished', embedding.onCall);
@@ -102,8 +110,8 @@ async function createParts(context: Context) {
   addGauges(telemetry.metrics, services);
 
   const kinds: Record<KindName, Kind> = {
-    image: {},
-    source: {},
+    image: imageKind(services),
+    source: sourceKind(services),
     workflow: new Workflows(services),
   };
   const allKinds: Kind[] = Object.values(kinds);
@@ -133,7 +141,7 @@ type Running = Awaited<ReturnType<typeof createParts>> & {
 };
 
 async function drain(parts: Running, deadline: AbortSignal): Promise<void> {
-  const { readiness, worker, kinds, router, pool, launcher, listener } = parts;
+  const { readiness, worker, kinds, router, pool, live, listener } = parts;
   parts.log.info('draining; a second signal ends the calls in flight');
   readiness.draining = true;
   const drained = Promise.all([
@@ -146,7 +154,7 @@ async function drain(parts: Running, deadline: AbortSignal): Promise<void> {
   await until(() => router.inFlight === 0 && worker.scheduler.isIdle, deadline);
   // A pull cannot be hurried. What the pool has not stopped by then, the driver removes.
   const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
-  launcher.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
+  live.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
   const closed = kinds.map(async (kind) => kind.close?.());
   await Promise.all([drained, ...closed, poolClosed, listener.close(deadline)]);
   await parts.telemetry.close();

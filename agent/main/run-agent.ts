@@ -1,10 +1,10 @@
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import { DRIVERS } from '../drivers';
 import { systemClock } from '../system/clock';
 import { createLog } from '../system/log';
 import { processSignals } from '../system/shutdown';
 import { createAgent } from './create-agent';
 import { DataFolder } from './data-folder';
-import { createDriver } from './driver';
 import type { Embedding } from './embedding';
 import { type Flags, resolveSettings } from './settings';
 import { openStore } from './store';
@@ -25,7 +25,13 @@ export async function runAgent(flags: Flags, embedding?: Embedding): Promise<voi
       'without the same --secrets-key, agents cannot read each other’s secrets and service tokens',
     );
   }
-  const driver = createDriver(settings, folder, log, embedding?.folderRoot);
+  const { agentId } = folder;
+  const socketRoot = settings.socketDir
+    ? join(resolve(settings.socketDir), agentId)
+    : join(folder.path, 'sockets');
+  const Driver = await DRIVERS[settings.driver]();
+  const folderRoot = embedding?.folderRoot;
+  const driver = new Driver({ ...settings, agentId, socketRoot, folderRoot, log });
   const stop = { signal: embedding?.signal ?? signal, hurry };
   const agent = await createAgent({
     settings,

@@ -3,6 +3,7 @@ import { homedir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { type Exposure, HotfnError, isLoopback, MB, messageOf } from '../../common';
 import type { LogSettings } from '../system/log';
+import type { DRIVERS } from '../drivers';
 
 /** The flags of `hotfn start`, which describes each. */
 export interface Flags extends LogSettings {
@@ -11,7 +12,7 @@ export interface Flags extends LogSettings {
   dataDir?: string;
   db?: string;
   dbPasswordFile?: string;
-  driver: 'docker' | 'process';
+  driver: keyof typeof DRIVERS;
   token?: string;
   tokenFile?: string;
   secretsKey?: string;

@@ -83,6 +83,24 @@ export class Stock<I extends Instance> {
     return spare;
   }
 
+  /**
+   * Has `load` give a function to a spare, if one is ready. It gives nothing when the spare is at
+   * fault, and the caller then starts plainly; it fails when the function is. Either stops the spare.
+   */
+  async load<S extends Instance, T>(
+    kind: SpareKind<S> | undefined,
+    load: (spare: S) => Promise<T | undefined>,
+  ): Promise<T | undefined> {
+    const spare = kind && this.take(kind);
+    if (!spare) return undefined;
+    const loaded = await load(spare).catch(async (error: unknown) => {
+      await spare.stop();
+      throw error;
+    });
+    if (!loaded) void spare.stop();
+    return loaded;
+  }
+
   #shelf(kind: SpareKind): Shelf {
     const shelf = this.#shelves.get(kind.key) ?? {
       kind,

@@ -2,7 +2,7 @@ import { type CallRecord, HotfnError, isFinished, type Revision } from '../../co
 import type { FnFields } from '../../common/schemas';
 import type { Endpoint } from '../api/endpoint';
 import type { Ingress } from '../ingress/ingress';
-import type { Kind } from '../kinds/kind';
+import type { ContainerServices, Kind } from '../kinds/kind';
 import { Recounts } from '../leases/recounts';
 import type { Delivered, Job } from '../queue/attempts';
 import type { UnfinishedRuns } from '../queue/backlogs';
@@ -11,6 +11,7 @@ import { repeat } from '../system/clock';
 import { sendHttpStep, startRun } from './delivery';
 import { Documents } from './documents';
 import { Events } from './events/events';
+import { httpClients } from './http-client/containers';
 import { workflowIngress } from './ingress';
 import type { AgentServices, Parts } from './parts';
 import { workflowEndpoints } from './routes';
@@ -30,6 +31,7 @@ const SHOWN_PROBLEMS = 5;
  * the queue delivers its steps' calls, and each outcome, event or timer gives it another turn.
  */
 export class Workflows implements Kind {
+  readonly containers: Kind['containers'];
   readonly ingress: Ingress;
   readonly endpoints: Endpoint[];
   readonly #parts: Parts;
@@ -37,7 +39,7 @@ export class Workflows implements Kind {
   readonly #recounts: Recounts<UnfinishedRuns>;
   readonly #stopped = new AbortController();
 
-  constructor(services: AgentServices) {
+  constructor(services: AgentServices & ContainerServices) {
     const { store, view, clock } = services;
     const parts = (this.#parts = {
       ...services,
@@ -53,6 +55,7 @@ export class Workflows implements Kind {
       (fnIds) => store.runs.unfinished(fnIds),
       ({ runs }) => runs,
     );
+    this.containers = httpClients(services.runtimes);
     this.ingress = workflowIngress(parts.waiters);
     this.endpoints = workflowEndpoints(store, events);
   }

@@ -58,9 +58,16 @@ export interface CallRecord {
   error?: string;
 }
 
+export interface Capabilities {
+  runs: 'images' | 'folders';
+  isolates: boolean;
+}
+
 export interface System {
   version: string;
   driver: string;
+  /** Absent from an agent of 0.2.0 or before: read it with `capabilitiesOf`. */
+  capabilities?: Capabilities;
   platform?: string;
   engine?: string;
   engine_error?: string;
@@ -73,6 +80,12 @@ export interface System {
 export interface Page<Item> {
   items: Item[];
   next_cursor?: string;
+}
+
+/** An agent of 0.2.0 or before gives only the name of its driver, which is one of two. */
+export function capabilitiesOf({ capabilities, driver }: System): Capabilities {
+  const isolates = driver !== 'process';
+  return capabilities ?? { runs: isolates ? 'images' : 'folders', isolates };
 }
 
 export function endpointOf({ annotations }: Resource): string | undefined {

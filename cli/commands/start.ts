@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { EXPOSURES } from '../../common';
-import { type AgentFlags, runAgent } from '../servers';
+import { type AgentFlags, DRIVERS, runAgent } from '../servers';
 import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
@@ -10,7 +10,7 @@ export function register(program: Command): void {
     flag('--db <url>', 'postgres://… or sqlite://PATH (default: SQLite in the data folder)'),
     flag('--db-password-file <file>', 'read the password for --db from a file'),
     flag('--driver <driver>', 'what runs functions; process has no isolation')
-      .choices(['docker', 'process'])
+      .choices(Object.keys(DRIVERS))
       .default('docker'),
     flag('--token <token>', 'the admin token; needed off loopback'),
     flag('--token-file <file>', 'read the admin token from a file'),

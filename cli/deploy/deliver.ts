@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import { messageOf } from '../../common';
 import { type Api, parseJson } from '../api/client';
+import { type Capabilities, capabilitiesOf, type System } from '../api/types';
 import { buildFolder } from '../build/image/folder';
 import { buildImage, type BuildOptions, pushImage } from '../build/image/image';
 import { imageName } from '../build/image/name';
@@ -10,8 +11,9 @@ import type { Step } from '../progress';
 
 export interface Delivery extends BuildOptions {
   api: Api;
-  /** The agent's driver, which decides whether it runs an image or a folder. */
+  /** The name of the agent's driver, and what that runs. */
   driver: string;
+  runs: Capabilities['runs'];
   registry?: string;
   push: boolean;
 }
@@ -23,10 +25,17 @@ interface PullEvent {
   error?: string;
 }
 
+/** What a delivery needs to know of the agent. */
+export async function askAgent(api: Api) {
+  const system = await api.get<System>('/v2/system');
+  const { runs } = capabilitiesOf(system);
+  return { api, runs, driver: system.driver, agentPlatform: system.platform };
+}
+
 /** Builds what the agent runs, puts it where the agent finds it, and gives its name. */
 export async function deliver(source: Source, delivery: Delivery): Promise<string> {
   const { api, progress } = delivery;
-  if (delivery.driver === 'process') return buildFolder(source, delivery);
+  if (delivery.runs === 'folders') return buildFolder(source, delivery);
   const image = imageName(source.fn, delivery.registry);
   await buildImage(source, image, delivery);
   if (delivery.push) {

@@ -1,10 +1,10 @@
 import { Api } from '../api/client';
-import type { System } from '../api/types';
 import type { ImageOptions } from '../build/image/image';
 import { imageName, requireRegistry } from '../build/image/name';
 import { planBuild } from '../build/plan';
 import { type CanaryOptions, reportCanary } from '../commands/traffic';
 import { checkChain, checkExpectations, deployApp } from './app';
+import { askAgent } from './deliver';
 import { dryRun } from './dry-run';
 import { type Outcome, Rollout } from './rollout';
 import { describeOtherWay, describeTrigger } from './urls';
@@ -38,9 +38,9 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
 
   const api = new Api();
   if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
-  const { driver, platform: agentPlatform } = await api.get<System>('/v2/system');
-  const push = !options.local && driver !== 'process';
-  const settings = { ...options, api, driver, agentPlatform, push };
+  const agent = await askAgent(api);
+  const push = !options.local && agent.runs === 'images';
+  const settings = { ...options, ...agent, push };
   if (options.dryRun) return dryRun(appName, appFile, fns, settings);
 
   for (const fn of push ? fns.filter(({ workflow }) => !workflow) : []) {

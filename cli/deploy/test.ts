@@ -4,10 +4,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { callIdOf, callLog, causeOf, destinationOf, sendCall, statusOf } from '../api/calls';
 import { Api, parseJson, readBody, route } from '../api/client';
 import { findFn } from '../api/lookup';
-import type { App, Config, Fn, System } from '../api/types';
+import type { App, Config, Fn } from '../api/types';
 import type { ImageOptions } from '../build/image/image';
 import { prepareSource } from '../build/programs/steps';
-import { deliver } from './deliver';
+import { askAgent, deliver } from './deliver';
 import { draftRequest, sendRequest } from './request';
 import { CliError, quoteLog } from '../errors';
 import { type OutputOptions, print, printJson, warn } from '../output';
@@ -64,7 +64,7 @@ async function inTemporaryApp(
     on_success: undefined,
     on_failure: undefined,
   };
-  const { driver, platform: agentPlatform } = await api.get<System>('/v2/system');
+  const agent = await askAgent(api);
   const name = `test-${randomBytes(4).toString('hex')}`;
   const { id } = await api.post<App>('/v2/apps', { name, config: appConfig });
   const remove = (): Promise<void> => api.delete(route`/v2/apps/${id}`);
@@ -72,7 +72,7 @@ async function inTemporaryApp(
   process.once('SIGTERM', () => void remove().finally(() => process.exit(143)));
   try {
     const progress = new Progress(options);
-    const delivery = { ...options, api, driver, agentPlatform, progress, push: false };
+    const delivery = { ...options, ...agent, progress, push: false };
     const draft = await draftRequest(alone, (fn) => prepareSource(fn, progress));
     const request = await draft.complete((source) => deliver(source, delivery));
     await use((await sendRequest(api, name, alone.name, request, progress)).fn);

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { messageOf } from '../../common';
 import { connectEngine } from '../../engine';
 import { Api, ApiError } from '../api/client';
-import type { System } from '../api/types';
+import { capabilitiesOf, type System } from '../api/types';
 import { type OutputOptions, print, printJson } from '../output';
 
 interface Finding {
@@ -35,7 +35,7 @@ const APPLY_LIMITS =
 export async function doctor(options: OutputOptions): Promise<void> {
   const [engine, client, agent] = await Promise.all([checkEngine(), checkClient(), checkAgent()]);
   const findings = [engine, client, ...agent.findings];
-  if (agent.driver === 'process') {
+  if (agent.runs === 'folders') {
     // Deploying to such an agent builds no image.
     for (const finding of [engine, client]) if (finding.fix) finding.status = 'warn';
   }
@@ -83,7 +83,7 @@ async function checkClient(): Promise<Finding> {
   }
 }
 
-async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
+async function checkAgent(): Promise<{ findings: Finding[]; runs?: string }> {
   const api = new Api();
   let system: System;
   try {
@@ -100,7 +100,8 @@ async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
   const { version, driver, engine_error, used_mb, capacity_mb } = system;
   const load = `${used_mb} of ${capacity_mb} MB in use`;
   const findings = [ok('agent', `${version} at ${api.base}, ${driver} driver, ${load}`)];
-  if (driver === 'process') {
+  const { runs, isolates } = capabilitiesOf(system);
+  if (!isolates) {
     const fix = 'For anything but trying hotfn, start the agent with Docker.';
     findings.push({
       check: 'isolation',
@@ -121,7 +122,7 @@ async function checkAgent(): Promise<{ findings: Finding[]; driver?: string }> {
   }
   if (engine_error) findings.push(engineFailure("agent's engine", engine_error));
   else findings.push(...(await roundTrip(api)));
-  return { findings, driver };
+  return { findings, runs };
 }
 
 async function roundTrip(api: Api): Promise<Finding[]> {

@@ -64,7 +64,7 @@ async function importFile(path: string): Promise<Exports> {
 /** Runs source code as the module function.js. Only the last part of a dotted name counts. */
 export function compileHandler(code: string, name: string): Handler {
   const filename = resolve('function.js');
-  // Unlike node:vm, this gives the code a working `import()` with no experimental flag.
+  // With node:vm, `import()` would print an experimental warning, and ES syntax would not be detected.
   const module = new Module(filename) as Module & { _compile(code: string, file: string): void };
   module.filename = filename;
   module.paths = ['/node_modules'];

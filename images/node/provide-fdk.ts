@@ -8,6 +8,7 @@ import { isMainThread } from 'node:worker_threads';
 const NAME = '@hotfn/fdk';
 const entry = join(__dirname, '../../../fdk/dist/index.js');
 
+// Node 20 has no public hook for `require`, and a function's own NODE_PATH would replace one of ours.
 const loader = Module as unknown as { _resolveFilename(name: string, ...rest: unknown[]): string };
 const resolveFilename = loader._resolveFilename.bind(loader);
 loader._resolveFilename = (name, ...rest) => {

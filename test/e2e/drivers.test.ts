@@ -30,14 +30,14 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
       network: 'none',
       log: createLogger({ silent: true }),
     };
-    driver = kind === 'docker' ? new DockerDriver(options) : new ProcessDriver(options.agentId);
+    driver = kind === 'docker' ? new DockerDriver(options) : new ProcessDriver(options);
     atEnd(() => driver.close());
     const name = kind === 'docker' ? PROBE_IMAGE : `file://${folder}`;
-    image = { name, pin: await driver.findImage(name) };
+    image = { name, pin: await driver.images.find(name) };
   });
 
   const start = (io: string, env: object) =>
-    driver.start({ image, owner: 'test', memory: 128, tmpfs_size: 8, io, env: () => env });
+    driver.start({ image, name: 'test', owner: 'test', memory: 128, tmpfs_size: 8, io, env });
 
   test('reports the exit code after the last output', async () => {
     const sandbox = await start('stdin', { START: 'exit' });
@@ -75,10 +75,18 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
     test('reads the environment only when a start’s turn has come', async () => {
       let [started, startedAtLastRead] = [0, 0];
       const env = () => ((startedAtLastRead = started), { START: 'exit' });
-      const spec = { image, owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env };
+      const spec = {
+        image,
+        name: 'test',
+        owner: 'test',
+        memory: 64,
+        tmpfs_size: 8,
+        io: 'stdin',
+        env: {},
+      };
       const count = Math.max(2, availableParallelism()) + 2;
       const sandboxes = await Promise.all(
-        Array.from({ length: count }, () => driver.start(spec).finally(() => started++)),
+        Array.from({ length: count }, () => driver.start(spec, env).finally(() => started++)),
       );
       await Promise.all(sandboxes.map((sandbox) => sandbox.stop()));
       expect(startedAtLastRead).toBeGreaterThan(0);
@@ -86,19 +94,20 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
   }
 
   test('says that a missing image is missing', async () => {
-    expect(await driver.findImage('127.0.0.1:1/missing')).toBeUndefined();
-    await expect(driver.pullImage('127.0.0.1:1/missing')).rejects.toMatchObject({
+    expect(await driver.images.find('127.0.0.1:1/missing')).toBeUndefined();
+    await expect(driver.images.pull('127.0.0.1:1/missing')).rejects.toMatchObject({
       code: 'image_unavailable',
     });
     const gone = { name: 'gone', pin: { id: `sha256:${'0'.repeat(64)}` } };
     await expect(
       driver.start({
         image: gone,
+        name: 'test',
         owner: 'test',
         memory: 64,
         tmpfs_size: 8,
         io: 'stdin',
-        env: () => ({}),
+        env: {},
       }),
     ).rejects.toMatchObject({ code: 'image_unavailable' });
   });

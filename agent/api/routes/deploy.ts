@@ -40,7 +40,7 @@ export const deployEndpoints = [
       await checkFields(context.kinds, body);
       const { image } = body;
       const pin = image
-        ? ((await driver.findImage(image)) ?? (await driver.pullImage(image)))
+        ? ((await driver.images.find(image)) ?? (await driver.images.pull(image)))
         : undefined;
       const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
       const { fn, triggers } = await reconciler.deploy((draft) =>
@@ -64,11 +64,11 @@ export const deployEndpoints = [
       .extend({ pushed: z.boolean().default(false) }),
     async handle({ driver, body: { image, pushed }, res }) {
       const send = (event: object): void => void res.write(`${JSON.stringify(event)}\n`);
-      const local = await driver.findImage(image);
+      const local = await driver.images.find(image);
       res.type('application/x-ndjson');
       try {
         if (pushed || !local || local.digest) {
-          await driver.pullImage(image, ({ status, id, progress }) => {
+          await driver.images.pull(image, ({ status, id, progress }) => {
             if (res.writableLength < 1 * MB) send({ status, id, progress });
           });
         }

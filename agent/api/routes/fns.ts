@@ -23,9 +23,9 @@ async function pinFor(
   name: string,
   current?: ImagePin,
 ): Promise<ImagePin | undefined> {
-  const local = await driver.findImage(name).catch(() => undefined);
+  const local = await driver.images.find(name).catch(() => undefined);
   if (local && (local.id !== current?.id || !(local.digest ?? current.digest))) return local;
-  const pulled = driver.pullImage(name).catch(() => local);
+  const pulled = driver.images.pull(name).catch(() => local);
   return local && Promise.race([pulled, sleep(REFRESH_MS, undefined, { ref: false })]);
 }
 

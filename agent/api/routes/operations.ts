@@ -62,6 +62,7 @@ export const operationEndpoints = [
     handle: async ({ view, driver, backlogs, pool: { capacity } }) => ({
       version: VERSION,
       driver: driver.name,
+      capabilities: driver.capabilities,
       platform: `linux/${DOCKER_ARCHITECTURES[process.arch] ?? process.arch}`,
       ...(await driver.describe().then(
         (engine) => ({ engine }),
@@ -81,9 +82,9 @@ export const operationEndpoints = [
     method: 'post',
     path: '/v2/system/check',
     summary: 'Make a round trip through a new container',
-    async handle({ launcher, driver }) {
+    async handle({ runtimes, driver }) {
       const began = Date.now();
-      await launcher.roundTrip();
+      await runtimes.roundTrip();
       return { duration_ms: Date.now() - began, engine_warnings: driver.warnings };
     },
   }),

@@ -1,22 +1,34 @@
 import { rm } from 'node:fs/promises';
-import type { Logger } from 'winston';
-import { HotfnError, type ImagePin } from '../../../common';
+import { join } from 'node:path';
+import { HotfnError } from '../../../common';
 import {
   checkNetwork,
   connectEngine,
   type Engine,
   isEngineUnavailable,
-  type ProgressEvent,
   reasonOf,
   statusOf,
 } from '../../../engine';
 import type { SpareKind } from '../../pool/workload';
-import type { Driver, Sandbox, SandboxSpec, Spare } from '../driver';
+import type {
+  Driver,
+  DriverOptions,
+  Images,
+  LateEnv,
+  Orphan,
+  Sandbox,
+  SandboxSpec,
+  Spare,
+} from '../driver';
+import { isFolderImage } from '../folder-manifest';
 import { Containers } from './containers/containers';
 import { hostPathOf } from './pods/host-path';
 import { ImageStore } from './images/image-store';
 import { Networks } from './pods/networks';
-import { Pod, type PodContext, runImage } from './pods/pod';
+import { Pod, type PodContext } from './pods/pod';
+import { FILES_FOLDER, PodRecords } from './pods/records';
+import { mountFolder, readFolder } from './images/mounted-folders';
+import { FileCache } from './spares/file-cache';
 import { RevisionTags } from './images/revision-tags';
 import { Spares } from './spares/spares';
 
@@ -27,85 +39,108 @@ const RUNTIME_UNAVAILABLE = /connection (refused|error)/i;
 /** How it refuses a network that it lacks, or the agent's --socket-dir. */
 const MISCONFIGURED = /network (\S+ )?not found|bind source path does not exist|mounts denied/i;
 
-export interface DockerOptions {
-  agentId: string;
-  /** A folder that is this agent's alone. */
-  socketRoot: string;
-  network: string | undefined;
-  allowNewPrivileges: boolean;
-  log: Logger;
-}
-
 /** Connects on first need and again after a failure, so the engine may come and go. */
 export class DockerDriver implements Driver {
   readonly name = 'docker';
-  readonly #options: DockerOptions;
+  readonly capabilities = { runs: 'images', isolates: true, adopts: true } as const;
+  readonly images: Images = {
+    find: (name) => {
+      const { folderRoot } = this.#options;
+      return folderRoot && isFolderImage(name)
+        ? readFolder(folderRoot, name).then(() => ({ id: name }))
+        : this.#withEngine(({ engine }) => this.#images.find(engine.docker, name));
+    },
+    pull: (name, onProgress) =>
+      this.#withEngine(({ engine }) => this.#images.pull(engine.docker, name, onProgress)),
+    keep: (ids) => {
+      // The revisions of `hotfn dev` end with its agent.
+      if (this.#options.folderRoot) return;
+      this.#tags.want(ids);
+      this.#updateTags();
+      this.#files.keepOnly(ids);
+    },
+  };
+  readonly #options: DriverOptions;
   readonly #containers: Containers;
   readonly #networks: Networks;
   readonly #images: ImageStore;
   readonly #tags: RevisionTags;
   readonly #spares: Spares;
   readonly #sweeper: NodeJS.Timeout;
-  readonly #cleared: Promise<void>;
+  readonly #files: FileCache;
+  readonly #records: PodRecords;
+  /** Until then, a container that is not in use may yet be adopted. */
+  #maySweep = false;
   #context: Promise<PodContext> | undefined;
 
-  constructor(options: DockerOptions) {
+  constructor(options: DriverOptions) {
     this.#options = options;
     this.#containers = new Containers(options.agentId, options.log);
     this.#networks = new Networks(
       options.agentId,
       () => (this.#containers.mayHaveLeftovers = true),
     );
-    this.#spares = new Spares((use) => this.#withEngine(use), options.socketRoot, options.log);
+    this.#records = new PodRecords(options.socketRoot);
+    this.#files = new FileCache(join(options.socketRoot, FILES_FOLDER));
+    this.#spares = new Spares({
+      files: this.#files,
+      withEngine: (use) => this.#withEngine(use),
+      resolve: (spec) => this.#resolve(spec),
+      log: options.log,
+    });
     this.#tags = new RevisionTags(options.agentId);
     this.#images = new ImageStore(options.log, () => (this.#tags.isStale = true));
-    this.#cleared = this.#clearSockets();
     this.#sweeper = setInterval(() => {
-      void this.#sweep();
+      if (this.#maySweep) void this.#sweep();
       this.#updateTags();
     }, SWEEP_MS).unref();
-    void this.#sweep();
   }
 
   get warnings(): string[] {
     return this.#containers.warnings;
   }
 
-  start(spec: SandboxSpec): Promise<Sandbox> {
+  async start(given: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox> {
+    const spec = await this.#resolve(given);
     return this.#withEngine((context) => {
       const { docker } = context.engine;
       return this.#images.use(docker, spec.image, async (id) => {
         const image = await this.#images.describe(docker, id);
-        const pod = await Pod.open(context, this.#withNetwork(spec), { owner: spec.owner });
-        return runImage(pod, spec, image);
+        const pod = await Pod.open(context, spec, { name: spec.name, owner: spec.owner });
+        return pod.runImage(spec, image, lateEnv);
       });
     });
   }
 
-  spareFor(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined> {
-    return this.#withEngine((context) =>
-      this.#spares.kindFor(context, this.#withNetwork(spec), false),
-    );
+  async spareFor(given: SandboxSpec, prepare: boolean): Promise<SpareKind<Spare> | undefined> {
+    const spec = await this.#resolve(given);
+    return this.#withEngine((context) => this.#spares.kindFor(context, spec, prepare));
   }
 
-  prepare(spec: SandboxSpec): Promise<SpareKind<Spare> | undefined> {
-    return this.#withEngine((context) =>
-      this.#spares.kindFor(context, this.#withNetwork(spec), true),
-    );
+  list(): Promise<Orphan[]> {
+    return this.#withEngine(async ({ engine }) => {
+      const orphans: Orphan[] = [];
+      for (const { Id: id, State } of await this.#containers.leftovers(engine.docker)) {
+        const record = await this.#records.read(id);
+        if (record) orphans.push({ id, spec: record.spec, isRunning: State === 'running' });
+      }
+      return orphans;
+    });
   }
 
-  findImage(name: string): Promise<ImagePin | undefined> {
-    return this.#withEngine(({ engine }) => this.#images.find(engine.docker, name));
+  adopt(id: string): Promise<Sandbox> {
+    return this.#withEngine(async (context) => {
+      const record = await this.#records.read(id);
+      if (record && !this.#containers.owns(id))
+        return Pod.adopt(context, id, record.spec, record.layout);
+      throw new HotfnError('not_found', `there is no container ${id} to adopt`);
+    });
   }
 
-  keepImages(ids: Set<string>): void {
-    this.#tags.want(ids);
-    this.#updateTags();
-    this.#spares.files.keepOnly(ids);
-  }
-
-  pullImage(name: string, onProgress?: (event: ProgressEvent) => void): Promise<ImagePin> {
-    return this.#withEngine(({ engine }) => this.#images.pull(engine.docker, name, onProgress));
+  removeLeftovers(): void {
+    this.#maySweep = true;
+    void this.#records.removeLeftovers();
+    void this.#sweep();
   }
 
   describe(): Promise<string> {
@@ -125,19 +160,27 @@ export class DockerDriver implements Driver {
     this.#containers.disown();
     this.#networks.disown();
     await this.#sweep();
-    await this.#clearSockets();
+    await rm(this.#options.socketRoot, { recursive: true, force: true }).catch((error: unknown) => {
+      this.#options.log.warn(`cannot clear the socket folder: ${reasonOf(error)}`);
+    });
   }
 
-  #withNetwork(spec: SandboxSpec): SandboxSpec {
-    return { ...spec, network: spec.network ?? this.#options.network };
+  async #resolve(given: SandboxSpec): Promise<SandboxSpec> {
+    const { network, folderRoot } = this.#options;
+    const spec = { ...given, network: given.network ?? network };
+    return folderRoot ? await mountFolder(folderRoot, spec) : spec;
   }
 
   async #connect(): Promise<PodContext> {
-    const { agentId, allowNewPrivileges, socketRoot } = this.#options;
-    await this.#cleared;
+    const { agentId, allowNewPrivileges = false, socketRoot } = this.#options;
     const engine = await connectEngine();
     const hostRoot = await hostPathOf(engine.docker, socketRoot);
-    const parts = { containers: this.#containers, images: this.#images, networks: this.#networks };
+    const parts = {
+      containers: this.#containers,
+      images: this.#images,
+      networks: this.#networks,
+      records: this.#records,
+    };
     return { ...parts, engine, agentId, allowNewPrivileges, socketRoot, hostRoot };
   }
 
@@ -176,13 +219,5 @@ export class DockerDriver implements Driver {
       await containers.removeLeftovers(engine.docker);
       await this.#networks.removeLeftovers(engine);
     }).catch(() => (containers.mayHaveLeftovers = true));
-  }
-
-  #clearSockets(): Promise<void> {
-    return rm(this.#options.socketRoot, { recursive: true, force: true }).catch(
-      (error: unknown) => {
-        this.#options.log.warn(`cannot clear the socket folder: ${reasonOf(error)}`);
-      },
-    );
   }
 }

@@ -4,9 +4,9 @@ import { readFile, rm } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HotfnError, type ImagePin, messageOf } from '../../../common';
+import { HotfnError, messageOf } from '../../../common';
 import { type RuntimeName, versionedHostCommand } from '../../../engine';
-import type { Driver, Exit, Sandbox, SandboxSpec } from '../driver';
+import type { Driver, DriverOptions, Exit, Images, LateEnv, Sandbox, SandboxSpec } from '../driver';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import { type FolderManifest, isFolderImage, readFolderManifest } from '../folder-manifest';
 import { SocketFolder } from '../socket-folder';
@@ -24,34 +24,41 @@ const DIE_WITH_AGENT = '(read _ <&3; kill -9 0) <&- >&- 2>&- & exec "$@" 3<&-';
  */
 export class ProcessDriver implements Driver {
   readonly name = 'process';
+  readonly capabilities = { runs: 'folders', isolates: false, adopts: false } as const;
   readonly warnings = [];
+  readonly images: Images = {
+    find: (name) => this.images.pull(name).catch(() => undefined),
+    pull: (name) => readProgram(name).then(() => ({ id: name })),
+    keep: (ids) => this.#copies.keep(ids),
+  };
   /** Under the system's temporary folder, because the function must bind a short path. */
   readonly #root: string;
   readonly #copies: KeptCopies;
 
-  constructor(agentId: string) {
+  constructor({ agentId, log }: DriverOptions) {
+    log.warn('the process driver has no isolation: functions can do all that this user can');
     this.#copies = new KeptCopies(agentId);
     this.#root = join(tmpdir(), `hotfn-${agentId.slice(-12)}`);
     rmSync(this.#root, { recursive: true, force: true });
     mkdirSync(this.#root, { mode: 0o700 });
   }
 
-  async start(spec: SandboxSpec): Promise<Sandbox> {
+  async start(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox> {
     const { image } = spec;
     const program: Program =
       'runtime' in image ? await hostProgram(image.runtime) : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
-    const agentSocket =
-      spec.onAgentConnection && (await AgentSocket.open(this.#root, spec.onAgentConnection));
+    const agentSocket = spec.callsAgent ? await AgentSocket.open(this.#root) : undefined;
     const child = spawn('/bin/sh', ['-c', DIE_WITH_AGENT, 'sh', ...program.command], {
       cwd: program.folder ?? scratch,
       env: {
         PATH: process.env.PATH,
         TMPDIR: scratch,
         ...program.env,
-        ...spec.env(),
+        ...spec.env,
+        ...lateEnv?.(),
         ...(server && { PORT: String(server.port) }),
         FN_LISTENER: sockets?.listener,
         FN_AGENT_SOCKET: agentSocket && join(agentSocket.folder, AGENT_SOCKET_NAME),
@@ -91,6 +98,7 @@ export class ProcessDriver implements Driver {
     return {
       stdin: spec.io === 'stdin' ? child.stdin : undefined,
       endpoint: sockets ?? server,
+      agentConnections: agentSocket?.accepted,
       stdout: child.stdout,
       stderr: child.stderr,
       exited,
@@ -102,19 +110,6 @@ export class ProcessDriver implements Driver {
       resize: () => Promise.resolve(),
       stop: (graceMs = 0) => (stopped ??= stop(graceMs)),
     };
-  }
-
-  findImage(name: string): Promise<ImagePin | undefined> {
-    return this.pullImage(name).catch(() => undefined);
-  }
-
-  async pullImage(name: string): Promise<ImagePin> {
-    await readProgram(name);
-    return { id: name };
-  }
-
-  keepImages(ids: Set<string>): void {
-    this.#copies.keep(ids);
   }
 
   describe(): Promise<string> {

@@ -8,7 +8,6 @@ const POLL_MS = 10;
 /** Processes share the machine's ports, so each server is given a free one in place of its own. */
 export class LoopbackPort implements Endpoint {
   readonly port: number;
-  onMisuse = (): void => {};
 
   private constructor(port: number) {
     this.port = port;

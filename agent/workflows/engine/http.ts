@@ -5,7 +5,7 @@ import {
   isJsonType,
   mediaTypeOf,
 } from '../../../common/workflows';
-import type { HttpReply, HttpRequest } from '../../containers/http-client';
+import type { HttpReply, HttpRequest } from '../http-client/client';
 import { Fault } from './fault';
 import type { Step } from './step';
 

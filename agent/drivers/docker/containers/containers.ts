@@ -2,26 +2,28 @@ import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
-import { type Engine, statusOf } from '../../../../engine';
-import type { Endpoint } from '../../driver';
+import { type Engine, reasonOf, statusOf } from '../../../../engine';
 import { attach } from './attach';
 import { AGENT_LABEL, OWNER_LABEL } from './options';
 import { createContainer } from './create';
 import { FairSemaphore } from './fair-semaphore';
-import { DockerSandbox } from './sandbox';
+import { DockerSandbox, type Links } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const MAX_WARNINGS = 20;
+const NAME_TRIES = 5;
+const OUTPUT = { stdin: false, stdout: true, stderr: true };
 
 export interface Turn {
+  /** What its container is named after. */
+  name: string;
   /** Owners take turns to start and to remove containers. */
   owner: string;
   /** A spare starts outside those turns, so that no call waits behind it. */
   isSpare?: boolean;
 }
 
-interface RunOptions extends Turn {
-  endpoint?: Endpoint;
+interface RunOptions extends Turn, Links {
   /** Runs once the container is gone. */
   cleanUp?: () => Promise<void>;
 }
@@ -35,7 +37,7 @@ export class Containers {
   readonly #log: Logger;
   readonly #starts = new FairSemaphore(Math.max(2, availableParallelism()));
   readonly #removals = new FairSemaphore(Math.max(2, availableParallelism()));
-  /** Names of the containers in use. Any other with our label is a leftover. */
+  /** The ids of the containers in use, and the names of those being created. Any other with our label is a leftover. */
   readonly #owned = new Set<string>();
 
   constructor(agentId: string, log: Logger) {
@@ -47,30 +49,22 @@ export class Containers {
   run(
     engine: Engine,
     readOptions: () => Dockerode.ContainerCreateOptions,
-    { owner, isSpare, endpoint, cleanUp }: RunOptions,
+    given: RunOptions,
   ): Promise<DockerSandbox> {
     const { docker } = engine;
-    const name = newName();
-    const remove = async (): Promise<void> => {
-      await this.#remove(docker, name, owner);
-      await cleanUp?.();
-    };
     const start = async (): Promise<DockerSandbox> => {
       const options = readOptions();
+      const container = await this.#create(docker, given.name, options);
+      const parts = this.#partsOf(engine, container, given);
       try {
-        const container = await this.#create(docker, name, options);
         // stdin has a connection of its own: a write to a function that has exited fails, and would
         // take the output that is still unread with it. Podman before 5.3 refuses two attaches at
         // once, and takes a stream that is not named as wanted.
-        const output = await attach(docker, container.id, {
-          stdin: false,
-          stdout: true,
-          stderr: true,
-        });
+        const output = await attach(docker, container.id, OUTPUT);
         const stdin = options.OpenStdin
           ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
           : undefined;
-        const sandbox = new DockerSandbox({ engine, container, output, stdin, endpoint, remove });
+        const sandbox = new DockerSandbox({ ...parts, output, stdin });
         const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
         await container.start({ abortSignal }).catch(async (error: unknown) => {
           await sandbox.stop();
@@ -78,13 +72,35 @@ export class Containers {
         });
         return sandbox;
       } catch (error) {
-        // A request that failed on our side may yet succeed on the engine's.
-        this.mayHaveLeftovers = true;
-        await remove();
+        await parts.remove();
         throw error;
       }
     };
-    return isSpare ? start() : this.#starts.run(owner, start);
+    return given.isSpare ? start() : this.#starts.run(given.owner, start);
+  }
+
+  /** Takes over a container that an earlier agent started. */
+  async adopt(engine: Engine, id: string, given: RunOptions): Promise<DockerSandbox> {
+    const container = engine.docker.getContainer(id);
+    this.#owned.add(id);
+    let output;
+    try {
+      output = await attach(engine.docker, id, OUTPUT);
+      // The output of one that had already ended would stay open until its next start.
+      if (!(await container.inspect()).State.Running) output.destroy();
+      return new DockerSandbox({ ...this.#partsOf(engine, container, given), output });
+    } catch (error) {
+      output?.destroy();
+      this.#owned.delete(id);
+      throw error;
+    }
+  }
+
+  /** Names a spare after the function that it was given. A failure leaves it the name that it had. */
+  async rename(docker: Dockerode, id: string, name: string): Promise<void> {
+    await withFreeName(name, (free) => docker.getContainer(id).rename({ name: free })).catch(
+      () => {},
+    );
   }
 
   /** Reads a folder of an image, as a tar stream, from a container that never starts. */
@@ -94,20 +110,20 @@ export class Containers {
     path: string,
     read: (archive: NodeJS.ReadableStream) => Promise<T>,
   ): Promise<T> {
-    const name = newName();
     const owner = 'files';
     const Labels = { [AGENT_LABEL]: this.#agentId, [OWNER_LABEL]: owner };
+    const options = { Image: image, Labels, HostConfig: { NetworkMode: 'none' } };
+    const container = await this.#create(docker, owner, options);
     try {
-      const options = { Image: image, Labels, HostConfig: { NetworkMode: 'none' } };
-      const container = await this.#create(docker, name, options);
       const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
       return await read(await container.getArchive({ path, abortSignal }));
-    } catch (error) {
-      this.mayHaveLeftovers = true;
-      throw error;
     } finally {
-      await this.#remove(docker, name, owner);
+      await this.#remove(docker, container.id, owner);
     }
+  }
+
+  owns(id: string): boolean {
+    return this.#owned.has(id);
   }
 
   /** Makes leftovers of all that are still in use. */
@@ -116,15 +132,29 @@ export class Containers {
     this.#owned.clear();
   }
 
-  async removeLeftovers(docker: Dockerode): Promise<void> {
+  /** The containers with this agent's label that are not in use. */
+  async leftovers(docker: Dockerode): Promise<Dockerode.ContainerInfo[]> {
     const filters = { label: [`${AGENT_LABEL}=${this.#agentId}`] };
+    return (await docker.listContainers({ all: true, filters })).filter(
+      ({ Id, Names }) => !this.#owned.has(Id) && !this.#owned.has(Names[0]?.slice(1) ?? ''),
+    );
+  }
+
+  async removeLeftovers(docker: Dockerode): Promise<void> {
     // Podman keeps a container while another is in its network, and its list does not say which.
     for (let pass = 0; pass < 2; pass++) {
-      const listed = await docker.listContainers({ all: true, filters });
-      const leftovers = listed.filter(({ Names }) => !this.#owned.has(Names[0]?.slice(1) ?? ''));
+      const leftovers = await this.leftovers(docker);
       if (leftovers.length === 0) return;
       await Promise.all(leftovers.map(({ Id }) => this.#remove(docker, Id, 'leftovers')));
     }
+  }
+
+  #partsOf(engine: Engine, container: Dockerode.Container, given: RunOptions) {
+    const remove = async (): Promise<void> => {
+      await this.#remove(engine.docker, container.id, given.owner);
+      await given.cleanUp?.();
+    };
+    return { ...given, engine, container, remove };
   }
 
   async #create(
@@ -132,9 +162,21 @@ export class Containers {
     name: string,
     options: Dockerode.ContainerCreateOptions,
   ): Promise<Dockerode.Container> {
-    this.#owned.add(name);
-    const request = { ...options, name, abortSignal: AbortSignal.timeout(ENGINE_TIMEOUT_MS) };
-    const { container, warnings } = await createContainer(docker, request);
+    const { container, warnings } = await withFreeName(name, async (free) => {
+      this.#owned.add(free);
+      try {
+        const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
+        const created = await createContainer(docker, { ...options, name: free, abortSignal });
+        this.#owned.add(created.container.id);
+        return created;
+      } catch (error) {
+        // A request that failed on our side may yet succeed on the engine's.
+        this.mayHaveLeftovers = true;
+        throw error;
+      } finally {
+        this.#owned.delete(free);
+      }
+    });
     for (const warning of warnings) {
       if (this.warnings.includes(warning) || this.warnings.length >= MAX_WARNINGS) continue;
       this.warnings.push(warning);
@@ -143,18 +185,28 @@ export class Containers {
     return container;
   }
 
-  #remove(docker: Dockerode, name: string, owner: string): Promise<void> {
+  #remove(docker: Dockerode, id: string, owner: string): Promise<void> {
     return this.#removals.run(owner, async () => {
       const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
       const options = { force: true, v: true, abortSignal };
       try {
-        await docker.getContainer(name).remove(options);
+        await docker.getContainer(id).remove(options);
       } catch (error) {
         if (statusOf(error) !== 404) this.mayHaveLeftovers = true;
       }
-      this.#owned.delete(name);
+      this.#owned.delete(id);
     });
   }
 }
 
-export const newName = (): string => `hotfn-${randomBytes(8).toString('hex')}`;
+/** Calls `use` with a name such as `hotfn-shop-web-3f2a`, and with another if that one is taken. */
+async function withFreeName<T>(name: string, use: (free: string) => Promise<T>): Promise<T> {
+  const stem = name.replace(/[^\w.-]+/g, '-').slice(0, 52);
+  for (let tried = 1; ; tried++) {
+    try {
+      return await use(`hotfn-${stem}-${randomBytes(2).toString('hex')}`);
+    } catch (error) {
+      if (tried === NAME_TRIES || !reasonOf(error).includes('already in use')) throw error;
+    }
+  }
+}

@@ -24,7 +24,7 @@ export interface Placement {
   env: Config;
 }
 
-export type Confinement = Omit<SandboxSpec, 'image' | 'env'>;
+export type Confinement = Omit<SandboxSpec, 'image' | 'env' | 'name'>;
 
 /** Everything that confines a function is here. */
 export function containerOptions(

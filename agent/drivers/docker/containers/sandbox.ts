@@ -13,12 +13,14 @@ const OUT_OF_MEMORY_SECONDS = 2;
 /** How long the last output of a container that is being removed is read for. */
 const LAST_OUTPUT_MS = 250;
 
-export interface Parts {
+/** What a container's pod adds to it. */
+export type Links = Partial<Pick<Sandbox, 'endpoint' | 'agentConnections' | 'assign'>>;
+
+interface Parts extends Links {
   engine: Engine;
   container: Dockerode.Container;
   output: Duplex;
-  stdin: Duplex | undefined;
-  endpoint: Endpoint | undefined;
+  stdin?: Duplex;
   /** Removes the container and its folder. */
   remove: () => Promise<void>;
 }
@@ -26,6 +28,8 @@ export interface Parts {
 export class DockerSandbox implements Sandbox {
   readonly stdin: Duplex | undefined;
   readonly endpoint: Endpoint | undefined;
+  readonly agentConnections: Readable | undefined;
+  readonly assign: Sandbox['assign'];
   readonly stdout: Readable;
   readonly stderr: Readable;
   readonly exited: Promise<Exit>;
@@ -36,6 +40,8 @@ export class DockerSandbox implements Sandbox {
     this.#parts = parts;
     this.stdin = parts.stdin?.resume();
     this.endpoint = parts.endpoint;
+    this.assign = parts.assign;
+    this.agentConnections = parts.agentConnections;
     ({ stdout: this.stdout, stderr: this.stderr } = demultiplex(parts.output));
     // The init process holds the output open, so its end is the container's, or the engine's.
     const closed = new Promise((resolve) => {

@@ -1,4 +1,5 @@
 import type Dockerode from 'dockerode';
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'winston';
 import { HotfnError, type ImagePin, LIMITS } from '../../../../common';
 import {
@@ -34,10 +35,9 @@ export class ImageStore {
   readonly #puller = new Puller();
   readonly #runtimes = new Map<RuntimeName, Promise<string>>();
   /** By an image's id, which fixes its content. */
-  readonly #facts = new Map<string, ImageFacts>();
+  readonly #facts = new LRUCache<string, ImageFacts>({ max: REMEMBERED_IMAGES });
   readonly #helpers = new Map<Helper, string>();
-
-  readonly #pulledDigests = new Set<string>();
+  readonly #pulledDigests = new LRUCache<string, true>({ max: REMEMBERED_IMAGES });
   readonly #onPull: () => void;
 
   constructor(log: Logger, onPull: () => void) {
@@ -64,8 +64,7 @@ export class ImageStore {
     onProgress?: (event: ProgressEvent) => void,
   ): Promise<ImagePin> {
     const pin = await this.#puller.pull(docker, name, onProgress);
-    if (this.#pulledDigests.size >= REMEMBERED_IMAGES) this.#pulledDigests.clear();
-    if (pin.digest) this.#pulledDigests.add(pin.digest);
+    if (pin.digest) this.#pulledDigests.set(pin.digest, true);
     this.#onPull();
     return pin;
   }
@@ -123,7 +122,6 @@ export class ImageStore {
       const info = await image.inspect();
       const volumes = Object.keys(info.Config?.Volumes ?? {});
       const folder = volumes.length === 0 ? await readFolderImage(image, info) : undefined;
-      if (this.#facts.size >= REMEMBERED_IMAGES) this.#facts.clear();
       this.#facts.set(id, (facts = { id, volumes, folder }));
     }
     const { volumes } = facts;

@@ -1,8 +1,8 @@
+import { randomBytes } from 'node:crypto';
 import type Dockerode from 'dockerode';
 import { HotfnError } from '../../../../common';
 import { type Engine, reasonOf, statusOf, isPodman } from '../../../../engine';
 import { AGENT_LABEL } from '../containers/options';
-import { newName } from '../containers/containers';
 
 const SHARED_NAME = 'hotfn-isolated';
 /** Whether containers on one bridge can reach each other. */
@@ -37,6 +37,12 @@ export class Networks {
     return { mode: await this.#shared };
   }
 
+  /** Keeps a sandbox's own network from being swept, and returns the way to remove it. */
+  own(docker: Dockerode, name: string): () => Promise<void> {
+    this.#owned.add(name);
+    return () => this.#remove(docker, name);
+  }
+
   disown(): void {
     this.#owned.clear();
   }
@@ -50,8 +56,8 @@ export class Networks {
   }
 
   async #createOwn(docker: Dockerode): Promise<Attachment> {
-    const name = newName();
-    const release = (): Promise<void> => this.#remove(docker, name);
+    const name = `hotfn-${randomBytes(8).toString('hex')}`;
+    const release = this.own(docker, name);
     // Only Podman's own API takes `strict`, which also shuts out the networks that are not isolated.
     const request = {
       path: '/libpod/networks/create',
@@ -63,7 +69,6 @@ export class Networks {
     const modem = Object.assign(Object.create(docker.modem) as Dockerode['modem'], {
       version: 'v4.0.0',
     });
-    this.#owned.add(name);
     try {
       await new Promise((resolve, reject) => {
         modem.dial(request, (error, data) => (error ? reject(error) : resolve(data)));

@@ -1,9 +1,9 @@
 import { join, relative } from 'node:path';
 import type Dockerode from 'dockerode';
-import type { Config } from '../../../../common';
-import { type Engine, HOLDER_PROGRAM, isPodman } from '../../../../engine';
+import { type Config, omit } from '../../../../common';
+import { type Engine, FUNCTION_FOLDER, isPodman } from '../../../../engine';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../../agent-socket';
-import type { SandboxSpec } from '../../driver';
+import type { LateEnv, Orphan, SandboxSpec } from '../../driver';
 import { SocketFolder } from '../../socket-folder';
 import {
   AGENT_SOCKET_MOUNT,
@@ -16,17 +16,19 @@ import {
 import type { Containers, Turn } from '../containers/containers';
 import type { ImageStore } from '../images/image-store';
 import type { Networks } from './networks';
-import { followRelay, relayOptions } from './relay';
+import { followRelay, holderOptions, relayOptions } from './helpers';
+import { type Layout, type PodRecords, removePath } from './records';
 import type { DockerSandbox } from '../containers/sandbox';
 
-/** The engine's least, and the room that its runtime needs to start a container. */
-const HOLDER_MEMORY = 16;
+/** Renaming waits this long, so that it takes nothing from a cold start. */
+const RENAME_DELAY_MS = 500;
 
 export interface PodContext {
   engine: Engine;
   containers: Containers;
   images: ImageStore;
   networks: Networks;
+  records: PodRecords;
   agentId: string;
   allowNewPrivileges: boolean;
   /** The agent's folder for sockets, and its path on the engine's host. */
@@ -34,7 +36,7 @@ export interface PodContext {
   hostRoot: string;
 }
 
-export type NetworkSpec = Pick<SandboxSpec, 'io' | 'port' | 'network'>;
+type NetworkSpec = Pick<SandboxSpec, 'io' | 'port' | 'network'>;
 
 /**
  * What surrounds one function's container: its network, the holder or relay that keeps that open,
@@ -48,10 +50,14 @@ export class Pod {
   readonly #context: PodContext;
   readonly #mounts: Mount[] = [];
   readonly #cleanups: (() => Promise<void>)[] = [];
+  #layout: Layout = {};
   #network: string | undefined;
   #hostname: string | undefined;
   #sockets: SocketFolder | undefined;
+  #agentSocket: AgentSocket | undefined;
   #relay: DockerSandbox | undefined;
+  /** The function's container, once it has one. */
+  #running: { id: string; spec: Orphan['spec'] } | undefined;
   #closed: Promise<void> | undefined;
 
   private constructor(context: PodContext) {
@@ -68,16 +74,48 @@ export class Pod {
     await pod.#closingOnFailure(async () => {
       const { mode, release } = await context.networks.attach(context.engine, network);
       pod.#network = mode;
-      if (release) pod.onClose(release);
+      if (release) {
+        pod.#layout.ownNetwork = mode;
+        pod.onClose(release);
+      }
       if (io === 'port') await pod.#startRelay(port, turn);
-      else if (holds) await pod.#startHolder(turn);
+      else if (holds)
+        await pod.#startHelper('holder', holderOptions(turn.owner, pod.#placement([])), turn);
     });
     return pod;
   }
 
-  /** Gives the function's container a folder that lies under the socket root. */
-  mount(folder: string, target: string, readOnly = false): void {
-    this.#mounts.push({ ...this.#mountOf(folder, target), readOnly });
+  /** Opens again the pod of a container that an earlier agent started, and takes that over. */
+  static adopt(
+    context: PodContext,
+    id: string,
+    spec: Orphan['spec'],
+    layout: Layout,
+  ): Promise<DockerSandbox> {
+    const { engine, containers, networks, records } = context;
+    const pod = new Pod(context);
+    records.keep(id, layout);
+    pod.#layout = layout;
+    pod.#running = { id, spec };
+    return pod.#closingOnFailure(async () => {
+      if (layout.ownNetwork) pod.onClose(networks.own(engine.docker, layout.ownNetwork));
+      if (layout.code) pod.mountCode(layout.code);
+      const sockets = layout.sockets && pod.#openSockets(layout.sockets);
+      if (layout.agentSocket) await pod.#openAgentSocket(layout.agentSocket);
+      if (layout.helper) {
+        const helper = pod.#joinHelper(await containers.adopt(engine, layout.helper, spec));
+        if (sockets && spec.io === 'port')
+          followRelay((pod.#relay = helper), sockets).catch(() => {});
+      }
+      return pod.#watch(await containers.adopt(engine, id, { ...spec, ...pod.#links() }));
+    });
+  }
+
+  /** Gives the function's container a folder for its code, which goes with the pod. */
+  mountCode(folder: string): void {
+    this.#layout.code = folder;
+    this.onClose(() => removePath(folder));
+    this.#mount(folder, FUNCTION_FOLDER, true);
   }
 
   /** Cleanups run last first, after the function's container has gone. */
@@ -89,53 +127,98 @@ export class Pod {
   run(
     spec: Confinement & Turn & Pick<SandboxSpec, 'env'>,
     overrides: Dockerode.ContainerCreateOptions & { Image: string },
+    lateEnv?: LateEnv,
   ): Promise<DockerSandbox> {
     return this.#closingOnFailure(async () => {
       const variables = await this.#connect(spec);
       this.variables = new Set(Object.keys(variables));
       const options = (): Dockerode.ContainerCreateOptions => ({
-        ...containerOptions(spec, this.#placement(this.#mounts, { ...spec.env(), ...variables })),
+        ...containerOptions(
+          spec,
+          this.#placement(this.#mounts, { ...spec.env, ...lateEnv?.(), ...variables }),
+        ),
         Hostname: this.#hostname,
         ...overrides,
       });
       const { containers, engine } = this.#context;
-      const sandbox = await containers.run(engine, options, {
-        owner: spec.owner,
-        isSpare: spec.isSpare,
-        endpoint: this.#sockets,
-        cleanUp: () => this.close(),
-      });
-      // A relay ends by itself when its server does, and then the server's own exit says why.
-      if (!this.#relay) void this.lost.then(() => sandbox.stop());
-      return sandbox;
+      return this.#watch(await containers.run(engine, options, { ...spec, ...this.#links() }));
     });
   }
 
-  /** Tells a relay to look for its server from now on. */
-  expectServer(): void {
+  /** Starts a sandbox from its own image. */
+  async runImage(
+    spec: SandboxSpec,
+    image: { id: string; volumes: string[] },
+    lateEnv?: LateEnv,
+  ): Promise<DockerSandbox> {
+    const writable = [...(spec.writable ?? []), ...image.volumes];
+    for (const { source, target, readOnly } of spec.mounts ?? [])
+      this.#mount(source, target, readOnly);
+    const command = spec.command && { Entrypoint: spec.command };
+    const sandbox = await this.run({ ...spec, writable }, { Image: image.id, ...command }, lateEnv);
+    this.begin(sandbox, spec);
+    return sandbox;
+  }
+
+  /** Records which function its container runs, and tells a relay to look for the server from now on. */
+  begin({ id }: DockerSandbox, spec: SandboxSpec): void {
     this.#relay?.stdin?.write('\n');
+    this.#record(id, omit(spec, ['env']));
+  }
+
+  /** Names after a function the containers that were started as spares: its helper, and the one with this `id`. */
+  rename(name: string, id?: string): void {
+    const { containers, engine } = this.#context;
+    const { helper } = this.#layout;
+    const helperName = `${name}-${this.#relay ? 'relay' : 'holder'}`;
+    setTimeout(() => {
+      if (this.#closed) return;
+      if (id) void containers.rename(engine.docker, id, name);
+      if (helper) void containers.rename(engine.docker, helper, helperName);
+    }, RENAME_DELAY_MS).unref();
   }
 
   /** Never rejects. */
   close(): Promise<void> {
     return (this.#closed ??= (async () => {
+      if (this.#running) await this.#context.records.remove(this.#running.id);
       while (this.#cleanups.length > 0) await this.#cleanups.pop()?.();
     })());
   }
 
+  #record(id: string, spec: Orphan['spec']): void {
+    if (spec.io === 'stdin' || this.#closed) return;
+    this.#running = { id, spec };
+    this.#context.records.write(id, { spec, layout: this.#layout });
+  }
+
+  #links() {
+    const assign: DockerSandbox['assign'] = ({ name, owner }) => {
+      if (!this.#running) return;
+      this.#record(this.#running.id, { ...this.#running.spec, name, owner });
+      this.rename(name, this.#running.id);
+    };
+    const agentConnections = this.#agentSocket?.accepted;
+    return { endpoint: this.#sockets, agentConnections, assign, cleanUp: () => this.close() };
+  }
+
+  #watch(sandbox: DockerSandbox): DockerSandbox {
+    // A relay ends by itself when its server does, and then the server's own exit says why.
+    if (!this.#relay) void this.lost.then(() => sandbox.stop());
+    return sandbox;
+  }
+
   /** Makes the sockets between the agent and the function, and gives the variables that name them. */
-  async #connect({ io, port, onAgentConnection }: Confinement): Promise<Config> {
+  async #connect({ io, port, callsAgent }: Confinement): Promise<Config> {
     const variables: Config = {};
     if (io === 'port') variables.PORT = String(port);
     if (io === 'socket') {
       const sockets = this.#openSockets();
-      this.mount(sockets.path, SOCKET_MOUNT);
+      this.#mount(sockets.path, SOCKET_MOUNT);
       variables.FN_LISTENER = sockets.listener;
     }
-    if (onAgentConnection) {
-      const agentSocket = await AgentSocket.open(this.#context.socketRoot, onAgentConnection);
-      this.onClose(() => agentSocket.remove());
-      this.mount(agentSocket.folder, AGENT_SOCKET_MOUNT, true);
+    if (callsAgent) {
+      this.#mount(await this.#openAgentSocket(), AGENT_SOCKET_MOUNT, true);
       variables.FN_AGENT_SOCKET = join(AGENT_SOCKET_MOUNT, AGENT_SOCKET_NAME);
     }
     return variables;
@@ -145,44 +228,51 @@ export class Pod {
     const sockets = this.#openSockets();
     const placement = this.#placement([this.#mountOf(sockets.path, SOCKET_MOUNT)]);
     const options = relayOptions(turn.owner, port, sockets.socketPath, placement);
-    this.#relay = await this.#startNetworkOwner('relay', options, turn);
+    this.#relay = await this.#startHelper('relay', options, turn);
     await followRelay(this.#relay, sockets);
   }
 
-  async #startHolder(turn: Turn): Promise<void> {
-    const spec = { owner: turn.owner, io: 'socket', memory: HOLDER_MEMORY, tmpfs_size: 1 } as const;
-    const { HostConfig, ...confined } = containerOptions(spec, this.#placement([]));
-    const options = {
-      ...confined,
-      Entrypoint: [HOLDER_PROGRAM],
-      // It handles no signal, and would hold up the engine's shutdown.
-      StopSignal: 'SIGKILL',
-      HostConfig: { ...HostConfig, Init: false },
-    };
-    await this.#startNetworkOwner('holder', options, turn);
-  }
-
-  async #startNetworkOwner(
+  async #startHelper(
     helper: 'relay' | 'holder',
     options: Dockerode.ContainerCreateOptions,
     turn: Turn,
   ): Promise<DockerSandbox> {
     const { engine, images, containers } = this.#context;
     const sandbox = await images.useHelper(engine, helper, (Image) =>
-      containers.run(engine, () => ({ ...options, Image }), turn),
+      containers.run(engine, () => ({ ...options, Image }), {
+        ...turn,
+        name: `${turn.name}-${helper}`,
+      }),
     );
-    this.onClose(() => sandbox.stop());
-    this.lost = sandbox.exited;
+    this.#layout.helper = sandbox.id;
     this.#network = `container:${sandbox.id}`;
     // Docker does this itself. With a name of its own, the container would find it at 127.0.0.1.
     if (isPodman(engine)) this.#hostname = sandbox.id.slice(0, 12);
-    return sandbox;
+    return this.#joinHelper(sandbox);
   }
 
-  #openSockets(): SocketFolder {
-    const sockets = new SocketFolder(this.#context.socketRoot, SOCKET_MOUNT);
+  #joinHelper(helper: DockerSandbox): DockerSandbox {
+    this.onClose(() => helper.stop());
+    this.lost = helper.exited;
+    return helper;
+  }
+
+  #openSockets(existing?: string): SocketFolder {
+    const sockets = new SocketFolder(this.#context.socketRoot, SOCKET_MOUNT, existing);
     this.onClose(() => sockets.remove());
+    this.#layout.sockets = sockets.path;
     return (this.#sockets = sockets);
+  }
+
+  /** Gives the socket's folder. */
+  async #openAgentSocket(existing?: string): Promise<string> {
+    const socket = (this.#agentSocket = await AgentSocket.open(this.#context.socketRoot, existing));
+    this.onClose(() => socket.remove());
+    return (this.#layout.agentSocket = socket.folder);
+  }
+
+  #mount(folder: string, target: string, readOnly = false): void {
+    this.#mounts.push({ ...this.#mountOf(folder, target), readOnly });
   }
 
   #mountOf(folder: string, target: string): Mount {
@@ -203,18 +293,4 @@ export class Pod {
       throw error;
     }
   }
-}
-
-/** Starts a sandbox from its own image, in a pod that has none yet. */
-export async function runImage(
-  pod: Pod,
-  spec: SandboxSpec,
-  image: { id: string; volumes: string[] },
-): Promise<DockerSandbox> {
-  const writable = [...(spec.writable ?? []), ...image.volumes];
-  for (const { source, target, readOnly } of spec.mounts ?? []) pod.mount(source, target, readOnly);
-  const command = spec.command && { Entrypoint: spec.command };
-  const sandbox = await pod.run({ ...spec, writable }, { Image: image.id, ...command });
-  pod.expectServer();
-  return sandbox;
 }

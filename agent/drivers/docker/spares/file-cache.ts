@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { constants, renameSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { join } from 'node:path';
+import { LRUCache } from 'lru-cache';
 import { LIMITS } from '../../../../common';
+import { removePath } from '../pods/records';
 import { linkCopy, type Listing, makeFolder, unpack, Unsuitable } from './unpack';
 
 /** Copies that are kept for an image when no sandbox has them. */
@@ -32,7 +34,7 @@ export class FileCache {
   readonly #limitBytes: number;
   /** By image id, least recently used first. */
   readonly #entries = new Map<string, Entry>();
-  readonly #unsuitable = new Set<string>();
+  readonly #unsuitable = new LRUCache<string, true>({ max: REMEMBERED_IMAGES });
   #turn: Promise<unknown> = Promise.resolve();
   #maxBytes: number | undefined;
 
@@ -52,7 +54,10 @@ export class FileCache {
       if (this.isReady(image) || this.#unsuitable.has(image)) return;
       const entry = this.#entries.get(image) ?? (await this.#add(image, read, check));
       const copy = this.#newPath();
-      await removingOnFailure(copy, () => linkCopy(entry.original, copy, entry.listing));
+      await linkCopy(entry.original, copy, entry.listing).catch(async (error: unknown) => {
+        await removePath(copy);
+        throw error;
+      });
       entry.free.push(copy);
     });
     this.#turn = work.catch(() => {});
@@ -85,13 +90,13 @@ export class FileCache {
       }
     };
     if (!move(copy, mountPoint)) {
-      void removeFolder(copy);
+      void removePath(copy);
       return undefined;
     }
     return async () => {
       const isWanted = this.#entries.get(image) === entry && entry.free.length < FREE_COPIES;
       if (isWanted && move(mountPoint, copy)) entry.free.push(copy);
-      else await removeFolder(copy);
+      else await removePath(copy);
     };
   }
 
@@ -122,9 +127,8 @@ export class FileCache {
       }
       return entry;
     } catch (error) {
-      if (this.#unsuitable.size >= REMEMBERED_IMAGES) this.#unsuitable.clear();
-      if (error instanceof Unsuitable) this.#unsuitable.add(image);
-      await removeFolder(original);
+      if (error instanceof Unsuitable) this.#unsuitable.set(image, true);
+      await removePath(original);
       throw error;
     }
   }
@@ -132,7 +136,7 @@ export class FileCache {
   async #evict(image: string): Promise<void> {
     const entry = this.#entries.get(image);
     this.#entries.delete(image);
-    if (entry) await Promise.all([entry.original, ...entry.free].map(removeFolder));
+    if (entry) await Promise.all([entry.original, ...entry.free].map(removePath));
   }
 
   async #measureDisk(): Promise<number> {
@@ -157,16 +161,3 @@ export class FileCache {
 /** A copy has folders of its own. */
 const sizeOf = ({ listing }: Entry): number =>
   listing.bytes + FREE_COPIES * listing.folders.length * 4096;
-
-export function removeFolder(path: string): Promise<void> {
-  return fs.rm(path, { recursive: true, force: true }).catch(() => {});
-}
-
-async function removingOnFailure(path: string, work: () => Promise<void>): Promise<void> {
-  try {
-    await work();
-  } catch (error) {
-    await removeFolder(path);
-    throw error;
-  }
-}

@@ -1,8 +1,7 @@
 import { HotfnError } from '../../../../common';
-import { FUNCTION_FOLDER } from '../../../../engine';
-import type { Sandbox, SandboxSpec, Spare } from '../../driver';
+import type { LateEnv, Sandbox, SandboxSpec, Spare } from '../../driver';
 import type { Confinement } from '../containers/options';
-import { type FileCache, removeFolder } from './file-cache';
+import type { FileCache } from './file-cache';
 import { canSetLate, type FolderImage, SPARE_VARIABLES } from '../images/folder-image';
 import { Pod, type PodContext } from '../pods/pod';
 
@@ -21,16 +20,15 @@ export async function startRuntimeSpare(
   confinement: Confinement,
   { image, folder }: { image: string; folder: FolderImage },
 ): Promise<Spare> {
-  const turn = { owner: confinement.owner, isSpare: true };
+  const turn = { name: `spare-${folder.runtime}`, owner: confinement.owner, isSpare: true };
   const pod = await Pod.open(context, confinement, turn);
   const mountPoint = await files.makeMountPoint().catch(async (error: unknown) => {
     await pod.close();
     throw error;
   });
-  pod.onClose(() => removeFolder(mountPoint));
-  pod.mount(mountPoint, FUNCTION_FOLDER, true);
+  pod.mountCode(mountPoint);
   const sandbox = await pod.run(
-    { ...confinement, ...turn, env: () => ({ ...folder.env, ...SPARE_VARIABLES }) },
+    { ...confinement, ...turn, env: { ...folder.env, ...SPARE_VARIABLES } },
     { Image: image, Entrypoint: folder.spareCommand, OpenStdin: true, StdinOnce: true },
   );
   if (!(await readByte(sandbox, READY_MS))) {
@@ -38,34 +36,27 @@ export async function startRuntimeSpare(
     throw new HotfnError('start_failed', 'its runtime did not start');
   }
 
-  async function load(spec: SandboxSpec): Promise<boolean> {
-    if (!('pin' in spec.image)) return false;
+  async function use(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox | undefined> {
+    if (!('pin' in spec.image)) return undefined;
     const { id, folder: own } = await context.images.describe(
       context.engine.docker,
       spec.image.pin.id,
     );
     // The sandbox has these already, and they outrank the function's config.
     const env = Object.fromEntries(
-      Object.entries(spec.env()).filter(([name]) => !pod.variables.has(name)),
+      Object.entries({ ...spec.env, ...lateEnv?.() }).filter(([name]) => !pod.variables.has(name)),
     );
     const takeBack = own && canSetLate(env) && files.lend(id, mountPoint);
-    if (!takeBack) return false;
+    if (!takeBack) return undefined;
     pod.onClose(takeBack);
     const message = { env, command: own.command, keepsStdin: spec.io === 'stdin' };
     sandbox.stdin?.write(`${JSON.stringify(message)}\n`);
-    pod.expectServer();
-    return readByte(sandbox, LOAD_MS);
+    pod.begin(sandbox, spec);
+    pod.rename(spec.name, sandbox.id);
+    return (await readByte(sandbox, LOAD_MS)) ? sandbox : undefined;
   }
 
-  return {
-    ended: Promise.race([sandbox.exited, pod.lost]),
-    stop: () => sandbox.stop(),
-    async use(spec) {
-      if (await load(spec).catch(() => false)) return sandbox;
-      void sandbox.stop();
-      return undefined;
-    },
-  };
+  return { ended: Promise.race([sandbox.exited, pod.lost]), stop: () => sandbox.stop(), use };
 }
 
 /** Leaves what follows that byte to be read by others. */

@@ -1,13 +1,12 @@
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
 import type { Logger } from 'winston';
 import { messageOf } from '../../../../common';
 import { findImage, FUNCTION_FOLDER, hasHolderImage } from '../../../../engine';
 import type { SpareKind } from '../../../pool/workload';
 import type { SandboxSpec, Spare } from '../../driver';
-import { FileCache } from './file-cache';
+import type { FileCache } from './file-cache';
 import { canSetLate, type FolderImage } from '../images/folder-image';
-import { Pod, type PodContext, runImage } from '../pods/pod';
+import { Pod, type PodContext } from '../pods/pod';
 import { startRuntimeSpare } from './runtime-spare';
 import { type Listing, Unsuitable } from './unpack';
 
@@ -16,22 +15,24 @@ const IDLE_MB = { holder: 5, relay: 12, node: 18, python: 13 };
 /** With less, a runtime that has loaded ahead of need might not fit where the function would. */
 const LEAST_MEMORY = 64;
 
-export type WithEngine = <T>(use: (context: PodContext) => Promise<T>) => Promise<T>;
+interface Parts {
+  files: FileCache;
+  withEngine: <T>(use: (context: PodContext) => Promise<T>) => Promise<T>;
+  /** Completes a spec as a plain start would. */
+  resolve: (spec: SandboxSpec) => Promise<SandboxSpec>;
+  log: Logger;
+}
 
 /**
  * Chooses what can be started ahead for a sandbox: a runtime, if its image is a folder on one of
  * ours, and otherwise its network.
  */
 export class Spares {
-  readonly files: FileCache;
-  readonly #withEngine: WithEngine;
-  readonly #log: Logger;
+  readonly #parts: Parts;
   #usesSelinux: boolean | undefined;
 
-  constructor(withEngine: WithEngine, socketRoot: string, log: Logger) {
-    this.#withEngine = withEngine;
-    this.files = new FileCache(join(socketRoot, 'files'));
-    this.#log = log;
+  constructor(parts: Parts) {
+    this.#parts = parts;
   }
 
   /** With `prepare`, it first takes a folder's files out of its image. */
@@ -43,9 +44,9 @@ export class Spares {
     if (!('pin' in spec.image)) return undefined;
     const { id, folder } = await context.images.describe(context.engine.docker, spec.image.pin.id);
     const isUsual = !spec.user && !spec.writable && spec.memory >= LEAST_MEMORY;
-    if (folder && isUsual && canSetLate(spec.env())) {
+    if (folder && isUsual && canSetLate(spec.env)) {
       if (prepare) await this.#prepareFiles(context, id, spec.image.name);
-      if (this.files.isReady(id)) return this.#runtimeKind(spec, id, folder);
+      if (this.#parts.files.isReady(id)) return this.#runtimeKind(spec, id, folder);
     }
     const isQuickAlready = /^(none$|host$|container:)/.test(spec.network ?? '');
     const canHold = !isQuickAlready && hasHolderImage(context.engine.version.Arch);
@@ -63,28 +64,28 @@ export class Spares {
         String(((await docker.info()) as { SecurityOptions?: string[] }).SecurityOptions),
       );
       if (this.#usesSelinux) return;
-      await this.files.prepare(
+      await this.#parts.files.prepare(
         id,
         (read) => containers.readFolder(docker, id, FUNCTION_FOLDER, read),
         check,
       );
     } catch (error) {
-      this.#log.info(`${name} starts without a spare runtime: ${messageOf(error)}`);
+      this.#parts.log.info(`${name} starts without a spare runtime: ${messageOf(error)}`);
     }
   }
 
   #runtimeKind(spec: SandboxSpec, id: string, folder: FolderImage): SpareKind<Spare> {
     // Node sizes its heap as it starts, so even the limits that could be changed later must match.
-    const { memory, cpus, tmpfs_size, io, port, network, onAgentConnection } = spec;
+    const { memory, cpus, tmpfs_size, io, port, network, callsAgent } = spec;
     const shape = { memory, cpus, tmpfs_size, io, port, network };
     const { runtime, base, env, spareCommand } = folder;
-    const key = keyOf(runtime, [shape, Boolean(onAgentConnection), base, env, spareCommand]);
+    const key = keyOf(runtime, [shape, Boolean(callsAgent), base, env, spareCommand]);
     const idleMb = IDLE_MB[runtime] + (io === 'port' ? IDLE_MB.relay : 0);
     return this.#kind(key, idleMb, async (context) => {
       // An engine that pulled the image has only its layers. The mount hides all that it adds to them.
       const image = (await findImage(context.engine.docker, base))?.id ?? id;
-      const confinement = { ...shape, owner: key, onAgentConnection };
-      return startRuntimeSpare(context, this.files, confinement, { image, folder });
+      const confinement = { ...shape, owner: key, callsAgent };
+      return startRuntimeSpare(context, this.#parts.files, confinement, { image, folder });
     });
   }
 
@@ -92,21 +93,14 @@ export class Spares {
     const isRelay = io === 'port';
     const owner = keyOf('network', [network, isRelay && port]);
     return this.#kind(owner, isRelay ? IDLE_MB.relay : IDLE_MB.holder, async (context) => {
-      const pod = await Pod.open(
-        context,
-        { io, port, network },
-        { owner, isSpare: true, holds: true },
-      );
-      const run = async (spec: SandboxSpec) => {
+      const turn = { name: 'spare', owner, isSpare: true, holds: true };
+      const pod = await Pod.open(context, { io, port, network }, turn);
+      const use: Spare['use'] = async (spec, lateEnv) => {
         const id = 'pin' in spec.image ? spec.image.pin.id : '';
-        return runImage(pod, spec, await context.images.describe(context.engine.docker, id));
+        const image = await context.images.describe(context.engine.docker, id);
+        return pod.runImage(spec, image, lateEnv).finally(() => pod.rename(spec.name));
       };
-      return {
-        ended: pod.lost,
-        stop: () => pod.close(),
-        // If the fault is the function's, the plain start finds it again and reports it.
-        use: (spec) => run(spec).catch(() => void pod.close()),
-      };
+      return { ended: pod.lost, stop: () => pod.close(), use };
     });
   }
 
@@ -116,10 +110,15 @@ export class Spares {
     start: (context: PodContext) => Promise<Spare>,
   ): SpareKind<Spare> {
     const report = (error: unknown): never => {
-      this.#log.debug(`${key} did not start: ${messageOf(error)}`);
+      this.#parts.log.debug(`${key} did not start: ${messageOf(error)}`);
       throw error;
     };
-    return { key, idleMb, start: () => this.#withEngine(start).catch(report) };
+    const { withEngine, resolve } = this.#parts;
+    const resolving = (spare: Spare): Spare => ({
+      ...spare,
+      use: async (spec, lateEnv) => spare.use(await resolve(spec), lateEnv),
+    });
+    return { key, idleMb, start: () => withEngine(start).then(resolving, report) };
   }
 }
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type Dockerode from 'dockerode';
 import { HotfnError } from '../../../../common';
-import { packagePath } from '../../../../engine';
+import { HOLDER_PROGRAM, packagePath } from '../../../../engine';
 import type { Sandbox } from '../../driver';
 import type { SocketFolder } from '../../socket-folder';
 import { containerOptions, type Placement } from '../containers/options';
@@ -12,8 +12,26 @@ import { containerOptions, type Placement } from '../containers/options';
 
 /** Enough for the buffers of 1,000 connections that are all stalled in both directions. */
 const RELAY_MEMORY = 256;
+/** The engine's least, and the room that its runtime needs to start a container. */
+const HOLDER_MEMORY = 16;
 
 let script: string | undefined;
+
+/** A holder only keeps a prepared network open. */
+export function holderOptions(
+  owner: string,
+  placement: Placement,
+): Dockerode.ContainerCreateOptions {
+  const spec = { owner, io: 'socket', memory: HOLDER_MEMORY, tmpfs_size: 1 } as const;
+  const { HostConfig, ...confined } = containerOptions(spec, placement);
+  return {
+    ...confined,
+    Entrypoint: [HOLDER_PROGRAM],
+    // It handles no signal, and would hold up the engine's shutdown.
+    StopSignal: 'SIGKILL',
+    HostConfig: { ...HostConfig, Init: false },
+  };
+}
 
 export function relayOptions(
   owner: string,
