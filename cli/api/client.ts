@@ -64,7 +64,14 @@ export function parseHttpUrl(text: string, what: string): URL {
   throw new CliError(`${what} must be an http or https URL, not "${text}"`);
 }
 
-function describeFailure(
+/** Gives a management request's response back if it succeeded, and otherwise throws its error. */
+export async function checkStatus(response: IncomingMessage): Promise<IncomingMessage> {
+  const status = response.statusCode ?? 0;
+  if (status < 300) return response;
+  throw new ApiError(status, parseJson((await readBody(response)).toString()) ?? {});
+}
+
+export function describeFailure(
   { code = '', message }: NodeJS.ErrnoException,
   { origin }: URL,
   context?: string,
@@ -130,10 +137,7 @@ export class Api {
   /** Makes a management request and gives its response, unread, if it succeeded. */
   async open(method: string, url: URL, body?: object): Promise<IncomingMessage> {
     const headers = { ...this.credentials, ...(body && { 'content-type': 'application/json' }) };
-    const response = await this.send(method, url, headers, body && stringifyExactly(body));
-    const status = response.statusCode ?? 0;
-    if (status < 300) return response;
-    throw new ApiError(status, parseJson((await readBody(response)).toString()) ?? {});
+    return checkStatus(await this.send(method, url, headers, body && stringifyExactly(body)));
   }
 
   get<Result>(path: string, query?: Query): Promise<Result> {

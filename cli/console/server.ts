@@ -44,19 +44,16 @@ export async function startConsole(connect: Connect, port?: number): Promise<Run
   const key = randomBytes(24).toString('base64url');
 
   const app = express().disable('x-powered-by').disable('etag');
-  const forPage = (res: Response): Api => {
-    const gone = new AbortController();
-    res.once('close', () => gone.abort());
-    return connect(gone.signal);
-  };
 
   app.use(refuseOtherSites);
   app.use('/api', requireKey(key), express.json({ limit: '1mb' }));
   app.get('/api/agent', (_req, res) => void res.json({ url: connect().base }));
   app.post('/api/test-call', async (req, res) => {
-    res.json(await sendTestCall(forPage(res), req.body));
+    const gone = new AbortController();
+    res.once('close', () => gone.abort());
+    res.json(await sendTestCall(connect(gone.signal), req.body));
   });
-  app.use('/api', (req, res) => forward(forPage(res), req, res));
+  app.use('/api', (req, res) => forward(connect(), req, res));
   app.use(express.static(PAGE, { cacheControl: false }));
   app.get('/{*path}', (_req, res) =>
     res.sendFile('index.html', { root: PAGE, cacheControl: false }),
