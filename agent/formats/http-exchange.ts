@@ -1,4 +1,3 @@
-import type { Writable } from 'node:stream';
 import {
   asksToClose,
   type BodyLength,
@@ -20,9 +19,11 @@ import {
   writeMessage,
 } from '../../common';
 import { functionError } from './failure';
+import { type HeadReader, readStatus } from './reply-head';
+import { clientGone, StreamedReply } from './streamed-reply';
 import { Tunnel, type Wire } from './tunnel';
 import { upload, uploadCut } from './upload';
-import { isFull, SMALL_CHUNK_BYTES } from './window';
+import { SMALL_CHUNK_BYTES } from './window';
 import { countExchange, writeWithOthers } from './write-batch';
 
 /** A reply up to this size is held until whole, so that one cut short is still a clean error. */
@@ -31,23 +32,11 @@ const MAX_INTERIMS = 16;
 /** Output in more parts than this at once is read in pauses, which slows the function and not the agent. */
 const MANY_PARTS = 1000;
 const PAUSE_MS = 20;
-/** How long a function that cannot be cancelled may go on sending a reply that nobody reads. */
-const ABANDONED_MS = 1000;
 
 /** What an exchange needs to know of its call. */
 export interface Outgoing extends Pick<Dispatch, 'onClientGone'> {
   request: Pick<Dispatch['request'], 'method' | 'body' | 'length' | 'upgrade'>;
 }
-
-/**
- * Reads a reply's head for the client; `failed` makes its body the account of a failure.
- * `declared` is the Content-Length of the answer to a HEAD.
- */
-export type HeadReader = (
-  status: number,
-  headers: HeaderList,
-  declared?: number,
-) => ReplyHead | 'failed';
 
 /** One HTTP request and its reply, with both bodies streamed under backpressure. */
 export class HttpExchange implements MessageHandler {
@@ -72,7 +61,7 @@ export class HttpExchange implements MessageHandler {
   readonly #held = new Chunks();
   #interims = 0;
   #pause: NodeJS.Timeout | undefined;
-  #stream: Writable | undefined;
+  #stream: StreamedReply | undefined;
   #cleanups: (() => void)[] | undefined;
   #isPlainHttp = false;
   #mayUpgrade = false;
@@ -95,7 +84,9 @@ export class HttpExchange implements MessageHandler {
 
   /** Whether the client has yet to take the reply so far, or to send more of its request. */
   get waitsForClient(): boolean {
-    return this.#stream?.writableNeedDrain || (!this.sent && !this.#wire.input.writableNeedDrain);
+    return (
+      this.#stream?.client.writableNeedDrain || (!this.sent && !this.#wire.input.writableNeedDrain)
+    );
   }
 
   /**
@@ -173,7 +164,7 @@ export class HttpExchange implements MessageHandler {
     }
     if (head === 'failed') return this.fail(functionError(tryJson(this.#held.join())));
     try {
-      if (this.#stream) this.#stream.end();
+      if (this.#stream) this.#stream.client.end();
       else this.#sink.whole(head, this.#held.join());
       this.#close();
     } catch (error) {
@@ -186,13 +177,8 @@ export class HttpExchange implements MessageHandler {
   }
 
   onStartLine(line: string): void {
-    const match = /^HTTP\/1\.([01]) ([1-9]\d\d)(?: |$)/.exec(line);
-    const status = Number(match?.[2]);
-    if (!match || (status === 101 && !this.#mayUpgrade) || (status > 599 && !this.#isPlainHttp)) {
-      throw new FramingError('it does not start with an HTTP status line', line);
-    }
-    this.keepAlive = match[1] === '1';
-    this.#status = status;
+    this.#status = readStatus(line, this.#isPlainHttp, this.#mayUpgrade);
+    this.keepAlive = line.startsWith('HTTP/1.1');
   }
 
   onHeaders(headers: HeaderList, declared: number | 'chunked' | undefined): BodyLength {
@@ -222,23 +208,23 @@ export class HttpExchange implements MessageHandler {
     const head = this.#head as ReplyHead;
     const client = this.#sink.upgrade?.(head);
     if (!client) throw new FramingError('it switches protocols, and its client cannot');
-    const tunnel = new Tunnel(client, this.#wire, () => this.#close());
-    this.#tunnel = tunnel;
-    (this.#cleanups ??= []).push(() => tunnel.close());
-    if (first.length > 0) tunnel.push(first);
+    this.#tunnel = new Tunnel(client, this.#wire, () => this.#close());
+    if (first.length > 0) this.#tunnel.push(first);
   }
 
   #watchClient(): void {
     if (this.#cancellation !== 'unwanted' || !this.#onClientGone) return;
     this.#cancellation = 'wanted';
-    (this.#cleanups ??= []).push(this.#onClientGone(() => this.#cancel()));
+    (this.#cleanups ??= []).push(this.#onClientGone(() => this.cancel()));
   }
 
   /** The function then has until its deadline to end the call. A cut upload has failed it already. */
-  #cancel(): void {
-    if (this.#cancellation !== 'wanted' || this.#over || !this.sent) return;
-    this.#cancellation = 'sent';
-    this.#wire.input.write(CANCEL, 'latin1');
+  cancel(): boolean {
+    if (this.#cancellation === 'wanted' && !this.#over && this.sent) {
+      this.#cancellation = 'sent';
+      this.#wire.input.write(CANCEL, 'latin1');
+    }
+    return this.#cancellation === 'sent';
   }
 
   /** A part keeps alive all the output that it was cut from, so a lesser one is copied out. */
@@ -251,7 +237,10 @@ export class HttpExchange implements MessageHandler {
     const { output } = this.#wire;
     if (this.#pause) this.#pause.refresh();
     else {
-      this.#pause = setTimeout(() => this.#stream?.writableNeedDrain || output.resume(), PAUSE_MS);
+      this.#pause = setTimeout(
+        () => this.#stream?.client.writableNeedDrain || output.resume(),
+        PAUSE_MS,
+      );
       (this.#cleanups ??= []).push(() => {
         clearTimeout(this.#pause);
         output.resume();
@@ -261,12 +250,8 @@ export class HttpExchange implements MessageHandler {
   }
 
   #take(chunk: Buffer): void {
-    if (this.#stream) {
-      const hasRoom = this.#stream.destroyed || this.#stream.write(chunk);
-      if (!hasRoom && isFull(this.#stream, chunk)) this.#wire.output.pause();
-    } else if (this.#head !== 'failed' || this.#held.size < HELD_BYTES) {
-      this.#held.push(chunk);
-    }
+    if (this.#stream) this.#stream.write(chunk);
+    else if (this.#head !== 'failed' || this.#held.size < HELD_BYTES) this.#held.push(chunk);
   }
 
   /** Starts to stream a reply that is long, or of unknown length, and did not come at once. */
@@ -276,28 +261,9 @@ export class HttpExchange implements MessageHandler {
     // A function's head waits for its body, so that a failure before that is still a clean error.
     if (this.#held.size === 0 && !this.#isPlainHttp && !isEventStream(head.headers)) return;
     if (this.#length !== undefined && this.#length <= HELD_BYTES) return;
-    const stream = (this.#stream = this.#sink.stream(head, this.#length));
-    const resume = (): void => void this.#wire.output.resume();
-    const onGone = (): void => {
-      if (this.#over) return;
-      if (stream.errored instanceof HotfnError) return this.fail(stream.errored);
-      resume();
-      this.#cancel();
-      if (this.#cancellation === 'sent') return;
-      const timer = setTimeout(() => this.fail(clientGone()), ABANDONED_MS);
-      this.#cleanups?.push(() => clearTimeout(timer));
-    };
-    this.#listen(stream, 'drain', resume);
-    this.#cleanups?.push(resume);
-    if (stream.destroyed) onGone();
-    else this.#listen(stream, 'close', onGone);
-    // Even an empty write sends the head.
-    this.#take(this.#held.join());
-  }
-
-  #listen(emitter: NodeJS.EventEmitter, event: string, listener: (chunk: Buffer) => unknown): void {
-    emitter.on(event, listener);
-    (this.#cleanups ??= []).push(() => emitter.off(event, listener));
+    const client = this.#sink.stream(head, this.#length);
+    this.#stream = new StreamedReply(client, this.#wire.output, this);
+    this.#stream.start(this.#held.join());
   }
 
   #close(error?: Error): void {
@@ -305,10 +271,8 @@ export class HttpExchange implements MessageHandler {
     this.#over = true;
     countExchange(-1);
     this.#cleanups?.forEach((cleanup) => cleanup());
+    this.#stream?.close();
+    this.#tunnel?.close();
     this.#settle(error);
   }
-}
-
-function clientGone(): HotfnError {
-  return new HotfnError('cancelled', 'the client went away before the reply had ended');
 }

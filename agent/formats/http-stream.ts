@@ -9,7 +9,7 @@ import {
   statedLength,
 } from '../../common';
 
-import type { HeadReader } from './http-exchange';
+import type { HeadReader } from './reply-head';
 import { socketFormat } from './socket-channel';
 
 const PREFIX = 'fn-http-h-';

@@ -7,7 +7,7 @@ import {
   requestTarget,
   UPGRADE_HEADERS,
 } from '../../common';
-import type { HeadReader } from './http-exchange';
+import type { HeadReader } from './reply-head';
 import { socketFormat } from './socket-channel';
 
 /** What only the agent may say to a server. WSGI and Rack read `_` in a name as `-`. */

@@ -4,7 +4,8 @@ import { type Dispatch, HotfnError, KB, type ReplySink } from '../../common';
 import type { Endpoint, Sandbox } from '../drivers/driver';
 import { readPastFailedWrites } from './early-reply';
 import { type Channel, ChannelClosed, type Format, isAnswered } from './format';
-import { type HeadReader, HttpExchange } from './http-exchange';
+import { HttpExchange } from './http-exchange';
+import type { HeadReader } from './reply-head';
 import { socketReader } from './socket-reader';
 
 /** Servers close idle connections after a few seconds. We never race with that. */

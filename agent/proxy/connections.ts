@@ -1,6 +1,7 @@
 import { connect, type LookupFunction, type Socket } from 'node:net';
 import { HotfnError, type ReplySink } from '../../common';
-import { type HeadReader, HttpExchange, type Outgoing } from '../formats/http-exchange';
+import { HttpExchange, type Outgoing } from '../formats/http-exchange';
+import type { HeadReader } from '../formats/reply-head';
 import { socketReader } from '../formats/socket-reader';
 
 const CONNECT_TIMEOUT_MS = 2000;

@@ -14,7 +14,8 @@ import {
   ROUTES_HEADER,
   UPGRADE_HEADERS,
 } from '../../common';
-import type { HeadReader, Outgoing } from '../formats/http-exchange';
+import type { Outgoing } from '../formats/http-exchange';
+import type { HeadReader } from '../formats/reply-head';
 import { type Bodies, declaredLength, whenOver } from '../ingress/bodies';
 import { isWebSocket, switchProtocols } from '../ingress/listener';
 import { beginStream, sendWhole } from '../ingress/respond';
