@@ -1,7 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
 import { Chunks, formatSize, HotfnError, LIMITS } from '../../common';
-import { noteLargeBody } from '../system/heap';
 import { Budget } from '../calls/budget';
 import { concatInTurns } from '../offload/buffers';
 
@@ -86,7 +85,6 @@ export class Bodies {
   }
 
   stream(req: IncomingMessage): Readable {
-    noteLargeBody();
     const maxRequestBytes = this.#maxRequestBytes;
     const length = declaredLength(req);
     if (length !== undefined && length > maxRequestBytes) throw tooLarge(maxRequestBytes);
@@ -103,7 +101,6 @@ export class Bodies {
 
   /** Returns a function that takes bytes from the budget, if it has them, until `res` closes. */
   account(res: ServerResponse, owner: string): (bytes: number) => boolean {
-    noteLargeBody();
     let taken = 0;
     whenOver(res, () => this.#budget.give(owner, taken));
     return (bytes) => {

@@ -18,7 +18,6 @@ import {
   type Target,
   type Trigger,
 } from '../../common';
-import { noteLargeBody } from '../system/heap';
 import type { Caller, Parent } from '../calls/call';
 import type { Match } from '../catalog/path-router';
 import { formats } from '../formats';
@@ -183,7 +182,6 @@ export class Incoming implements Caller, ReplySink {
   }
 
   stream(head: ReplyHead, length: number | undefined): Writable {
-    if (length) noteLargeBody();
     return beginStream(this.res, this.#withOwnHeaders(head), length);
   }
 

@@ -63,6 +63,17 @@ const SERVER_OPTIONS: ServerOptions = {
   maxHeaderSize: LIMITS.requestHeadBytes,
 };
 
+/** The response that each connection is sending. Those of pipelined requests wait for their turn. */
+const sending = new WeakMap<Socket, ServerResponse>();
+
+function noteSending(this: ServerResponse): void {
+  sending.set(this.req.socket, this);
+}
+
+function noteSent(this: ServerResponse): void {
+  if (sending.get(this.req.socket) === this) sending.delete(this.req.socket);
+}
+
 /** A listening server that can wait for its last responses to leave. */
 export class Listener {
   readonly #server: Server;
@@ -74,6 +85,9 @@ export class Listener {
       : createServer(SERVER_OPTIONS);
     this.#server = server;
     server.on('request', (req: IncomingMessage, res: ServerResponse) => {
+      if (res.socket) sending.set(req.socket, res);
+      else res.on('socket', noteSending);
+      res.on('finish', noteSent);
       const refusal = refusalOf(req);
       if (refusal) {
         const [status, message] = refusal;
@@ -120,16 +134,12 @@ export class Listener {
 }
 
 /** A handshake is routed as any request is, and may get an ordinary response. */
-function responseToHandshake(
-  req: IncomingMessage,
-  socket: Socket & { _httpMessage?: ServerResponse },
-  early: Buffer,
-): ServerResponse {
+function responseToHandshake(req: IncomingMessage, socket: Socket, early: Buffer): ServerResponse {
   const res = new ServerResponse(req);
   res.shouldKeepAlive = false;
   socket.on('error', () => {});
   // One that is pipelined behind an unanswered request cannot be given the connection.
-  if (socket._httpMessage) socket.destroy();
+  if (sending.has(socket)) socket.destroy();
   else res.assignSocket(socket);
   if (early.length > 0) socket.unshift(early);
   socket
@@ -148,11 +158,8 @@ const UNREADABLE: Record<string, [status: number, code: ErrorCode, message: stri
 };
 
 /** Answers what is not a request, as Node would, but with the cause. */
-function refuse(
-  error: NodeJS.ErrnoException,
-  socket: Socket & { _httpMessage?: ServerResponse },
-): void {
-  if (socket.writable && !socket._httpMessage?.headersSent) {
+function refuse(error: NodeJS.ErrnoException, socket: Socket): void {
+  if (socket.writable && !sending.get(socket)?.headersSent) {
     const [status, code, message] = UNREADABLE[error.code ?? ''] ?? [
       400,
       'invalid',

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Rate } from '../../common';
 
 const MAX_CLIENTS = 100_000;
@@ -10,41 +11,30 @@ interface Bucket {
 
 /**
  * A token bucket for each client: it may make a period's calls at once, and gets them back evenly.
- * Clients are kept in two generations. When the newer is full the older is dropped, so those that
- * are forgotten are those that have been quiet longest.
+ * When there are too many clients, those that have been quiet longest are forgotten.
  */
 export class RateLimiter {
-  readonly #generationSize: number;
-  #recent = new Map<string, Bucket>();
-  #older = new Map<string, Bucket>();
+  readonly #buckets: LRUCache<string, Bucket>;
 
   constructor(maxClients = MAX_CLIENTS) {
-    this.#generationSize = maxClients / 2;
+    // With `max`, the cache would take the memory for all its entries at once.
+    this.#buckets = new LRUCache({ maxSize: maxClients, sizeCalculation: () => 1 });
   }
 
   get size(): number {
-    return this.#recent.size + this.#older.size;
+    return this.#buckets.size;
   }
 
   /** Counts a call and returns 0, or refuses it and returns the milliseconds until one is allowed. */
   take(key: string, { calls, periodMs }: Rate, now: number): number {
-    const bucket = this.#recent.get(key) ?? this.#admit(key, now);
+    let bucket = this.#buckets.get(key);
+    if (!bucket) this.#buckets.set(key, (bucket = { used: 0, at: now }));
     bucket.used = Math.max(0, bucket.used - (now - bucket.at) * calls);
     bucket.at = now;
     const excess = bucket.used + periodMs - calls * periodMs;
     if (excess > 0) return excess / calls;
     bucket.used += periodMs;
     return 0;
-  }
-
-  #admit(key: string, now: number): Bucket {
-    const bucket = this.#older.get(key) ?? { used: 0, at: now };
-    if (this.#recent.size >= this.#generationSize) {
-      this.#older = this.#recent;
-      this.#recent = new Map();
-    }
-    this.#recent.set(key, bucket);
-    return bucket;
   }
 }
 

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { domainIn, HotfnError } from '../../common';
 import type { Members } from './members';
 
@@ -15,7 +16,7 @@ interface Entry {
 /** Which names are domains. The proxy has no catalog, so it asks an agent and keeps the answers. */
 export class Domains {
   readonly #members: Members;
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new LRUCache<string, Entry>({ max: MAX_NAMES });
 
   constructor(members: Members) {
     this.#members = members;
@@ -43,10 +44,7 @@ export class Domains {
 
   #entryOf(name: string): Entry {
     let entry = this.#entries.get(name);
-    if (!entry) {
-      if (this.#entries.size >= MAX_NAMES) this.#entries.clear();
-      this.#entries.set(name, (entry = {}));
-    }
+    if (!entry) this.#entries.set(name, (entry = {}));
     return entry;
   }
 
