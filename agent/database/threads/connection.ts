@@ -42,9 +42,9 @@ export class ThreadConnection implements DatabaseConnection {
     await this.executeQuery(CompiledQuery.raw(sql));
   }
 
-  async executeQuery<Row>(compiled: CompiledQuery): Promise<QueryResult<Row>> {
-    const { sql, parameters } = compiled;
-    this.#batch.push({ sql, parameters });
+  async executeQuery<Row>(compiled: CompiledQuery & Statement): Promise<QueryResult<Row>> {
+    const { sql, parameters, runs } = compiled;
+    this.#batch.push({ sql, parameters, runs });
     if (this.#isBatching && isPlainWrite(compiled.query)) {
       this.#batchBytes += sql.length + sizeOf(parameters);
       if (this.#batchBytes < BATCH_BYTES) return { rows: [] };

@@ -10,10 +10,10 @@ import {
   PostgresQueryCompiler,
   SqliteAdapter,
   SqliteIntrospector,
-  SqliteQueryCompiler,
 } from 'kysely';
 import { ThreadConnection } from './connection';
 import type { Answer, Request } from './protocol';
+import { FewTextsCompiler } from './sqlite-compiler';
 
 /** An agent that is cut off in a transaction must not keep its locks from the others. */
 export const POSTGRES_BEGIN = "begin; set local idle_in_transaction_session_timeout = '15s'";
@@ -28,7 +28,7 @@ export function sqliteDialect(path: string): Dialect {
   };
   return {
     createDriver: () => new ThreadDriver(options),
-    createQueryCompiler: () => new SqliteQueryCompiler(),
+    createQueryCompiler: () => new FewTextsCompiler(),
     createAdapter: () => new TransactionalAdapter(),
     createIntrospector: (db) => new SqliteIntrospector(db),
   };

@@ -8,6 +8,8 @@ import { prepareTransfer } from '../../offload/buffers';
 export interface Statement {
   sql: string;
   parameters: readonly unknown[];
+  /** On SQLite, it runs this many times, each with the next equal share of the parameters. */
+  runs?: number;
 }
 
 export interface Query {

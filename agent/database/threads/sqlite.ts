@@ -1,19 +1,16 @@
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { workerData } from 'node:worker_threads';
 import {
   DatabaseSync,
   type DatabaseSyncInstance,
   type StatementSyncInstance,
 } from '@photostructure/sqlite';
+import { LRUCache } from 'lru-cache';
 import { type Result, serveQueries, sizeOf, type Statement } from './protocol';
 
 // The library has the API of `node:sqlite`, which Node 20 lacks, and ships its binaries.
 
-/** Longer statements insert many rows, and seldom come in the same size twice. */
-const CACHED_SQL_LENGTH = 600;
-const CACHED_STATEMENTS = 200;
-const STATEMENTS_PER_COLLECTION = 500;
+/** More than there are texts, which `FewTextsCompiler` keeps few. */
+const CACHED_STATEMENTS = 1000;
 const RETAINED_BYTES = 16_384;
 /** How long to wait for another program that has the file locked, such as a backup. */
 const BUSY_TIMEOUT_MS = 5000;
@@ -23,12 +20,8 @@ interface Prepared {
   returnsRows: boolean;
 }
 
-const cache = new Map<string, Prepared>();
+const cache = new LRUCache<string, Prepared>({ max: CACHED_STATEMENTS });
 let db: DatabaseSyncInstance | undefined;
-let preparedCount = 0;
-
-setFlagsFromString('--expose-gc');
-const collectGarbage = runInNewContext('gc') as () => void;
 
 function open(): DatabaseSyncInstance {
   const opened = new DatabaseSync(workerData as string, { timeout: BUSY_TIMEOUT_MS });
@@ -48,12 +41,9 @@ function open(): DatabaseSyncInstance {
 function prepare(database: DatabaseSyncInstance, sql: string): Prepared {
   const cached = cache.get(sql);
   if (cached) return cached;
-  // Only a full collection frees a statement, and V8, which cannot see their size, seldom needs one here.
-  if (++preparedCount % STATEMENTS_PER_COLLECTION === 0) collectGarbage();
   const statement = database.prepare(sql);
   const prepared = { statement, returnsRows: statement.columns().length > 0 };
-  if (cache.size >= CACHED_STATEMENTS) cache.clear();
-  if (sql.length <= CACHED_SQL_LENGTH) cache.set(sql, prepared);
+  cache.set(sql, prepared);
   return prepared;
 }
 
@@ -76,4 +66,27 @@ function releaseParameters(statement: StatementSyncInstance, parameters: readonl
   if (sizeOf(parameters) > RETAINED_BYTES) statement.iterate(...parameters.map(() => null));
 }
 
-serveQueries({ run, close: () => db?.close() });
+/** Outside a transaction, the runs of one statement get their own, so that they succeed or fail together. */
+function runAll(statement: Statement): Result {
+  const { sql, parameters, runs } = statement;
+  if (!runs) return run(statement);
+  const share = parameters.length / runs;
+  const all = { rows: [] as unknown[], changes: 0 };
+  db ??= open();
+  const isAlone = !db.isTransaction;
+  if (isAlone) db.exec('begin immediate');
+  try {
+    for (let at = 0; at < parameters.length; at += share) {
+      const { rows, changes = 0 } = run({ sql, parameters: parameters.slice(at, at + share) });
+      all.rows.push(...rows);
+      all.changes += changes;
+    }
+    if (isAlone) db.exec('commit');
+    return all;
+  } catch (error) {
+    if (isAlone && db.isTransaction) db.exec('rollback');
+    throw error;
+  }
+}
+
+serveQueries({ run: runAll, close: () => db?.close() });
