@@ -8,12 +8,20 @@ import {
   type Revision,
   type Trigger,
 } from '../../common';
+import type { Canaries } from '../canaries/canaries';
 import type { View } from '../catalog/view';
 import type { Access } from '../ingress/access';
 
 // Entities as clients see them. Fields are only ever added.
 
+declare module './endpoint' {
+  interface AgentParts {
+    canaries: Canaries;
+  }
+}
+
 interface Where {
+  canaries: Canaries;
   view: View;
   access: Access;
   origin: string;
@@ -59,8 +67,8 @@ function presentSpec({ spec, pin }: Revision): object {
   return { ...omit(fields, ['source', 'definitions']), ...fields.source, image_id: pin?.id };
 }
 
-export function presentTraffic({ view }: Where, fn: Fn): object {
-  return { traffic: view.sharesOf(fn), canary: fn.canary };
+export function presentTraffic({ view, canaries }: Where, fn: Fn): object {
+  return { traffic: view.sharesOf(fn), canary: canaries.current(fn) };
 }
 
 /** A domain is taken to be behind HTTPS, except one that can only be this machine. */

@@ -3,7 +3,7 @@ import type { Logger } from 'winston';
 import { type CallRecord, found, isId } from '../../common';
 import type { CallFilter } from './store/record-search';
 import type { Payloads, RecordStore, StoredCall } from './store/records';
-import type { Metrics } from '../telemetry/metrics';
+import type { CallCounter } from '../telemetry/call-counter';
 import { WriteBehind } from '../database/write-behind';
 
 /** Long enough for another agent to have written its batch. */
@@ -14,13 +14,13 @@ export class Records {
   /** The functions that have new records since retention last looked. */
   readonly written = new Set<string>();
   readonly #store: RecordStore;
-  readonly #metrics: Metrics;
+  readonly #counter: CallCounter;
   readonly #pending: WriteBehind<StoredCall>;
   readonly #enabled: boolean;
 
-  constructor(store: RecordStore, metrics: Metrics, log: Logger, enabled: boolean) {
+  constructor(store: RecordStore, counter: CallCounter, log: Logger, enabled: boolean) {
     this.#store = store;
-    this.#metrics = metrics;
+    this.#counter = counter;
     this.#enabled = enabled;
     this.#pending = new WriteBehind('call records', (calls) => store.add(calls), log);
   }
@@ -39,7 +39,7 @@ export class Records {
 
   /** Accounts for a finished attempt, whoever stores its record. */
   count(record: CallRecord): void {
-    this.#metrics.observe(record);
+    this.#counter.count(record);
     this.written.add(record.fn_id);
   }
 

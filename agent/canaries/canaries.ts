@@ -1,131 +1,160 @@
 import type { Logger } from 'winston';
 import {
-  type CallRecord,
   type Canary,
   describeTallies,
-  type ErrorCode,
   type Fn,
-  noTallies,
+  newId,
   type Tallies,
+  type Tally,
 } from '../../common';
 import type { Catalog } from '../catalog/catalog';
-import type { Draft } from '../catalog/draft';
 import { advanceCanary, withdrawCanary } from '../catalog/rules/traffic';
-import { judge, withTallies } from './judge';
 import type { Clock } from '../system/clock';
+import type { CallCounter } from '../telemetry/call-counter';
+import { judge, withTallies } from './judge';
+import type { TallyStore } from './store';
 
-/** The failures that a revision answers for. The others are the caller's or the platform's. */
-const FUNCTION_FAULTS = new Set<ErrorCode | undefined>([
-  'image_unavailable',
-  'pull_timeout',
-  'start_failed',
-  'start_timeout',
-  'timeout',
-  'out_of_memory',
-  'crashed',
-  'function_error',
-  'bad_response',
-]);
+/** One step of a canary, as this agent knows it. */
+interface Step {
+  key: string;
+  isRunning: boolean;
+  /** Names this agent's row. A restarted agent counts from nothing, so it takes a new row. */
+  writer: string;
+  /** Where the counter stood when this agent learned of the step. */
+  start: Tallies;
+  savedCalls: number;
+  /** The other rows, once they have been read. */
+  others?: Tallies[];
+  /** Whether it is being withdrawn ahead of the next round. */
+  isUrgent?: boolean;
+}
 
-interface Unreported {
-  /** The canary's. */
-  revision: number;
-  tallies: Tallies;
+interface Parts {
+  catalog: Catalog;
+  counter: CallCounter;
+  store: TallyStore;
+  clock: Clock;
+  log: Logger;
 }
 
 /**
- * Steers canaries. Each agent counts its own calls and adds them to the stored canary. The change
- * that adds them also judges the sum, under the catalog's lock, so a cluster decides once.
+ * Steers canaries. Each agent stores its own counts of a step, and judges the sum of everyone's.
+ * A verdict changes the catalog only if that step is still running, so a cluster decides once.
  */
 export class Canaries {
-  readonly #catalog: Catalog;
-  readonly #log: Logger;
-  readonly #clock: Clock;
-  /** By function. */
-  readonly #unreported = new Map<string, Unreported>();
-  /** The functions with a report under way that could not wait for the next round. */
-  readonly #urgent = new Set<string>();
+  readonly #parts: Parts;
+  /** By function. A cancelled canary has one too, since no verdict has stored its counts. */
+  #steps = new Map<string, Step>();
 
-  constructor(catalog: Catalog, log: Logger, clock: Clock) {
-    this.#clock = clock;
-    this.#catalog = catalog;
-    this.#log = log;
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.#followCatalog();
+    parts.catalog.onChange(() => this.#followCatalog());
+    parts.counter.on('fault', (fnId) => this.#withdrawIfDue(fnId));
   }
 
-  /** Counts a finished call or attempt. */
-  readonly observe = (record: CallRecord): void => {
-    const { fn_id, revision } = record;
-    const canary = this.#catalog.view.fns.get(fn_id)?.canary;
-    if (canary?.state !== 'running') return;
-    if (revision !== canary.revision && revision !== canary.baseline) return;
-    // Only the agents that can run the function speak for it, or one mistake would count for them all.
-    if (record.agent_specific && this.#catalog.isShared) return;
-    const outcome = outcomeOf(record);
-    if (!outcome) return;
+  /** A function's canary, with the counts so far added to any that the catalog holds. */
+  current({ id, canary }: Fn): Canary | undefined {
+    const step = this.#steps.get(id);
+    if (!canary || !step || step.key !== keyOf(id, canary)) return canary;
+    const own = step.isRunning ? [this.#counted(id, canary, step.start)] : [];
+    return [...own, ...(step.others ?? [])].reduce(withTallies, canary);
+  }
 
-    let own = this.#unreported.get(fn_id);
-    if (own?.revision !== canary.revision)
-      this.#unreported.set(fn_id, (own = { revision: canary.revision, tallies: noTallies() }));
-    const tally = own.tallies[revision === canary.revision ? 'candidate' : 'baseline'];
-    tally.calls++;
-    if (outcome === 'success') return;
-    tally.failures++;
-    if (this.#urgent.has(fn_id)) return;
-    if (judge(withTallies(canary, own.tallies), this.#clock.now()) !== 'withdraw') return;
-    this.#urgent.add(fn_id);
-    // If this fails, the next round tries again and logs why.
-    this.#report(fn_id).then(
-      () => this.#urgent.delete(fn_id),
-      () => {},
-    );
-  };
-
-  /** One round: stores what this agent has counted, and ends the steps that are over. */
+  /** One round: stores this agent's counts, reads the others', and ends the steps that are over. */
   async report(): Promise<void> {
-    const due = new Set(this.#unreported.keys());
-    for (const { id, canary } of this.#catalog.view.fns.all()) {
-      if (canary?.state === 'running' && judge(canary, this.#clock.now()) !== 'wait') due.add(id);
+    const { catalog, store } = this.#parts;
+    const steps = [...this.#steps].filter(([, step]) => step.isRunning || !step.others);
+    if (steps.length === 0) return;
+    for (const [fnId, step] of steps) {
+      const canary = catalog.view.fns.get(fnId)?.canary;
+      if (!canary || !step.isRunning || this.#steps.get(fnId) !== step) continue;
+      const own = this.#counted(fnId, canary, step.start);
+      const calls = own.candidate.calls + own.baseline.calls;
+      if (calls > step.savedCalls) await store.save(step.key, step.writer, own);
+      step.savedCalls = calls;
     }
-    for (const id of due) await this.#report(id);
-    this.#urgent.clear();
+    const rows = await store.all();
+    for (const [fnId, step] of steps) {
+      const others = rows.filter((row) => row.step === step.key && row.writer !== step.writer);
+      step.others = others.map(({ tallies }) => tallies);
+      step.isUrgent = false;
+      if (this.#verdict(fnId) !== 'wait') await this.#decide(fnId);
+    }
   }
 
-  async #report(fnId: string): Promise<void> {
-    const { view } = this.#catalog;
-    // The tallies are taken once the lock is held. While the database is unavailable they add up here.
-    const moved = await this.#catalog.change((draft) => {
-      const own = this.#unreported.get(fnId);
-      this.#unreported.delete(fnId);
-      const fn = view.fns.get(fnId);
-      if (fn?.canary?.state !== 'running') return undefined;
-      const tallies = own?.revision === fn.canary.revision ? own.tallies : noTallies();
-      return steer(draft, fn, withTallies(fn.canary, tallies));
+  /** Removes the counts of past steps. The catalog is read last, so that a new step is not taken for one. */
+  async trim(): Promise<void> {
+    const { catalog, store } = this.#parts;
+    const past = new Set((await store.all()).map(({ step }) => step));
+    await catalog.refresh();
+    for (const { key } of this.#steps.values()) past.delete(key);
+    await store.remove([...past]);
+  }
+
+  #followCatalog(): void {
+    const known = this.#steps;
+    this.#steps = new Map();
+    for (const { id, canary } of this.#parts.catalog.view.fns.all()) {
+      if (canary?.state !== 'running' && canary?.state !== 'cancelled') continue;
+      const key = keyOf(id, canary);
+      const isRunning = canary.state === 'running';
+      let step = known.get(id);
+      if (step?.key !== key || step.isRunning !== isRunning)
+        step = { key, isRunning, writer: newId(), start: this.#counted(id, canary), savedCalls: 0 };
+      this.#steps.set(id, step);
+    }
+  }
+
+  #counted(fnId: string, { revision, baseline }: Canary, since?: Tallies): Tallies {
+    const revisions = this.#parts.counter.byFunction.get(fnId)?.revisions;
+    const tallyOf = (number: number, start?: Tally): Tally => {
+      const { calls = 0, failures = 0 } = revisions?.[number]?.tally ?? {};
+      return { calls: calls - (start?.calls ?? 0), failures: failures - (start?.failures ?? 0) };
+    };
+    return {
+      candidate: tallyOf(revision, since?.candidate),
+      baseline: tallyOf(baseline, since?.baseline),
+    };
+  }
+
+  #verdict(fnId: string): ReturnType<typeof judge> {
+    const fn = this.#parts.catalog.view.fns.get(fnId);
+    const canary = fn && this.current(fn);
+    return canary?.state === 'running' ? judge(canary, this.#parts.clock.now()) : 'wait';
+  }
+
+  #withdrawIfDue(fnId: string): void {
+    const step = this.#steps.get(fnId);
+    if (!step || step.isUrgent || this.#verdict(fnId) !== 'withdraw') return;
+    step.isUrgent = true;
+    // If this fails, the next round tries again and logs why.
+    this.#decide(fnId).catch(() => {});
+  }
+
+  async #decide(fnId: string): Promise<void> {
+    const { catalog, log } = this.#parts;
+    const { view } = catalog;
+    const moved = await catalog.change((draft) => {
+      // It is judged again under the lock, since another agent may have decided first.
+      const verdict = this.#verdict(fnId);
+      if (verdict === 'wait') return undefined;
+      const fn = view.fn(fnId);
+      const canary = this.current(fn) as Canary;
+      const move = verdict === 'advance' ? advanceCanary : withdrawCanary;
+      return draft.put('fn', move(draft, fn, canary, describeTallies(canary)));
     });
     if (!moved?.canary) return;
     const { state, revision, weight, reason } = moved.canary;
     const name = `${view.apps.get(moved.app_id)?.name}/${moved.name}`;
     const news = state === 'running' ? `now has ${weight}% of calls` : `was ${state}: ${reason}`;
-    this.#log.log(
+    log.log(
       state === 'withdrawn' ? 'warn' : 'info',
       `the canary of ${name}, revision ${revision}, ${news}`,
     );
   }
 }
 
-/** What a call says of its revision, if anything. A run that ends in a 4xx is as a reply with that status. */
-function outcomeOf(record: CallRecord): 'success' | 'failure' | undefined {
-  const { status, status_code = 500, error_code, workflow } = record;
-  if (!FUNCTION_FAULTS.has(error_code)) return status === 'success' ? 'success' : undefined;
-  return workflow && status_code < 500 ? 'success' : 'failure';
-}
-
-/** Saves a canary with its new tallies. Returns its function if they have changed its traffic. */
-function steer(draft: Draft, fn: Fn, canary: Canary): Fn | undefined {
-  const verdict = judge(canary, Date.parse(draft.now));
-  if (verdict === 'wait') {
-    draft.put('fn', { ...fn, canary });
-    return undefined;
-  }
-  const move = verdict === 'advance' ? advanceCanary : withdrawCanary;
-  return draft.put('fn', move(draft, fn, canary, describeTallies(canary)));
+function keyOf(fnId: string, { revision, weight, step_started_at }: Canary): string {
+  return `${fnId} ${revision} ${weight} ${step_started_at}`;
 }

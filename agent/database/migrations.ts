@@ -120,32 +120,41 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        primary key (run_id, digest)) ${clustered}`,
   ],
   '0007-fences': () => [`alter table call_queue add column fence bigint not null default 0`],
+  '0008-canary-tallies': ({ id, clustered }) => [
+    `create table canary_tallies (
+       step ${id} not null, writer ${id} not null, doc text not null,
+       primary key (step, writer)) ${clustered}`,
+  ],
+  // The columns are generated, so they are also right in the rows that agents of 0.2.0 write.
+  '0009-record-columns': ({ lockTables, addRecordColumns }) => [
+    ...lockTables('call_records'),
+    `drop index call_records_by_outcome`,
+    `drop index call_records_by_parent`,
+    ...addRecordColumns,
+    `create index call_records_by_outcome on call_records (fn_id, outcome, id) where outcome >= '300'`,
+    `create index call_records_by_parent on call_records (parent_id, id) where parent_id is not null`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];
 
 /**
- * Indexed fields of a record's `doc`. A query uses an index only if it has the very same expression.
- * The `outcome` is the reply's status, or with no reply the error's code.
- *
- * PostgreSQL's JSON types refuse a NUL, which an error's message may hold, so it searches the text:
- * within a string, a quote is always escaped.
+ * A record as JSON. PostgreSQL refuses a NUL or half a surrogate pair, which an error's message may
+ * hold, so those are replaced. Escaped backslashes go first, so that none is read as starting an escape.
  */
-export const INDEXED_FIELDS = {
+const RECORD_JSON = String.raw`replace(replace(replace(doc,
+  $$\\$$, $$\u005c$$), $$\u0000$$, $$\u001a$$), $$\ud$$, '?')::json`;
+
+/** `outcome` and `parentId` are for the indexes of 0005 alone, which 0009 replaces. */
+const TYPES = {
   sqlite: {
     outcome: `(coalesce(cast(doc ->> 'status_code' as text), doc ->> 'error_code'))`,
     parentId: `(doc ->> 'parent_id')`,
-  },
-  postgres: {
-    outcome: `(coalesce(substring(doc from '"status_code":([0-9]+)'),
-      substring(doc from '"error_code":"([^"]+)')) collate "C")`,
-    parentId: `(substring(doc from '"parent_id":"([^"]+)'))`,
-  },
-};
-
-const TYPES = {
-  sqlite: {
-    ...INDEXED_FIELDS.sqlite,
+    addRecordColumns: [
+      `outcome text as (coalesce(cast(doc ->> 'status_code' as text), doc ->> 'error_code'))`,
+      `parent_id text as (doc ->> 'parent_id')`,
+      `error text as (doc -> 'error')`,
+    ].map((column) => `alter table call_records add column ${column}`),
     id: 'text',
     bytes: 'blob',
     serial: 'integer primary key autoincrement',
@@ -153,7 +162,18 @@ const TYPES = {
     lockTables: (): string[] => [],
   },
   postgres: {
-    ...INDEXED_FIELDS.postgres,
+    outcome: `(coalesce(substring(doc from '"status_code":([0-9]+)'),
+      substring(doc from '"error_code":"([^"]+)')) collate "C")`,
+    parentId: `(substring(doc from '"parent_id":"([^"]+)'))`,
+    addRecordColumns: [
+      `alter table call_records
+         add column outcome text collate "C" generated always as
+           (coalesce(${RECORD_JSON} ->> 'status_code', ${RECORD_JSON} ->> 'error_code')) stored,
+         add column parent_id text collate "C" generated always as
+           (${RECORD_JSON} ->> 'parent_id') stored,
+         add column error text generated always as
+           (case when status <> 'success' then ${RECORD_JSON} ->> 'error' end) stored`,
+    ],
     id: 'text collate "C"',
     bytes: 'bytea',
     serial: 'bigint generated always as identity primary key',

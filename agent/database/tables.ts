@@ -1,4 +1,4 @@
-import type { Generated } from 'kysely';
+import type { Generated, GeneratedAlways } from 'kysely';
 import type { CallStatus, Entities, LogLine } from '../../common';
 
 /** Retention counts each lane apart, so hot calls never push out an asynchronous result. */
@@ -21,6 +21,10 @@ export interface Tables {
     doc: string;
     /** Its id with the time of its end in place of its beginning. Where it is null, the id serves. */
     end_key: string | null;
+    /** The database derives these three from `doc`. This is the reply's status, or else the error's code. */
+    outcome: GeneratedAlways<string | null>;
+    parent_id: GeneratedAlways<string | null>;
+    error: GeneratedAlways<string | null>;
   };
   call_payloads: {
     call_id: string;
@@ -49,6 +53,8 @@ export interface Tables {
   };
   /** What one run of an agent counted of a function's calls, in a minute since the epoch. */
   call_statistics: { fn_id: string; minute: number; writer: string; doc: string };
+  /** What one run of an agent counted in one step of a canary. */
+  canary_tallies: { step: string; writer: string; doc: string };
   schedule_ticks: { trigger_id: string; last_tick: number };
   log_lines: LogLine & { seq: Generated<number> };
 }

@@ -1,4 +1,5 @@
 import { RecordStore } from '../calls/store/records';
+import { TallyStore } from '../canaries/store';
 import { EntityStore } from '../catalog/store';
 import { Database } from '../database/database';
 import { QueueStore } from '../queue/store/queue';
@@ -18,6 +19,7 @@ export async function openStore(url: string, agentId: string, clock?: Clock) {
     queue: new QueueStore(database, agentId, saveProgressWithRuns),
     logs: new LogStore(database),
     statistics: new StatisticsStore(database),
+    tallies: new TallyStore(database),
     retention: new RetentionStore(database),
     ...workflowStores(database),
     close: () => database.close(),

@@ -3,7 +3,6 @@ import { firstIdAt } from '../../common';
 import type { Database, Db } from '../database/database';
 import { trimKeys } from '../queue/store/idempotency-keys';
 import { type KEPT_EVENTS, trimKeptEvents } from '../workflows/store/kept-events';
-import { INDEXED_FIELDS } from '../database/migrations';
 import { LANE } from '../database/tables';
 
 /** Rows a statement, so that other work gets its turn in between. */
@@ -125,11 +124,10 @@ export class RetentionStore {
   }
 
   #removeRecords(select: (db: Db) => Ids): Promise<void> {
-    const parentId = sql.raw(INDEXED_FIELDS[this.#database.dialectName].parentId);
     // A run that is resumed also resumes the halted runs that it called, which would otherwise start over.
     const isNotKept = (db: Db) => sql<boolean>`not exists (select 1 from workflow_runs as run
       where run.id = call_records.id and (run.kept_until > ${db.now()} or run.status = 'halted' and exists (
-        select 1 from workflow_runs as caller where caller.id = ${parentId} and caller.status <> 'ended')))`;
+        select 1 from workflow_runs as caller where caller.id = call_records.parent_id and caller.status <> 'ended')))`;
     return this.#repeat((db) =>
       db.deleteFrom('call_records').where('id', 'in', select(db).where(isNotKept(db)).limit(STEP)),
     );

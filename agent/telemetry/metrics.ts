@@ -1,64 +1,52 @@
-import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { CallRecord, CallStatus } from '../../common';
+import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { View } from '../catalog/view';
+import { type CallCounter, DURATION_BOUNDS, type FnTotals, type Totals } from './call-counter';
 
-type FnLabels = Record<'app' | 'fn', string>;
-const FN_LABELS = ['app', 'fn'] as const;
-
-type Counts = Partial<Record<CallStatus, number>>;
-
-/** A function's calls are counted here, and copied when the metrics are read. */
-interface Seen {
-  labels: FnLabels;
-  calls: Counts;
-  /** By number. They have metrics of their own, so that a function's series outlast its revisions. */
-  revisions: Map<number, { calls: Counts; seconds: number }>;
-}
-
-type Sample = [labels: Record<string, string | number>, value: number];
+type Labels = Record<string, string>;
+type Sample = [value: number, labels?: Labels, suffix?: string];
 
 /** A gauge's current value for one function, with the values of its further labels. */
-export type Reading = [fnId: string, value: number, labels?: Record<string, string>];
+export type Reading = [fnId: string, value: number, labels?: Labels];
+
+/** The metrics of calls. They are written out here, since prom-client cannot be given a histogram's totals. */
+const CALL_METRICS: [name: string, type: string, help: string, read: (fn: FnTotals) => Sample[]][] =
+  [
+    [
+      'hotfn_cold_starts_total',
+      'counter',
+      'Calls that waited for their container to start',
+      ({ coldStarts }) => (coldStarts > 0 ? [[coldStarts]] : []),
+    ],
+    [
+      'hotfn_call_duration_seconds',
+      'histogram',
+      'From dispatch to the end of the reply',
+      histogram,
+    ],
+    ['hotfn_calls_total', 'counter', 'Finished calls and attempts', byStatus],
+    [
+      'hotfn_revision_calls_total',
+      'counter',
+      'Finished calls and attempts, by revision',
+      (fn) =>
+        Object.entries(fn.revisions).flatMap(([revision, one]) => byStatus(one, { revision })),
+    ],
+    [
+      'hotfn_revision_call_seconds_total',
+      'counter',
+      'The sum of their durations',
+      (fn) => Object.entries(fn.revisions).map(([revision, one]) => [one.seconds, { revision }]),
+    ],
+  ];
 
 export class Metrics {
-  readonly #onCall: (record: CallRecord) => void;
   readonly #registry = new Registry();
   readonly #view: View;
-  /** The functions that have series, by id. */
-  readonly #seen = new Map<string, Seen>();
-  readonly #coldStarts = new Counter({
-    name: 'hotfn_cold_starts_total',
-    help: 'Calls that waited for their container to start',
-    labelNames: FN_LABELS,
-    registers: [this.#registry],
-  });
-  readonly #durations = new Histogram({
-    name: 'hotfn_call_duration_seconds',
-    help: 'From dispatch to the end of the reply',
-    labelNames: FN_LABELS,
-    buckets: [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120],
-    registers: [this.#registry],
-  });
+  readonly #counter: CallCounter;
 
-  constructor(view: View, onCall: (record: CallRecord) => void) {
-    this.#onCall = onCall;
+  constructor(view: View, counter: CallCounter) {
     this.#view = view;
-    this.#counter('hotfn_calls_total', 'Finished calls and attempts', ['status'], ({ calls }) =>
-      byStatus(calls),
-    );
-    this.#counter(
-      'hotfn_revision_calls_total',
-      'Finished calls and attempts, by revision',
-      ['revision', 'status'],
-      ({ revisions }) =>
-        [...revisions].flatMap(([revision, { calls }]) => byStatus(calls, { revision })),
-    );
-    this.#counter(
-      'hotfn_revision_call_seconds_total',
-      'The sum of their durations',
-      ['revision'],
-      ({ revisions }) => [...revisions].map(([revision, { seconds }]) => [{ revision }, seconds]),
-    );
+    this.#counter = counter;
     collectDefaultMetrics({ register: this.#registry, eventLoopMonitoringPrecision: 100 });
   }
 
@@ -66,81 +54,54 @@ export class Metrics {
     return this.#registry.contentType;
   }
 
-  observe(record: CallRecord): void {
-    this.#onCall(record);
-    const { fn_id, revision, status, cold_start, started_at, duration_ms } = record;
-    let seen = this.#seen.get(fn_id);
-    if (!seen) {
-      const fn = this.#view.fns.get(fn_id);
-      if (!fn) return;
-      const labels = { app: this.#view.app(fn.app_id).name, fn: fn.name };
-      seen = { labels, calls: {}, revisions: new Map() };
-      this.#seen.set(fn_id, seen);
-    }
-    const { labels, calls, revisions } = seen;
-    let ofRevision = revisions.get(revision);
-    if (!ofRevision) revisions.set(revision, (ofRevision = { calls: {}, seconds: 0 }));
-    calls[status] = (calls[status] ?? 0) + 1;
-    ofRevision.calls[status] = (ofRevision.calls[status] ?? 0) + 1;
-    if (cold_start) this.#coldStarts.inc(labels);
-    if (!started_at) return;
-    this.#durations.observe(labels, duration_ms / 1000);
-    ofRevision.seconds += duration_ms / 1000;
-  }
-
   /** Adds a gauge that is read when the metrics are. An id of no function gives empty labels. */
   gauge(name: string, help: string, labelNames: string[], read: () => Reading[]): void {
     const gauge: Gauge = new Gauge({
       name,
       help,
-      labelNames: [...FN_LABELS, ...labelNames],
+      labelNames: ['app', 'fn', ...labelNames],
       registers: [this.#registry],
       collect: () => {
         gauge.reset();
-        for (const [fnId, value, labels] of read()) {
-          const fn = this.#view.fns.get(fnId);
-          gauge.inc(
-            { ...(fn && { app: this.#view.app(fn.app_id).name, fn: fn.name }), ...labels },
-            value,
-          );
-        }
+        for (const [fnId, value, labels] of read())
+          gauge.inc({ ...this.#labelsOf(fnId), ...labels }, value);
       },
     });
   }
 
-  forgetDeleted(): void {
-    for (const [fnId, { labels, revisions }] of this.#seen) {
-      for (const number of revisions.keys()) {
-        if (!this.#view.revisions.find(fnId, String(number))) revisions.delete(number);
+  async render(): Promise<string> {
+    let text = '';
+    for (const [name, type, help, read] of CALL_METRICS) {
+      text += `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`;
+      for (const [fnId, totals] of this.#counter.byFunction) {
+        const ofFn = this.#labelsOf(fnId);
+        if (!ofFn) continue;
+        for (const [value, labels, suffix = ''] of read(totals)) {
+          const all = suffix ? { ...labels, ...ofFn } : { ...ofFn, ...labels };
+          const pairs = Object.entries(all).map(([key, one]) => `${key}=${JSON.stringify(one)}`);
+          text += `${name}${suffix}{${pairs.join()}} ${value}\n`;
+        }
       }
-      if (this.#view.fns.get(fnId)) continue;
-      this.#seen.delete(fnId);
-      this.#coldStarts.remove(labels);
-      this.#durations.remove(labels);
+      text += '\n';
     }
+    return text + (await this.#registry.metrics());
   }
 
-  render(): Promise<string> {
-    return this.#registry.metrics();
-  }
-
-  #counter(name: string, help: string, labelNames: string[], read: (seen: Seen) => Sample[]): void {
-    const counter: Counter = new Counter({
-      name,
-      help,
-      labelNames: [...FN_LABELS, ...labelNames],
-      registers: [this.#registry],
-      collect: () => {
-        counter.reset();
-        for (const seen of this.#seen.values()) {
-          for (const [labels, value] of read(seen))
-            counter.inc({ ...seen.labels, ...labels }, value);
-        }
-      },
-    });
+  #labelsOf(fnId: string): Labels | undefined {
+    const fn = this.#view.fns.get(fnId);
+    return fn && { app: this.#view.app(fn.app_id).name, fn: fn.name };
   }
 }
 
-function byStatus(calls: Counts, labels: Sample[0] = {}): Sample[] {
-  return Object.entries(calls).map(([status, count]) => [{ ...labels, status }, count]);
+function byStatus({ calls }: Totals, labels?: Labels): Sample[] {
+  return Object.entries(calls).map(([status, count]) => [count, { ...labels, status }]);
+}
+
+function histogram({ buckets, seconds }: FnTotals): Sample[] {
+  let count = 0;
+  const samples = DURATION_BOUNDS.map((bound, at): Sample => {
+    count += buckets[at]!;
+    return [count, { le: bound === Infinity ? '+Inf' : String(bound) }, '_bucket'];
+  });
+  return count > 0 ? [...samples, [seconds, {}, '_sum'], [count, {}, '_count']] : [];
 }

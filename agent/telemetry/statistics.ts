@@ -1,22 +1,15 @@
 import type { Logger } from 'winston';
-import { type CallRecord, LIMITS, newId, type Statistics } from '../../common';
+import { LIMITS, newId, type Statistics } from '../../common';
 import { inChunks } from '../database/database';
 import type { StatisticsStore } from './store/statistics';
 import { WriteBehind } from '../database/write-behind';
-import { addCounts, countCall, noCounts, summarize, type CallCounts } from './call-counts';
+import type { Clock } from '../system/clock';
+import { type CallCounter, type Minute, MINUTE_MS } from './call-counter';
+import { addCounts, noCounts, summarize } from './call-counts';
 
-const MINUTE_MS = 60_000;
 const WRITE_EVERY_MS = 2000;
 /** So few are summed in a few milliseconds, and calls have their turn in between. */
 const FUNCTIONS_AT_ONCE = 20;
-
-interface Minute {
-  fnId: string;
-  minute: number;
-  counts: CallCounts;
-  /** It has changed since it was written. */
-  isPending: boolean;
-}
 
 /** The last `minutes`, with this one, in points of `step` minutes. */
 export interface Window {
@@ -29,33 +22,21 @@ export class CallStatistics {
   readonly #store: StatisticsStore;
   /** A restarted agent begins from nothing, so it must not replace what it wrote before. */
   readonly #writer = newId();
-  readonly #latest = new Map<string, Minute>();
+  readonly #clock: Clock;
   readonly #pending: WriteBehind<Minute>;
 
-  constructor(store: StatisticsStore, log: Logger) {
+  constructor(store: StatisticsStore, counter: CallCounter, clock: Clock, log: Logger) {
+    this.#clock = clock;
     this.#store = store;
     this.#pending = new WriteBehind('statistics', (all) => this.#write(all), log, WRITE_EVERY_MS);
-  }
-
-  observe(record: CallRecord, now = record.completed_at ?? Date.now()): void {
-    const minute = Math.floor(now / MINUTE_MS);
-    let latest = this.#latest.get(record.fn_id);
-    // An earlier minute is never begun again, which would replace its row.
-    if (!latest || latest.minute < minute) {
-      latest = { fnId: record.fn_id, minute, counts: noCounts(), isPending: false };
-      this.#latest.set(record.fn_id, latest);
-    }
-    countCall(latest.counts, record);
-    if (latest.isPending) return;
-    latest.isPending = true;
-    this.#pending.add(latest, 0);
+    counter.on('pending', (minute) => this.#pending.add(minute, 0));
   }
 
   /** In the order of `fnIds`. */
-  async read(fnIds: string[], { minutes, step }: Window, now = Date.now()): Promise<Statistics[]> {
+  async read(fnIds: string[], { minutes, step }: Window): Promise<Statistics[]> {
     await this.flush();
     const points = Math.ceil(minutes / step);
-    const first = Math.floor(now / MINUTE_MS) + 1 - points * step;
+    const first = this.#minute() + 1 - points * step;
     const all: Statistics[] = [];
     for (const some of inChunks(fnIds, FUNCTIONS_AT_ONCE)) {
       const stored = await this.#store.since(some, first);
@@ -66,14 +47,16 @@ export class CallStatistics {
     return all;
   }
 
-  async trim(now: number): Promise<void> {
-    const oldest = Math.floor(now / MINUTE_MS) - LIMITS.statisticsMinutes;
-    for (const [fnId, { minute }] of this.#latest) if (minute < oldest) this.#latest.delete(fnId);
-    await this.#store.removeBefore(oldest);
+  trim(): Promise<void> {
+    return this.#store.removeBefore(this.#minute() - LIMITS.statisticsMinutes);
   }
 
   flush(): Promise<void> {
     return this.#pending.flush();
+  }
+
+  #minute(): number {
+    return Math.floor(this.#clock.now() / MINUTE_MS);
   }
 
   #write(minutes: Minute[]): Promise<void> {

@@ -28,7 +28,7 @@ export interface Canary {
   /** A step lasts at least this many seconds, and this many calls of the revision. */
   interval: number;
   min_calls: number;
-  /** Of this step, from all agents. */
+  /** Of this step, from all agents. Until a verdict, the catalog lacks those that `Canaries` keeps. */
   tallies: Tallies;
   started_at: string;
   step_started_at: string;

@@ -2,6 +2,7 @@
 const { join } = require('node:path');
 const { newId } = require('../../dist/common');
 const { openStore } = require('../../dist/agent/main/store');
+const { CallCounter } = require('../../dist/agent/telemetry/call-counter');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 const { HOTFN, output, tempDir } = require('../support/processes');
 const { interleave, report } = require('./measure');
@@ -24,10 +25,13 @@ function outcome(n) {
 
 async function fill(url, fns, app_id) {
   const store = await openStore(url, 'bench');
-  const statistics = new CallStatistics(store.statistics, console);
+  let time;
+  const clock = { now: () => time };
+  const counter = new CallCounter(clock, false);
+  const statistics = new CallStatistics(store.statistics, counter, clock, console);
   const began = Date.now() - HOUR_MS;
   for (let first = 0; first < RECORDS; first += 1000) {
-    const time = Math.round(began + (first / RECORDS) * HOUR_MS);
+    time = Math.round(began + (first / RECORDS) * HOUR_MS);
     const records = Array.from({ length: 1000 }, (_, at) => ({
       id: newId(),
       app_id,
@@ -44,7 +48,7 @@ async function fill(url, fns, app_id) {
       completed_at: time,
       ...outcome(first + at),
     }));
-    for (const record of records) statistics.observe(record);
+    for (const record of records) counter.count(record);
     await store.records.add(records.map((record) => ({ record })));
     await store.logs.append(
       records.map(({ id, fn_id }, at) => ({

@@ -10,6 +10,7 @@ import { atEnd, output, tempDir } from '../support/processes';
 // From the build, because SQLite's worker thread needs a JavaScript file.
 const { Database } = require('../../dist/agent/database/database');
 const { openStore } = require('../../dist/agent/main/store');
+const { CallCounter } = require('../../dist/agent/telemetry/call-counter');
 const { CallStatistics } = require('../../dist/agent/telemetry/statistics');
 
 const DAY_MS = 86_400_000;
@@ -378,9 +379,25 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
     );
   });
 
+  test('an error is found whatever escapes its message needs', async () => {
+    const errors = ['half \ud83d of a pair', 'C:\\users\\u0000\\udir', '\\\0 é😀'];
+    const records = errors.map((error) => recordOf('escapes', { status: 'failed', error }));
+    await a.records.add(records.map((record) => ({ record })));
+    for (const [at, error] of ['of a pair', errors[1], errors[2]].entries())
+      expect(await b.records.list(['escapes'], { error, limit: 9 })).toEqual([records[at]]);
+  });
+
   test('statistics are summed over agents and restarts, and are kept for a day', async () => {
     const [fn, now] = [newId(), Date.parse('2030-01-01T12:00:30Z')];
-    const [first, second] = [a, b].map((store) => new CallStatistics(store.statistics, console));
+    let time = now;
+    const clock = { now: () => time };
+    const [first, second] = [a, b].map((store) => {
+      const counter = new CallCounter(clock, false);
+      const observe = (record, at: number) => ((time = at), counter.count(record));
+      return Object.assign(new CallStatistics(store.statistics, counter, clock, console), {
+        observe,
+      });
+    });
     const call = (fields) => recordOf(fn, { started_at: 1, duration_ms: 8, ...fields });
     first.observe(call({ cold_start: true }), now - 61 * 60_000);
     first.observe(call({ status: 'timeout', duration_ms: 2048 }), now - 60_000);
@@ -388,14 +405,16 @@ describe.each(['SQLite', 'PostgreSQL'])('%s', (kind) => {
       statistics.observe(call({}), now);
       await statistics.flush();
     }
-    const [hour, none] = await second.read([fn, newId()], { minutes: 60, step: 1 }, now);
+    const [hour, none] = await second.read([fn, newId()], { minutes: 60, step: 1 });
     expect(hour).toMatchObject({ calls: 4, failures: 1, cold_starts: 0, p50_ms: 8, p95_ms: 2050 });
     expect(hour.from).toBe('2030-01-01T11:01:00.000Z');
     expect(hour.points.slice(-3).map(({ calls }) => calls)).toEqual([0, 1, 3]);
     expect(none).toMatchObject({ calls: 0, p50_ms: undefined });
 
-    await first.trim(now + 24 * 3_600_000);
-    expect((await first.read([fn], { minutes: 120, step: 2 }, now))[0].calls).toBe(3);
+    time = now + 24 * 3_600_000;
+    await first.trim();
+    time = now;
+    expect((await first.read([fn], { minutes: 120, step: 2 }))[0].calls).toBe(3);
   });
 
   test('a call has one holder at a time, and only that one can settle it', async () => {

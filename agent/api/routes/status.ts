@@ -41,7 +41,7 @@ export const statusEndpoints = [
         app_name: view.app(fn.app_id).name,
         revision: view.revisionOf(fn).number,
         traffic: view.sharesOf(fn),
-        canary: fn.canary,
+        canary: context.canaries.current(fn),
         urls: urlsOf(context, fn),
         containers: containers.get(fn.id) ?? 0,
         queued:

@@ -1,7 +1,7 @@
 import { type RawBuilder, sql } from 'kysely';
 import type { CallStatus } from '../../../common';
 import { contains } from '../../database/contains';
-import { type DialectName, INDEXED_FIELDS } from '../../database/migrations';
+import type { DialectName } from '../../database/migrations';
 
 export interface CallFilter {
   status?: CallStatus;
@@ -23,12 +23,11 @@ type Docs = RawBuilder<{ doc: string }>;
 /** The records of these functions that pass the filter, newest first. */
 export function searchRecords(dialect: DialectName, fnIds: string[], filter: CallFilter): Docs {
   const { status, outcomes, error, parentId, before, after, offset = 0, limit } = filter;
-  const fields = INDEXED_FIELDS[dialect];
-  const { index, covers } = chooseIndex(dialect, filter);
+  const { index, covers } = chooseIndex(filter);
   const conditions = [sql`fn_id in (${sql.join(fnIds)})`, ...(covers ? [covers] : [])];
   if (status) conditions.push(sql`status = ${status}`);
-  if (outcomes) conditions.push(sql`${sql.raw(fields.outcome)} in (${sql.join(outcomes)})`);
-  if (parentId) conditions.push(sql`${sql.raw(fields.parentId)} = ${parentId}`);
+  if (outcomes) conditions.push(sql`outcome in (${sql.join(outcomes)})`);
+  if (parentId) conditions.push(sql`parent_id = ${parentId}`);
   if (before) conditions.push(sql`id < ${before}`);
   if (after) conditions.push(sql`id > ${after}`);
   if (error)
@@ -52,26 +51,22 @@ export function searchLastErrors(dialect: DialectName, fnIds: string[]): Docs {
  * Most calls succeed with a 2xx, and those are found among a function's newest. The indexes of the
  * others leave them out, so they cost a hot call nothing. A query has to say what such an index covers.
  */
-function chooseIndex(
-  dialect: DialectName,
-  { status = 'success', outcomes, error, parentId }: CallFilter,
-): { index: string; covers?: Fragment } {
+function chooseIndex({ status = 'success', outcomes, error, parentId }: CallFilter): {
+  index: string;
+  covers?: Fragment;
+} {
   if (parentId) return { index: 'call_records_by_parent' };
-  if (outcomes?.every((outcome) => outcome >= '300')) {
-    const covers = sql`${sql.raw(INDEXED_FIELDS[dialect].outcome)} >= '300'`;
-    return { index: 'call_records_by_outcome', covers };
-  }
+  if (outcomes?.every((outcome) => outcome >= '300'))
+    return { index: 'call_records_by_outcome', covers: sql`outcome >= '300'` };
   if (status === 'success' && !error) return { index: 'call_records_by_fn' };
   return { index: 'call_records_by_status', covers: sql`status <> 'success'` };
 }
 
-/** The message is compared as it is stored, with JSON's escapes. */
+/** Neither database can search past a NUL. SQLite's column keeps JSON's escapes, and PostgreSQL's has a stand-in. */
 function hasError(dialect: DialectName, text: string): Fragment {
-  const message =
-    dialect === 'sqlite'
-      ? sql`(doc -> 'error')`
-      : sql`substring(doc from ${String.raw`"error":"((?:[^"\\]|\\.)*)"`}::text)`;
-  return contains(dialect, message, JSON.stringify(text).slice(1, -1));
+  const stored =
+    dialect === 'sqlite' ? JSON.stringify(text).slice(1, -1) : text.replaceAll('\0', '\x1a');
+  return contains(dialect, sql.ref('error'), stored);
 }
 
 /** SQLite has no statistics to choose by. */

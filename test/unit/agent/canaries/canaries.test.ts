@@ -1,4 +1,5 @@
 import { Canaries } from '../../../../agent/canaries/canaries';
+import { CallCounter } from '../../../../agent/telemetry/call-counter';
 import { deployFn } from '../../../../agent/catalog/rules/deploy';
 import { setTraffic } from '../../../../agent/catalog/rules/traffic';
 import { LIMITS } from '../../../../common';
@@ -11,9 +12,21 @@ afterEach(() => jest.useRealTimers());
 
 /** A function whose revision 2 is a canary at 10%, with the default steps. */
 function setUp(isShared = false) {
-  const { view, app, change, deploy } = memoryCatalog();
-  const catalog = { view, isShared, change: async (rule) => change(rule) };
-  const canaries = new Canaries(catalog as never, { log() {} } as never, systemClock);
+  const { view, app, change, deploy, onChange, refresh } = memoryCatalog();
+  const catalog = { view, onChange, refresh, change: jest.fn(async (rule) => change(rule)) };
+  const rows = new Map();
+  const store = {
+    save: async (step, writer, tallies) => rows.set(step + writer, { step, writer, tallies }),
+    all: async () => [...rows.values()],
+    remove: async (steps) =>
+      rows.forEach((row, key) => steps.includes(row.step) && rows.delete(key)),
+  };
+  function startAgent() {
+    const counter = new CallCounter(systemClock, isShared);
+    const parts = { catalog, counter, store, clock: systemClock, log: { log() {} } };
+    return { counter, canaries: new Canaries(parts as never) };
+  }
+  const { counter, canaries } = startAgent();
   const { id } = deploy('f').fn;
   const fn = () => view.fn(id);
   function release(image: string, keys = {}) {
@@ -26,15 +39,15 @@ function setUp(isShared = false) {
   function finish(revision: number, count: number, error_code?: string, fields = {}) {
     const status = error_code ? 'failed' : 'success';
     const record = { fn_id: id, revision, status, error_code, ...fields };
-    for (let n = 0; n < count; n++) canaries.observe(record as never);
+    for (let n = 0; n < count; n++) counter.count(record as never);
   }
   async function pass(seconds: number) {
     jest.advanceTimersByTime(seconds * 1000);
     await canaries.report();
-    return fn().canary!;
+    return canaries.current(fn())!;
   }
   release('second');
-  return { view, change, deploy, fn, release, finish, pass };
+  return { view, change, deploy, fn, release, finish, pass, catalog, rows, startAgent };
 }
 
 /** Makes 100 calls a second until the canary ends, with these odds of failure. */
@@ -130,6 +143,38 @@ test.each([
   finish(1, 1000);
   finish(2, 50, 'image_unavailable', { agent_specific: true });
   expect((await pass(1)).state).toBe(state);
+});
+
+test('counts are summed over agents, restarts and what 0.2.0 stored, and only a verdict changes the catalog', async () => {
+  const { change, fn, finish, pass, catalog, rows, startAgent } = setUp(true);
+  const tallies = { candidate: { calls: 40, failures: 0 }, baseline: { calls: 7, failures: 0 } };
+  change((draft) => draft.put('fn', { ...fn(), canary: { ...fn().canary!, tallies } }));
+  finish(1, 500);
+  finish(2, 59);
+  await pass(3600);
+  const { counter, canaries } = startAgent();
+  await canaries.trim();
+  await canaries.report();
+  expect(canaries.current(fn())!.tallies).toMatchObject({
+    candidate: { calls: 99 },
+    baseline: { calls: 507 },
+  });
+  expect(catalog.change).not.toHaveBeenCalled();
+
+  counter.count({ fn_id: fn().id, revision: 2, status: 'success' } as never);
+  await Promise.all([canaries.report(), pass(0)]);
+  expect(await pass(3600)).toMatchObject({ weight: 25, tallies: { candidate: { calls: 0 } } });
+  await canaries.trim();
+  expect(rows.size).toBe(0);
+});
+
+test('a cancelled canary still shows its counts', async () => {
+  const { deploy, finish, pass } = setUp();
+  finish(2, 5);
+  await pass(1);
+  deploy('f');
+  finish(2, 5);
+  expect(await pass(1)).toMatchObject({ state: 'cancelled', tallies: { candidate: { calls: 5 } } });
 });
 
 test('each further canary is compared with the same stable revision, which is kept', () => {
