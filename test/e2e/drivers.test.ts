@@ -8,7 +8,7 @@ import { newId } from '../../common/model/ids';
 import { startAgent } from '../support/agent';
 import { copyProbe, PROBE_IMAGE } from '../support/build-images';
 import { eventually } from '../support/http';
-import { atEnd, tempDir } from '../support/processes';
+import { atEnd, docker, tempDir } from '../support/processes';
 
 // From the build, where the drivers find the runtime images' files.
 const { DockerDriver } = require('../../dist/agent/drivers/docker/driver');
@@ -121,6 +121,27 @@ test('the process driver warns, and its functions die with a killed agent', asyn
   await agent.stop('SIGKILL');
   await eventually(() => expect(existsSync(`/proc/${pid}/cwd`)).toBe(false));
   await agent.start();
+});
+
+test('an agent states its driver’s capabilities, and names a spare after the code it loads', async () => {
+  const agent = await startAgent();
+  const { capabilities } = await agent.ok('GET', '/v2/system');
+  expect(capabilities).toEqual({ runs: 'images', isolates: true, adopts: true });
+  await agent.ok('POST', '/api/v1/functions', {
+    name: 'shop',
+    runtime: 'nodejs20',
+    handler: 'f',
+    code: 'exports.f = () => 1',
+  });
+  const spare = await eventually(async () => {
+    const [id] = await agent.containers('spare-node20');
+    expect(await agent.metric('hotfn_containers', 'state="idle"')).toBe(1);
+    return id;
+  });
+  await agent.ok('POST', '/api/v1/functions/shop/invoke', {});
+  await eventually(async () => {
+    expect(await docker('inspect', '--format={{.Name}}', spare)).toMatch(/-shop-[0-9a-f]{4}\s*$/);
+  });
 });
 
 test('an agent whose --network does not exist is not ready, and says why', async () => {

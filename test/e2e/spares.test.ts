@@ -121,6 +121,15 @@ test('two functions share a kind of spare, and see nothing of each other', async
   expect(seen[0].hostname).not.toBe(seen[1].hostname);
 });
 
+test('a spare takes the name of the function that it is given', async () => {
+  const { keys } = await build('named', KINDS.handler);
+  const { hostname } = (await fromSpare(keys)).answer.json;
+  await eventually(async () => {
+    const name = await docker('inspect', '--format={{.Name}}', hostname);
+    expect(name.trim()).toMatch(/^\/hotfn-test-.+-[0-9a-f]{4}$/);
+  });
+});
+
 test('what a started runtime could not honour starts plainly', async () => {
   const { keys } = await build('strict', KINDS.handler, { 'early.js': 'globalThis.early = 1' });
   const derived = `${keys.image}-derived`;
