@@ -20,6 +20,7 @@ import type { Pool } from '../pool/pool';
 import type { Clock } from '../system/clock';
 import type { ManagedKinds } from './kinds';
 import type { Readiness } from './readiness';
+import type { Canaries } from '../canaries/canaries';
 
 /** The parts of the agent that management works with. */
 export interface AgentParts {
@@ -37,6 +38,7 @@ export interface AgentParts {
   clock: Clock;
   records: Records;
   statistics: CallStatistics;
+  canaries: Canaries;
   logs: FunctionLogs;
   metrics: Metrics;
   access: Access;

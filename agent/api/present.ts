@@ -14,12 +14,6 @@ import type { Access } from '../ingress/access';
 
 // Entities as clients see them. Fields are only ever added.
 
-declare module './endpoint' {
-  interface AgentParts {
-    canaries: Canaries;
-  }
-}
-
 interface Where {
   canaries: Canaries;
   view: View;

@@ -15,6 +15,8 @@ interface Part {
   error?: Error;
 }
 
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** SQLite's words for trouble that is no one statement's fault. */
 const UNWRITABLE = /database is locked|disk is full|disk I\/O error|readonly database/;
 
@@ -47,7 +49,7 @@ export class Database {
       );
     }
     try {
-      await migrate<Tables>(database.#db, database.dialectName);
+      await (database.shared ? migratePostgres(url) : migrate<Tables>(database.#db, 'sqlite'));
     } catch (error) {
       await database.close();
       const reason = messageOf(error).replace(
@@ -121,6 +123,13 @@ export class Database {
   close(): Promise<void> {
     return this.#db.destroy();
   }
+}
+
+/** A migration may rewrite a large table, so it has a connection on which no statement times out. */
+async function migratePostgres(url: string): Promise<void> {
+  const patient = `${url}${url.includes('?') ? '&' : '?'}query_timeout=${LONGEST_TIMER_MS}`;
+  const db = new Kysely<Tables>({ dialect: postgresDialect(patient) });
+  await migrate(db, 'postgres').finally(() => db.destroy());
 }
 
 /** Splits rows into statements that stay under both databases' limits on parameters. */

@@ -100,6 +100,10 @@ export class Connections {
     else connection.socket.destroy();
   }
 
+  dropIdle(): void {
+    for (const { socket } of this.#idle.splice(0)) socket.destroy();
+  }
+
   /** Also fails the requests in flight. */
   destroy(): void {
     for (const { socket } of this.#all) socket.destroy();

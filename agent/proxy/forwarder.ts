@@ -141,6 +141,10 @@ export class Forwarder {
         response.mayTryAnother = isSmall && untried.length > 0;
         await connection.exchange(head, outgoing, response, readHead);
         if (!response.wasRefused) return;
+      } catch (error) {
+        // Its other connections may be dead too, though their closing has yet to reach us.
+        if (HotfnError.from(error).code === 'agent_lost') connections.dropIdle();
+        throw error;
       } finally {
         upstream.inFlight--;
         if (connection) connections.release(connection);

@@ -35,7 +35,6 @@ describe('through PgBouncer in transaction mode', () => {
 test('a transaction whose statement times out is undone, and not left for the next to commit', async () => {
   const postgres = await startPostgres('direct');
   await postgres.query('create table halves (name text)');
-  await (await Database.open(postgres.url)).close();
   const database = await Database.open(`${postgres.url}?query_timeout=1000`);
   const insert = (db, name: string) => sql`insert into halves values (${name})`.execute(db);
   const timedOut = database.transaction(async (db) => {
