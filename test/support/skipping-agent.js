@@ -3,9 +3,9 @@
 const { join } = require('node:path');
 const { createInterface } = require('node:readline');
 const { createClock } = require('@sinonjs/fake-timers');
+const { DRIVERS } = require('../../dist/agent/drivers');
 const { createAgent } = require('../../dist/agent/main/create-agent');
 const { DataFolder } = require('../../dist/agent/main/data-folder');
-const { createDriver } = require('../../dist/agent/main/driver');
 const { resolveSettings } = require('../../dist/agent/main/settings');
 const { openStore } = require('../../dist/agent/main/store');
 const { createLog } = require('../../dist/agent/system/log');
@@ -36,7 +36,9 @@ async function serve(flags) {
   const settings = resolveSettings({ secretsKey: folder.secretsKey(), ...flags });
   const url = settings.db ?? `sqlite://${join(folder.path, 'hotfn.db')}`;
   const store = await openStore(url, folder.agentId, clock);
-  const driver = createDriver(settings, folder, createLog(settings));
+  const Driver = await DRIVERS[settings.driver]();
+  const own = { agentId: folder.agentId, socketRoot: join(folder.path, 'sockets') };
+  const driver = new Driver({ ...settings, ...own, log: createLog(settings) });
   const { stopped } = await createAgent({ settings, clock, driver, store, ...processSignals() });
   await stopped;
   await Promise.all([driver.close(), store.close()]);
