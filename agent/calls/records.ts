@@ -5,9 +5,12 @@ import type { CallFilter } from './store/record-search';
 import type { Payloads, RecordStore, StoredCall } from './store/records';
 import type { CallCounter } from '../telemetry/call-counter';
 import { WriteBehind } from '../database/write-behind';
+import { Block, fitsInBlock, RECORD_BYTES } from './store/block';
 
 /** Long enough for another agent to have written its batch. */
 const OTHER_AGENTS_MS = 400;
+/** A function has a block for each revision and status that it answers with. */
+const OPEN_BLOCKS = 8;
 
 /** The records of calls. Each read first writes out what is pending, so none is missed. */
 export class Records {
@@ -15,14 +18,20 @@ export class Records {
   readonly written = new Set<string>();
   readonly #store: RecordStore;
   readonly #counter: CallCounter;
-  readonly #pending: WriteBehind<StoredCall>;
+  readonly #pending: WriteBehind<StoredCall | Block>;
+  /** By function: its newest blocks, which may take more records. */
+  readonly #blocks = new Map<string, Block[]>();
   readonly #enabled: boolean;
 
   constructor(store: RecordStore, counter: CallCounter, log: Logger, enabled: boolean) {
     this.#store = store;
     this.#counter = counter;
     this.#enabled = enabled;
-    this.#pending = new WriteBehind('call records', (calls) => store.add(calls), log);
+    const write = (items: (StoredCall | Block)[]): Promise<void> => {
+      this.#blocks.clear();
+      return store.add(items);
+    };
+    this.#pending = new WriteBehind('call records', write, log);
   }
 
   get dropped(): number {
@@ -30,11 +39,27 @@ export class Records {
   }
 
   /** Takes a finished synchronous call, whose payloads have been redacted. */
-  add(call: StoredCall): void {
-    const { record, input, output } = call;
+  add(record: CallRecord, payloads?: Payloads): void {
     this.count(record);
     if (!this.#enabled) return;
-    this.#pending.add(call, (input?.body.length ?? 0) + (output?.body.length ?? 0));
+    if (!payloads && fitsInBlock(record)) return this.#blockFor(record)?.add(record);
+    const { input, output } = payloads ?? {};
+    this.#pending.add(
+      { record, ...payloads },
+      (input?.body.length ?? 0) + (output?.body.length ?? 0),
+    );
+  }
+
+  /** Gives nothing if too much is waiting to be written. */
+  #blockFor(record: CallRecord): Block | undefined {
+    const blocks = this.#blocks.get(record.fn_id) ?? [];
+    for (const block of blocks) {
+      if (block.takes(record)) return this.#pending.grow(RECORD_BYTES) ? block : undefined;
+    }
+    const block = new Block(record);
+    if (!this.#pending.add(block, RECORD_BYTES)) return undefined;
+    this.#blocks.set(record.fn_id, [block, ...blocks.slice(0, OPEN_BLOCKS - 1)]);
+    return block;
   }
 
   /** Accounts for a finished attempt, whoever stores its record. */

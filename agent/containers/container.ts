@@ -7,11 +7,18 @@ import {
   type ContainerSpec,
 } from '../../common';
 import type { Exit, Sandbox } from '../drivers/driver';
-import { type Channel, ChannelClosed, type Format, isAnswered } from '../formats/format';
+import {
+  type Channel,
+  ChannelClosed,
+  type Format,
+  isAnswered,
+  type Outcome,
+} from '../formats/format';
 import type { Instance } from '../pool/workload';
 import type { ContainerLog } from '../telemetry/container-log';
 import { exitError, notListeningError } from './exits';
 import { answersRequest } from './probe';
+import { watchDeadlines } from './deadlines';
 
 /** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
 const EXIT_WAIT_MS = 3000;
@@ -23,12 +30,10 @@ const SHUTDOWN_GRACE_MS = 2000;
 /** How long a server has to answer any request, after one has timed out. */
 const PROBE_MS = 5000;
 
-/** A channel, and the one timer that keeps the deadlines of all its calls. */
-interface TimedChannel {
+/** A channel, and the call that it has. It is told of the end of each. */
+interface TimedChannel extends Outcome {
   readonly channel: Channel;
-  timer?: NodeJS.Timeout;
-  seconds?: number;
-  isBusy: boolean;
+  call: { id: string; outcome: Outcome; seconds: number; deadline: number } | undefined;
   hasTimedOut: boolean;
 }
 
@@ -125,27 +130,21 @@ export class Container implements Instance {
     if (this.#exit) throw await this.#explainExit(this.#exit, true);
   }
 
-  /** Runs one call, beside any others. Its clock starts here. */
-  async run(call: Dispatch, sink: ReplySink, seconds: number): Promise<void> {
+  /** Runs one call, beside any others. Its clock starts here. An error that `outcome` gets is a HotfnError. */
+  run(call: Dispatch, sink: ReplySink, seconds: number, outcome: Outcome): void {
     const timed = this.#freeChannels.pop() ?? this.#addChannel();
-    if (timed.seconds === seconds) timed.timer?.refresh();
-    else this.#setDeadline(timed, seconds);
-    timed.isBusy = true;
-    this.#calls++;
-    let isReusable = true;
-    try {
-      await timed.channel.exchange(call, sink);
-      this.#answeredCalls++;
-    } catch (error) {
-      timed.isBusy = false;
-      isReusable = isAnswered(error);
-      throw timed.hasTimedOut ? error : await this.#explain(error, call.id);
-    } finally {
-      timed.isBusy = false;
-      this.#calls--;
-      if (isReusable) this.#freeChannels.push(timed);
-      else this.#discard(timed, new HotfnError('cancelled', 'its call has failed'));
+    timed.call = { id: call.id, outcome, seconds, deadline: performance.now() + seconds * 1000 };
+    if (this.#calls++ === 0) watchDeadlines(this);
+    timed.channel.send(call, sink, timed);
+  }
+
+  endOverdueCalls(now: number): boolean {
+    for (const timed of this.#calls > 0 ? this.#channels : []) {
+      const { call, channel, hasTimedOut } = timed;
+      if (call && now >= call.deadline && !hasTimedOut && !channel.isUpgraded)
+        this.#timeOut(timed, call.seconds);
     }
+    return this.#calls > 0;
   }
 
   cpuMs(): Promise<number> {
@@ -177,7 +176,6 @@ export class Container implements Instance {
   stop(): Promise<void> {
     const isHealthy = this.#usable && this.isIdle;
     clearInterval(this.#drainTimer);
-    for (const { timer } of this.#channels) clearTimeout(timer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
     return this.sandbox.stop(isHealthy ? SHUTDOWN_GRACE_MS : 0);
   }
@@ -190,29 +188,33 @@ export class Container implements Instance {
   }
 
   #track(channel: Channel): TimedChannel {
-    const timed = {
+    const timed: TimedChannel = {
       channel,
-      timer: undefined,
-      seconds: undefined,
-      isBusy: false,
+      call: undefined,
       hasTimedOut: false,
+      settle: (error) => {
+        const { id, outcome } = timed.call as NonNullable<TimedChannel['call']>;
+        timed.call = undefined;
+        if (!error) {
+          this.#answeredCalls++;
+          return this.#release(timed, true, outcome);
+        }
+        const explained = timed.hasTimedOut ? Promise.resolve(error) : this.#explain(error, id);
+        void explained.then((cause) => this.#release(timed, isAnswered(error), outcome, cause));
+      },
     };
     this.#channels.add(timed);
     return timed;
   }
 
-  #discard(timed: TimedChannel, error: HotfnError): void {
-    clearTimeout(timed.timer);
-    timed.channel.close(error);
-    this.#channels.delete(timed);
-  }
-
-  #setDeadline(timed: TimedChannel, seconds: number): void {
-    clearTimeout(timed.timer);
-    timed.seconds = seconds;
-    timed.timer = setTimeout(() => {
-      if (timed.isBusy && !timed.channel.isUpgraded) this.#timeOut(timed, seconds);
-    }, seconds * 1000);
+  #release(timed: TimedChannel, isReusable: boolean, outcome: Outcome, error?: Error): void {
+    this.#calls--;
+    if (isReusable) this.#freeChannels.push(timed);
+    else {
+      timed.channel.close(new HotfnError('cancelled', 'its call has failed'));
+      this.#channels.delete(timed);
+    }
+    outcome.settle(error);
   }
 
   /**

@@ -2,6 +2,7 @@ import { type Config, HotfnError, LIMITS, type ContainerSpec } from '../../commo
 import { concatInTurns } from '../offload/buffers';
 import { Collector } from '../formats/collector';
 import type { Container } from './container';
+import { awaitOutcome } from '../formats/format';
 
 /** The `Fn-Intent` of the one request that gives a blank runtime its function. */
 export const LOAD_INTENT = 'load';
@@ -28,7 +29,8 @@ export async function loadCode(
   const allowance = { hold() {} };
   try {
     const call = { id: '', request, deadline, async: false, serviceToken: undefined, allowance };
-    await container.run(call, new Collector(LIMITS.smallBodyBytes, allowance), init_timeout);
+    const sink = new Collector(LIMITS.smallBodyBytes, allowance);
+    await awaitOutcome((outcome) => container.run(call, sink, init_timeout, outcome));
   } catch (thrown) {
     const { code: cause, message, details } = HotfnError.from(thrown);
     const { failure } = details;

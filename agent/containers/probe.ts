@@ -1,6 +1,6 @@
 import { type Dispatch, HotfnError, timestamp } from '../../common';
 import { Collector } from '../formats/collector';
-import type { Channel } from '../formats/format';
+import { awaitOutcome, type Channel } from '../formats/format';
 
 /** Whether a server answers `HEAD /` in time, with any status. It closes the channel. */
 export async function answersRequest(channel: Channel, timeoutMs: number): Promise<boolean> {
@@ -15,7 +15,7 @@ export async function answersRequest(channel: Channel, timeoutMs: number): Promi
   const close = (): void => channel.close(new HotfnError('cancelled', 'the probe has ended'));
   const timer = setTimeout(close, timeoutMs);
   try {
-    await channel.exchange(call, new Collector(0, call.allowance));
+    await awaitOutcome((outcome) => channel.send(call, new Collector(0, call.allowance), outcome));
     return true;
   } catch {
     return false;

@@ -134,6 +134,12 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
     `create index call_records_by_outcome on call_records (fn_id, outcome, id) where outcome >= '300'`,
     `create index call_records_by_parent on call_records (parent_id, id) where parent_id is not null`,
   ],
+  '0010-call-blocks': ({ id, bytes }) => [
+    `create table call_blocks (
+       last_id ${id} primary key, first_id ${id} not null, fn_id ${id} not null, outcome text not null,
+       count integer not null, doc text not null, data ${bytes} not null)`,
+    `create index call_blocks_by_fn on call_blocks (fn_id, last_id, count, outcome, first_id)`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];

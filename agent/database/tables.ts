@@ -26,6 +26,11 @@ export interface Tables {
     parent_id: GeneratedAlways<string | null>;
     error: GeneratedAlways<string | null>;
   };
+  /** The records of quick, successful direct calls. `calls/store/block.ts` has the format. */
+  call_blocks: Record<'first_id' | 'last_id' | 'fn_id' | 'outcome' | 'doc', string> & {
+    count: number;
+    data: Uint8Array;
+  };
   call_payloads: {
     call_id: string;
     /** A `redacted_input` is what is shown of an input that holds a secret. */

@@ -34,18 +34,28 @@ export class WriteBehind<Item> {
     this.#log = log;
   }
 
-  add(item: Item, bytes: number): void {
-    if (
-      this.#items.length >= LIMITS.unwrittenRecords ||
-      this.#bytes + bytes > LIMITS.unwrittenBytes
-    ) {
-      this.dropped++;
-      return;
-    }
+  /** Says whether there was room for it. */
+  add(item: Item, bytes: number): boolean {
+    if (!this.#reserve(bytes, this.#items.length >= LIMITS.unwrittenRecords)) return false;
     this.#items.push(item);
     this.#sizes.push(bytes);
-    this.#bytes += bytes;
     this.#schedule(this.#intervalMs);
+    return true;
+  }
+
+  /** Accounts for the growth of an item that has yet to be written. Says whether there was room. */
+  grow(bytes: number): boolean {
+    if (!this.#reserve(bytes, false)) return false;
+    // The bytes are given back with the newest item, which is written last.
+    this.#sizes[this.#sizes.length - 1]! += bytes;
+    return true;
+  }
+
+  #reserve(bytes: number, isFull: boolean): boolean {
+    const hasRoom = !isFull && this.#bytes + bytes <= LIMITS.unwrittenBytes;
+    if (hasRoom) this.#bytes += bytes;
+    else this.dropped++;
+    return hasRoom;
   }
 
   /** Resolves once all that was added before now has been written, or has failed to be. */

@@ -13,7 +13,7 @@ import {
 } from '../../common';
 import type { Sandbox } from '../drivers/driver';
 import { concatInTurns } from '../offload/buffers';
-import { type Channel, ChannelClosed, type Format } from './format';
+import { type Channel, ChannelClosed, type Format, type Outcome } from './format';
 
 function environment({ id, deadline, async, serviceToken, request }: Dispatch): Config {
   const env: Config = {
@@ -44,7 +44,14 @@ class OneCallChannel implements Channel {
     this.#sandbox = sandbox;
   }
 
-  async exchange({ request, allowance }: Dispatch, sink: ReplySink): Promise<void> {
+  send(call: Dispatch, sink: ReplySink, outcome: Outcome): void {
+    this.#exchange(call, sink).then(
+      () => outcome.settle(),
+      (error: Error) => outcome.settle(error),
+    );
+  }
+
+  async #exchange({ request, allowance }: Dispatch, sink: ReplySink): Promise<void> {
     const { stdin, stdout, exited } = this.#sandbox;
     const chunks = new Chunks();
     await new Promise<void>((resolve, reject) => {

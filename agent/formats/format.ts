@@ -32,12 +32,25 @@ export interface ChannelEvents {
   onUnusable(reason: string, output?: string): void;
 }
 
+/** Takes the place of a promise on the path of a call. It may be told before `send` has returned. */
+export interface Outcome {
+  settle(error?: Error): void;
+}
+
+/** Gives a promise of an outcome, for code that is not on that path. */
+export function awaitOutcome(start: (outcome: Outcome) => void): Promise<void> {
+  return new Promise((resolve, reject) =>
+    start({ settle: (error) => (error ? reject(error) : resolve()) }),
+  );
+}
+
 /** Carries one call at a time. */
 export interface Channel {
   /**
-   * After a rejection that is not `isAnswered` the channel is out of step, and its sandbox must go.
+   * Sends a call, and tells `outcome` once of its end. After an error that is not `isAnswered` the
+   * channel is out of step.
    */
-  exchange(call: Dispatch, sink: ReplySink): Promise<void>;
+  send(call: Dispatch, sink: ReplySink, outcome: Outcome): void;
   /** How long to wait after a reply before it is safe to send the next call. */
   readonly cooldownMs: number;
   /** Whether its call has become a WebSocket, which has no deadline. */

@@ -32,6 +32,7 @@ const MAX_INTERIMS = 16;
 /** Output in more parts than this at once is read in pauses, which slows the function and not the agent. */
 const MANY_PARTS = 1000;
 const PAUSE_MS = 20;
+const NO_HEADERS: HeaderList = [];
 
 /** What an exchange needs to know of its call. */
 export interface Outgoing extends Pick<Dispatch, 'onClientGone'> {
@@ -48,6 +49,8 @@ export class HttpExchange implements MessageHandler {
   sent = false;
   /** Set when the request is a HEAD. */
   answersHead = false;
+  /** Those of the reply, as they came. */
+  headers = NO_HEADERS;
   readonly #wire: Wire;
   readonly #sink: ReplySink;
   readonly #readHead: HeadReader;
@@ -166,10 +169,10 @@ export class HttpExchange implements MessageHandler {
     try {
       if (this.#stream) this.#stream.client.end();
       else this.#sink.whole(head, this.#held.join());
-      this.#close();
     } catch (error) {
-      this.fail(error as Error);
+      return this.fail(error as Error);
     }
+    this.#close();
   }
 
   fail(error: Error): undefined {
@@ -186,6 +189,7 @@ export class HttpExchange implements MessageHandler {
       if (findHeader(headers, 'fn-cancellable') === 'true') this.#watchClient();
       return 0;
     }
+    this.headers = headers;
     const bodiless = this.answersHead || this.#status === 101 || isBodiless(this.#status);
     const length = bodiless ? 0 : (declared ?? 'until-close');
     // Some functions send the body that they declare where HTTP forbids one, and some do not.

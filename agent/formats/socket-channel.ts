@@ -1,15 +1,22 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Dispatch, HotfnError, KB, type ReplySink } from '../../common';
+import {
+  type Dispatch,
+  findHeader,
+  type HeaderList,
+  HotfnError,
+  KB,
+  type ReplySink,
+} from '../../common';
 import type { Endpoint, Sandbox } from '../drivers/driver';
 import { readPastFailedWrites } from './early-reply';
-import { type Channel, ChannelClosed, type Format, isAnswered } from './format';
+import { type Channel, ChannelClosed, type Format, isAnswered, type Outcome } from './format';
 import { HttpExchange } from './http-exchange';
 import type { HeadReader } from './reply-head';
 import { socketReader } from './socket-reader';
 
-/** Servers close idle connections after a few seconds. We never race with that. */
-const REUSE_WITHIN_MS = 1000;
+/** No server closes a connection that has been idle for less than this. */
+const SURELY_OPEN_MS = 1000;
 /** A request up to this size goes out in one write. */
 const ONE_WRITE_BYTES = 16 * KB;
 /** The smallest buffer that servers read into, less our framing. */
@@ -56,6 +63,33 @@ function endpointOf({ endpoint }: Sandbox): Endpoint {
   return endpoint;
 }
 
+type SocketWire = { input: Socket; output: Socket };
+
+/** The call that a channel has. */
+interface Turn {
+  readonly call: Dispatch;
+  readonly sink: ReplySink;
+  readonly outcome: Outcome;
+  readonly head: string;
+  /** Whether the connection was made for it, so that another would do no better. */
+  isFresh: boolean;
+  restoreWrites: (() => void) | undefined;
+}
+
+type Body = Dispatch['request']['body'];
+const isOneWrite = (body: Body): boolean => Buffer.isBuffer(body) && body.length <= ONE_WRITE_BYTES;
+const isOneRead = (head: string, body: Body): boolean =>
+  Buffer.isBuffer(body) && head.length + body.length <= ONE_READ_BYTES;
+
+/**
+ * EPIPE on a request that was one write means that none of it arrived. ECONNRESET means that the peer
+ * left some unread, which is all of a request that any server reads in one go.
+ */
+function wasUnread({ errored }: Socket, { call: { request }, head }: Turn): boolean {
+  const { code } = (errored ?? {}) as NodeJS.ErrnoException;
+  return code === 'EPIPE' ? isOneWrite(request.body) : !!code && isOneRead(head, request.body);
+}
+
 /** HTTP/1.1 over one connection at a time to a sandbox's socket. */
 class SocketChannel implements Channel {
   readonly cooldownMs = 0;
@@ -63,6 +97,10 @@ class SocketChannel implements Channel {
   readonly #dialect: Dialect;
   #socket: Socket | undefined;
   #lastUsed = 0;
+  #lastHeaders: HeaderList = [];
+  /** The latest connection, even once it has closed. */
+  #wire: SocketWire | undefined;
+  #turn: Turn | undefined;
   #exchange: HttpExchange | undefined;
   #closedBy: Error | undefined;
 
@@ -85,6 +123,7 @@ class SocketChannel implements Channel {
     const socket = await this.#endpoint.connect(socketReader((chunk) => this.#read(chunk)));
     starting.delete(this.#endpoint);
     this.#socket = socket;
+    this.#wire = { input: socket, output: socket };
     this.#lastUsed = performance.now();
     return socket.on('close', () => {
       if (this.#socket !== socket) return;
@@ -95,19 +134,12 @@ class SocketChannel implements Channel {
     });
   }
 
-  exchange(call: Dispatch, sink: ReplySink): Promise<void> {
+  send(call: Dispatch, sink: ReplySink, outcome: Outcome): void {
     const socket = this.#socket;
-    if (!socket?.writable || performance.now() - this.#lastUsed > REUSE_WITHIN_MS) {
-      return this.#reconnectAndSend(call, sink);
-    }
-    return new Promise((resolve, reject) => {
-      this.#send(socket, call, sink, (error) => {
-        if (!error) resolve();
-        else if (error instanceof ChannelClosed && error.unsent)
-          resolve(this.#reconnectAndSend(call, sink));
-        else reject(error);
-      });
-    });
+    const head = this.#dialect.requestHead(call);
+    const turn = { call, sink, outcome, head, isFresh: false, restoreWrites: undefined };
+    if (socket?.writable && this.#mayReuse(turn)) this.#send(socket, turn);
+    else void this.#reconnectAndSend(turn);
   }
 
   close(error: Error): void {
@@ -117,15 +149,24 @@ class SocketChannel implements Channel {
     this.#disconnect();
   }
 
-  async #reconnectAndSend(call: Dispatch, sink: ReplySink): Promise<void> {
+  /**
+   * A peer may close an idle connection just as a request is sent on it. That does no harm where the
+   * request can be sent again, which a relay in between would not let us know.
+   */
+  #mayReuse({ call: { request }, head }: Turn): boolean {
+    if (!this.#dialect.isPlainHttp && isOneRead(head, request.body)) return true;
+    const idleMs = performance.now() - this.#lastUsed;
+    if (idleMs <= SURELY_OPEN_MS) return true;
+    const announced = /timeout=(\d+)/.exec(findHeader(this.#lastHeaders, 'keep-alive') ?? '')?.[1];
+    return idleMs <= Number(announced) * 1000 - SURELY_OPEN_MS;
+  }
+
+  async #reconnectAndSend(turn: Turn): Promise<void> {
     const socket = await this.#connectWhenAccepted();
-    if (this.#closedBy || !socket) {
-      socket?.destroy();
-      throw this.#closedBy ?? new ChannelClosed(true);
-    }
-    await new Promise<void>((resolve, reject) => {
-      this.#send(socket, call, sink, (error) => (error ? reject(error) : resolve()));
-    });
+    turn.isFresh = true;
+    if (socket && !this.#closedBy) return this.#send(socket, turn);
+    socket?.destroy();
+    turn.outcome.settle(this.#closedBy ?? new ChannelClosed(true));
   }
 
   async #connectWhenAccepted(): Promise<Socket | undefined> {
@@ -143,28 +184,30 @@ class SocketChannel implements Channel {
     return undefined;
   }
 
-  #send(socket: Socket, call: Dispatch, sink: ReplySink, settle: (error?: Error) => void): void {
-    const head = this.#dialect.requestHead(call);
-    const wire = { input: socket, output: socket };
-    const { body } = call.request;
-    const isOneWrite = Buffer.isBuffer(body) && body.length <= ONE_WRITE_BYTES;
-    const restoreWrites = isOneWrite ? undefined : readPastFailedWrites(socket);
-    const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), (error) => {
-      restoreWrites?.();
-      this.#exchange = undefined;
-      this.#lastUsed = performance.now();
-      if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#disconnect();
-      // EPIPE on a request that was one write means that none of it arrived. ECONNRESET means that
-      // the peer left some unread, which is all of a request that any server reads in one go.
-      const { code } = (socket.errored ?? {}) as NodeJS.ErrnoException;
-      const most = code === 'EPIPE' ? ONE_WRITE_BYTES : ONE_READ_BYTES - head.length;
-      const unread = code && isOneWrite && body.length <= most && !exchange.heard;
-      if (error instanceof ChannelClosed && unread) settle(new ChannelClosed(true));
-      else settle(error);
-    });
+  #send(socket: Socket, turn: Turn): void {
+    const { call, sink, head } = turn;
+    if (!isOneWrite(call.request.body)) turn.restoreWrites = readPastFailedWrites(socket);
+    const wire = this.#wire as SocketWire;
+    const exchange = new HttpExchange(wire, sink, this.#dialect.headReader(call), this.#settle);
+    this.#turn = turn;
     this.#exchange = exchange;
     exchange.send(head, call, this.#dialect.isPlainHttp);
   }
+
+  readonly #settle = (error?: Error): void => {
+    const exchange = this.#exchange as HttpExchange;
+    const turn = this.#turn as Turn;
+    const { input: socket } = this.#wire as SocketWire;
+    this.#exchange = this.#turn = undefined;
+    this.#lastUsed = performance.now();
+    this.#lastHeaders = exchange.headers;
+    turn.restoreWrites?.();
+    if (!exchange.keepAlive || !exchange.sent || socket.writableLength > 0) this.#disconnect();
+    if (!(error instanceof ChannelClosed) || exchange.heard || !wasUnread(socket, turn)) {
+      turn.outcome.settle(error);
+    } else if (turn.isFresh) turn.outcome.settle(new ChannelClosed(true));
+    else void this.#reconnectAndSend(turn);
+  };
 
   #read(chunk: Buffer): void {
     const exchange = this.#exchange;

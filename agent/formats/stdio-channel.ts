@@ -1,6 +1,12 @@
 import { type Dispatch, FramingError, isWhitespace, type ReplySink } from '../../common';
 import type { Sandbox } from '../drivers/driver';
-import { type Channel, ChannelClosed, type ChannelEvents, isAnswered } from './format';
+import {
+  type Channel,
+  ChannelClosed,
+  type ChannelEvents,
+  isAnswered,
+  type Outcome,
+} from './format';
 import type { Wire } from './tunnel';
 
 // One pair of pipes carries every call, and nothing in a plain reply says whose it is. So the
@@ -49,29 +55,26 @@ export class StdioChannel implements Channel {
     this.#begin = begin;
   }
 
-  exchange(call: Dispatch, sink: ReplySink): Promise<void> {
-    if (this.#ended) return Promise.reject(new ChannelClosed(true));
+  send(call: Dispatch, sink: ReplySink, outcome: Outcome): void {
+    if (this.#ended) return outcome.settle(new ChannelClosed(true));
     // Output waits for the first call: a function may write its reply before it reads.
     if (this.#calls++ === 0) this.#listen();
     this.cooldownMs = this.#calls <= FIRST_CALLS ? FIRST_COOLDOWN_MS : COOLDOWN_MS;
-    return new Promise((resolve, reject) => {
-      const checkEcho = (id: unknown): void => {
-        if (id === call.id) this.cooldownMs = 0;
-        else if (id) throw new FramingError('it names another call');
-      };
-      const settle = (error?: Error): void => {
-        const exchange = this.#exchange;
-        this.#exchange = undefined;
-        const answered = !error || isAnswered(error);
-        if (answered && !exchange?.keepAlive) this.#events.onUnusable('it ended its output');
-        else if (answered && (!exchange?.sent || this.#wire.input.writableLength > 0)) {
-          this.#events.onUnusable('it answered before it had read the request');
-        }
-        if (error) reject(error);
-        else resolve();
-      };
-      this.#exchange = this.#begin({ call, sink, wire: this.#wire, checkEcho, settle });
-    });
+    const checkEcho = (id: unknown): void => {
+      if (id === call.id) this.cooldownMs = 0;
+      else if (id) throw new FramingError('it names another call');
+    };
+    const settle = (error?: Error): void => {
+      const exchange = this.#exchange;
+      this.#exchange = undefined;
+      const answered = !error || isAnswered(error);
+      if (answered && !exchange?.keepAlive) this.#events.onUnusable('it ended its output');
+      else if (answered && (!exchange?.sent || this.#wire.input.writableLength > 0)) {
+        this.#events.onUnusable('it answered before it had read the request');
+      }
+      outcome.settle(error);
+    };
+    this.#exchange = this.#begin({ call, sink, wire: this.#wire, checkEcho, settle });
   }
 
   close(error: Error): void {

@@ -4,6 +4,7 @@ import type { Database, Db } from '../database/database';
 import { trimKeys } from '../queue/store/idempotency-keys';
 import { type KEPT_EVENTS, trimKeptEvents } from '../workflows/store/kept-events';
 import { LANE } from '../database/tables';
+import { trimBlocks } from '../calls/store/blocks';
 
 /** Rows a statement, so that other work gets its turn in between. */
 const STEP = 2000;
@@ -22,6 +23,10 @@ export class RetentionStore {
     const first = firstIdAt(time);
     await this.#removeRecords((db) => finished(db).where('id', '<', first).where(END, '<', first));
     await this.#repeat((db) => {
+      const oldest = db.selectFrom('call_blocks').select('last_id').where('last_id', '<', first);
+      return db.deleteFrom('call_blocks').where('last_id', 'in', oldest.limit(STEP));
+    });
+    await this.#repeat((db) => {
       const oldest = db.selectFrom('log_lines').select('seq').orderBy('seq').limit(STEP);
       return db.deleteFrom('log_lines').where('seq', 'in', oldest).where('time', '<', time);
     });
@@ -29,28 +34,29 @@ export class RetentionStore {
 
   /** Keeps a function's newest `keep` synchronous records, and as many asynchronous ones. */
   async trimRecords(fnId: string, keep: number): Promise<void> {
-    for (const lane of [LANE.synchronous, LANE.finished]) {
-      // Hot calls are not worth a second index, and nearly all of them end as they begin.
-      const order = lane === LANE.synchronous ? sql<string>`id` : END;
-      const inLane = (db: Db): Ids =>
-        db
-          .selectFrom('call_records')
-          .select('id')
-          .where('fn_id', '=', fnId)
-          .where('lane', '=', sql.lit(lane));
-      const last = await this.#database.run((db) =>
-        inLane(db)
-          .select(order.as('key'))
-          .orderBy(order, 'desc')
-          .limit(1)
-          .offset(keep)
-          .executeTakeFirst(),
-      );
-      if (!last) continue;
+    const inLane = (db: Db, lane: number): Ids =>
+      db
+        .selectFrom('call_records')
+        .select('id')
+        .where('fn_id', '=', fnId)
+        .where('lane', '=', sql.lit(lane));
+    // Direct calls are not worth an index by their ends, since nearly all of them end as they begin.
+    const direct = await this.#database.run((db) => trimBlocks(db, fnId, keep));
+    if (direct) {
       await this.#removeRecords((db) =>
-        inLane(db).where(order, '<=', last.key).where(END, '<=', last.key),
+        inLane(db, LANE.synchronous).where('id', '<=', direct).where(END, '<=', direct),
       );
     }
+    const queued = await this.#database.run((db) =>
+      inLane(db, LANE.finished)
+        .select(END.as('key'))
+        .orderBy(END, 'desc')
+        .limit(1)
+        .offset(keep)
+        .executeTakeFirst(),
+    );
+    if (queued)
+      await this.#removeRecords((db) => inLane(db, LANE.finished).where(END, '<=', queued.key));
   }
 
   trimKeys(time: number, eventKeys?: number): Promise<void> {

@@ -42,9 +42,11 @@ export class ContainerLog {
   readonly #tail: string[] = [];
   /** The last marker on each stream. */
   readonly #marks: { call?: string; until: number }[] = [];
-  /** The latest call, and those in flight. */
+  /** The latest call. */
   #call: string | undefined;
-  readonly #running = new Set<string>();
+  /** The calls in flight. A Set that changes with every call would fill the old generation with its tables. */
+  readonly #running: (string | undefined)[] = [];
+  readonly #freePlaces: number[] = [];
   #calls = 0;
   #lastUnmarked: { call: string; time: number } | undefined;
   #hasMarkers = false;
@@ -67,14 +69,22 @@ export class ContainerLog {
     return last && Date.now() - last.time < STILL_PRINTING_MS ? COOLDOWN_MS : 0;
   }
 
-  enter(callId: string): void {
-    this.#call = callId;
-    this.#calls++;
-    this.#running.add(callId);
+  get #inFlight(): number {
+    return this.#running.length - this.#freePlaces.length;
   }
 
-  leave(callId: string): void {
-    this.#running.delete(callId);
+  /** Gives the call a place, with which it leaves. */
+  enter(callId: string): number {
+    const place = this.#freePlaces.pop() ?? this.#running.length;
+    this.#call = this.#running[place] = callId;
+    this.#calls++;
+    return place;
+  }
+
+  leave(place: number): void {
+    const callId = this.#running[place];
+    this.#running[place] = undefined;
+    this.#freePlaces.push(place);
     for (const mark of this.#marks) {
       if (mark.call === callId) mark.until = Date.now() + MARKER_MS;
     }
@@ -97,7 +107,7 @@ export class ContainerLog {
       if (id === '' || isId(id ?? '')) {
         this.#hasMarkers = true;
         mark.call = id || undefined;
-        mark.until = !id || this.#running.has(id) ? Infinity : Date.now() + MARKER_MS;
+        mark.until = !id || this.#running.includes(id) ? Infinity : Date.now() + MARKER_MS;
       } else if (line !== '') {
         this.#write(name, Date.now() < mark.until ? mark : undefined, line);
       }
@@ -107,7 +117,7 @@ export class ContainerLog {
       partial = '';
     };
     const silence: NodeJS.Timeout = setTimeout(() => {
-      if (partial !== '' && this.#running.size > 0) silence.refresh();
+      if (partial !== '' && this.#inFlight > 0) silence.refresh();
       else takeUnended();
     }, UNENDED_LINE_MS).unref();
     stream.setEncoding('utf8').on('error', () => {});
@@ -134,7 +144,7 @@ export class ContainerLog {
 
   /** Whose a line with no marker is. Among several calls, that cannot be told. */
   #likelyCall(): string | undefined {
-    return this.#running.size > 1 ? undefined : ([...this.#running][0] ?? this.#call);
+    return this.#inFlight > 1 ? undefined : (this.#running.find(Boolean) ?? this.#call);
   }
 
   #write(stream: LogLine['stream'], mark: { call?: string } | undefined, text: string): void {

@@ -96,3 +96,8 @@ export function asksToClose(headers: HeaderList): boolean {
   }
   return false;
 }
+
+/** A header's name as CGI, WSGI and Rack understand it, to which `_` is `-`. */
+export function withHyphens(name: string): string {
+  return name.includes('_') ? name.replaceAll('_', '-') : name;
+}

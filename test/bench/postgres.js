@@ -1,6 +1,7 @@
 // Where PostgreSQL saturates. Agents' stores are driven with no calls behind them, as fast as it takes them.
 require('./require-typescript');
 const { readFileSync } = require('node:fs');
+const { Records } = require('../../dist/agent/calls/records');
 const { newId, newRecord } = require('../../dist/common');
 const { openStore } = require('../../dist/agent/main/store');
 const { startPostgres } = require('../support/postgres');
@@ -19,16 +20,17 @@ const finished = (record) => ({
 /** Each does a batch of the size that a busy agent would, and gives its size. */
 const WORK = {
   async 'records of direct calls'(store, fn) {
-    const records = Array.from({ length: 1000 }, () =>
-      finished(newRecord(newId(), { fn, revision }, 'http', false)),
-    );
-    await store.records.add(records.map((record) => ({ record })));
-    return records.length;
+    const writer = new Records(store.records, { count() {} }, console, true);
+    for (let count = 0; count < 1000; count++) {
+      writer.add(finished(newRecord(newId(), { fn, revision }, 'http', false, Date.now())));
+    }
+    await writer.flush();
+    return 1000;
   },
   async 'queued calls'(store, fn) {
     const body = Buffer.from('{"name":"a"}');
     const input = { gateway: false, method: 'POST', url: '', headers: [], depth: 0, body };
-    const record = () => newRecord(newId(), { fn, revision }, 'invoke', true);
+    const record = () => newRecord(newId(), { fn, revision }, 'invoke', true, Date.now());
     await store.queue.enqueue(Array.from({ length: 32 }, () => ({ record: record(), input })));
     const claimed = await store.queue.claim(fn.id, 32, Date.now() + 1000, 8000);
     const output = { status: 200, headers: [], body };

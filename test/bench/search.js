@@ -1,5 +1,6 @@
 // Status, calls and logs, with a million records and a million log lines in SQLite.
 const { join } = require('node:path');
+const { Records } = require('../../dist/agent/calls/records');
 const { newId } = require('../../dist/common');
 const { openStore } = require('../../dist/agent/main/store');
 const { CallCounter } = require('../../dist/agent/telemetry/call-counter');
@@ -29,6 +30,7 @@ async function fill(url, fns, app_id) {
   const clock = { now: () => time };
   const counter = new CallCounter(clock, false);
   const statistics = new CallStatistics(store.statistics, counter, clock, console);
+  const writer = new Records(store.records, counter, console, true);
   const began = Date.now() - HOUR_MS;
   for (let first = 0; first < RECORDS; first += 1000) {
     time = Math.round(began + (first / RECORDS) * HOUR_MS);
@@ -48,8 +50,8 @@ async function fill(url, fns, app_id) {
       completed_at: time,
       ...outcome(first + at),
     }));
-    for (const record of records) counter.count(record);
-    await store.records.add(records.map((record) => ({ record })));
+    for (const record of records) writer.add(record);
+    await writer.flush();
     await store.logs.append(
       records.map(({ id, fn_id }, at) => ({
         fn_id,

@@ -259,6 +259,13 @@ describe('the wire', () => {
     }
   });
 
+  test('a connection that has been idle is used again', async () => {
+    const fn = await agent.fn({ config: { PROBE: 'raw' }, max_instances: 1 });
+    const { opened } = (await fn.call({ body: {} })).json;
+    await sleep(1500);
+    expect((await fn.call({ body: {} })).json).toMatchObject({ opened, calls: 2 });
+  });
+
   test('a container has one connection at a time, however many calls there are', async () => {
     const fn = await agent.fn({ config: { PROBE: 'raw' } });
     const answers = await Promise.all(Array.from({ length: 50 }, () => fn.call({ body: {} })));

@@ -1,9 +1,11 @@
-import { type RawBuilder, sql } from 'kysely';
+import type { RawBuilder } from 'kysely';
 import { type CallRecord, type Envelope, firstIdAt, type Reply, toBuffer } from '../../../common';
 import { type Database, type Db, inChunks } from '../../database/database';
 import { decodeHead, encodeHead, type Sealable } from '../../database/heads';
 import { type CallFilter, searchLastErrors, searchRecords } from './record-search';
 import { LANE, type Tables } from '../../database/tables';
+import { Block } from './block';
+import { countInBlocks, findInBlocks, newestFirst, saveBlocks, searchBlocks } from './blocks';
 
 /** A synchronous call that is shorter than this counts as having ended when it began. */
 const LONG_CALL_MS = 60_000;
@@ -34,32 +36,38 @@ export class RecordStore {
   }
 
   /** Safe to repeat after a failure. */
-  add(calls: StoredCall[]): Promise<void> {
-    if (
-      this.#database.dialectName === 'postgres' ||
-      calls.some(({ input, record }) => input || record.async || endKeyOf(record))
-    ) {
-      return this.#database.transaction((db) => saveCalls(db, calls));
-    }
-    // Hot calls' records cross to SQLite's thread as one string, for one statement that stays prepared.
-    const docs = JSON.stringify(calls.map(({ record }) => record));
-    const insert = sql`insert or replace into call_records (id, fn_id, lane, status, doc)
-      select value ->> 'id', value ->> 'fn_id', ${sql.lit(LANE.synchronous)}, value ->> 'status', value
-      from json_each(${docs})`;
-    return this.#database.run(async (db) => void (await insert.execute(db)));
+  async add(items: (StoredCall | Block)[]): Promise<void> {
+    const blocks = items.filter((item) => item instanceof Block);
+    const rows = blocks.map((block) => block.seal());
+    const calls = items.filter((item): item is StoredCall => !(item instanceof Block));
+    await this.#database.transaction(async (db) => {
+      await saveCalls(db, calls);
+      await saveBlocks(db, rows);
+    });
+    for (const block of blocks) block.release();
   }
 
-  async get(id: string): Promise<CallRecord | undefined> {
-    const row = await this.#database.run((db) =>
-      db.selectFrom('call_records').select('doc').where('id', '=', id).executeTakeFirst(),
+  get(id: string): Promise<CallRecord | undefined> {
+    return this.#database.run(
+      async (db) => (await loadRecords(db, [id]))[0] ?? findInBlocks(db, id),
     );
-    return row && (JSON.parse(row.doc) as CallRecord);
   }
 
   /** Newest first. */
   async list(fnIds: string[], filter: CallFilter): Promise<CallRecord[]> {
     if (fnIds.length === 0) return [];
-    return this.#read(searchRecords(this.#database.dialectName, fnIds, filter));
+    const { offset = 0, limit } = filter;
+    const inBlocks = await this.#database.run((db) =>
+      searchBlocks(db, fnIds, filter, offset + limit),
+    );
+    // Whatever the blocks hold, the rows before this one come before the page.
+    const skipped = Math.max(0, offset - inBlocks.length);
+    const forRows = { ...filter, offset: skipped, limit: offset - skipped + limit };
+    const rows = await this.#read(searchRecords(this.#database.dialectName, fnIds, forRows));
+    return [...rows, ...inBlocks]
+      .sort(newestFirst)
+      .slice(offset - skipped)
+      .slice(0, limit);
   }
 
   /** By function, its newest call that failed or timed out. */
@@ -85,7 +93,7 @@ export class RecordStore {
         .where('fn_id', '=', fnId)
         .executeTakeFirstOrThrow(),
     );
-    return total;
+    return total + (await this.#database.run((db) => countInBlocks(db, fnId)));
   }
 
   async input(id: string): Promise<Payloads['input']> {

@@ -11,6 +11,7 @@ import { Chunks } from '../../../../fdk/src/wire/chunks';
 import { FramingError } from '../../../../fdk/src/wire/framing';
 import { HttpParser } from '../../../../fdk/src/wire/http-parser';
 import { JsonFramer } from '../../../../fdk/src/wire/json-framer';
+import { awaitOutcome } from '../../../../agent/formats/format';
 
 // A worker thread cannot load TypeScript, so large bodies are read in place here.
 jest.mock('../../../../agent/offload/tasks', () => ({
@@ -55,9 +56,12 @@ async function exchange(
     body: Buffer.alloc(0),
   };
   const collector = new Collector(Infinity, allowance);
-  const done = channel.exchange(
-    { id: 'id', request, deadline: '', async: false, serviceToken: undefined, allowance },
-    collector,
+  const done = awaitOutcome((outcome) =>
+    channel.send(
+      { id: 'id', request, deadline: '', async: false, serviceToken: undefined, allowance },
+      collector,
+      outcome,
+    ),
   );
   for (const piece of pieces) sandbox.stdout.write(piece);
   sandbox.stdout.end();
