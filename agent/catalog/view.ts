@@ -45,12 +45,15 @@ export class View {
   readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
   readonly #derived = new Map<string, Derived>();
   readonly keys: Keys;
+  /** Goes up with every change, for those who keep what they have worked out from it. */
+  version = 0;
 
   constructor(keys: Keys) {
     this.keys = keys;
   }
 
   apply(changes: Change[], complete = false): void {
+    if (complete || changes.length > 0) this.version++;
     if (complete) {
       const { apps, fns, revisions, triggers, secrets, tokens } = this;
       for (const table of [apps, fns, revisions, triggers, secrets, tokens]) {

@@ -1,11 +1,13 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import {
   bearerToken,
+  type Cors,
   type Exposure,
   type Fn,
   HotfnError,
   isLoopback,
   parseRate,
+  type Rate,
   type Trigger,
 } from '../../common';
 import type { View } from '../catalog/view';
@@ -24,6 +26,27 @@ export function foreignHeader(headers: IncomingHttpHeaders): string | undefined 
   return Object.keys(headers).find((name) => FOREIGN_HEADER.test(name));
 }
 
+interface Limit {
+  ownerId: string;
+  text: string;
+  rate: Rate;
+}
+
+/** What holds for every call to a function by one route. */
+export interface Rules {
+  /** The caller has no say in how the call is run, and learns no detail of a failure. */
+  isRestricted: boolean;
+  cors?: Cors;
+  limit?: Limit;
+  /** Who needs one. On an agent with no admin token, `from-elsewhere` spares programs on its machine. */
+  token: 'none' | 'from-elsewhere' | 'always';
+}
+
+function limitOf({ id, rate_limit: text }: Fn | Trigger): Limit | undefined {
+  const rate = text && parseRate(text);
+  return rate ? { ownerId: id, text, rate } : undefined;
+}
+
 /** Decides who may call a function, on which routes, and how often. */
 export class Access {
   readonly #view: View;
@@ -39,42 +62,41 @@ export class Access {
     return fn.expose ?? this.#defaultExposure;
   }
 
-  /** Sets the rules that the request is served by. They hold for its errors too, so this comes first. */
-  applyRules(incoming: Incoming, fn: Fn, { kind }: Route): void {
-    if (kind === 'nested') return;
-    incoming.restricted =
-      kind === 'domain' || (kind === 'trigger' && this.exposureOf(fn) === 'triggers');
-    if (incoming.restricted) incoming.tag = undefined;
-    const cors = incoming.trigger?.cors ?? fn.cors;
-    if (cors) incoming.applyCors(cors);
+  /** `trigger` is the one by which the route reaches the function, if any. */
+  rulesFor({ kind }: Route, fn: Fn, trigger?: Trigger): Rules {
+    if (kind === 'nested') return { isRestricted: false, token: 'none' };
+    const isHidden = this.exposureOf(fn) === 'triggers';
+    return {
+      isRestricted: kind === 'domain' || (kind === 'trigger' && isHidden),
+      cors: trigger?.cors ?? fn.cors,
+      limit: limitOf(trigger?.rate_limit ? trigger : fn),
+      token: fn.private ? 'always' : kind === 'direct' && isHidden ? 'from-elsewhere' : 'none',
+    };
   }
 
   /** Throws unless the call may go ahead. A wrong token counts towards the rate limit. */
-  admit(incoming: Incoming, fn: Fn, { kind }: Route): void {
+  admit(incoming: Incoming, fn: Fn, { limit, token }: Rules): void {
     const hasToken = this.#takeToken(incoming, fn);
-    if (kind === 'nested') return;
-    const { trigger, spellingOf } = incoming.match ?? {};
-    if (spellingOf) this.#limitRate(incoming, spellingOf);
-    this.#limitRate(incoming, trigger?.rate_limit ? trigger : fn);
-    if (hasToken) return;
-    if (fn.private) {
+    const spellingOf = incoming.match?.spellingOf;
+    if (spellingOf) this.#limitRate(incoming, limitOf(spellingOf));
+    if (limit) this.#limitRate(incoming, limit);
+    if (hasToken || token === 'none') return;
+    if (token === 'always') {
       const message = 'the function is private, and needs a valid bearer token';
       throw new HotfnError('unauthorized', message);
     }
-    if (kind !== 'direct' || this.exposureOf(fn) === 'all') return;
     if (!this.#view.keys.hasAdminToken && !foreignHeader(incoming.req.headers)) return;
     const message = 'the function exposes only its triggers; this route needs a valid bearer token';
     throw new HotfnError('unauthorized', message);
   }
 
-  #limitRate(incoming: Incoming, { id, rate_limit }: Fn | Trigger): void {
-    const rate = rate_limit && parseRate(rate_limit);
-    if (!rate) return;
-    const key = `${id} ${rate_limit} ${clientOf(incoming.clientAddress)}`;
-    const waitMs = this.#limiter.take(key, rate, Math.floor(performance.now()));
+  #limitRate(incoming: Incoming, limit: Limit | undefined): void {
+    if (!limit) return;
+    const key = `${limit.ownerId} ${limit.text} ${clientOf(incoming.clientAddress)}`;
+    const waitMs = this.#limiter.take(key, limit.rate, Math.floor(performance.now()));
     if (waitMs === 0) return;
     incoming.extraHeaders.push('Retry-After', String(Math.ceil(waitMs / 1000)));
-    throw new HotfnError('rate_limited', `too many requests; the limit is ${rate_limit}`);
+    throw new HotfnError('rate_limited', `too many requests; the limit is ${limit.text}`);
   }
 
   /** Whether it has a token for the app. No function sees a token of ours, whether or not it needed one. */

@@ -36,7 +36,7 @@ export function slowestTransferMs(bytes: number): number {
 export class Bodies {
   readonly #budget = new Budget(LIMITS.bufferedTotalBytes);
 
-  /** Bodies that are being read. One timer watches them all, as one each would show in a hot call. */
+  /** Bodies that are being read. One timer watches them all. */
   readonly #reading = new Set<{ behindMs: number; giveUp: () => void }>();
   readonly #maxRequestBytes: number;
 
@@ -51,12 +51,31 @@ export class Bodies {
   }
 
   /** `owner` is the function whose share of the memory the body takes. */
-  read(req: IncomingMessage, res: ServerResponse, limit: number, owner = ''): Promise<Buffer> {
+  async read(
+    req: IncomingMessage,
+    res: ServerResponse,
+    limit: number,
+    owner = '',
+  ): Promise<Buffer> {
     const maxBytes = Math.min(limit, this.#maxRequestBytes);
     const length = declaredLength(req);
-    if (length === 0) return Promise.resolve(EMPTY);
+    if (length === 0) return EMPTY;
+    if (length !== undefined && length > maxBytes) throw tooLarge(maxBytes);
+    // Node announces a request before it has parsed the body, which mostly came in the same packet.
+    if (req.readableLength === 0) await Promise.resolve();
+    if (req.readableLength === length && length <= LIMITS.smallBodyBytes)
+      return req.read() as Buffer;
+    return this.#collect(req, res, maxBytes, owner);
+  }
+
+  #collect(
+    req: IncomingMessage,
+    res: ServerResponse,
+    maxBytes: number,
+    owner: string,
+  ): Promise<Buffer> {
+    const length = declaredLength(req);
     return new Promise((resolve, reject) => {
-      if (length !== undefined && length > maxBytes) throw tooLarge(maxBytes);
       const chunks = new Chunks();
       let charge: ((bytes: number) => boolean) | undefined;
       const finish = (error?: HotfnError): void => {
@@ -81,6 +100,7 @@ export class Bodies {
       const reading = { behindMs: 0, giveUp: () => finish(tooSlow()) };
       this.#reading.add(reading);
       req.on('data', onData).on('end', finish).on('close', onClose);
+      if (req.destroyed) onClose();
     });
   }
 

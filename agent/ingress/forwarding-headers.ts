@@ -1,3 +1,4 @@
+import { withHyphens } from '../../common';
 // A function sees every request come from loopback, and servers such as gunicorn believe these headers
 // from there. CGI, WSGI and Rack read `_` in a name as `-`, so both spellings count.
 
@@ -36,7 +37,7 @@ const FROM_PROXIES = /^(x-forwarded-.+|remote-user|(cf-connecting|true-client|fa
 
 /** Whether a header that has come with a request may travel on. `name` is in lower case. */
 export function mayBeForwarded(name: string, isFromTrustedProxy: boolean): boolean {
-  const hyphenated = name.replaceAll('_', '-');
+  const hyphenated = withHyphens(name);
   if (REPLACED.has(hyphenated)) return false;
   // A proxy replaces the spelling with hyphens, and passes on a client's other spellings.
   return !FROM_PROXIES.test(hyphenated) || (isFromTrustedProxy && hyphenated === name);

@@ -114,9 +114,11 @@ export class Incoming implements Caller, ReplySink {
     return this.#proxies.forward(this.req, this.headers, stripped);
   }
 
-  applyCors(cors: Cors): void {
-    this.hasCors = true;
-    this.extraHeaders.push(...corsHeaders(cors, this.req));
+  follow({ isRestricted, cors }: { isRestricted: boolean; cors?: Cors }): void {
+    this.restricted = isRestricted;
+    if (isRestricted) this.tag = undefined;
+    this.hasCors = cors !== undefined;
+    if (cors) this.extraHeaders.push(...corsHeaders(cors, this.req));
   }
 
   /** Answers under the id of an earlier call, which this request repeats. */

@@ -63,15 +63,17 @@ const SERVER_OPTIONS: ServerOptions = {
   maxHeaderSize: LIMITS.requestHeadBytes,
 };
 
-/** The response that each connection is sending. Those of pipelined requests wait for their turn. */
-const sending = new WeakMap<Socket, ServerResponse>();
+/** The last response that each connection has begun on. Those of pipelined requests wait for their turn. */
+const latest = new WeakMap<Socket, ServerResponse>();
 
-function noteSending(this: ServerResponse): void {
-  sending.set(this.req.socket, this);
+function noteLatest(this: ServerResponse): void {
+  latest.set(this.req.socket, this);
 }
 
-function noteSent(this: ServerResponse): void {
-  if (sending.get(this.req.socket) === this) sending.delete(this.req.socket);
+/** Node takes the connection from a response once that has been sent. */
+function responseOn(socket: Socket): ServerResponse | undefined {
+  const res = latest.get(socket);
+  return res?.socket ? res : undefined;
 }
 
 /** A listening server that can wait for its last responses to leave. */
@@ -85,9 +87,8 @@ export class Listener {
       : createServer(SERVER_OPTIONS);
     this.#server = server;
     server.on('request', (req: IncomingMessage, res: ServerResponse) => {
-      if (res.socket) sending.set(req.socket, res);
-      else res.on('socket', noteSending);
-      res.on('finish', noteSent);
+      if (res.socket) latest.set(req.socket, res);
+      else res.on('socket', noteLatest);
       const refusal = refusalOf(req);
       if (refusal) {
         const [status, message] = refusal;
@@ -139,7 +140,7 @@ function responseToHandshake(req: IncomingMessage, socket: Socket, early: Buffer
   res.shouldKeepAlive = false;
   socket.on('error', () => {});
   // One that is pipelined behind an unanswered request cannot be given the connection.
-  if (sending.has(socket)) socket.destroy();
+  if (responseOn(socket)) socket.destroy();
   else res.assignSocket(socket);
   if (early.length > 0) socket.unshift(early);
   socket
@@ -159,7 +160,7 @@ const UNREADABLE: Record<string, [status: number, code: ErrorCode, message: stri
 
 /** Answers what is not a request, as Node would, but with the cause. */
 function refuse(error: NodeJS.ErrnoException, socket: Socket): void {
-  if (socket.writable && !sending.get(socket)?.headersSent) {
+  if (socket.writable && !responseOn(socket)?.headersSent) {
     const [status, code, message] = UNREADABLE[error.code ?? ''] ?? [
       400,
       'invalid',

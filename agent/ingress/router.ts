@@ -1,14 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
-import {
-  type Fn,
-  HotfnError,
-  type KindName,
-  newRecord,
-  NOT_RUN_HEADER,
-  ROUTES_HEADER,
-  type Target,
-} from '../../common';
+import { type Fn, HotfnError, newRecord, NOT_RUN_HEADER, ROUTES_HEADER } from '../../common';
 import type { Catalog } from '../catalog/catalog';
 import type { Access } from './access';
 import type { Bodies } from './bodies';
@@ -18,6 +10,7 @@ import type { TrustedProxies } from './trusted-proxies';
 import { Incoming } from './incoming';
 import type { Ingress, Route, Services } from './ingress';
 import type { Clock } from '../system/clock';
+import { type Destination, ingressFor, type KindIngresses, Plans } from './plans';
 
 /** How long the rest of an answered request is read, so that its client gets to see the answer. */
 const LINGER_MS = 5000;
@@ -33,8 +26,7 @@ export interface RouterParts extends Services {
   access: Access;
   bodies: Bodies;
   proxies: TrustedProxies;
-  /** A kind of function may have an ingress of its own, which serves it on every route. */
-  kinds: Record<KindName, { ingress?: Ingress }>;
+  kinds: KindIngresses;
   clock: Clock;
   log: Logger;
 }
@@ -48,11 +40,13 @@ export class Router {
   readonly #pathRoutes: Route[];
   readonly #domainRoute: Route | undefined;
   readonly #parts: RouterParts;
+  readonly #plans: Plans;
 
   constructor(routes: Route[], parts: RouterParts) {
     this.#pathRoutes = routes.filter(({ kind }) => kind !== 'domain');
     this.#domainRoute = routes.find(({ kind }) => kind === 'domain');
     this.#parts = parts;
+    this.#plans = new Plans(parts.catalog.view, parts.access);
   }
 
   /** Returns false, having done nothing, if the request is not a call. */
@@ -97,18 +91,22 @@ export class Router {
         fn = route.locate(view, incoming, first, rest);
       }
       incoming.fnId = fn.id;
-      const choose = (tag?: string): Ingress =>
-        route.integrations?.[view.revisionOf(fn, tag).spec.integration] ?? route.ingress;
-      ingress = choose();
-      access.applyRules(incoming, fn, route);
+      const plan = this.#plans.for(route, fn, incoming.trigger);
+      ingress = plan.ingress;
+      // These hold for its errors too, so they come first.
+      incoming.follow(plan);
       if (incoming.hasCors && isPreflight(incoming.req)) {
         incoming.whole({ status: 204, headers: [] }, Buffer.alloc(0));
       } else {
-        access.admit(incoming, fn, route);
-        if (incoming.tag) ingress = choose(incoming.tag);
+        access.admit(incoming, fn, plan);
+        const { tag } = incoming;
+        if (tag) ingress = ingressFor(route, view.revisionOf(fn, tag));
         if (this.draining) throw new HotfnError('draining', 'the agent is shutting down');
-        const target = this.#target(fn, incoming, route);
-        ingress = this.#parts.kinds[target.revision.spec.kind].ingress ?? ingress;
+        const { target, ownIngress } =
+          tag || fn.traffic
+            ? this.#draw(fn, incoming, route)
+            : (plan.destination ??= this.#draw(fn, incoming, route));
+        ingress = ownIngress ?? ingress;
         await ingress.handle(incoming, target, this.#parts);
       }
     } catch (thrown) {
@@ -123,11 +121,14 @@ export class Router {
   }
 
   /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
-  #target(fn: Fn, { id, arrivedAt, tag }: Incoming, { trigger }: Route): Target {
+  #draw(fn: Fn, { id, arrivedAt, tag }: Incoming, { trigger }: Route): Destination {
     const { view } = this.#parts.catalog;
     const revision = view.draw(fn, tag);
     try {
-      return view.target(fn, revision);
+      return {
+        target: view.target(fn, revision),
+        ownIngress: this.#parts.kinds[revision.spec.kind].ingress,
+      };
     } catch (error) {
       const record = newRecord(id, { fn, revision }, trigger, false, arrivedAt);
       this.#parts.runner.recordRefusal(record, HotfnError.from(error));

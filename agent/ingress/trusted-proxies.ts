@@ -62,8 +62,9 @@ export class TrustedProxies {
   /** The nearest address that is not a trusted proxy's. */
   clientAddress(req: IncomingMessage): string {
     let address = plain(req.socket.remoteAddress ?? '');
+    if (this.#isEmpty) return address;
     const hops = String(req.headers['x-forwarded-for'] ?? '').split(',');
-    while (!this.#isEmpty && this.#trusts(address)) {
+    while (this.#trusts(address)) {
       const next = plain(hops.pop()?.trim() ?? '');
       if (!isIP(next)) break;
       address = next;

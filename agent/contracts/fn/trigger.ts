@@ -15,7 +15,7 @@ import type { Incoming } from '../../ingress/incoming';
 import type { Ingress, Services } from '../../ingress/ingress';
 import { isWebSocket } from '../../ingress/listener';
 import { failAsFn, FN_STATUS } from '../../ingress/statuses';
-import { restorePrefix, toWebRequest } from './web-app';
+import { restorePrefix, showToWebApp } from './web-app';
 
 /** `/t/{app}/{source}`: the function sees the client's request, and shapes the response. */
 export const triggerIngress: Ingress = {
@@ -43,17 +43,17 @@ async function serveHttp(
   const { fn, revision } = target;
   const isWeb = isWebApp(revision.spec);
   if (isAsync(incoming, target)) {
-    const sent = await incoming.toQueue(true);
-    const request = isWeb ? toWebRequest(incoming, sent) : sent;
+    const request = await incoming.toQueue(true);
+    if (isWeb) showToWebApp(incoming, request);
     return enqueue(incoming, target, services, { trigger: 'http', request });
   }
-  let request = await incoming.passOn(true, target);
+  const request = await incoming.passOn(true, target);
   let sink: ReplySink = incoming;
   if (fn.headers || defaultType) {
     sink = amending(sink, (head) => withDefaults(head, fn.headers, defaultType));
   }
   if (isWeb) {
-    request = toWebRequest(incoming, request);
+    showToWebApp(incoming, request);
     request.upgrade = isWebSocket(incoming.req);
     sink = amending(sink, (head) => restorePrefix(head, request, revision.spec));
   }
@@ -62,7 +62,7 @@ async function serveHttp(
 
 /** Adds a function's `headers`, and a Content-Type, where its reply has none of the same name. */
 function withDefaults(
-  { headers, ...rest }: ReplyHead,
+  { status, headers, statedLength }: ReplyHead,
   added: Record<string, string[]> = {},
   defaultType?: string,
 ): ReplyHead {
@@ -71,5 +71,5 @@ function withDefaults(
     .flatMap(([name, values]) => values.flatMap((value) => [name, toHeaderValue(value)]));
   const lacksType = defaultType && findHeader(headers, 'content-type') === undefined;
   const fallback = lacksType ? ['Content-Type', defaultType] : [];
-  return { ...rest, headers: [...endToEnd([...fallback, ...extra]), ...headers] };
+  return { status, headers: [...endToEnd([...fallback, ...extra]), ...headers], statedLength };
 }

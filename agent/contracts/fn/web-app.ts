@@ -4,23 +4,17 @@ import type { Incoming } from '../../ingress/incoming';
 // A server or a fetch handler is written for the root of a site. So it is shown the path below its
 // trigger, and its redirects get the trigger's path back.
 
-/** The request as a web app sees it, from the request as it came to the trigger. */
-export function toWebRequest<Request extends CallRequest>(
-  incoming: Incoming,
-  request: Request,
-): Request {
+/** Makes the request that came to a trigger the one that a web app sees. */
+export function showToWebApp(incoming: Incoming, request: CallRequest): void {
   const { path, match, req } = incoming;
   const url = req.url ?? '';
   const pathEnd = url.includes('?') ? url.indexOf('?') : url.length;
-  const hidden = path.split('/', 1 + (match?.mountDepth ?? 0)).join('/');
+  const hidden = match?.mountDepth ? path.split('/', 1 + match.mountDepth).join('/') : '';
   const prefixEnd = pathEnd - path.length + hidden.length;
   const below = url.slice(prefixEnd);
-  const [site = ''] = /^\w+:\/\/[^/]*/.exec(request.url) ?? [];
-  return {
-    ...request,
-    url: site + (below.startsWith('/') ? below : `/${below}`),
-    headers: incoming.forwardedHeaders(url.slice(0, prefixEnd)),
-  };
+  const site = /^\w+:\/\/[^/]*/.exec(request.url)?.[0] ?? '';
+  request.url = site + (below.startsWith('/') ? below : `/${below}`);
+  request.headers = incoming.forwardedHeaders(url.slice(0, prefixEnd));
 }
 
 /** Puts the prefix back into a `Location` on the app's own site, unless the app has done so. */
