@@ -20,6 +20,14 @@ interface Lane<I extends Item> {
   active: number;
 }
 
+/** Leave to store up to `room` items with a lease that ends at `until`. */
+export interface Arrival<I> {
+  room: number;
+  until: number;
+  /** Takes those that were stored so, which is none after a failure. */
+  settle(items: I[]): void;
+}
+
 /**
  * Claims due work from the store, keeps its leases alive, and has it performed: each item by one agent
  * at a time, and functions in rotation. All that it knows is also in the store, so what it forgets is
@@ -74,6 +82,32 @@ export class Scheduler<I extends Item> {
     if (this.isStopping || lane.isClaiming || lane.ready.size > 0) return;
     const room = lane.dueAt <= this.#parts.clock.now() ? this.#work.room(fnId) : 0;
     if (room > 0) this.#track(this.#claim(fnId, lane, room));
+  }
+
+  /**
+   * Lets new items of a function be stored as claimed already, which saves each a commit. Gives nothing
+   * if others are due before them, or there is no room. Otherwise `settle` must be called.
+   */
+  claimOnArrival(fnId: string): Arrival<I> | undefined {
+    const lane = this.#lane(fnId);
+    const now = this.#parts.clock.now();
+    if (this.isStopping || lane.isClaiming || lane.ready.size > 0 || lane.dueAt <= now)
+      return undefined;
+    const room = this.#work.room(fnId);
+    if (room <= 0) return undefined;
+    lane.isClaiming = true;
+    const until = now + LEASE_MS;
+    let settle: Arrival<I>['settle'] = () => {};
+    const stored = new Promise<I[]>((resolve) => (settle = resolve));
+    this.#track(
+      stored.then((items) => {
+        for (const item of items) this.#admit(item, until);
+        this.#dispatch();
+        lane.isClaiming = false;
+        this.wake(fnId);
+      }),
+    );
+    return { room, until, settle };
   }
 
   /** Takes an item with no claim, after `delayMs`. This agent must have stored it with a head start. */

@@ -67,7 +67,7 @@ export class Queue {
 
   constructor(parts: Parts) {
     this.#parts = parts;
-    this.#commits = new GroupCommit((calls) => parts.store.enqueue(calls));
+    this.#commits = new GroupCommit((calls) => parts.worker.enqueue(calls));
   }
 
   /**
@@ -139,7 +139,7 @@ export class Queue {
     }
     if (call.duplicateOf) return call.duplicateOf;
     backlogs.count(queue, size, 1);
-    worker.scheduler.wake(target.fn.id, call.dueAt ?? 0);
+    if (!call.lease) worker.scheduler.wake(target.fn.id, call.dueAt ?? 0);
     return submission.id;
   }
 

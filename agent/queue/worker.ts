@@ -1,9 +1,9 @@
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
-import { GroupCommit } from '../database/group-commit';
+import { BUSY_BATCH, GroupCommit } from '../database/group-commit';
 import type { Lease, Work } from '../leases/lease';
 import { Recounts } from '../leases/recounts';
-import { GATHER_MS, Scheduler } from '../leases/scheduler';
+import { type Arrival, GATHER_MS, Scheduler } from '../leases/scheduler';
 import { type Clock, repeat, sleep } from '../system/clock';
 import type { Delivered } from './attempts';
 import type { Backlogs, FunctionQueue } from './backlogs';
@@ -12,6 +12,7 @@ import type { Delivery } from './delivery';
 import {
   type Backlog,
   type ClaimedCall,
+  FIRST_FENCE,
   type NewCall,
   queuedSize,
   type QueueStore,
@@ -52,6 +53,7 @@ export class QueueWorker implements Work<LeasedCall> {
   readonly #held = new Map<string, Held>();
   readonly #reports: GroupCommit<Report>;
   readonly #recounts: Recounts<Backlog>;
+  #gathering: Promise<void> | undefined;
 
   constructor(parts: WorkerParts) {
     const { store } = parts;
@@ -76,6 +78,36 @@ export class QueueWorker implements Work<LeasedCall> {
     await this.#count();
     await this.scheduler.start();
     void repeat('watch queued calls', TICK_MS, { ...this.#parts, signal }, () => this.#tick());
+  }
+
+  /** Stores new calls. Those that this agent can begin on at once are claimed in the same commit. */
+  async enqueue(calls: NewCall[]): Promise<void> {
+    const { store } = this.#parts;
+    const arrivals = new Map<string, Arrival<LeasedCall> | undefined>();
+    for (const call of calls) {
+      const { fn_id } = call.record;
+      if (call.dueAt !== undefined || call.tick) continue;
+      if (!arrivals.has(fn_id)) arrivals.set(fn_id, this.scheduler.claimOnArrival(fn_id));
+      const arrival = arrivals.get(fn_id);
+      if (arrival && arrival.room-- > 0)
+        call.lease = { holder: store.holder, until: arrival.until };
+    }
+    let claimed: LeasedCall[] = [];
+    try {
+      await store.enqueue(calls);
+      claimed = calls
+        .filter(({ lease, duplicateOf }) => lease && !duplicateOf)
+        .map(({ record, input }) => ({
+          record,
+          input,
+          id: record.id,
+          fn_id: record.fn_id,
+          fence: FIRST_FENCE,
+        }));
+    } finally {
+      for (const [fnId, arrival] of arrivals)
+        arrival?.settle(claimed.filter(({ fn_id }) => fn_id === fnId));
+    }
   }
 
   /** Takes note of calls that were stored together with something else. */
@@ -151,6 +183,7 @@ export class QueueWorker implements Work<LeasedCall> {
     const delivered = await delivery.deliver(call, () => lease.isLost, onCancel);
     held.isReported = true;
     this.#noteBlockage(queue, delivered);
+    if (this.#mayWait(queue, delivered)) await this.#gather();
     await this.#report(delivered, call);
     this.#held.delete(call.id);
     backlogs.hold(queue, size, -1);
@@ -199,6 +232,20 @@ export class QueueWorker implements Work<LeasedCall> {
       log.warn(`the queued calls of ${fn} wait for an agent that can run them: ${reason}`);
     }
     queue.blocked = { reason, retryAt: clock.now() + BLOCKED_MS };
+  }
+
+  /** The end of a busy function's call can wait for those of others, unless something follows from it. */
+  #mayWait(queue: FunctionQueue, { record, next, start, retryAt }: Delivered): boolean {
+    if (next || start || retryAt !== undefined || record.trigger_type === 'workflow') return false;
+    return (
+      queue.recentlySettled >= BUSY_BATCH && this.#parts.chains.limit(record.fn_id) === Infinity
+    );
+  }
+
+  #gather(): Promise<void> {
+    return (this.#gathering ??= sleep(this.#parts.clock, GATHER_MS).then(
+      () => (this.#gathering = undefined),
+    ));
   }
 
   /** Tries until it is stored. If the agent stops first, the call runs again. */

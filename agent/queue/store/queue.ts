@@ -18,6 +18,8 @@ import {
 } from '../../calls/store/records';
 import { functionsIn } from '../../leases/recounts';
 
+export const FIRST_FENCE = 1;
+
 export interface QueuedCall {
   record: CallRecord;
   input: NonNullable<Payloads['input']>;
@@ -27,6 +29,8 @@ export interface NewCall
   extends QueuedCall, Omit<KeyedCall, 'input'>, Pick<Payloads, 'redacted_input'> {
   /** Its place in the queue; by default, the time of its creation. */
   dueAt?: number;
+  /** Set if it is claimed as it is stored. */
+  lease?: { holder: string; until: number };
   /** The finished call that it runs again, which is marked as retried. */
   retries?: CallRecord;
   /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
@@ -85,13 +89,13 @@ export interface Backlog {
 /** The durable queue. Only the agent that made a call's latest claim can settle it. */
 export class QueueStore {
   readonly #database: Database;
-  readonly #holder: string;
+  readonly holder: string;
   readonly #save: typeof saveProgress;
 
   /** `save` is `saveProgress`, with whatever else must happen in the same transaction. */
   constructor(database: Database, holder: string, save: typeof saveProgress) {
     this.#database = database;
-    this.#holder = holder;
+    this.holder = holder;
     this.#save = save;
   }
 
@@ -116,7 +120,7 @@ export class QueueStore {
       if (ids.length === 0) return [];
       await db
         .updateTable('call_queue')
-        .set({ due_at: now + leaseMs, holder: this.#holder, fence: sql`fence + 1` })
+        .set({ due_at: now + leaseMs, holder: this.holder, fence: sql`fence + 1` })
         .where('call_id', 'in', ids)
         .execute();
       const payloads = await loadPayloads(db, ids, Number.MAX_SAFE_INTEGER);
@@ -194,7 +198,7 @@ export class QueueStore {
       const held = await db
         .selectFrom('call_queue')
         .select(['call_id', 'fence'])
-        .where('holder', '=', this.#holder)
+        .where('holder', '=', this.holder)
         .where(
           'call_id',
           'in',
@@ -243,7 +247,7 @@ export class QueueStore {
   }
 
   #held(db: Db) {
-    return db.updateTable('call_queue').where('holder', '=', this.#holder);
+    return db.updateTable('call_queue').where('holder', '=', this.holder);
   }
 }
 
@@ -308,12 +312,13 @@ async function insert(db: Db, calls: NewCall[]): Promise<void> {
   }
   await saveCalls(db, [...calls, ...retried.values()]);
   for (const chunk of inChunks(calls)) {
-    const rows = chunk.map(({ record, input, dueAt }) => ({
+    const rows = chunk.map(({ record, input, dueAt, lease }) => ({
       call_id: record.id,
       fn_id: record.fn_id,
       size: queuedSize(input),
-      due_at: dueAt ?? record.created_at,
-      holder: null,
+      due_at: lease?.until ?? dueAt ?? record.created_at,
+      holder: lease?.holder ?? null,
+      fence: lease ? FIRST_FENCE : 0,
     }));
     await db.insertInto('call_queue').values(rows).execute();
   }
