@@ -3,8 +3,8 @@ import { type Reply, toBuffer } from './call';
 import { findHeader, type HeaderList } from './wire/headers';
 
 /** JSON where the body parses, text where it is UTF-8, and bytes otherwise. */
-export function decodeBody(body: Buffer, headers: HeaderList): unknown {
-  if (findHeader(headers, 'content-type') === 'application/octet-stream' || !isUtf8(body)) {
+export function decodeBody(body: Buffer, contentType: string | undefined): unknown {
+  if (contentType === 'application/octet-stream' || !isUtf8(body)) {
     return body;
   }
   const text = body.toString();

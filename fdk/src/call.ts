@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { join } from './wire/framing';
-import type { HeaderList } from './wire/headers';
+import { findHeader, type HeaderList } from './wire/headers';
 
 /** A call, the same whichever format carried it. */
 export interface Call {
@@ -9,6 +9,8 @@ export interface Call {
   method: string;
   url: string;
   headers: HeaderList;
+  /** Present where it is cheaper to get than `headers` are. */
+  contentType?: string;
   /** The trigger's path parameters, as a query string. */
   params: string;
   token: string | undefined;
@@ -17,6 +19,10 @@ export interface Call {
   length?: number;
   /** Present where the format can say that the client has left. Use `signalOf`. */
   client?: ClientWatcher;
+}
+
+export function contentTypeOf(call: Call): string | undefined {
+  return call.contentType ?? findHeader(call.headers, 'content-type');
 }
 
 export interface ClientWatcher {

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { decodeBody, encodeReply } from './bodies';
-import { type Call, type Reply, type Responder, withWholeBody } from './call';
+import { type Call, contentTypeOf, type Reply, type Responder, withWholeBody } from './call';
 import { CallContext, type Context } from './context';
 import { serve } from './serve';
 
@@ -76,7 +76,7 @@ function run(handler: Handler, input: unknown, call: Call): Reply | Promise<Repl
 }
 
 const DECODERS = {
-  auto: (body: Buffer, call: Call): unknown => decodeBody(body, call.headers),
+  auto: (body: Buffer, call: Call): unknown => decodeBody(body, contentTypeOf(call)),
   json: (body: Buffer): unknown => JSON.parse(body.toString()),
   text: (body: Buffer): string => body.toString(),
   buffer: (body: Buffer): Buffer => body,

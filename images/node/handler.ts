@@ -1,5 +1,6 @@
 import {
   type Call,
+  contentTypeOf,
   decodeBody,
   encodeReply,
   type EventContext,
@@ -29,7 +30,7 @@ export function serveHandler(handler: Handler, printedLines?: Printed): Responde
   return withWholeBody((call, body) => {
     const intent = intentOf(call);
     const json = printedLines !== undefined && intent !== 'raw';
-    const event = json && body.length === 0 ? {} : decodeBody(body, call.headers);
+    const event = json && body.length === 0 ? {} : decodeBody(body, contentTypeOf(call));
     const context = new HandlerContext(call, env, event, intent === 'event' ? undefined : body);
 
     return new Promise((done, fail) => {
@@ -96,5 +97,5 @@ function bodyOf(event: HttpEvent | null): () => Buffer {
 }
 
 function payloadOf(event: HttpEvent): unknown {
-  return decodeBody(bodyOf(event)(), ['Content-Type', event.headers['Content-Type'] ?? '']);
+  return decodeBody(bodyOf(event)(), event.headers['Content-Type']);
 }

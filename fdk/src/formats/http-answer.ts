@@ -18,7 +18,7 @@ const CHUNKS_PER_TURN = 64;
 export interface Dialect {
   call(method: string, headers: HeaderList, body: Call['body']): Call;
   /** The reply's status line and headers. */
-  head(reply: Reply, requestHeaders: HeaderList): string;
+  head(reply: Reply, call: Call): string;
   /** The same for a function that threw. */
   failureHead: string;
 }
@@ -38,7 +38,6 @@ export class HttpAnswer implements RunningCall, ClientWatcher {
   fail: RunningCall['fail'];
   readonly #peer: Peer;
   readonly #isHead: boolean;
-  readonly #headers: HeaderList;
   #hasBegun = false;
   #controller: AbortController | undefined;
   #hasAskedForCancel = false;
@@ -47,7 +46,6 @@ export class HttpAnswer implements RunningCall, ClientWatcher {
   constructor(peer: Peer, method: string, headers: HeaderList, body: Call['body']) {
     this.#peer = peer;
     this.#isHead = method === 'HEAD';
-    this.#headers = headers;
     this.call = peer.dialect.call(method, headers, body);
     this.call.client = this;
     this.id = this.call.id;
@@ -89,7 +87,7 @@ export class HttpAnswer implements RunningCall, ClientWatcher {
   #send(reply: Reply): void {
     if (this.#hasBegun) return;
     const { output, dialect } = this.#peer;
-    const head = dialect.head(reply, this.#headers);
+    const head = dialect.head(reply, this.call);
     const body = this.#isHead ? '' : reply.body;
     if (typeof body === 'string' || Buffer.isBuffer(body)) {
       this.#begin();

@@ -13,44 +13,76 @@ const MAX_PATH_BYTES = 107;
 /** The agent opens a connection for each call in flight, of which there may be 1,000. */
 const BACKLOG = 1024;
 
-const isGateway = (headers: HeaderList): boolean =>
-  findHeader(headers, 'fn-intent') === 'httprequest';
+const CLIENT_PREFIX = 'fn-http-h-';
+
+/** Most handlers read few of a call's fields, so each is looked up when it is asked for. */
+class StreamCall implements Call {
+  readonly id: string;
+  readonly isGateway: boolean;
+  readonly body: Call['body'];
+  length: Call['length'];
+  client: Call['client'];
+  readonly #method: string;
+  readonly #received: HeaderList;
+  #headers: HeaderList | undefined;
+
+  constructor(method: string, received: HeaderList, body: Call['body']) {
+    this.id = findHeader(received, 'fn-call-id') ?? '';
+    this.isGateway = findHeader(received, 'fn-intent') === 'httprequest';
+    this.body = body;
+    this.#method = method;
+    this.#received = received;
+  }
+
+  get deadline(): string {
+    return findHeader(this.#received, 'fn-deadline') ?? '';
+  }
+  get token(): string | undefined {
+    return findHeader(this.#received, 'fn-service-token');
+  }
+  get method(): string {
+    return (
+      this.#fromGateway('fn-http-method') ??
+      this.#fromGateway('fn-http-request-method') ??
+      this.#method
+    );
+  }
+  get url(): string {
+    return this.#fromGateway('fn-http-request-url') ?? '';
+  }
+  get params(): string {
+    return this.#fromGateway('fn-http-params') ?? '';
+  }
+  get contentType(): string | undefined {
+    return (
+      findHeader(this.#received, 'content-type') ??
+      this.#fromGateway(`${CLIENT_PREFIX}content-type`)
+    );
+  }
+  get headers(): HeaderList {
+    return (this.#headers ??= this.isGateway ? clientHeaders(this.#received) : this.#received);
+  }
+
+  #fromGateway(name: string): string | undefined {
+    return this.isGateway ? findHeader(this.#received, name) : undefined;
+  }
+}
+
+function clientHeaders(received: HeaderList): HeaderList {
+  const headers: HeaderList = [];
+  eachHeader(received, (name, value) => {
+    const lower = name.toLowerCase();
+    if (lower.startsWith(CLIENT_PREFIX)) headers.push(name.slice(CLIENT_PREFIX.length), value);
+    else if (lower === 'content-type') headers.push(name, value);
+  });
+  return headers;
+}
 
 export const dialect: Dialect = {
-  call(method, received, body) {
-    const gateway = isGateway(received);
-    const headers = gateway ? [] : received;
-    const call: Call = {
-      id: '',
-      deadline: '',
-      method,
-      url: '',
-      headers,
-      params: '',
-      token: undefined,
-      body,
-      length: undefined,
-      client: undefined,
-    };
-    eachHeader(received, (name, value) => {
-      const lower = name.toLowerCase();
-      if (lower === 'fn-call-id') call.id = value;
-      else if (lower === 'fn-deadline') call.deadline = value;
-      else if (lower === 'fn-service-token') call.token = value;
-      else if (!gateway) return;
-      else if (lower.startsWith('fn-http-h-')) headers.push(name.slice(10), value);
-      else if (lower === 'content-type') headers.push(name, value);
-      else if (lower === 'fn-http-request-url') call.url = value;
-      else if (lower === 'fn-http-params') call.params = value;
-      else if (lower === 'fn-http-method' || lower === 'fn-http-request-method') {
-        call.method = value;
-      }
-    });
-    return call;
-  },
+  call: (method, received, body) => new StreamCall(method, received, body),
 
-  head({ status, headers }, received) {
-    const gateway = isGateway(received);
+  head({ status, headers }, call) {
+    const gateway = (call as StreamCall).isGateway;
     let head = `HTTP/1.1 200 OK\r\n${VERSION}`;
     if (gateway || status !== 200) head += `Fn-Http-Status: ${status}\r\n`;
     eachHeader(headers, (name, value) => {

@@ -16,7 +16,7 @@ const dialect: Dialect = {
     body,
   }),
 
-  head: ({ status, headers }, received) =>
+  head: ({ status, headers }, { id }) =>
     `HTTP/1.1 ${status} ${status < 400 ? 'OK' : 'Error'}\r\n` +
     // Under its own name, a HEAD's length would promise a body on the pipe.
     headerLines([
@@ -24,7 +24,7 @@ const dialect: Dialect = {
         at % 2 === 0 && /^content-length$/i.test(text) ? 'Fn_content_length' : text,
       ),
       'Fn_call_id',
-      findHeader(received, 'fn_call_id') ?? '',
+      id,
     ]),
 
   failureHead: 'HTTP/1.1 502 Bad Gateway\r\nFn_error: true\r\n',

@@ -29,9 +29,10 @@ export function findHeader(list: HeaderList, lowerName: string): string | undefi
 
 export function filterHeaders(list: HeaderList, keep: (lowerName: string) => boolean): HeaderList {
   const kept: HeaderList = [];
-  eachHeader(list, (name, value) => {
-    if (keep(name.toLowerCase())) kept.push(name, value);
-  });
+  for (let i = 0; i < list.length; i += 2) {
+    const name = list[i] as string;
+    if (keep(name.toLowerCase())) kept.push(name, list[i + 1] as string);
+  }
   return kept;
 }
 
