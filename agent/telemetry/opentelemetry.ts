@@ -11,7 +11,12 @@ import {
   hostDetector,
   resourceFromAttributes,
 } from '@opentelemetry/resources';
-import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
+import {
+  BasicTracerProvider,
+  BatchSpanProcessor,
+  SamplingDecision,
+  TraceIdRatioBasedSampler,
+} from '@opentelemetry/sdk-trace-base';
 import type { Logger } from 'winston';
 import { filterHeaders, findHeader, type HeaderList, messageOf, VERSION } from '../../common';
 import type { Attributes, Protocol, Span, SpanKind, Tracer } from './tracing';
@@ -30,27 +35,65 @@ const KINDS: Record<SpanKind, api.SpanKind> = {
 export function createTracer(service: string, protocol: Protocol, log: Logger): Tracer {
   reportProblems(log);
   const exporter = protocol === 'http/json' ? new JsonExporter() : new ProtobufExporter();
+  const mayBeSampled = rootFilter(process.env);
+  let nextTraceId = '';
   const provider = new BasicTracerProvider({
     resource: defaultResource()
       .merge(resourceFromAttributes({ 'service.name': service, 'service.version': VERSION }))
       .merge(detectResources({ detectors: [hostDetector, envDetector] })),
-    idGenerator: { generateTraceId: () => randomHex(32), generateSpanId: () => randomHex(16) },
+    idGenerator: { generateTraceId: () => nextTraceId, generateSpanId: () => randomHex(16) },
     spanProcessors: [new BatchSpanProcessor(exporter)],
   });
   const tracer = provider.getTracer('hotfn', VERSION);
   return {
-    start: (name, kind, headers, startTime) =>
-      new SdkSpan(
+    start(name, kind, headers, startTime) {
+      const parent = contextOf(headers);
+      nextTraceId = randomHex(32);
+      if (parent === api.ROOT_CONTEXT && !mayBeSampled(nextTraceId))
+        return new UnsampledRoot(nextTraceId);
+      return new SdkSpan(
         tracer,
         name,
         { kind: KINDS[kind], startTime: epochTime(startTime) },
-        contextOf(headers),
-      ),
+        parent,
+      );
+    },
     async close() {
       const exported = provider.shutdown().catch(api.diag.error);
       await Promise.race([exported, sleep(CLOSE_MS, undefined, { ref: false })]);
     },
   };
+}
+
+/** Foresees which new traces a ratio sampler will drop, so that those need no span of the SDK's. */
+function rootFilter({
+  OTEL_TRACES_SAMPLER: name,
+  OTEL_TRACES_SAMPLER_ARG: argument,
+}: NodeJS.ProcessEnv): (traceId: string) => boolean {
+  const ratio = argument?.trim() ? Number(argument) : NaN;
+  if (!/^(parentbased_)?traceidratio$/.test(name ?? '') || !(ratio >= 0)) return () => true;
+  const sampler = new TraceIdRatioBasedSampler(ratio);
+  return (traceId) =>
+    sampler.shouldSample(api.ROOT_CONTEXT, traceId).decision !== SamplingDecision.NOT_RECORD;
+}
+
+class UnsampledRoot implements Span {
+  readonly traceId: string;
+  readonly isSampled = false;
+  readonly headers: HeaderList;
+
+  constructor(traceId: string) {
+    this.traceId = traceId;
+    this.headers = ['traceparent', `00-${traceId}-${randomHex(16)}-00`];
+  }
+
+  child(): Span {
+    return this;
+  }
+
+  describe(): void {}
+
+  end(): void {}
 }
 
 class SdkSpan implements Span {

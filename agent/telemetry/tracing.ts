@@ -66,5 +66,5 @@ export function withSpan(headers: HeaderList, span: Span): HeaderList {
   const hasContext =
     (findHeader(headers, 'traceparent') ?? findHeader(headers, 'tracestate')) !== undefined;
   const others = hasContext ? filterHeaders(headers, (name) => !isTraceHeader(name)) : headers;
-  return others.concat(span.headers);
+  return [...others, ...span.headers];
 }
