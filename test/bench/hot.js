@@ -26,15 +26,17 @@ async function atOneAndSixteen(title, sides, method) {
 }
 
 exports.hot = async ({ method, start, startBaselines, peers, network }) => {
-  const agent = await start();
-  const others = await onEach([...(await startBaselines()), ...peers]);
-  const concurrent = await agent.fn({ concurrency: 64, config: { PROBE: 'hello' } });
-  const sides = [
-    await agent.fn(),
-    named('hotfn, its FDK, concurrency 64', concurrent),
-    ...others,
-    await startCeiling(network),
-  ];
+  const sides = [];
+  for (const agent of [await start(), ...(await startBaselines())]) {
+    const concurrent = await agent.fn({ concurrency: 64, config: { PROBE: 'hello' } });
+    const server = await agent.fn({ format: 'port', config: { PROBE: 'bare' } });
+    sides.push(
+      await agent.fn(),
+      named(`${agent.name}, its FDK, concurrency 64`, concurrent),
+      named(`${agent.name}, a bare server`, server),
+    );
+  }
+  sides.push(...(await onEach(peers)), await startCeiling(network));
   await atOneAndSixteen('Hot calls', sides, method);
 };
 
