@@ -79,7 +79,7 @@ export class Access {
     const hasToken = this.#takeToken(incoming, fn);
     const spellingOf = incoming.match?.spellingOf;
     if (spellingOf) this.#limitRate(incoming, limitOf(spellingOf));
-    if (limit) this.#limitRate(incoming, limit);
+    this.#limitRate(incoming, limit);
     if (hasToken || token === 'none') return;
     if (token === 'always') {
       const message = 'the function is private, and needs a valid bearer token';

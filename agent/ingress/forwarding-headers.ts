@@ -1,4 +1,5 @@
 import { withHyphens } from '../../common';
+
 // A function sees every request come from loopback, and servers such as gunicorn believe these headers
 // from there. CGI, WSGI and Rack read `_` in a name as `-`, so both spellings count.
 

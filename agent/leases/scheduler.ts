@@ -79,7 +79,7 @@ export class Scheduler<I extends Item> {
   wake(fnId: string, dueAt = Infinity): void {
     const lane = this.#lane(fnId);
     lane.dueAt = Math.min(lane.dueAt, dueAt);
-    if (this.isStopping || lane.isClaiming || lane.ready.size > 0) return;
+    if (!this.#mayClaim(lane)) return;
     const room = lane.dueAt <= this.#parts.clock.now() ? this.#work.room(fnId) : 0;
     if (room > 0) this.#track(this.#claim(fnId, lane, room));
   }
@@ -91,8 +91,7 @@ export class Scheduler<I extends Item> {
   claimOnArrival(fnId: string): Arrival<I> | undefined {
     const lane = this.#lane(fnId);
     const now = this.#parts.clock.now();
-    if (this.isStopping || lane.isClaiming || lane.ready.size > 0 || lane.dueAt <= now)
-      return undefined;
+    if (!this.#mayClaim(lane) || lane.dueAt <= now) return undefined;
     const room = this.#work.room(fnId);
     if (room <= 0) return undefined;
     lane.isClaiming = true;
@@ -144,6 +143,10 @@ export class Scheduler<I extends Item> {
       this.#lanes.set(fnId, lane);
     }
     return lane;
+  }
+
+  #mayClaim(lane: Lane<I>): boolean {
+    return !this.isStopping && !lane.isClaiming && lane.ready.size === 0;
   }
 
   #tick(): void {

@@ -14,6 +14,8 @@ import { atEnd, docker, tempDir } from '../support/processes';
 const { DockerDriver } = require('../../dist/agent/drivers/docker/driver');
 const { ProcessDriver } = require('../../dist/agent/drivers/process/driver');
 
+const SMALL_SPEC = { name: 'test', owner: 'test', memory: 64, tmpfs_size: 8, io: 'stdin', env: {} };
+
 describe.each(['docker', 'process'])('the %s driver', (kind) => {
   let driver, image;
 
@@ -75,15 +77,7 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
     test('reads the environment only when a start’s turn has come', async () => {
       let [started, startedAtLastRead] = [0, 0];
       const env = () => ((startedAtLastRead = started), { START: 'exit' });
-      const spec = {
-        image,
-        name: 'test',
-        owner: 'test',
-        memory: 64,
-        tmpfs_size: 8,
-        io: 'stdin',
-        env: {},
-      };
+      const spec = { ...SMALL_SPEC, image };
       const count = Math.max(2, availableParallelism()) + 2;
       const sandboxes = await Promise.all(
         Array.from({ length: count }, () => driver.start(spec, env).finally(() => started++)),
@@ -99,17 +93,9 @@ describe.each(['docker', 'process'])('the %s driver', (kind) => {
       code: 'image_unavailable',
     });
     const gone = { name: 'gone', pin: { id: `sha256:${'0'.repeat(64)}` } };
-    await expect(
-      driver.start({
-        image: gone,
-        name: 'test',
-        owner: 'test',
-        memory: 64,
-        tmpfs_size: 8,
-        io: 'stdin',
-        env: {},
-      }),
-    ).rejects.toMatchObject({ code: 'image_unavailable' });
+    await expect(driver.start({ ...SMALL_SPEC, image: gone })).rejects.toMatchObject({
+      code: 'image_unavailable',
+    });
   });
 });
 
