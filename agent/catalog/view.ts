@@ -45,15 +45,12 @@ export class View {
   readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
   readonly #derived = new Map<string, Derived>();
   readonly keys: Keys;
-  /** Goes up with every change, for those who keep what they have worked out from it. */
-  version = 0;
 
   constructor(keys: Keys) {
     this.keys = keys;
   }
 
   apply(changes: Change[], complete = false): void {
-    if (complete || changes.length > 0) this.version++;
     if (complete) {
       const { apps, fns, revisions, triggers, secrets, tokens } = this;
       for (const table of [apps, fns, revisions, triggers, secrets, tokens]) {
@@ -175,6 +172,11 @@ export class View {
       this.tokens.find(appId, hashOf(token)) !== undefined ||
       this.keys.isServiceToken(token, appId, Date.now())
     );
+  }
+
+  /** Stays the same object until the app changes, so others can key their own caches by it. */
+  stateOf(appId: string): object {
+    return this.#derivedFor(appId);
   }
 
   #derivedFor(appId: string): Derived {

@@ -6,23 +6,33 @@ export const BUSY_BATCH = 3;
 export class GroupCommit<Item> {
   readonly #commit: (items: Item[]) => Promise<void>;
   readonly #waiting: { item: Item; settle: (outcome: Promise<void>) => void }[] = [];
-  #running = false;
   readonly #gather: (() => Promise<void>) | undefined;
+  #running = false;
+  #gathering: Promise<void> | undefined;
 
-  /** While it is busy, it waits for `gather` between commits, so that each has more items. */
+  /** `gather` is a pause in which further items can arrive. While it is busy, one comes between commits. */
   constructor(commit: (items: Item[]) => Promise<void>, gather?: () => Promise<void>) {
     this.#gather = gather;
     this.#commit = commit;
   }
 
-  add(item: Item): Promise<void> {
+  /** An item that `mayWait` begins a commit only after a pause, but joins any that begins sooner. */
+  add(item: Item, mayWait = false): Promise<void> {
     return new Promise((settle) => {
       this.#waiting.push({ item, settle });
-      if (this.#running) return;
-      this.#running = true;
-      // After the other requests that this turn of the event loop has read.
-      setImmediate(() => void this.#run());
+      if (!mayWait || !this.#gather) return this.#begin();
+      this.#gathering ??= this.#gather().then(() => {
+        this.#gathering = undefined;
+        this.#begin();
+      });
     });
+  }
+
+  #begin(): void {
+    if (this.#running) return;
+    this.#running = true;
+    // After the other requests that this turn of the event loop has read.
+    setImmediate(() => void this.#run());
   }
 
   async #run(): Promise<void> {

@@ -29,7 +29,6 @@ export async function submit(
   call: Queued,
 ): Promise<string> {
   const id = await queue.submit({
-    ...call,
     id: incoming.id,
     tag: incoming.tag,
     parent: incoming.parent,
@@ -38,6 +37,7 @@ export async function submit(
     delayMs: delayOf(incoming),
     idempotencyKey: idempotencyKeyOf(incoming),
     authorization: incoming.req.headers.authorization,
+    ...call,
   });
   incoming.answerAs(id);
   return id;

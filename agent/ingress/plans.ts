@@ -19,12 +19,13 @@ export interface Destination {
 
 export type KindIngresses = Record<KindName, { ingress?: Ingress }>;
 
-/** Makes each plan when it is first needed, and keeps it until the catalog changes. */
+type RoutePlans = Map<Fn | Trigger, Plan>;
+
+/** Makes each plan when it is first needed, and keeps it until its app changes. */
 export class Plans {
   readonly #view: View;
   readonly #access: Access;
-  readonly #plans = new Map<Route, Map<Fn | Trigger, Plan>>();
-  #version = -1;
+  readonly #plans = new WeakMap<object, Map<Route, RoutePlans>>();
 
   constructor(view: View, access: Access) {
     this.#view = view;
@@ -32,10 +33,11 @@ export class Plans {
   }
 
   for(route: Route, fn: Fn, trigger?: Trigger): Plan {
-    if (this.#version !== this.#view.version) this.#plans.clear();
-    this.#version = this.#view.version;
-    let plans = this.#plans.get(route);
-    if (!plans) this.#plans.set(route, (plans = new Map<Fn | Trigger, Plan>()));
+    const state = this.#view.stateOf(fn.app_id);
+    let routes = this.#plans.get(state);
+    if (!routes) this.#plans.set(state, (routes = new Map<Route, RoutePlans>()));
+    let plans = routes.get(route);
+    if (!plans) routes.set(route, (plans = new Map<Fn | Trigger, Plan>()));
     let plan = plans.get(trigger ?? fn);
     if (!plan) {
       const ingress = ingressFor(route, this.#view.revisionOf(fn));

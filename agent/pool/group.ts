@@ -178,7 +178,7 @@ export class Group<I extends Instance> {
     this.noStartBefore = 0;
   }
 
-  demand(now: number): Omit<Demand, 'saturated' | 'cores'> {
+  demand(now: number, cores: number, saturated: boolean): Demand {
     const { live, starting, serviceMs, fastestMs, coldStartMs = USUAL_COLD_START_MS } = this;
     const sharing = this.#foreground.length + this.#background.length;
     return {
@@ -188,6 +188,8 @@ export class Group<I extends Instance> {
       serviceMs,
       fastestMs,
       coldStartMs,
+      cores,
+      saturated,
       contendedMs: this.#contention(now),
       sinceDispatchMs: now - this.dispatchedAt,
     };

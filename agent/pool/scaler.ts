@@ -76,7 +76,7 @@ export class Scaler<I extends Instance> {
   #demanded(group: Group<I>, now: number): number {
     if (group.waiting === 0 || group.singleUse) return group.waiting;
     const saturated = group.live > 0 && this.#options.isSaturated();
-    return startsWanted({ ...group.demand(now), saturated, cores: this.#options.cores });
+    return startsWanted(group.demand(now, this.#options.cores, saturated));
   }
 
   async #start(group: Group<I>): Promise<void> {

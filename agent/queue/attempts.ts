@@ -16,7 +16,7 @@ import { unsealBody } from '../calls/sealing';
 import type { View } from '../catalog/view';
 import type { Clock } from '../system/clock';
 import { requeue, retryOf } from './outcome';
-import type { Progress, QueuedCall } from './store/queue';
+import type { Progress, QueuedCall } from './store/types';
 
 export interface AttemptParts {
   view: View;

@@ -1,6 +1,6 @@
 import { fairShare, KB, LIMITS, MB } from '../../common';
 import { WORKFLOW_LIMITS } from '../../common/workflows';
-import type { Backlog } from './store/queue';
+import type { Backlog } from './store/types';
 
 // Claimed calls are in memory, and their leases keep them from other agents. So a function claims
 // only a window of its backlog: enough to keep its containers busy, and to make the pool add more.

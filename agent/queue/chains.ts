@@ -10,7 +10,7 @@ import {
 } from '../../common';
 import type { View } from '../catalog/view';
 import { defineTask } from '../offload/tasks';
-import type { NewCall, QueuedCall } from './store/queue';
+import type { NewCall, QueuedCall } from './store/types';
 import { traceContextOf } from '../telemetry/tracing';
 import { redactBody } from '../calls/redaction';
 import { sealBody } from '../calls/sealing';

@@ -7,7 +7,7 @@ import type { View } from '../catalog/view';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Attempt } from './attempts';
 import type { Chains } from './chains';
-import type { Progress, QueuedCall } from './store/queue';
+import type { Progress, QueuedCall } from './store/types';
 
 export interface ConclusionParts {
   view: View;

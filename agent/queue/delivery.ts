@@ -3,7 +3,7 @@ import { type Caller, finishRecord } from '../calls/call';
 import { type AttemptParts, Attempts, type Delivered, type Job } from './attempts';
 import { type ConclusionParts, Conclusions, loseReply } from './conclusions';
 import { retryOf } from './outcome';
-import type { Progress, QueuedCall } from './store/queue';
+import type { Progress, QueuedCall } from './store/types';
 
 /** A kind of function that does more with its queued calls than run each in a container. */
 export interface QueuedKind {

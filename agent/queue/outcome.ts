@@ -1,5 +1,5 @@
 import type { CallRecord, HotfnError } from '../../common';
-import type { Progress } from './store/queue';
+import type { Progress } from './store/types';
 
 const MAX_INTERRUPTIONS = 5;
 const POSTPONE_MS = 1000;

@@ -14,7 +14,8 @@ import {
 } from '../../common';
 import type { View } from '../catalog/view';
 import { formats } from '../formats';
-import { type NewCall, queuedSize, type QueueStore } from './store/queue';
+import { type NewCall, queuedSize } from './store/types';
+import type { QueueStore } from './store/queue';
 import { redactBody } from '../calls/redaction';
 import { sealBody } from '../calls/sealing';
 import { type Span, tracedHeaders, type Tracer, withSpan } from '../telemetry/tracing';
@@ -164,14 +165,17 @@ export class Queue {
     if (credentials?.length) redact = redactor([...redact.secrets, ...credentials]);
     const earlier = retries?.redactedBody;
     const redacted = (await redactBody(earlier ?? request.body, redact)) ?? earlier;
-    const input = { ...request, tag, contract, depth: parent ? parent.depth + 1 : 0 };
+    const input = Object.assign({}, request, {
+      tag,
+      contract,
+      depth: parent ? parent.depth + 1 : 0,
+    });
     const isOfWorkflow =
       trigger === 'workflow' || trigger === 'event' || target.revision.spec.kind === 'workflow';
+    const record = newRecord(id, target, trigger, true, now);
+    record.parent_id = (retries?.record ?? parent)?.id;
     return {
-      record: {
-        ...newRecord(id, target, trigger, true, now),
-        parent_id: (retries?.record ?? parent)?.id,
-      },
+      record,
       input:
         redacted && isOfWorkflow
           ? await sealBody(this.#parts.view, target.fn.app_id, input)

@@ -15,9 +15,9 @@ import {
   FIRST_FENCE,
   type NewCall,
   queuedSize,
-  type QueueStore,
   type Report,
-} from './store/queue';
+} from './store/types';
+import type { QueueStore } from './store/queue';
 
 const POLL_MS = 1000;
 const TICK_MS = 100;
@@ -53,7 +53,6 @@ export class QueueWorker implements Work<LeasedCall> {
   readonly #held = new Map<string, Held>();
   readonly #reports: GroupCommit<Report>;
   readonly #recounts: Recounts<Backlog>;
-  #gathering: Promise<void> | undefined;
 
   constructor(parts: WorkerParts) {
     const { store } = parts;
@@ -183,8 +182,7 @@ export class QueueWorker implements Work<LeasedCall> {
     const delivered = await delivery.deliver(call, () => lease.isLost, onCancel);
     held.isReported = true;
     this.#noteBlockage(queue, delivered);
-    if (this.#mayWait(queue, delivered)) await this.#gather();
-    await this.#report(delivered, call);
+    await this.#report(delivered, call, this.#mayWait(queue, delivered));
     this.#held.delete(call.id);
     backlogs.hold(queue, size, -1);
     if (!delivered.blockedBy) queue.recentlySettled++;
@@ -242,18 +240,12 @@ export class QueueWorker implements Work<LeasedCall> {
     );
   }
 
-  #gather(): Promise<void> {
-    return (this.#gathering ??= sleep(this.#parts.clock, GATHER_MS).then(
-      () => (this.#gathering = undefined),
-    ));
-  }
-
   /** Tries until it is stored. If the agent stops first, the call runs again. */
-  async #report(delivered: Delivered, call: LeasedCall): Promise<void> {
+  async #report(delivered: Delivered, call: LeasedCall, mayWait: boolean): Promise<void> {
     for (;;) {
       const { fence } = call;
       try {
-        await this.#reports.add({ ...delivered, fence });
+        await this.#reports.add({ fence, ...delivered }, mayWait);
         // If we claimed the call again meanwhile, that report was refused.
         if (fence === call.fence) return;
       } catch {

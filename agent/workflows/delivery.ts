@@ -3,7 +3,7 @@ import type { View } from '../catalog/view';
 import type { Delivered, Job } from '../queue/attempts';
 import { loseReply } from '../queue/conclusions';
 import type { Delivery } from '../queue/delivery';
-import { queuedSize } from '../queue/store/queue';
+import { queuedSize } from '../queue/store/types';
 import { traceContextOf } from '../telemetry/tracing';
 
 // A workflow has two sorts of queued call: the request that begins a run, and a run's `call: http`.

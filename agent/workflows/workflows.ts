@@ -6,7 +6,7 @@ import type { ContainerServices, Kind } from '../kinds/kind';
 import { Recounts } from '../leases/recounts';
 import type { Delivered, Job } from '../queue/attempts';
 import type { UnfinishedRuns } from '../queue/backlogs';
-import type { Progress } from '../queue/store/queue';
+import type { Progress } from '../queue/store/types';
 import { repeat } from '../system/clock';
 import { sendHttpStep, startRun } from './delivery';
 import { Documents } from './documents';

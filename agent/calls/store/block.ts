@@ -38,19 +38,15 @@ export class Block {
   readonly #createdAt: number;
   #bytes = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(FEW_RECORDS * RECORD_BYTES);
   #size = 0;
+  #firstId: string;
+  #lastId: string;
   #isSealed = false;
 
-  constructor({
-    app_id,
-    fn_id,
-    fn_name,
-    revision,
-    trigger_type,
-    status_code,
-    created_at,
-  }: CallRecord) {
+  constructor(first: CallRecord) {
+    const { app_id, fn_id, fn_name, revision, trigger_type, status_code } = first;
     this.common = { app_id, fn_id, fn_name, revision, trigger_type, status_code };
-    this.#createdAt = created_at;
+    this.#createdAt = first.created_at;
+    this.#firstId = this.#lastId = first.id;
   }
 
   /** `record` is of the same function. */
@@ -77,21 +73,21 @@ export class Block {
     bytes.writeUInt16LE(completed_at - created_at, at + 46);
     bytes.writeUInt32LE(Math.round(duration_ms * 100), at + 48);
     this.#size += RECORD_BYTES;
+    if (id > this.#lastId) this.#lastId = id;
+    else if (id < this.#firstId) this.#firstId = id;
   }
 
   /** Gives its row. It takes no more records after this. */
   seal() {
     this.#isSealed = true;
-    const data = Buffer.from(this.#bytes.subarray(0, this.#size));
-    const ids = idsIn(data);
     return {
-      first_id: ids.reduce((a, b) => (a < b ? a : b)),
-      last_id: ids.reduce((a, b) => (a > b ? a : b)),
+      first_id: this.#firstId,
+      last_id: this.#lastId,
       fn_id: this.common.fn_id,
       outcome: String(this.common.status_code),
-      count: ids.length,
+      count: this.#size / RECORD_BYTES,
       doc: JSON.stringify(this.common),
-      data,
+      data: this.#bytes.subarray(0, this.#size),
     };
   }
 

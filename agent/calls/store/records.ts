@@ -112,8 +112,9 @@ export async function saveCalls(db: Db, calls: StoredCall[]): Promise<void> {
   const records = calls.map(({ record, input, redacted_input: copy, output }) => {
     if (input) {
       // A reader that leaves out the copy for its size must leave out the original too.
-      const size = Math.max(input.body.length, copy?.body.length ?? 0);
-      payloads.push({ ...payloadRow(record.id, 'input', input), size });
+      const row = payloadRow(record.id, 'input', input);
+      row.size = Math.max(input.body.length, copy?.body.length ?? 0);
+      payloads.push(row);
     }
     if (copy) payloads.push(payloadRow(record.id, 'redacted_input', copy));
     if (output) payloads.push(payloadRow(record.id, 'output', output));

@@ -6,7 +6,7 @@ import { sealBody } from '../../calls/sealing';
 import type { RoutedEvent } from '../store/events';
 import type { Sealable } from '../../database/heads';
 import { EVENT_KEY } from '../../queue/store/idempotency-keys';
-import type { NewCall } from '../../queue/store/queue';
+import type { NewCall } from '../../queue/store/types';
 import { traceContextOf } from '../../telemetry/tracing';
 import type { EncodedEvent } from '../engine/turn-types';
 import type { Parts } from '../parts';

@@ -1,7 +1,8 @@
 import { type CallRecord, isFinished, omit, toBuffer } from '../../../common';
 import { type Db, inChunks } from '../../database/database';
 import type { Sealable } from '../../database/heads';
-import { cancelCalls, type NewCall } from '../../queue/store/queue';
+import { cancelCalls } from '../../queue/store/writes';
+import type { NewCall } from '../../queue/store/types';
 import { loadPayloads, loadRecords, saveCalls } from '../../calls/store/records';
 import { saveProgressWithRuns, sendOutcomes } from './run-messages';
 import type { RunRef } from './run-rows';

@@ -4,7 +4,8 @@ import { type Effects, noEffects } from './call-control';
 import { type Database, type Db, inChunks } from '../../database/database';
 import { encodeHead, type Sealable } from '../../database/heads';
 import { keepEvent, lockKeptEvents } from './kept-events';
-import { enqueueCalls, type NewCall } from '../../queue/store/queue';
+import { enqueueCalls } from '../../queue/store/writes';
+import type { NewCall } from '../../queue/store/types';
 import { type Audience, HEAD_START_MS, type Message } from './run-rows';
 
 /** An event, and where it goes. */

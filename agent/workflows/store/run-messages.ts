@@ -4,7 +4,8 @@ import { type Db, inChunks } from '../../database/database';
 import { encodeHead } from '../../database/heads';
 import { type CallOutcome, HEAD_START_MS } from './run-rows';
 import { writeEntity } from '../../catalog/store';
-import { type Progress, saveProgress } from '../../queue/store/queue';
+import type { Progress } from '../../queue/store/types';
+import { saveProgress } from '../../queue/store/writes';
 
 // What the queue does for workflows, inside its own transactions.
 

@@ -16,7 +16,7 @@ export interface RunRef {
   fn_id: string;
 }
 
-export type { RunOrigin } from '../../queue/store/queue';
+export type { RunOrigin } from '../../queue/store/types';
 
 /** How a step's call ended. The message's body is its reply. */
 export interface CallOutcome extends Pick<

@@ -5,7 +5,8 @@ import { type Database, type Db, inChunks } from '../../database/database';
 import { isKept, publishEvents, type RoutedEvent } from './events';
 import { type Inbox, loadInbox, setMessagesAside } from './inbox';
 import { lockKeptEvents, noteTakenEvents, offerKeptEvents } from './kept-events';
-import { enqueueCalls, type NewCall, type Progress } from '../../queue/store/queue';
+import { enqueueCalls } from '../../queue/store/writes';
+import type { NewCall, Progress } from '../../queue/store/types';
 import type { Listener, RunOrigin, RunStatus, StepRow, ValueRow } from './run-rows';
 import { saveProgressWithRuns } from './run-messages';
 

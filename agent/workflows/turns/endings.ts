@@ -1,7 +1,7 @@
 import type { CallRecord, Target } from '../../../common';
 import { callAttributes } from '../../calls/call-trace';
 import { unsealBody } from '../../calls/sealing';
-import type { Progress } from '../../queue/store/queue';
+import type { Progress } from '../../queue/store/types';
 import type { LoadedRun } from '../store/turns';
 import type { Ending } from '../engine/turn-types';
 import type { Parts } from '../parts';

@@ -8,7 +8,7 @@ import {
 } from '../../../common';
 import { WORKFLOW_LIMITS } from '../../../common/workflows';
 import { sealBody } from '../../calls/sealing';
-import type { NewCall } from '../../queue/store/queue';
+import type { NewCall } from '../../queue/store/types';
 import { HEAD_START_MS, TIMER_MS } from '../store/run-rows';
 import type { LoadedRun, TurnChanges } from '../store/turns';
 import type { Document } from '../documents';

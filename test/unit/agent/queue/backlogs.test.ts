@@ -3,7 +3,7 @@ import { Chains } from '../../../../agent/queue/chains';
 import { Keys } from '../../../../agent/catalog/keys';
 import { View } from '../../../../agent/catalog/view';
 import { MB } from '../../../../common/model/limits';
-import { queuedSize } from '../../../../agent/queue/store/queue';
+import { queuedSize } from '../../../../agent/queue/store/types';
 
 function world(links: Record<string, string | undefined>, queued: Record<string, number>) {
   const view = new View(new Keys('a key for these tests', undefined));
