@@ -7,6 +7,7 @@ import {
   type ContainerSpec,
 } from '../../common';
 import type { Exit, Sandbox } from '../drivers/driver';
+import { formats } from '../formats';
 import {
   type Channel,
   ChannelClosed,
@@ -67,7 +68,7 @@ export class Container implements Instance {
     this.#drainMs = drainMs;
     this.ended = new Promise((resolve) => (this.#end = resolve));
     log.follow('stderr', sandbox.stderr);
-    if (sandbox.endpoint) log.follow('stdout', sandbox.stdout);
+    if (!formats[spec.format].repliesOnStdout) log.follow('stdout', sandbox.stdout);
     void sandbox.endpoint?.misused?.then((error) => {
       log.note(error.message);
       this.abort(error);

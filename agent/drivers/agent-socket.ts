@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
@@ -29,15 +30,16 @@ export class AgentSocket {
   /** `existing` is the folder of a sandbox that is being adopted. */
   static async open(root: string, existing?: string): Promise<AgentSocket> {
     fs.mkdirSync(root, { recursive: true, mode: 0o700 });
-    if (existing) fs.rmSync(join(existing, AGENT_SOCKET_NAME), { force: true });
     const opened = new AgentSocket(existing ?? fs.mkdtempSync(`${root}/`));
     // Going through /proc lifts the 107-byte limit on the path.
     const folder =
       process.platform === 'linux' ? `/proc/self/fd/${opened.#descriptor}` : opened.folder;
-    const path = join(folder, AGENT_SOCKET_NAME);
+    // It replaces an earlier agent's socket in one step, so that no connection is refused.
+    const path = join(folder, `${randomBytes(4).toString('hex')}.sock`);
     try {
       await once(opened.#server.listen({ path, backlog: LIMITS.agentConnections }), 'listening');
       fs.chmodSync(path, 0o666);
+      fs.renameSync(path, join(folder, AGENT_SOCKET_NAME));
     } catch (error) {
       await opened.remove();
       throw error;
@@ -46,10 +48,15 @@ export class AgentSocket {
     return opened;
   }
 
-  async remove(): Promise<void> {
+  /** The connections that it has stay open. */
+  stopListening(): void {
     this.#server.close();
-    for (const socket of this.#connections) socket.destroy();
     fs.closeSync(this.#descriptor);
+  }
+
+  async remove(): Promise<void> {
+    this.stopListening();
+    for (const socket of this.#connections) socket.destroy();
     await fs.promises.rm(this.folder, { recursive: true, force: true }).catch(() => {});
   }
 }

@@ -11,6 +11,17 @@ export interface Resources {
   cpus?: string;
 }
 
+export interface TerminalSize {
+  columns: number;
+  rows: number;
+}
+
+/** Names a volume, or an app's network, on any driver. */
+export interface VolumeRef {
+  appId: string;
+  name: string;
+}
+
 /** Plain data, so that a driver can store it or send it to another machine. */
 export interface SandboxSpec extends Resources {
   /** Tells a person whose it is, as `shop-web`. It need not be unique. */
@@ -21,18 +32,41 @@ export interface SandboxSpec extends Resources {
   env: Config;
   tmpfs_size: number;
   /** With `socket` the driver sets FN_LISTENER, and with `port` PORT. */
-  io: 'socket' | 'port' | 'stdin';
+  io: 'socket' | 'port' | 'stdin' | 'none';
   port?: number;
+  /** Whether other sandboxes on its network may reach that port. */
+  isPortOpen?: boolean;
+  /** With `stdin`: it gets a terminal, which takes stderr too. */
+  terminal?: TerminalSize;
   user?: string;
   /** Folders besides /tmp that it can write, each up to `tmpfs_size`. */
   writable?: string[];
-  /** `none`, `isolated`, or a network's name. The agent's own when absent. */
+  /** Each must have been made. */
+  volumes?: (VolumeRef & { path: string })[];
+  /** `none`, `isolated`, or a network's name. When absent it is the agent's own, or else `defaultNetwork`. */
   network?: string;
-  /** In place of the image's own command, and folders of this machine to show it. */
+  defaultNetwork?: string;
+  /** It joins its app's own network, on which the others reach it by `alias`. */
+  appNetwork?: { appId: string; alias?: string };
+  /** In place of the image's entrypoint, which also drops the image's arguments; and in place of those. */
   command?: string[];
+  args?: string[];
+  /** Folders of this machine to show it. */
   mounts?: { source: string; target: string; readOnly?: boolean }[];
   /** Whether it may call the agent. The driver then sets FN_AGENT_SOCKET. */
   callsAgent?: boolean;
+  /** What it prints while no agent reads is kept, within a bound, for the one that adopts it. */
+  keepsOutput?: boolean;
+  /** What an agent that adopts it needs to know. The driver only stores it. */
+  purpose?: Purpose;
+}
+
+export interface Purpose {
+  revisionId: string;
+  /** The key of its target. */
+  key: string;
+  /** For a job: its call, and when that began. */
+  call?: { id: string; startedAt: number };
 }
 
 /** Further variables, which are read after any pull or wait because they hold a call's deadline. */
@@ -60,17 +94,37 @@ export interface Exit {
   killedByRequest?: boolean;
 }
 
-export interface Sandbox {
-  /** Present with `io: 'stdin'`. Its errors are already handled. */
+/** A program that runs: a sandbox's own, or a further one in it. */
+export interface Process {
+  /** In a sandbox, present with `io: 'stdin'`. Its errors are already handled. */
   readonly stdin: Writable | undefined;
-  /** Present unless `io` is `stdin`. */
-  readonly endpoint: Endpoint | undefined;
-  /** With `callsAgent`, a stream of the sockets that it opens. They wait until it is read. */
-  readonly agentConnections: Readable | undefined;
   readonly stdout: Readable;
   readonly stderr: Readable;
   /** Settles after the last output, and never rejects. */
   readonly exited: Promise<Exit>;
+  /** Never rejects. */
+  resizeTerminal?(size: TerminalSize): Promise<void>;
+  /** Kills it. May be called again, and never rejects. */
+  stop(): Promise<void>;
+}
+
+export interface Sandbox extends Process {
+  readonly id: string;
+  /** Present if `io` is `socket` or `port`. */
+  readonly endpoint: Endpoint | undefined;
+  /** With `callsAgent`, a stream of the sockets that it opens. They wait until it is read. */
+  readonly agentConnections: Readable | undefined;
+  /** Runs a further program in it, as its user and with its variables. */
+  exec(command: string[], terminal?: TerminalSize): Promise<Process>;
+  /**
+   * With `keepsOutput`: notes how far its output has been read. Call the result once that much has
+   * been stored, and an agent that adopts the sandbox reads on from there.
+   */
+  markOutput?(): () => void;
+  /** Whether another agent could take it over now. */
+  readonly isAdoptable?: boolean;
+  /** Leaves it running for another agent. Its output ends, `exited` never settles, and `stop` does nothing. */
+  letGo?(): void;
   /** The processor time that it has used, in milliseconds; 0 if that cannot be told. */
   cpuMs(): Promise<number>;
   resize(resources: Resources): Promise<void>;
@@ -106,6 +160,17 @@ export interface Images {
   keep(ids: Set<string>): void;
 }
 
+/** Folders whose data outlives sandboxes. */
+export interface Volumes {
+  /** Makes one that the sandbox's user can write. One that exists already keeps its data. */
+  create(volume: VolumeRef, writer: Pick<SandboxSpec, 'image' | 'user'>): Promise<void>;
+  exists(volume: VolumeRef): Promise<boolean>;
+  /** By name, the bytes in each of an app's volumes, where that can be told. */
+  sizes(appId: string): Promise<Map<string, number | undefined>>;
+  /** Fails with `conflict` while a sandbox has it. */
+  remove(volume: VolumeRef): Promise<void>;
+}
+
 /** `GET /v2/system` reports these, so that the CLI need not know a driver by its name. */
 export interface Capabilities {
   /** Whether it runs container images, or folders on the agent's machine. */
@@ -122,18 +187,22 @@ export interface Driver {
   readonly name: string;
   readonly capabilities: Capabilities;
   readonly images: Images;
+  /** Absent if it has none. */
+  readonly volumes?: Volumes;
   /** What the engine has said of the limits that it does not apply. */
   readonly warnings: string[];
   /** Resolves once the sandbox's process runs. */
   start(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox>;
   /** The spares that could become this sandbox. `prepare` first does the slow work that the best kind needs. */
   spareFor?(spec: SandboxSpec, prepare: boolean): Promise<SpareKind<Spare> | undefined>;
-  /** The sandboxes that can be adopted. One with `io: 'stdin'` cannot, as its input ended with its agent. */
+  /** The sandboxes that can be adopted. One with `io: 'stdin'` can be only with `keepsOutput`, once it has had all its input. */
   list?(): Promise<Orphan[]>;
-  /** Takes one over, with its output from now on. One that has ended still gives its exit. */
+  /** Takes one over, with its output from now on, or from its mark. One that has ended still gives its exit. */
   adopt?(id: string): Promise<Sandbox>;
-  /** Begins to remove whatever earlier agents left that has not been adopted. */
-  removeLeftovers?(): void;
+  /** Removes whatever earlier agents left that has not been adopted, and goes on trying if it cannot. */
+  removeLeftovers?(): Promise<void>;
+  /** Another agent with the same id has taken over. From now on it removes only what it is told to stop. */
+  yieldToSuccessor?(): void;
   /** Says what runs the sandboxes, or fails if that cannot be reached now. */
   describe(): Promise<string>;
   /** Removes whatever is left. */

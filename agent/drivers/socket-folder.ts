@@ -97,7 +97,7 @@ export class SocketFolder implements Endpoint {
 
   /** Call once the sandbox is dead. */
   async remove(): Promise<void> {
-    this.#stopWatching();
+    this.stopWatching();
     // What a sandbox made unremovable is tried again when the agent next starts.
     await fs.promises.rm(this.path, { recursive: true, force: true }).catch(() => {});
   }
@@ -112,7 +112,7 @@ export class SocketFolder implements Endpoint {
 
   #checkUsage(): void {
     if (!this.#isOverused()) return;
-    this.#stopWatching();
+    this.stopWatching();
     const limit = `${LIMITS.socketFolderEntries} files of ${formatSize(LIMITS.socketFolderBytes)}`;
     const message = `the function filled its socket folder, which may hold ${limit} in all, and no folder`;
     this.#reportMisuse(new HotfnError('crashed', message));
@@ -136,7 +136,7 @@ export class SocketFolder implements Endpoint {
     }
   }
 
-  #stopWatching(): void {
+  stopWatching(): void {
     clearInterval(this.#audit);
     this.#watcher?.close();
   }

@@ -84,6 +84,7 @@ class OneCallChannel implements Channel {
 
 export const defaultFormat: Format = {
   io: 'stdin',
+  repliesOnStdout: true,
   callsPerContainer: 'one',
   buffered: true,
   check({ params }) {

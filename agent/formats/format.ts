@@ -12,9 +12,11 @@ export interface Format {
   readonly io: SandboxSpec['io'];
   /**
    * Whether a container serves one call and exits, or stays hot and serves them one after another,
-   * or as many at once as its function's `concurrency` allows.
+   * or as many at once as its function's `concurrency` allows. A worker's takes none.
    */
-  readonly callsPerContainer: 'one' | 'sequential' | 'concurrent';
+  readonly callsPerContainer: 'none' | 'one' | 'sequential' | 'concurrent';
+  /** Its stdout carries replies. Otherwise that goes to the log, as stderr does. */
+  readonly repliesOnStdout?: boolean;
   /** The request's body must be a Buffer. */
   readonly buffered?: boolean;
   /** Refuses a request that this format cannot carry, before it costs a container. */

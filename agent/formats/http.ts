@@ -46,6 +46,7 @@ function begin({ call, sink, wire, checkEcho, settle }: StdioCall): HttpExchange
 
 export const httpFormat: Format = {
   io: 'stdin',
+  repliesOnStdout: true,
   callsPerContainer: 'sequential',
   open: (sandbox, events) => Promise.resolve(new StdioChannel(sandbox, events, begin)),
 };

@@ -3,8 +3,10 @@ import { defaultFormat } from './default';
 import type { Format } from './format';
 import { httpFormat } from './http';
 import { httpStreamFormat } from './http-stream';
+import { jobFormat } from './job';
 import { jsonFormat } from './json';
 import { portFormat } from './port';
+import { workerFormat } from './worker';
 
 export const formats: Record<FormatName, Format> = {
   'http-stream': httpStreamFormat,
@@ -12,4 +14,6 @@ export const formats: Record<FormatName, Format> = {
   json: jsonFormat,
   http: httpFormat,
   port: portFormat,
+  worker: workerFormat,
+  job: jobFormat,
 };

@@ -82,6 +82,7 @@ class JsonExchange implements StdioExchange {
 
 export const jsonFormat: Format = {
   io: 'stdin',
+  repliesOnStdout: true,
   callsPerContainer: 'sequential',
   buffered: true,
   check({ body }) {

@@ -65,7 +65,7 @@ export function isDetached({ req, restricted }: Incoming): boolean {
   return !restricted && req.headers['fn-invoke-type'] === 'detached';
 }
 
-/** Whether the caller, or the function's `type`, asks for the queue. */
-export function isAsync(incoming: Incoming, { fn }: Target): boolean {
-  return fn.type === 'async' || isDetached(incoming);
+/** Whether the caller, the function's `type` or its format asks for the queue. */
+export function isAsync(incoming: Incoming, { fn, revision }: Target): boolean {
+  return fn.type === 'async' || revision.spec.format === 'job' || isDetached(incoming);
 }

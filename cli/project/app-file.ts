@@ -13,6 +13,7 @@ const SHAPE: Shape = {
     annotations: { map: 'data' },
     syslog_url: 'text',
     network: 'text',
+    app_network: 'flag',
   } satisfies Record<keyof typeof schema.shape, Shape>,
 };
 

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import type { z } from 'zod';
+import { isProgram } from '../../common';
 import { fnName } from '../../common/schemas';
 import { CliError } from '../errors';
 import {
@@ -62,7 +63,7 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
   const workflowFile = loadWorkflow(dir, yaml, keys);
   const old =
     !workflowFile &&
-    keys.format !== 'port' &&
+    !isProgram(keys) &&
     (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
   const fn: FuncFile = {
     ...keys,

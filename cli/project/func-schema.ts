@@ -4,8 +4,13 @@ import type { Shape } from './shapes';
 
 // The keys of func.yml. Those that the agent takes are validated by the agent's own schemas.
 
-/** The image and a service's definitions come from the build, not from the file. */
-export const agentFields = fnFields.omit({ image: true, definitions: true });
+/** The image, its command and a service's definitions come from the build, not from the file. */
+export const agentFields = fnFields.omit({
+  image: true,
+  entrypoint: true,
+  cmd: true,
+  definitions: true,
+});
 
 /** Nothing that passes can end a line of a Dockerfile, or be taken for a variable or a flag. */
 export const IMAGE_NAME = /^[A-Za-z0-9][\w.:/@-]*$/;
@@ -99,11 +104,29 @@ export const FUNC_FILE_SHAPE: Shape = {
     timeout: 'number',
     idle_timeout: 'number',
     init_timeout: 'number',
+    stream_timeout: 'number',
+    stop_timeout: 'number',
+    healthcheck: {
+      orText: true,
+      keys: {
+        path: 'text',
+        command: 'texts',
+        interval: 'number',
+        timeout: 'number',
+        failures: 'number',
+      },
+    },
+    release: 'texts',
+    release_timeout: 'number',
     concurrency: 'number',
     port: 'number',
     user: 'text',
     writable: { list: 'text' },
+    volumes: { list: { keys: { name: 'text', path: 'text', shared: 'flag' } } },
     network: 'text',
+    app_network: 'flag',
+    instances: 'number',
+    sticky: 'flag',
     min_instances: 'number',
     max_instances: 'number',
     private: 'flag',
@@ -128,6 +151,7 @@ export const FUNC_FILE_SHAPE: Shape = {
           host: 'text',
           cors: CORS,
           rate_limit: 'text',
+          strip_prefix: 'flag',
           timezone: 'text',
           annotations: { map: 'data' },
         },

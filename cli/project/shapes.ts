@@ -18,7 +18,8 @@ export type Shape =
   | 'texts'
   | { list: Shape }
   | { map: Shape }
-  | { keys: Record<string, Shape> };
+  /** With `orText`, it may be written as one text in place of a map. */
+  | { keys: Record<string, Shape>; orText?: true };
 
 const MAX_PROBLEMS = 10;
 
@@ -57,6 +58,7 @@ export function readShaped<Schema extends z.ZodType>(
         return refuse(path, 'must be a list, with "- " before each item');
       return written.map((item, index) => read(shape.list, twin(index), item, [...path, index]));
     }
+    if ('orText' in shape && typeof written === 'string') return written;
     if (typeof written !== 'object' || written === null || Array.isArray(written)) {
       return refuse(path, 'must be lines of "key: value", with a space after the colon');
     }

@@ -35,6 +35,12 @@ export interface App extends Entity {
   syslog_url?: string;
   /** For its functions that name none. */
   network?: string;
+  /** All its functions join a network of its own. */
+  app_network?: boolean;
+  /** The volumes that have been made, with the time of that. */
+  volumes?: { name: string; created_at: string }[];
+  /** In a cluster: the id of the agent whose engine has its volumes and its network. */
+  home?: string;
   shape?: string;
   declared?: Declared;
 }
@@ -50,6 +56,10 @@ export interface FnSettings extends RequestPolicy {
   service_account: boolean;
   min_instances: number;
   max_instances?: number;
+  /** How many containers of a worker run, on all agents together; 1 when absent. */
+  instances?: number;
+  /** During a split, a cookie keeps a browser on one revision. */
+  sticky?: boolean;
   retries: number;
   on_success?: string;
   on_failure?: string;
@@ -68,6 +78,8 @@ export interface Fn extends Entity, FnSettings {
   /** Who gets the calls that name no tag, unless `revision_id` gets them all. */
   traffic?: Share[];
   canary?: Canary;
+  /** The name of the func.yml whose `processes` it is one of. They are released together. */
+  process_of?: string;
   /** Counts updates, from 1. */
   generation: number;
   declared?: Declared;
@@ -88,6 +100,10 @@ export interface Revision extends Entity {
   pin?: ImagePin;
   /** It was a canary, and was taken out. */
   withdrawn?: boolean;
+  /** Equal for the revisions of `processes` that were released together. */
+  batch?: string;
+  /** Set when another replaces it: its function's config until then, and which keys a file declared. */
+  last_config?: { values: Config; declared: string[] };
 }
 
 export interface Trigger extends Entity, RequestPolicy {
@@ -98,6 +114,8 @@ export interface Trigger extends Entity, RequestPolicy {
   source: string;
   /** The domain that serves it in place of `/t/{app}`: a name in lower case, or `*.` and one. */
   host?: string;
+  /** With `false`, a web app is shown the whole path. */
+  strip_prefix?: boolean;
   timezone?: string;
   annotations: Annotations;
   declared?: Declared;

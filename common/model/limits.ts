@@ -51,6 +51,13 @@ export const LIMITS = {
   pids: 512,
   concurrency: 1000,
   writableFolders: 16,
+  volumesPerFunction: 16,
+  volumesPerApp: 100,
+  processes: 16,
+  workerInstances: 100,
+  stopSeconds: 3600,
+  /** The longest that a job, a release command or a streamed response may take. */
+  longestRunSeconds: 86_400,
   socketFolderBytes: 1 * MB,
   socketFolderEntries: 64,
   /** The files that are kept for spares. One function's may take a quarter. */
@@ -74,6 +81,8 @@ export const LIMITS = {
 
   statisticsMinutes: 24 * 60,
 
+  /** The least that the engine keeps of a worker's or a job's output while no agent reads it. */
+  keptOutputBytes: 4 * MB,
   logLineBytes: 16 * KB,
   logBurstBytes: 2 * MB,
   logBytesPerSecond: 256 * KB,

@@ -1,7 +1,7 @@
 import type { Definition } from '../faaslang/definition';
 import { omit } from '../util/omit';
 
-export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port'] as const;
+export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port', 'worker', 'job'] as const;
 export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch'] as const;
 export const SOURCE_RUNTIMES = [
   'python3.11',
@@ -18,6 +18,26 @@ export type FormatName = (typeof FORMATS)[number];
 export type Integration = (typeof INTEGRATIONS)[number];
 export type SourceRuntime = (typeof SOURCE_RUNTIMES)[number];
 
+/** A line for `/bin/sh -c`, or a program and its arguments. */
+export type Command = string | string[];
+
+/** It has either `path` or `command`. Times are in seconds. */
+export interface Healthcheck {
+  path?: string;
+  command?: Command;
+  interval: number;
+  timeout: number;
+  /** After this many in a row, a container takes no more calls. */
+  failures: number;
+}
+
+export interface VolumeMount {
+  name: string;
+  path: string;
+  /** Otherwise at most one serving container has the volume at a time. */
+  shared?: boolean;
+}
+
 /** How a function's containers are confined and spoken to, whatever they run. */
 export interface ContainerSpec {
   format: FormatName;
@@ -31,6 +51,17 @@ export interface ContainerSpec {
   timeout: number;
   idle_timeout: number;
   init_timeout: number;
+  /** How long a response may go on once its head has come. When absent, until the call's own deadline. */
+  stream_timeout?: number;
+  /** The time between SIGTERM and SIGKILL. See `stopSeconds`. */
+  stop_timeout?: number;
+  healthcheck?: Healthcheck;
+  /** Runs once for each deploy, before the new revision takes a call. */
+  release?: Command;
+  release_timeout?: number;
+  /** These replace the image's own, as in Docker. */
+  entrypoint?: string[];
+  cmd?: string[];
   /** The most calls in one container at once; 1 when absent. */
   concurrency?: number;
   /** Where a server of the format `port` listens. */
@@ -41,6 +72,9 @@ export interface ContainerSpec {
   writable?: string[];
   /** `none`, `isolated`, or a Docker network's name. The app's or the agent's when absent. */
   network?: string;
+  /** Joins the app's own network. The app's `app_network` when absent. */
+  app_network?: boolean;
+  volumes?: VolumeMount[];
   path?: string;
   secrets?: string[];
 }
@@ -92,13 +126,32 @@ export const DEFAULT_SPEC: ContainerSpec = {
 };
 
 /** Whether a function is a web app: it sees requests as a server at the root of a site would. */
-export function isWebApp({ format, integration }: Partial<ContainerSpec>): boolean {
+export function isWebApp({
+  format,
+  integration,
+}: Partial<Pick<ContainerSpec, 'format' | 'integration'>>): boolean {
   return format === 'port' || integration === 'fetch';
+}
+
+/** Whether a function is an ordinary program, which knows nothing of calls. */
+export function isProgram({ format }: { format?: FormatName }): boolean {
+  return format === 'port' || format === 'worker' || format === 'job';
+}
+
+export function stopSeconds(spec: ContainerSpec): number {
+  return spec.stop_timeout ?? (isProgram(spec) ? 10 : 2);
+}
+
+/** The names of the volumes that only one of its containers may have at a time. */
+export function exclusiveVolumes({ volumes = [] }: Pick<ContainerSpec, 'volumes'>): string[] {
+  return volumes.filter(({ shared }) => !shared).map(({ name }) => name);
 }
 
 /** The defaults for a function of this format and integration. */
 export function defaultSpec(kind: Partial<SpecFields>): ContainerSpec {
   if (kind.workflow) return { ...DEFAULT_SPEC, concurrency: 64 };
+  if (kind.format === 'worker') return { ...DEFAULT_SPEC, init_timeout: 60 };
+  if (kind.format === 'job') return { ...DEFAULT_SPEC, timeout: 3600 };
   if (!isWebApp(kind)) return DEFAULT_SPEC;
   const port = kind.format === 'port' && { port: 8080 };
   return { ...DEFAULT_SPEC, init_timeout: 60, concurrency: 64, ...port };

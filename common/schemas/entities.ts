@@ -7,6 +7,14 @@ import { formatSize, LIMITS } from '../model/limits';
 import { pathProblem } from '../model/trigger-paths';
 import { EXPOSURES } from '../model/access';
 import { policyFields, triggerHost } from './access';
+import {
+  command,
+  commandWords,
+  containerFolder,
+  healthcheck,
+  network,
+  volumes,
+} from './containers';
 import { isTimezone, scheduleProblem } from './schedules';
 
 // What clients may send. The API, func.yml and the OpenAPI document all come from these.
@@ -116,27 +124,13 @@ const triggerPath = z
     if (message) context.addIssue({ code: 'custom', message });
   });
 
-const writableFolder = z
-  .string()
-  .max(255)
-  .regex(/^(\/(?!\.\.?(\/|$))[\w.@+-]+)+\/?$/, 'must be an absolute path, such as /var/cache/nginx')
-  .refine(
-    (path) => !/^\/(proc|sys|dev|tmp\/iofs|tmp\/hotfn)(\/|$)/.test(path),
-    'is a folder that the platform provides',
-  );
-
-const network = z
-  .string()
-  .max(LIMITS.nameLength)
-  .regex(/^([A-Za-z0-9][\w.-]*)?$/, 'must be none, isolated, or the name of a Docker network')
-  .refine((value) => value !== 'host', 'cannot be host; only the agent’s --network can');
-
 export const appFields = z
   .object({
     config: configSchema,
     annotations: annotationsSchema,
     syslog_url: syslogUrl,
     network,
+    app_network: z.boolean(),
     shape: z.enum(['', 'GENERIC_X86', 'GENERIC_ARM', 'GENERIC_X86_ARM']),
   })
   .partial();
@@ -160,13 +154,22 @@ export const specFields = z
     timeout: whole(),
     idle_timeout: whole(),
     init_timeout: whole(600),
+    stream_timeout: z.int().min(1).max(LIMITS.longestRunSeconds),
+    stop_timeout: z.int().min(1).max(LIMITS.stopSeconds),
+    healthcheck,
+    release: command,
+    release_timeout: z.int().min(1).max(LIMITS.longestRunSeconds),
+    entrypoint: commandWords,
+    cmd: commandWords,
     concurrency: z.int().min(1).max(LIMITS.concurrency),
     port: z.int().min(1).max(65_535),
     user: z
       .string()
       .regex(/^(\w[\w.-]{0,63}(:\w[\w.-]{0,63})?)?$/, 'must be like 33, 33:33 or www-data'),
-    writable: z.array(writableFolder).max(LIMITS.writableFolders),
+    writable: z.array(containerFolder).max(LIMITS.writableFolders),
+    volumes,
     network,
+    app_network: z.boolean(),
     path: triggerPath,
     secrets: z.array(secretName).max(LIMITS.secretsPerApp),
   })
@@ -182,6 +185,8 @@ export const settingFields = z
     service_account: z.boolean(),
     min_instances: whole(10_000),
     max_instances: whole(10_000),
+    instances: whole(LIMITS.workerInstances),
+    sticky: z.boolean(),
     retries: whole(LIMITS.retries),
     on_success: z.union([z.literal(''), fnName]),
     on_failure: z.union([z.literal(''), fnName]),
@@ -204,6 +209,7 @@ export const triggerFields = z.object({
   source: z.string().min(1, 'must not be empty').max(LIMITS.sourceLength),
   host: triggerHost.optional(),
   ...policyFields.shape,
+  strip_prefix: z.boolean().optional(),
   timezone: z.string().max(64).optional(),
   annotations: annotationsSchema.optional(),
 });
@@ -231,6 +237,10 @@ export const deploySchema = fnFields.extend({
   image: image.min(1, 'must not be empty').optional(),
   triggers: z.array(triggerSchema).max(LIMITS.triggersPerFunction).default([]),
 });
+
+export const processKey = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w-]{0,63}$/, 'must be a name of up to 64 letters, digits, _ and -');
 
 const zeroOr = (min: number, max: number) =>
   whole().refine((n) => n === 0 || (n >= min && n <= max), `must be from ${min} to ${max}`);

@@ -17,12 +17,18 @@ export function updateApp(draft: Draft, app: App, fields: AppFields): App {
     annotations: mergeAnnotations(app.annotations, fields.annotations),
     syslog_url: (fields.syslog_url ?? app.syslog_url) || undefined,
     network: (fields.network ?? app.network) || undefined,
+    app_network: (fields.app_network ?? app.app_network) || undefined,
     shape: fields.shape || app.shape,
   });
 }
 
 export function deleteApp(draft: Draft, app: App): void {
   const { view } = draft;
+  if (app.volumes?.length) {
+    const names = app.volumes.map(({ name }) => name).join(', ');
+    const message = `the app has volumes (${names}); add --volumes to delete them and their data too`;
+    throw new HotfnError('conflict', message);
+  }
   for (const fn of view.fns.within(app.id)) deleteFn(draft, fn);
   for (const secret of view.secrets.within(app.id)) draft.remove('secret', secret);
   for (const token of view.tokens.within(app.id)) draft.remove('token', token);

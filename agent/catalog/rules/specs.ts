@@ -5,6 +5,7 @@ import {
   omit,
   type FnSettings,
   HotfnError,
+  LIMITS,
   type SpecFields,
 } from '../../../common';
 import { type FnFields, settingFields, specFields } from '../../../common/schemas';
@@ -48,7 +49,7 @@ export function mergeSpec(stored: SpecFields, fields: FnFields): SpecFields {
   const before = defaultSpec(stored);
   const after = defaultSpec({ ...omit(stored, replaced), ...given });
   // What was at its default moves to that of the new format or integration.
-  const moved = (['init_timeout', 'concurrency', 'port'] as const).filter(
+  const moved = (['timeout', 'init_timeout', 'concurrency', 'port'] as const).filter(
     (key) => before[key] !== after[key] && stored[key] === before[key],
   );
   return overlay(omit(stored, [...moved, ...replaced]), after, given);
@@ -64,6 +65,8 @@ export function withDefaults(stored: SpecFields, keys: string[] = []): SpecField
 export function mergeSettings<Stored extends FnSettings>(stored: Stored, fields: FnFields): Stored {
   const given = pick(fields, settingFields.shape, () => true);
   const settings = overlay(stored, DEFAULT_SETTINGS as Stored, given);
+  // Zero is a value here, and stops a worker.
+  if (fields.instances === 0) settings.instances = 0;
   if (settings.min_instances > (settings.max_instances ?? Infinity)) {
     refuse('min_instances: must not be more than max_instances');
   }
@@ -84,6 +87,31 @@ function checkWorkflowSpec(spec: SpecFields): void {
   }
 }
 
+const IMAGE_KEYS = [
+  'healthcheck',
+  'release',
+  'entrypoint',
+  'cmd',
+  'volumes',
+  'app_network',
+] as const;
+
+function checkLifeCycle(spec: SpecFields): void {
+  const { format, healthcheck } = spec;
+  const misplaced = !spec.image && IMAGE_KEYS.find((key) => spec[key]);
+  if (misplaced) refuse(`${misplaced}: applies only to a function that has an image`);
+  if (healthcheck && (format === 'job' || format === 'default'))
+    refuse(`healthcheck: a container of the format ${format} ends with its one call`);
+  if (healthcheck?.path && format !== 'port' && format !== 'worker')
+    refuse('healthcheck: a path needs `format: port` or `format: worker`; write a `command`');
+  if (spec.app_network && spec.network === 'none')
+    refuse('app_network: cannot go with `network: none`');
+  if (format !== 'job' && format !== 'worker') return;
+  if (spec.integration !== 'http') refuse(`integration: does not apply to a ${format}`);
+  if (spec.timeout > LIMITS.longestRunSeconds)
+    refuse(`timeout: must be at most ${LIMITS.longestRunSeconds}, which is a day`);
+}
+
 export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFields): void {
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (spec.workflow) checkWorkflowSpec(spec);
@@ -95,7 +123,9 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFiel
       `concurrency: the ${spec.format} format takes one call at a time; use http-stream or port`,
     );
   }
-  if (spec.port && spec.format !== 'port') refuse('port: applies only with `format: port`');
+  if (spec.port && spec.format !== 'port' && !(spec.format === 'worker' && spec.healthcheck?.path))
+    refuse('port: applies only with `format: port`, or to a worker whose `healthcheck` has a path');
+  checkLifeCycle(spec);
   if (spec.format === 'port' && spec.integration !== 'http') {
     refuse(
       'integration: a server with `format: port` takes requests as they are, so leave this out',
@@ -106,7 +136,7 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFiel
   }
   if (spec.memory < LEAST_MEMORY) refuse(`memory: must be at least ${LEAST_MEMORY}`);
   for (const [key, most] of Object.entries(limits) as [keyof typeof limits, number][]) {
-    if (spec[key] > most)
+    if (spec[key] > most && !(key === 'timeout' && spec.format === 'job'))
       refuse(`${key}: must be at most ${most}, the agent’s --max-${key.replace('_', '-')}`);
   }
   if (spec.tmpfs_size > limits.memory)

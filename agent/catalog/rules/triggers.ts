@@ -11,7 +11,7 @@ import type { Draft } from '../draft';
 import { routeKey } from '../view';
 import { ensureRoom, mergeAnnotations } from './merge';
 
-const HTTP_KEYS = ['host', 'cors', 'rate_limit'] as const;
+const HTTP_KEYS = ['host', 'cors', 'rate_limit', 'strip_prefix'] as const;
 
 export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger {
   const siblings = draft.view.triggers.within(fn.id).filter((one) => !draft.touches(one));
@@ -33,16 +33,19 @@ export function saveTrigger(
     const trigger = fields.type === 'cron' ? 'a cron trigger' : 'an event trigger';
     throw new HotfnError('invalid', `type: ${trigger} cannot call a FaaSlang service`);
   }
+  if (spec.format === 'worker')
+    throw new HotfnError('invalid', 'triggers: a worker takes no calls');
   const trigger = {
     ...stored,
     ...fields,
     host: fields.host || undefined,
     cors: fields.cors?.origins && fields.cors,
     rate_limit: fields.rate_limit || undefined,
+    strip_prefix: fields.strip_prefix === false ? false : undefined,
     timezone: fields.timezone || undefined,
     annotations: mergeAnnotations(stored.annotations, fields.annotations),
   };
-  const misplaced = fields.type !== 'http' && HTTP_KEYS.find((key) => trigger[key]);
+  const misplaced = fields.type !== 'http' && HTTP_KEYS.find((key) => trigger[key] !== undefined);
   if (misplaced) throw new HotfnError('invalid', `${misplaced}: applies only to an HTTP trigger`);
   const isOther = (other: Trigger | undefined): other is Trigger =>
     other !== undefined && other.id !== trigger.id && !draft.touches(other);

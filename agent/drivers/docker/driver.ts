@@ -27,10 +27,11 @@ import { ImageStore } from './images/image-store';
 import { Networks } from './pods/networks';
 import { Pod, type PodContext } from './pods/pod';
 import { FILES_FOLDER, PodRecords } from './pods/records';
-import { mountFolder, readFolder } from './images/mounted-folders';
+import { mountFolder, type Program, readFolder } from './images/mounted-folders';
 import { FileCache } from './spares/file-cache';
 import { RevisionTags } from './images/revision-tags';
 import { Spares } from './spares/spares';
+import { DockerVolumes } from './volumes';
 
 const SWEEP_MS = 5000;
 /** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */
@@ -60,6 +61,10 @@ export class DockerDriver implements Driver {
       this.#files.keepOnly(ids);
     },
   };
+  readonly volumes = new DockerVolumes(
+    (use) => this.#withEngine(use),
+    async (image) => (await this.#resolve({ image, env: {} })).image,
+  );
   readonly #options: DriverOptions;
   readonly #containers: Containers;
   readonly #networks: Networks;
@@ -71,6 +76,7 @@ export class DockerDriver implements Driver {
   readonly #records: PodRecords;
   /** Until then, a container that is not in use may yet be adopted. */
   #maySweep = false;
+  #isYielding = false;
   #context: Promise<PodContext> | undefined;
 
   constructor(options: DriverOptions) {
@@ -137,10 +143,15 @@ export class DockerDriver implements Driver {
     });
   }
 
-  removeLeftovers(): void {
-    this.#maySweep = true;
-    void this.#records.removeLeftovers();
-    void this.#sweep();
+  async removeLeftovers(): Promise<void> {
+    this.#maySweep = this.#containers.mayHaveLeftovers = true;
+    await Promise.all([this.#records.removeLeftovers(), this.#sweep()]);
+  }
+
+  yieldToSuccessor(): void {
+    this.#isYielding = true;
+    clearInterval(this.#sweeper);
+    this.#networks.yieldToSuccessor();
   }
 
   describe(): Promise<string> {
@@ -157,6 +168,12 @@ export class DockerDriver implements Driver {
 
   async close(): Promise<void> {
     clearInterval(this.#sweeper);
+    if (this.#isYielding) {
+      await this.#withEngine(({ engine }) => this.#containers.removeOwned(engine.docker)).catch(
+        () => {},
+      );
+      return this.#files.clear();
+    }
     this.#containers.disown();
     this.#networks.disown();
     await this.#sweep();
@@ -165,14 +182,16 @@ export class DockerDriver implements Driver {
     });
   }
 
-  async #resolve(given: SandboxSpec): Promise<SandboxSpec> {
+  async #resolve<Spec extends Program & Pick<SandboxSpec, 'network' | 'defaultNetwork'>>(
+    given: Spec,
+  ): Promise<Spec> {
     const { network, folderRoot } = this.#options;
-    const spec = { ...given, network: given.network ?? network };
+    const spec = { ...given, network: given.network ?? network ?? given.defaultNetwork };
     return folderRoot ? await mountFolder(folderRoot, spec) : spec;
   }
 
   async #connect(): Promise<PodContext> {
-    const { agentId, allowNewPrivileges = false, socketRoot } = this.#options;
+    const { agentId, allowNewPrivileges = false, socketRoot, network } = this.#options;
     const engine = await connectEngine();
     const hostRoot = await hostPathOf(engine.docker, socketRoot);
     const parts = {
@@ -181,7 +200,8 @@ export class DockerDriver implements Driver {
       networks: this.#networks,
       records: this.#records,
     };
-    return { ...parts, engine, agentId, allowNewPrivileges, socketRoot, hostRoot };
+    const isOffline = network === 'none';
+    return { ...parts, engine, agentId, allowNewPrivileges, isOffline, socketRoot, hostRoot };
   }
 
   async #withEngine<T>(use: (context: PodContext) => Promise<T>): Promise<T> {

@@ -1,22 +1,18 @@
-import { spawn } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
-import { constants, tmpdir } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { HotfnError, messageOf } from '../../../common';
 import { type RuntimeName, versionedHostCommand } from '../../../engine';
-import type { Driver, DriverOptions, Exit, Images, LateEnv, Sandbox, SandboxSpec } from '../driver';
+import type { Driver, DriverOptions, Images, LateEnv, Sandbox, SandboxSpec } from '../driver';
 import { AGENT_SOCKET_NAME, AgentSocket } from '../agent-socket';
 import { type FolderManifest, isFolderImage, readFolderManifest } from '../folder-manifest';
 import { SocketFolder } from '../socket-folder';
+import { type Child, startChild } from './child';
 import { KeptCopies } from './kept-copies';
 import { LoopbackPort } from './loopback-port';
 
 type Program = Pick<FolderManifest, 'command' | 'env'> & { folder?: string };
-
-/** Runs "$@" beside a watcher that kills the process group once the agent's end of fd 3 closes. */
-const DIE_WITH_AGENT = '(read _ <&3; kill -9 0) <&- >&- 2>&- & exec "$@" 3<&-';
 
 /**
  * Runs functions as plain child processes, with no isolation and no limits. An image is a
@@ -45,63 +41,56 @@ export class ProcessDriver implements Driver {
 
   async start(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox> {
     const { image } = spec;
+    refuseTerminal(spec.terminal);
+    if (spec.appNetwork) refuse('app_network');
     const program: Program =
       'runtime' in image ? await hostProgram(image.runtime) : await readProgram(image.pin.id, true);
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
     const agentSocket = spec.callsAgent ? await AgentSocket.open(this.#root) : undefined;
-    const child = spawn('/bin/sh', ['-c', DIE_WITH_AGENT, 'sh', ...program.command], {
-      cwd: program.folder ?? scratch,
-      env: {
-        PATH: process.env.PATH,
-        TMPDIR: scratch,
-        ...program.env,
-        ...spec.env,
-        ...lateEnv?.(),
-        ...(server && { PORT: String(server.port) }),
-        FN_LISTENER: sockets?.listener,
-        FN_AGENT_SOCKET: agentSocket && join(agentSocket.folder, AGENT_SOCKET_NAME),
-      },
-      stdio: ['pipe', 'pipe', 'pipe', 'pipe'],
-      detached: true,
-    });
-
-    const kill = (): void => {
-      try {
-        if (child.pid !== undefined) process.kill(-child.pid, 'SIGKILL');
-      } catch {
-        // The whole group is gone already.
-      }
+    const cwd = program.folder ?? scratch;
+    const env = {
+      PATH: process.env.PATH,
+      TMPDIR: scratch,
+      ...program.env,
+      ...spec.env,
+      ...lateEnv?.(),
+      ...(server && { PORT: String(server.port) }),
+      FN_LISTENER: sockets?.listener,
+      FN_AGENT_SOCKET: agentSocket && join(agentSocket.folder, AGENT_SOCKET_NAME),
     };
-    const exited = new Promise<Exit>((resolve) => {
-      child.on('error', () => resolve({})).on('exit', kill);
-      child.on('close', (code, signal) => {
-        resolve({ code: code ?? 128 + constants.signals[signal ?? 'SIGKILL'] });
-      });
-    });
-    child.stdin.on('error', () => {});
-    if (spec.io !== 'stdin') child.stdin.end();
+    const child = startChild(
+      [...(spec.command ?? program.command), ...(spec.args ?? [])],
+      cwd,
+      env,
+    );
+    if (spec.io !== 'stdin') child.stdin?.end();
 
+    const further = new Set<Child>();
     let stopped: Promise<void> | undefined;
     const stop = async (graceMs: number): Promise<void> => {
-      if (graceMs > 0 && child.kill('SIGTERM')) {
-        await Promise.race([exited, sleep(graceMs, undefined, { ref: false })]);
-      }
-      if (child.exitCode === null && child.signalCode === null) kill();
-      for (const stream of child.stdio) stream?.destroy();
-      await exited;
+      await child.stop(graceMs);
+      await Promise.all([...further].map((one) => one.stop()));
       await sockets?.remove();
       await agentSocket?.remove();
       await rm(scratch, { recursive: true, force: true }).catch(() => {});
     };
     return {
+      id: String(child.pid),
       stdin: spec.io === 'stdin' ? child.stdin : undefined,
       endpoint: sockets ?? server,
       agentConnections: agentSocket?.accepted,
       stdout: child.stdout,
       stderr: child.stderr,
-      exited,
+      exited: child.exited,
+      exec(command, terminal) {
+        refuseTerminal(terminal);
+        const one = startChild(command, cwd, env);
+        further.add(one);
+        void one.exited.then(() => further.delete(one));
+        return Promise.resolve(one);
+      },
       cpuMs: () =>
         readFile(`/proc/${child.pid}/schedstat`, 'utf8').then(
           (text) => parseInt(text) / 1e6,
@@ -119,6 +108,17 @@ export class ProcessDriver implements Driver {
   close(): Promise<void> {
     return rm(this.#root, { recursive: true, force: true });
   }
+}
+
+function refuse(what: string): never {
+  throw new HotfnError(
+    'invalid',
+    `the process driver cannot provide ${what}; use the Docker driver`,
+  );
+}
+
+function refuseTerminal(terminal: SandboxSpec['terminal']): void {
+  if (terminal) refuse('a terminal (-t)');
 }
 
 function hostProgram(runtime: RuntimeName): Promise<Program> {

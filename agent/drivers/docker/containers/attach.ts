@@ -1,7 +1,33 @@
-import { type Duplex, Readable } from 'node:stream';
+import { type Duplex, PassThrough, Readable } from 'node:stream';
 import type Dockerode from 'dockerode';
 
-const HEADER_BYTES = 8;
+/** A frame begins with its stream's number, 1 for stdout, and has its length at byte 4. */
+export const HEADER_BYTES = 8;
+
+/** What a container or a further program in it prints. */
+export interface Output {
+  readonly stdout: Readable;
+  readonly stderr: Readable;
+  /** Resolves when the program has ended, or the engine has, or this has been destroyed. */
+  readonly closed: Promise<unknown>;
+  destroy(): void;
+}
+
+/** Reads an attached connection. A terminal's output is not in frames. */
+export function readOutput(socket: Duplex, hasTerminal = false): Output {
+  const closed = new Promise((resolve) => {
+    if (socket.closed) resolve(undefined);
+    else socket.on('end', () => socket.destroy()).on('close', resolve);
+  });
+  const streams = hasTerminal ? readTerminal(socket) : demultiplex(socket);
+  return { ...streams, closed, destroy: () => socket.destroy() };
+}
+
+function readTerminal(socket: Duplex): Pick<Output, 'stdout' | 'stderr'> {
+  const stdout = socket.pipe(new PassThrough(), { end: false });
+  socket.on('close', () => stdout.end());
+  return { stdout, stderr: Readable.from([], { objectMode: false }) };
+}
 
 /** dockerode's own `attach` sends its options as a body, which can land in the container's stdin. */
 export function attach(docker: Dockerode, id: string, streams: object): Promise<Duplex> {
@@ -24,7 +50,7 @@ export function attach(docker: Dockerode, id: string, streams: object): Promise<
 }
 
 /** Splits the engine's frames into stdout and stderr. Either one's backpressure holds both. */
-export function demultiplex(source: Readable): { stdout: Readable; stderr: Readable } {
+export function demultiplex(source: Readable): Pick<Output, 'stdout' | 'stderr'> {
   const full = new Set<Readable>();
   const output = (): Readable =>
     new Readable({

@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
+import type { Duplex } from 'node:stream';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
 import { type Engine, reasonOf, statusOf } from '../../../../engine';
-import { attach } from './attach';
+import { attach, type Output, readOutput } from './attach';
+import { EngineLog, KEPT_LOG, type LogPosition } from './engine-log';
 import { AGENT_LABEL, OWNER_LABEL } from './options';
 import { createContainer } from './create';
 import { FairSemaphore } from './fair-semaphore';
@@ -12,6 +14,7 @@ import { DockerSandbox, type Links } from './sandbox';
 const ENGINE_TIMEOUT_MS = 60_000;
 const MAX_WARNINGS = 20;
 const NAME_TRIES = 5;
+const INPUT = { stdin: true, stdout: false, stderr: false };
 const OUTPUT = { stdin: false, stdout: true, stderr: true };
 
 export interface Turn {
@@ -26,6 +29,8 @@ export interface Turn {
 interface RunOptions extends Turn, Links {
   /** Runs once the container is gone. */
   cleanUp?: () => Promise<void>;
+  /** A network to join besides the one in its options. */
+  secondNetwork?: string;
 }
 
 /** Creates and removes this agent's containers, and sweeps up those that it has lost track of. */
@@ -56,22 +61,22 @@ export class Containers {
       const options = readOptions();
       const container = await this.#create(docker, given.name, options);
       const parts = this.#partsOf(engine, container, given);
+      let output: Output | undefined;
+      let stdin: Duplex | undefined;
       try {
+        if (given.secondNetwork)
+          await docker.getNetwork(given.secondNetwork).connect({ Container: container.id });
+        if (options.HostConfig?.LogConfig?.Type !== KEPT_LOG.Type)
+          output = readOutput(await attach(docker, container.id, OUTPUT), options.Tty);
         // stdin has a connection of its own: a write to a function that has exited fails, and would
         // take the output that is still unread with it. Podman before 5.3 refuses two attaches at
         // once, and takes a stream that is not named as wanted.
-        const output = await attach(docker, container.id, OUTPUT);
-        const stdin = options.OpenStdin
-          ? await attach(docker, container.id, { stdin: true, stdout: false, stderr: false })
-          : undefined;
-        const sandbox = new DockerSandbox({ ...parts, output, stdin });
-        const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-        await container.start({ abortSignal }).catch(async (error: unknown) => {
-          await sandbox.stop();
-          throw error;
-        });
-        return sandbox;
+        if (options.OpenStdin) stdin = await attach(docker, container.id, INPUT);
+        await container.start({ abortSignal: AbortSignal.timeout(ENGINE_TIMEOUT_MS) });
+        return new DockerSandbox({ ...parts, output: output ?? new EngineLog(container), stdin });
       } catch (error) {
+        output?.destroy();
+        stdin?.destroy();
         await parts.remove();
         throw error;
       }
@@ -79,15 +84,22 @@ export class Containers {
     return given.isSpare ? start() : this.#starts.run(given.owner, start);
   }
 
-  /** Takes over a container that an earlier agent started. */
-  async adopt(engine: Engine, id: string, given: RunOptions): Promise<DockerSandbox> {
+  /** Takes over a container that an earlier agent started. With a `position`, the engine has kept its output. */
+  async adopt(
+    engine: Engine,
+    id: string,
+    given: RunOptions,
+    position?: LogPosition,
+  ): Promise<DockerSandbox> {
     const container = engine.docker.getContainer(id);
     this.#owned.add(id);
-    let output;
+    let output: Output | undefined;
     try {
-      output = await attach(engine.docker, id, OUTPUT);
-      // The output of one that had already ended would stay open until its next start.
-      if (!(await container.inspect()).State.Running) output.destroy();
+      output = position
+        ? new EngineLog(container, position)
+        : readOutput(await attach(engine.docker, id, OUTPUT));
+      // An attached connection to one that had already ended would stay open until its next start.
+      if (!(await container.inspect()).State.Running && !position) output.destroy();
       return new DockerSandbox({ ...this.#partsOf(engine, container, given), output });
     } catch (error) {
       output?.destroy();
@@ -103,20 +115,22 @@ export class Containers {
     );
   }
 
-  /** Reads a folder of an image, as a tar stream, from a container that never starts. */
-  async readFolder<T>(
+  /** Lends a container that never starts, through which files are read and written. */
+  async withFiles<T>(
     docker: Dockerode,
-    image: string,
-    path: string,
-    read: (archive: NodeJS.ReadableStream) => Promise<T>,
+    { Image, HostConfig }: Dockerode.ContainerCreateOptions,
+    use: (container: Dockerode.Container, abortSignal: AbortSignal) => Promise<T>,
   ): Promise<T> {
     const owner = 'files';
-    const Labels = { [AGENT_LABEL]: this.#agentId, [OWNER_LABEL]: owner };
-    const options = { Image: image, Labels, HostConfig: { NetworkMode: 'none' } };
-    const container = await this.#create(docker, owner, options);
+    const container = await this.#create(docker, owner, {
+      Image,
+      // The engine wants a command, and an image need not have one.
+      Entrypoint: ['none'],
+      Labels: { [AGENT_LABEL]: this.#agentId, [OWNER_LABEL]: owner },
+      HostConfig: { ...HostConfig, NetworkMode: 'none' },
+    });
     try {
-      const abortSignal = AbortSignal.timeout(ENGINE_TIMEOUT_MS);
-      return await read(await container.getArchive({ path, abortSignal }));
+      return await use(container, AbortSignal.timeout(ENGINE_TIMEOUT_MS));
     } finally {
       await this.#remove(docker, container.id, owner);
     }
@@ -124,6 +138,16 @@ export class Containers {
 
   owns(id: string): boolean {
     return this.#owned.has(id);
+  }
+
+  /** Forgets a container, which another agent has taken over. */
+  letGo(id: string): void {
+    this.#owned.delete(id);
+  }
+
+  /** Removes all that are still in use, and no other. */
+  async removeOwned(docker: Dockerode): Promise<void> {
+    await Promise.all([...this.#owned].map((id) => this.#remove(docker, id, 'leftovers')));
   }
 
   /** Makes leftovers of all that are still in use. */

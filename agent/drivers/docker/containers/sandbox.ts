@@ -3,8 +3,10 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
 import { type Engine, isPodman } from '../../../../engine';
-import type { Endpoint, Exit, Resources, Sandbox } from '../../driver';
-import { demultiplex } from './attach';
+import type { Endpoint, Exit, Process, Resources, Sandbox, TerminalSize } from '../../driver';
+import type { Output } from './attach';
+import { EngineLog, type LogPosition } from './engine-log';
+import { execIn } from './exec';
 import { resourceLimits } from './options';
 
 const KILLED = 137;
@@ -14,12 +16,16 @@ const OUT_OF_MEMORY_SECONDS = 2;
 const LAST_OUTPUT_MS = 250;
 
 /** What a container's pod adds to it. */
-export type Links = Partial<Pick<Sandbox, 'endpoint' | 'agentConnections' | 'assign'>>;
+export interface Links extends Partial<Pick<Sandbox, 'endpoint' | 'agentConnections' | 'assign'>> {
+  isAdoptable?: () => boolean;
+  savePosition?: (position: LogPosition) => void;
+  onLetGo?: () => void;
+}
 
 interface Parts extends Links {
   engine: Engine;
   container: Dockerode.Container;
-  output: Duplex;
+  output: Output;
   stdin?: Duplex;
   /** Removes the container and its folder. */
   remove: () => Promise<void>;
@@ -35,6 +41,7 @@ export class DockerSandbox implements Sandbox {
   readonly exited: Promise<Exit>;
   readonly #parts: Parts;
   #stopped: Promise<void> | undefined;
+  #isLetGo = false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -42,17 +49,44 @@ export class DockerSandbox implements Sandbox {
     this.endpoint = parts.endpoint;
     this.assign = parts.assign;
     this.agentConnections = parts.agentConnections;
-    ({ stdout: this.stdout, stderr: this.stderr } = demultiplex(parts.output));
+    ({ stdout: this.stdout, stderr: this.stderr } = parts.output);
     // The init process holds the output open, so its end is the container's, or the engine's.
-    const closed = new Promise((resolve) => {
-      if (parts.output.closed) resolve(undefined);
-      else parts.output.on('end', () => parts.output.destroy()).on('close', resolve);
-    });
-    this.exited = closed.then(() => (this.#stopped ? {} : this.#readExit())).catch(() => ({}));
+    this.exited = parts.output.closed
+      .then(() => (this.#stopped ? {} : this.#readExit()))
+      .catch(() => ({}))
+      .then((exit) => (this.#isLetGo ? new Promise<never>(() => {}) : exit));
   }
 
   get id(): string {
     return this.#parts.container.id;
+  }
+
+  get isAdoptable(): boolean {
+    return !this.#stopped && (this.#parts.isAdoptable?.() ?? false);
+  }
+
+  exec(command: string[], terminal?: TerminalSize): Promise<Process> {
+    return execIn(this.#parts.container, command, terminal);
+  }
+
+  async resizeTerminal({ columns, rows }: TerminalSize): Promise<void> {
+    await this.#parts.container.resize({ w: columns, h: rows }).catch(() => {});
+  }
+
+  markOutput(): () => void {
+    const { output, savePosition } = this.#parts;
+    const position = output instanceof EngineLog && { ...output.position };
+    return () => void (position && !this.#isLetGo && savePosition?.(position));
+  }
+
+  letGo(): void {
+    const { output, onLetGo } = this.#parts;
+    this.markOutput()();
+    this.#isLetGo = true;
+    this.#stopped ??= Promise.resolve();
+    output.destroy();
+    this.stdin?.destroy();
+    onLetGo?.();
   }
 
   async cpuMs(): Promise<number> {
@@ -83,6 +117,8 @@ export class DockerSandbox implements Sandbox {
       const stopping = container.stop({ t: Math.ceil(graceMs / 1000), abortSignal });
       await Promise.race([stopping.catch(() => {}), sleep(graceMs, undefined, { ref: false })]);
     }
+    // The engine's log goes with the container.
+    if (output instanceof EngineLog) await Promise.race([this.exited, sleep(LAST_OUTPUT_MS)]);
     const removal = remove();
     // Output that nobody reads would hold up the removal.
     await Promise.race([this.exited, sleep(LAST_OUTPUT_MS)]);

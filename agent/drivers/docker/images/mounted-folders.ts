@@ -7,7 +7,9 @@ import { type FolderManifest, isFolderImage, readFolderManifest } from '../../fo
 // Under `hotfn dev`, an image may also be a folder under `root`. That is mounted read-only on its
 // runtime image, so new code needs no build.
 
-export async function mountFolder(root: string, spec: SandboxSpec): Promise<SandboxSpec> {
+export type Program = Pick<SandboxSpec, 'image' | 'env' | 'command' | 'args' | 'mounts'>;
+
+export async function mountFolder<Spec extends Program>(root: string, spec: Spec): Promise<Spec> {
   if (!('pin' in spec.image) || !isFolderImage(spec.image.pin.id)) return spec;
   const { folder, base = '', command, env, shared } = await readFolder(root, spec.image.pin.id);
   const code = { source: folder, target: FUNCTION_FOLDER, readOnly: true };
@@ -15,7 +17,7 @@ export async function mountFolder(root: string, spec: SandboxSpec): Promise<Sand
     ...spec,
     image: { name: spec.image.name, pin: { id: base } },
     env: { ...env, ...spec.env },
-    command,
+    command: spec.command ?? command,
     mounts: shared ? [code, shared] : [code],
   };
 }

@@ -35,7 +35,7 @@ export function holderOptions(
 
 export function relayOptions(
   owner: string,
-  port: number,
+  { port, isOpen }: { port: number; isOpen: boolean },
   socketPath: string,
   placement: Placement,
 ): Dockerode.ContainerCreateOptions {
@@ -54,7 +54,7 @@ export function relayOptions(
     tmpfs_size: 1,
   } as const;
   const options = containerOptions(spec, placement);
-  const access = network === 'none' ? 'open' : 'closed';
+  const access = isOpen || network === 'none' ? 'open' : 'closed';
   return {
     ...options,
     Entrypoint: ['python3', '-I', '-S', '-c', script, socketPath, String(port), access],

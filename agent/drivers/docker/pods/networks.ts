@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type Dockerode from 'dockerode';
+import pLimit from 'p-limit';
 import { HotfnError } from '../../../../common';
 import { type Engine, reasonOf, statusOf, isPodman } from '../../../../engine';
 import { AGENT_LABEL } from '../containers/options';
@@ -11,17 +12,28 @@ const ICC = 'com.docker.network.bridge.enable_icc';
 export interface Attachment {
   /** For `NetworkMode`. */
   mode: string | undefined;
+  /** A network to join as well. */
+  second?: string;
   release?: () => Promise<void>;
 }
 
+/** These name no network that a container can join beside another. */
+const BUILT_IN = /^(none|isolated|bridge|host|container:.*)$/;
+
 /**
- * Provides `network: isolated`. On Docker that is one bridge whose containers cannot reach each
- * other. Podman has no such option, so there each sandbox gets a network of its own.
+ * Provides `network: isolated`, and apps' own networks. On Docker the first is one bridge whose
+ * containers cannot reach each other. Podman has no such option, so there each sandbox gets a
+ * network of its own. An engine has addresses for only about 30 networks, so an app's exists only
+ * while a sandbox is on it.
  */
 export class Networks {
   readonly #agentId: string;
   readonly #onLeftover: () => void;
-  readonly #owned = new Set<string>();
+  /** By name: how many sandboxes are on it. */
+  readonly #users = new Map<string, number>();
+  /** Networks are made and removed one at a time, so that neither overtakes the other. */
+  readonly #inTurn = pLimit(1);
+  #isYielding = false;
   #shared: Promise<string> | undefined;
 
   constructor(agentId: string, onLeftover: () => void) {
@@ -37,22 +49,52 @@ export class Networks {
     return { mode: await this.#shared };
   }
 
-  /** Keeps a sandbox's own network from being swept, and returns the way to remove it. */
+  /** With `isInternal`, the app's network has no way out. `network` is the one that it would have otherwise. */
+  async attachToApp(
+    { docker }: Engine,
+    appId: string,
+    network: string | undefined,
+    isInternal: boolean,
+  ): Promise<Attachment> {
+    const Name = `hotfn-app-${appId}`;
+    const release = this.own(docker, Name);
+    try {
+      await this.#inTurn(async () => {
+        if ((await docker.listNetworks({ filters: { name: [Name] } })).length > 0) return;
+        const Labels = { [AGENT_LABEL]: this.#agentId };
+        await docker.createNetwork({ Name, CheckDuplicate: true, Internal: isInternal, Labels });
+      });
+    } catch (error) {
+      await release();
+      throw error;
+    }
+    return { mode: Name, second: BUILT_IN.test(network ?? 'none') ? undefined : network, release };
+  }
+
+  /** Keeps a network from being swept, and returns the way to leave it. The last to leave removes it. */
   own(docker: Dockerode, name: string): () => Promise<void> {
-    this.#owned.add(name);
-    return () => this.#remove(docker, name);
+    this.#users.set(name, (this.#users.get(name) ?? 0) + 1);
+    return () => {
+      const others = (this.#users.get(name) ?? 1) - 1;
+      if (others > 0) this.#users.set(name, others);
+      else this.#users.delete(name);
+      return this.#removeUnused(docker, name);
+    };
   }
 
   disown(): void {
-    this.#owned.clear();
+    this.#users.clear();
   }
 
-  async removeLeftovers(engine: Engine): Promise<void> {
-    if (!isPodman(engine)) return;
+  /** Removes no network from now on, because another agent may be about to use it. */
+  yieldToSuccessor(): void {
+    this.#isYielding = true;
+  }
+
+  async removeLeftovers({ docker }: Engine): Promise<void> {
     const filters = { label: [`${AGENT_LABEL}=${this.#agentId}`] };
-    for (const { Name } of await engine.docker.listNetworks({ filters })) {
-      if (!this.#owned.has(Name)) await this.#remove(engine.docker, Name);
-    }
+    for (const { Name } of await docker.listNetworks({ filters }))
+      await this.#removeUnused(docker, Name);
   }
 
   async #createOwn(docker: Dockerode): Promise<Attachment> {
@@ -80,13 +122,14 @@ export class Networks {
     return { mode: name, release };
   }
 
-  async #remove(docker: Dockerode, name: string): Promise<void> {
-    try {
-      await docker.getNetwork(name).remove();
-    } catch (error) {
-      if (statusOf(error) !== 404) this.#onLeftover();
-    }
-    this.#owned.delete(name);
+  #removeUnused(docker: Dockerode, name: string): Promise<void> {
+    return this.#inTurn(async () => {
+      try {
+        if (!this.#users.has(name) && !this.#isYielding) await docker.getNetwork(name).remove();
+      } catch (error) {
+        if (statusOf(error) !== 404) this.#onLeftover();
+      }
+    });
   }
 }
 

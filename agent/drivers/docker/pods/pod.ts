@@ -31,12 +31,14 @@ export interface PodContext {
   records: PodRecords;
   agentId: string;
   allowNewPrivileges: boolean;
+  /** The agent's `--network` is `none`, so apps' networks have no way out. */
+  isOffline: boolean;
   /** The agent's folder for sockets, and its path on the engine's host. */
   socketRoot: string;
   hostRoot: string;
 }
 
-type NetworkSpec = Pick<SandboxSpec, 'io' | 'port' | 'network'>;
+type NetworkSpec = Pick<SandboxSpec, 'io' | 'port' | 'isPortOpen' | 'network' | 'appNetwork'>;
 
 /**
  * What surrounds one function's container: its network, the holder or relay that keeps that open,
@@ -52,9 +54,13 @@ export class Pod {
   readonly #cleanups: (() => Promise<void>)[] = [];
   #layout: Layout = {};
   #network: string | undefined;
+  /** These two go to the first container that starts, which owns the network. */
+  #alias: string | undefined;
+  #secondNetwork: string | undefined;
   #hostname: string | undefined;
   #sockets: SocketFolder | undefined;
   #agentSocket: AgentSocket | undefined;
+  #helper: DockerSandbox | undefined;
   #relay: DockerSandbox | undefined;
   /** The function's container, once it has one. */
   #running: { id: string; spec: Orphan['spec'] } | undefined;
@@ -67,18 +73,23 @@ export class Pod {
   /** With `holds`, the network is set up now, and not when the function's container starts. */
   static async open(
     context: PodContext,
-    { io, port = 0, network }: NetworkSpec,
+    { io, port = 0, isPortOpen = false, network, appNetwork }: NetworkSpec,
     { holds, ...turn }: Turn & { holds?: boolean },
   ): Promise<Pod> {
     const pod = new Pod(context);
     await pod.#closingOnFailure(async () => {
-      const { mode, release } = await context.networks.attach(context.engine, network);
+      const { engine, networks, isOffline } = context;
+      const { mode, second, release } = await (appNetwork
+        ? networks.attachToApp(engine, appNetwork.appId, network, isOffline)
+        : networks.attach(engine, network));
       pod.#network = mode;
+      pod.#alias = appNetwork?.alias;
+      pod.#secondNetwork = second;
       if (release) {
         pod.#layout.ownNetwork = mode;
         pod.onClose(release);
       }
-      if (io === 'port') await pod.#startRelay(port, turn);
+      if (io === 'port') await pod.#startRelay(port, isPortOpen, turn);
       else if (holds)
         await pod.#startHelper('holder', holderOptions(turn.owner, pod.#placement([])), turn);
     });
@@ -107,7 +118,8 @@ export class Pod {
         if (sockets && spec.io === 'port')
           followRelay((pod.#relay = helper), sockets).catch(() => {});
       }
-      return pod.#watch(await containers.adopt(engine, id, { ...spec, ...pod.#links() }));
+      const position = spec.keepsOutput ? (layout.position ?? {}) : undefined;
+      return pod.#watch(await containers.adopt(engine, id, { ...spec, ...pod.#links() }, position));
     });
   }
 
@@ -141,7 +153,8 @@ export class Pod {
         ...overrides,
       });
       const { containers, engine } = this.#context;
-      return this.#watch(await containers.run(engine, options, { ...spec, ...this.#links() }));
+      const given = { ...spec, ...this.#links(), secondNetwork: this.#secondNetwork };
+      return this.#watch(await containers.run(engine, options, given));
     });
   }
 
@@ -154,16 +167,20 @@ export class Pod {
     const writable = [...(spec.writable ?? []), ...image.volumes];
     for (const { source, target, readOnly } of spec.mounts ?? [])
       this.#mount(source, target, readOnly);
-    const command = spec.command && { Entrypoint: spec.command };
-    const sandbox = await this.run({ ...spec, writable }, { Image: image.id, ...command }, lateEnv);
+    const program = { Image: image.id, Entrypoint: spec.command, Cmd: spec.args };
+    const sandbox = await this.run({ ...spec, writable }, program, lateEnv);
+    if (spec.terminal) await sandbox.resizeTerminal(spec.terminal);
     this.begin(sandbox, spec);
     return sandbox;
   }
 
   /** Records which function its container runs, and tells a relay to look for the server from now on. */
-  begin({ id }: DockerSandbox, spec: SandboxSpec): void {
+  begin({ id, stdin }: DockerSandbox, spec: SandboxSpec): void {
     this.#relay?.stdin?.write('\n');
-    this.#record(id, omit(spec, ['env']));
+    const record = (): void => this.#record(id, omit(spec, ['env']));
+    if (spec.io !== 'stdin') record();
+    // Another agent could not give it the rest of its input.
+    else if (spec.keepsOutput) stdin?.once('finish', record);
   }
 
   /** Names after a function the containers that were started as spares: its helper, and the one with this `id`. */
@@ -187,7 +204,7 @@ export class Pod {
   }
 
   #record(id: string, spec: Orphan['spec']): void {
-    if (spec.io === 'stdin' || this.#closed) return;
+    if (this.#closed) return;
     this.#running = { id, spec };
     this.#context.records.write(id, { spec, layout: this.#layout });
   }
@@ -198,8 +215,28 @@ export class Pod {
       this.#record(this.#running.id, { ...this.#running.spec, name, owner });
       this.rename(name, this.#running.id);
     };
-    const agentConnections = this.#agentSocket?.accepted;
-    return { endpoint: this.#sockets, agentConnections, assign, cleanUp: () => this.close() };
+    return {
+      endpoint: this.#sockets,
+      agentConnections: this.#agentSocket?.accepted,
+      assign,
+      isAdoptable: () => this.#running !== undefined,
+      savePosition: (position: Layout['position']) => {
+        this.#layout.position = position;
+        if (this.#running) this.#record(this.#running.id, this.#running.spec);
+      },
+      onLetGo: () => this.#letGo(),
+      cleanUp: () => this.close(),
+    };
+  }
+
+  /** Leaves all its parts as they are, for the agent that adopts it. */
+  #letGo(): void {
+    this.#closed = Promise.resolve();
+    this.#helper?.letGo();
+    this.#sockets?.stopWatching();
+    this.#agentSocket?.stopListening();
+    for (const id of [this.#running?.id, this.#helper?.id])
+      if (id) this.#context.containers.letGo(id);
   }
 
   #watch(sandbox: DockerSandbox): DockerSandbox {
@@ -224,10 +261,10 @@ export class Pod {
     return variables;
   }
 
-  async #startRelay(port: number, turn: Turn): Promise<void> {
+  async #startRelay(port: number, isOpen: boolean, turn: Turn): Promise<void> {
     const sockets = this.#openSockets();
     const placement = this.#placement([this.#mountOf(sockets.path, SOCKET_MOUNT)]);
-    const options = relayOptions(turn.owner, port, sockets.socketPath, placement);
+    const options = relayOptions(turn.owner, { port, isOpen }, sockets.socketPath, placement);
     this.#relay = await this.#startHelper('relay', options, turn);
     await followRelay(this.#relay, sockets);
   }
@@ -242,10 +279,12 @@ export class Pod {
       containers.run(engine, () => ({ ...options, Image }), {
         ...turn,
         name: `${turn.name}-${helper}`,
+        secondNetwork: this.#secondNetwork,
       }),
     );
     this.#layout.helper = sandbox.id;
     this.#network = `container:${sandbox.id}`;
+    this.#alias = this.#secondNetwork = undefined;
     // Docker does this itself. With a name of its own, the container would find it at 127.0.0.1.
     if (isPodman(engine)) this.#hostname = sandbox.id.slice(0, 12);
     return this.#joinHelper(sandbox);
@@ -254,7 +293,7 @@ export class Pod {
   #joinHelper(helper: DockerSandbox): DockerSandbox {
     this.onClose(() => helper.stop());
     this.lost = helper.exited;
-    return helper;
+    return (this.#helper = helper);
   }
 
   #openSockets(existing?: string): SocketFolder {
@@ -282,7 +321,7 @@ export class Pod {
 
   #placement(mounts: Mount[], env: Config = {}): Placement {
     const { agentId, allowNewPrivileges } = this.#context;
-    return { agentId, allowNewPrivileges, network: this.#network, mounts, env };
+    return { agentId, allowNewPrivileges, network: this.#network, alias: this.#alias, mounts, env };
   }
 
   async #closingOnFailure<T>(work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,8 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Orphan } from '../../driver';
+import type { LogPosition } from '../containers/engine-log';
 
 /** The folder under the socket root that holds the file cache. */
 export const FILES_FOLDER = 'files';
@@ -15,6 +16,8 @@ export interface Layout {
   /** The id of its relay or holder. */
   helper?: string;
   ownNetwork?: string;
+  /** How far its output has been stored, if the engine keeps that. */
+  position?: LogPosition;
 }
 
 interface PodRecord {
@@ -40,7 +43,9 @@ export class PodRecords {
 
   write(id: string, record: PodRecord): void {
     try {
-      writeFileSync(this.#pathOf(id), JSON.stringify(record));
+      const path = this.#pathOf(id);
+      writeFileSync(`${path}.new`, JSON.stringify(record));
+      renameSync(`${path}.new`, path);
     } catch {
       // The container runs all the same, and only cannot be adopted.
     }

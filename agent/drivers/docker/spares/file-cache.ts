@@ -107,6 +107,11 @@ export class FileCache {
     });
   }
 
+  clear(): Promise<void> {
+    this.keepOnly(new Set());
+    return this.#turn.then(() => {});
+  }
+
   async #add(image: string, read: ReadFolder, check: (listing: Listing) => void): Promise<Entry> {
     await fs.mkdir(this.#root, { recursive: true, mode: 0o700 });
     const original = this.#newPath();

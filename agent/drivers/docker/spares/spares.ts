@@ -41,9 +41,12 @@ export class Spares {
     spec: SandboxSpec,
     prepare: boolean,
   ): Promise<SpareKind<Spare> | undefined> {
-    if (!('pin' in spec.image)) return undefined;
+    if (!('pin' in spec.image) || spec.appNetwork || spec.isPortOpen) return undefined;
     const { id, folder } = await context.images.describe(context.engine.docker, spec.image.pin.id);
-    const isUsual = !spec.user && !spec.writable && spec.memory >= LEAST_MEMORY;
+    const { user, writable, volumes, command, args, keepsOutput } = spec;
+    const isUsual =
+      !(user ?? writable ?? volumes ?? command ?? args ?? keepsOutput) &&
+      spec.memory >= LEAST_MEMORY;
     if (folder && isUsual && canSetLate(spec.env)) {
       if (prepare) await this.#prepareFiles(context, id, spec.image.name);
       if (this.#parts.files.isReady(id)) return this.#runtimeKind(spec, id, folder);
@@ -66,7 +69,10 @@ export class Spares {
       if (this.#usesSelinux) return;
       await this.#parts.files.prepare(
         id,
-        (read) => containers.readFolder(docker, id, FUNCTION_FOLDER, read),
+        (read) =>
+          containers.withFiles(docker, { Image: id }, async (container, abortSignal) =>
+            read(await container.getArchive({ path: FUNCTION_FOLDER, abortSignal })),
+          ),
         check,
       );
     } catch (error) {
