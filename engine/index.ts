@@ -5,7 +5,12 @@ export * from './images';
 export * from './progress';
 export { fdkFiles, packagePath } from './runtimes/build-context';
 export * from './runtimes/host-command';
-export { HOST_PYTHON, nodeHeadersOf, obtainInterpreter } from './runtimes/interpreters';
+export {
+  findInterpreter,
+  HOST_PYTHON,
+  nodeHeadersOf,
+  obtainInterpreter,
+} from './runtimes/interpreters';
 export * from './runtimes/install-image';
 export * from './runtimes/runtime-images';
 export * from './runtimes/versions';

@@ -15,6 +15,7 @@ export interface App extends Resource {
 }
 
 export interface Fn extends Resource {
+  format?: string;
   app_id: string;
   image: string;
   image_id?: string;

@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { isWebApp } from '../../common';
+import { isProgram, isWebApp } from '../../common';
 import { fileError, type FuncFile } from '../project/func-file';
 import { readManifest } from '../project/package-json';
 import { suggest } from '../project/shapes';
 import { FN_LANGUAGES, type FnLanguage } from './image/fn-recipes';
 import { literal } from './programs/shell';
-import { scriptRunBy, startCommand, withPort } from './programs/start-command';
+import { scriptCommand, scriptRunBy, withPort } from './programs/start-command';
 import { hasOwnLoader, TypeScriptEntries, type TypeScriptEntry } from './typescript/entries';
 
 export type OwnRuntime = 'node' | 'python' | 'exec';
@@ -19,7 +19,8 @@ export interface OwnPlan {
   /** Absent when the runtime's host serves a handler or a service. */
   entrypoint?: string[];
   typescript: TypeScriptEntry[];
-  isWebApp: boolean;
+  /** A server, a worker, a job or a fetch handler, which is built and run as for production. */
+  isApplication: boolean;
 }
 
 /** How a function's image comes about: from its Dockerfile, on our images, or on Fn's. */
@@ -35,6 +36,9 @@ export function planBuild(fn: FuncFile): Plan {
       ['runtime'],
       'a workflow has no image; `hotfn deploy` is all that it needs',
     );
+  if (fn.image) {
+    throw fileError(fn, ['image'], 'is built already; `hotfn deploy` is all that it needs');
+  }
   const has = (file: string): boolean => existsSync(join(fn.dir, file));
   const refuse = (key: string, message: string): Error => fileError(fn, [key], message);
   // As with `fn`, a Dockerfile wins whatever the runtime says.
@@ -42,7 +46,8 @@ export function planBuild(fn: FuncFile): Plan {
 
   const service = fn.integration === 'faaslang';
   const runtime = fn.runtime ?? (service ? 'node' : undefined);
-  if (runtime === undefined) throw refuse('runtime', 'is required where there is no Dockerfile');
+  if (runtime === undefined)
+    throw refuse('runtime', 'is required where there is no Dockerfile, or else an image');
   if (runtime === 'docker') throw refuse('runtime', 'is docker, but the folder has no Dockerfile');
   const [, language = runtime, version] = /^([a-z]+?)(?:js)?:?(\d[\d.]*)?$/.exec(runtime) ?? [];
   if (!RUNTIMES.includes(language) || language === 'docker') {
@@ -74,23 +79,25 @@ export function planBuild(fn: FuncFile): Plan {
   }
   if (command.length > 0) return planOwn(fn, language, version, command);
   if (language === 'node') return planOwn(fn, language, version, defaultCommand(fn));
-  if (fn.format === 'port')
-    throw refuse('entrypoint', 'is required: the command that starts the server');
+  if (isProgram(fn)) {
+    const what = fn.format === 'port' ? 'server' : fn.format;
+    throw refuse('entrypoint', `is required: the command that starts the ${what}`);
+  }
   throw refuse('entrypoint', `is required${language === 'exec' ? '' : ', or else a handler'}`);
 }
 
 /** For a Node function that names neither a command nor a handler. */
 function defaultCommand(fn: FuncFile): string[] {
-  const isServer = fn.format === 'port';
+  const usesStart = isProgram(fn);
   const hasStart = (): boolean => Boolean(readManifest(fn.dir)?.scripts?.start);
-  if (isServer && hasStart()) return ['npm', 'start'];
-  const files = [...(isServer ? ['server.js', 'server.ts'] : []), 'func.js', 'func.ts'];
+  if (usesStart && hasStart()) return ['npm', 'start'];
+  const files = [...(usesStart ? ['server.js', 'server.ts'] : []), 'func.js', 'func.ts'];
   const file = files.find((name) => existsSync(join(fn.dir, name)));
   if (file) return file === 'server.js' ? ['npm', 'start'] : ['node', file];
 
   const hint =
-    !isServer && hasStart() ? '. To run the start script as a server, write `format: port`' : '';
-  const otherwise = isServer ? 'a start script in package.json' : 'a handler';
+    !usesStart && hasStart() ? '. To run the start script as a server, write `format: port`' : '';
+  const otherwise = usesStart ? 'a start script in package.json' : 'a handler';
   throw fileError(fn, ['entrypoint'], `is required, or else ${otherwise}${hint}`);
 }
 
@@ -114,16 +121,17 @@ function planOwn(
     version,
     entrypoint,
     typescript: typescript.found,
-    isWebApp: isWebApp(fn),
+    isApplication: isWebApp(fn) || isProgram(fn),
   };
 }
 
 function nodeCommand(fn: FuncFile, command: string[], typescript: TypeScriptEntries): string[] {
   const words = command.map(literal);
-  if (fn.format === 'port' && scriptRunBy(words) === 'start') {
-    return startCommand(fn.dir, typescript);
-  }
+  const script = scriptRunBy(words);
+  // A server's other scripts have always been run by npm itself.
+  const runsScript = fn.format === 'port' ? script === 'start' : isProgram(fn);
+  if (script !== undefined && runsScript) return scriptCommand(fn.dir, words, typescript);
   // Such a command has always run as it is written.
-  if (fn.format !== 'port' && hasOwnLoader(command)) return command;
+  if (!isProgram(fn) && hasOwnLoader(command)) return command;
   return typescript.rewrite(words).map(({ text = '' }) => text);
 }

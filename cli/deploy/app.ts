@@ -9,8 +9,8 @@ import { fileError, type FuncFile } from '../project/func-file';
 /** Empty where there is no app.yaml, which then has no say. */
 export function appRequest(file: AppFile | undefined): object {
   if (!file) return {};
-  const { config = {}, annotations = {}, syslog_url, network } = file;
-  return { config, annotations, syslog_url, network };
+  const { config = {}, annotations = {}, syslog_url, network, app_network } = file;
+  return { config, annotations, syslog_url, network, app_network };
 }
 
 export function missingApp(name: string): CliError {

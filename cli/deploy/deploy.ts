@@ -11,6 +11,7 @@ import { describeOtherWay, describeTrigger } from './urls';
 import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { nextVersion } from '../project/bump';
+import { needsBuild } from '../project/func-file';
 import { findAppFile, loadFunctions, type Selection } from '../project/load';
 
 export interface DeployOptions extends ImageOptions, OutputOptions, Selection, CanaryOptions {
@@ -30,7 +31,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   // A build step may be what writes the Dockerfile or the code.
   for (const fn of fns) {
     if (fn.workflowFile) await fn.workflowFile.checkExpressions();
-    else if (fn.build.length === 0) planBuild(fn);
+    else if (needsBuild(fn) && fn.build.length === 0) planBuild(fn);
   }
   const appFile = findAppFile(dir, options, warn);
   const appName = options.app ?? appFile?.name;
@@ -43,7 +44,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   const settings = { ...options, ...agent, push };
   if (options.dryRun) return dryRun(appName, appFile, fns, settings);
 
-  for (const fn of push ? fns.filter(({ workflow }) => !workflow) : []) {
+  for (const fn of push ? fns.filter(needsBuild) : []) {
     requireRegistry(
       imageName(fn, options.registry),
       ', or add --local if the agent uses this Docker engine',

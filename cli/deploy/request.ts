@@ -5,7 +5,7 @@ import type { Source } from '../build/source/source';
 import { CliError } from '../errors';
 import type { Progress } from '../progress';
 import { readDefinitions } from '../project/faaslang-service';
-import type { FuncFile } from '../project/func-file';
+import { type FuncFile, needsBuild } from '../project/func-file';
 import { agentFields } from '../project/func-schema';
 
 /** The body of `PUT /v2/deploy/apps/{app}/fns/{fn}`. */
@@ -13,7 +13,7 @@ export type DeployRequest = Record<string, unknown> & { image?: string };
 
 /** A request before the slow part, so that it can be compared with what the agent has. */
 export interface Draft {
-  /** All of the request but its image. */
+  /** All of the request but the image that is to be built. */
   fields: DeployRequest;
   /** Equal for two drafts whose images would be alike. */
   fingerprint: string;
@@ -32,10 +32,11 @@ export async function draftRequest(
   fn: FuncFile,
   read: (fn: FuncFile) => Promise<Source>,
 ): Promise<Draft> {
-  if (fn.workflowFile) {
-    await fn.workflowFile.checkExpressions();
+  if (!needsBuild(fn)) {
+    await fn.workflowFile?.checkExpressions();
     const fields = declaredFields(fn);
-    return { fields, fingerprint: 'workflow', complete: () => Promise.resolve(fields) };
+    const fingerprint = fn.image ?? 'workflow';
+    return { fields, fingerprint, complete: () => Promise.resolve(fields) };
   }
   const source = await read(fn);
   const definitions = fn.integration === 'faaslang' ? readDefinitions(fn.dir) : undefined;
@@ -50,7 +51,9 @@ export async function draftRequest(
 /** What the agent takes from func.yml itself. */
 export function declaredFields(fn: FuncFile): DeployRequest {
   const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
-  return { ...Object.fromEntries(keys), triggers: fn.triggers };
+  const { image, entrypoint, cmd } = fn;
+  const existing = image && { image, entrypoint, cmd };
+  return { ...Object.fromEntries(keys), ...existing, triggers: fn.triggers };
 }
 
 /** The agent serves the function only once it has started. */

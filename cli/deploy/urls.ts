@@ -11,7 +11,7 @@ export function describeOtherWay(
   { fn, triggers }: Release,
   { origin, app, command = 'hotfn' }: { origin: string; app: string; command?: string },
 ): string | undefined {
-  if (triggers.some(({ type }) => type === 'http')) return undefined;
+  if (fn.format === 'worker' || triggers.some(({ type }) => type === 'http')) return undefined;
   if (fn.integration === 'faaslang') return `http  ${origin}/s/${app}/${fn.name}/`;
   // Its URL would need a token, which the command knows how to get.
   const needsToken = fn.private || fn.expose === 'triggers';

@@ -7,6 +7,7 @@ import { CliError } from '../errors';
 import {
   FUNC_FILE_SHAPE,
   funcFileSchema,
+  IMAGE_NAME,
   TEST_FILE_SHAPE,
   type TestCase,
   testFileSchema,
@@ -28,6 +29,8 @@ export interface FuncFile extends Keys {
   format: NonNullable<Keys['format']>;
   /** The file names no format, and is of the time when that meant `default`. */
   assumedDefaultFormat: boolean;
+  /** An existing image, which runs with no build. */
+  image?: string;
   /** With `runtime: workflow`: the document, wherever it is written. */
   workflow?: Record<string, unknown>;
   workflowFile?: WorkflowFile;
@@ -61,12 +64,15 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
   }
 
   const workflowFile = loadWorkflow(dir, yaml, keys);
+  const image = existingImage(dir, yaml, keys, warn);
   const old =
     !workflowFile &&
+    !image &&
     !isProgram(keys) &&
     (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
   const fn: FuncFile = {
     ...keys,
+    image,
     workflow: workflowFile?.document,
     workflowFile,
     dir,
@@ -86,6 +92,32 @@ export function fileError(fn: FuncFile, keys: KeyPath, message: string): CliErro
   return new CliError(fn.yaml.describe(keys, message));
 }
 
+/** `image` counts only where nothing says how to build one. */
+function existingImage(
+  dir: string,
+  yaml: YamlFile,
+  { image, runtime, integration, workflow, build }: Keys,
+  warn: (line: string) => void,
+): string | undefined {
+  if (image === undefined || image === null) return undefined;
+  const hasDockerfile = existsSync(join(dir, 'Dockerfile'));
+  if (hasDockerfile || runtime !== undefined || workflow || integration === 'faaslang') {
+    const cause = hasDockerfile ? 'the folder has a Dockerfile' : 'the function has a runtime';
+    warn(yaml.describe(['image'], `ignored, because ${cause}`));
+    return undefined;
+  }
+  if (typeof image !== 'string' || !IMAGE_NAME.test(image)) {
+    throw new CliError(yaml.describe(['image'], 'is not the name of a Docker image'));
+  }
+  if (build.length > 0) {
+    throw new CliError(yaml.describe(['build'], 'cannot go with `image`, which is built already'));
+  }
+  return image;
+}
+
+/** Whether a deploy builds an image for it. */
+export const needsBuild = ({ workflow, image }: FuncFile): boolean => !workflow && !image;
+
 /** Refuses keys that the file's format cannot serve. */
 function checkFormat(fn: FuncFile): void {
   const { format, handler, integration, concurrency = 1 } = fn;
@@ -94,6 +126,10 @@ function checkFormat(fn: FuncFile): void {
       'Remove `format: port`, and for a function from Request to Response write `integration: fetch`. ' +
       'For a server, write `entrypoint` in place of `handler`';
     throw fileError(fn, ['handler'], `a handler does not listen on $PORT. ${fix}`);
+  }
+  if (isProgram(fn) && handler) {
+    const fix = 'Write `entrypoint` in place of `handler`';
+    throw fileError(fn, ['handler'], `a ${format} is a program, and has no handler. ${fix}`);
   }
   if (integration === 'fetch' && format !== 'http-stream') {
     throw fileError(

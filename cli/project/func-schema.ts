@@ -4,7 +4,7 @@ import type { Shape } from './shapes';
 
 // The keys of func.yml. Those that the agent takes are validated by the agent's own schemas.
 
-/** The image, its command and a service's definitions come from the build, not from the file. */
+/** The image, its command and a service's definitions usually come from the build. */
 export const agentFields = fnFields.omit({
   image: true,
   entrypoint: true,
@@ -47,6 +47,8 @@ export const funcFileSchema = agentFields.extend({
     .regex(/^\w[\w.-]{0,127}$/, 'must suit an image tag: letters, digits, _, . and -')
     .optional(),
   runtime: z.string().optional(),
+  /** Checked only where it is used, since it was once an unknown key that could hold anything. */
+  image: z.unknown().optional(),
   workflow: z.unknown().optional(),
   entrypoint: command.optional(),
   cmd: command.optional(),
@@ -84,6 +86,7 @@ export const FUNC_FILE_SHAPE: Shape = {
     version: 'text',
     description: 'text',
     runtime: 'text',
+    image: 'data',
     workflow: 'data',
     keep_events: 'flag',
     handler: 'text',

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../common';
 import {
+  findInterpreter,
   obtainInterpreter,
   resolveRuntime,
   type RuntimeName,
@@ -14,6 +15,7 @@ import { cacheFolder } from '../cache';
 import { installerAt, type InstallOptions } from '../dependencies/installer';
 import { onThisMachine } from '../dependencies/on-this-machine';
 import { environmentOf } from '../programs/environment';
+import { isOnPath } from '../programs/run';
 import { type Files, hashContents, hashOf, hashStamps, OutputFolder } from '../source/files';
 import type { OwnSource, Source } from '../source/source';
 
@@ -82,10 +84,13 @@ export async function folderContents(
   };
 }
 
-/** A runtime that has no version needs none. */
+/** A runtime that has no version needs only the name `python`, which many machines lack. */
 async function interpreterLinks(name: RuntimeName, progress: Progress): Promise<Files> {
   const { interpreter, version } = resolveRuntime(name);
-  if (!version) return new Map();
+  if (!version) {
+    const link = interpreter === 'python' && !isOnPath('python') && (await findInterpreter(name));
+    return new Map(link ? [[join(INTERPRETER_LINKS, 'python'), { link }]] : []);
+  }
   const link = await obtainInterpreter(name, (line) => progress.say(line)).catch(
     (error: unknown) => {
       throw new CliError(`the runtime ${name} is not available: ${messageOf(error)}`);

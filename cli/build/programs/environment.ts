@@ -1,11 +1,11 @@
 import type { OwnPlan } from '../plan';
 
 /**
- * The variables that a server or a fetch handler starts with, under those of its config. `folder`
+ * The variables that a program or a fetch handler starts with, under those of its config. `folder`
  * holds its code, and `path` is the PATH that it would have otherwise.
  */
 export function environmentOf(plan: OwnPlan, folder: string, path: string): Record<string, string> {
-  if (!plan.isWebApp || plan.runtime === 'exec') return {};
+  if (!plan.isApplication || plan.runtime === 'exec') return {};
   if (plan.runtime === 'node') {
     return { NODE_ENV: 'production', PATH: `${folder}/node_modules/.bin:${path}` };
   }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { FUNCTION_FOLDER } from '../../../engine';
+import { CliError } from '../../errors';
 import { packageFolderOf, readManifest } from '../../project/package-json';
 import { type Command, literal, parseScript, type Word } from './shell';
 import type { TypeScriptEntries } from '../typescript/entries';
@@ -20,10 +21,10 @@ interface Position {
 }
 
 /**
- * Does what `npm start` would, without npm: a base image may have none, and it would stand between
+ * Does what `npm start` or `npm run NAME` would, without npm: a base image may have none, and it would stand between
  * SIGTERM and the server. The last command replaces the shell, and one plain command needs no shell.
  */
-export function startCommand(dir: string, typescript: TypeScriptEntries): string[] {
+export function scriptCommand(dir: string, words: Word[], typescript: TypeScriptEntries): string[] {
   function scriptsOf(folder: string): Scripts {
     const hasDefault = folder === '.' || existsSync(join(dir, folder, 'server.js'));
     const scripts = readManifest(join(dir, folder))?.scripts;
@@ -81,7 +82,11 @@ export function startCommand(dir: string, typescript: TypeScriptEntries): string
     return [...sources(assignments), ...exec, ...sources(compiled)].join(' ');
   }
 
-  const script = expand(scriptsOf('.'), 'start', { cwd: '.', isLast: true, depth: 0 });
+  const name = scriptRunBy(words) ?? 'start';
+  if (scriptsOf('.')[name] === undefined) {
+    throw new CliError(`${join(dir, 'package.json')} has no script named ${name}`);
+  }
+  const script = expand(scriptsOf('.'), name, { cwd: '.', isLast: true, depth: 0 });
   const [only, ...others] = parseScript(script) ?? [];
   const [exec, ...texts] = only?.words.map(({ text }) => text) ?? [];
   const isPlain = others.length === 0 && only?.assignments.length === 0 && exec === 'exec';

@@ -56,7 +56,7 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
   const { name: runtime, notice } = chooseVersion(dir, plan);
   const isNode = plan.runtime === 'node';
   const code = collectCode(dir, { command: plan.entrypoint, withPackages: !isNode });
-  const isProduction = plan.isWebApp || plan.typescript.length > 0;
+  const isProduction = plan.isApplication || plan.typescript.length > 0;
   let dependencies = known;
   if (isNode) dependencies ??= nodeDependencies(dir, code.files, isProduction);
   if (plan.runtime === 'python') dependencies ??= pythonDependencies(dir, code.files);
