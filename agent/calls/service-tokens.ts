@@ -1,3 +1,4 @@
+import { bearerToken, HotfnError, LIMITS } from '../../common';
 import type { Keys } from '../catalog/keys';
 import type { Call, Parent } from './call';
 
@@ -26,6 +27,21 @@ export class ServiceTokens {
   /** The call that has this token, if it runs on this agent or has just ended. */
   holder(token: string): Parent | undefined {
     return this.#holders.get(token);
+  }
+
+  /** The call that makes a request on its container's socket, if it may start further calls. */
+  callerOf(authorization: string | undefined): Parent {
+    const parent = this.holder(bearerToken(authorization) ?? '');
+    if (!parent) {
+      const message =
+        'this needs the token of a call in progress, which `service_account: true` gives, as `Authorization: Bearer`';
+      throw new HotfnError('unauthorized', message);
+    }
+    if (parent.depth >= LIMITS.chainDepth) {
+      const message = `not run: functions may call each other ${LIMITS.chainDepth} deep; is this a cycle?`;
+      throw new HotfnError('chain_too_deep', message);
+    }
+    return parent;
   }
 
   retire(parent: Parent): void {

@@ -23,6 +23,7 @@ import { repeat } from '../system/clock';
 import { createLog } from '../system/log';
 import { drainRequested, type StopSignals, until } from '../system/shutdown';
 import { addGauges } from '../telemetry/gauges';
+import { SOCKET_EVENTS_PATH } from '../workflows/events/requests';
 import { Workflows } from '../workflows/workflows';
 import { createContainers } from './containers';
 import type { Context, Given } from './context';
@@ -109,10 +110,11 @@ async function createParts(context: Context) {
   const services = { ...core, ...queue };
   addGauges(telemetry.metrics, services);
 
+  const workflows = new Workflows(services);
   const kinds: Record<KindName, Kind> = {
     image: imageKind(services),
     source: sourceKind(services),
-    workflow: new Workflows(services),
+    workflow: workflows,
   };
   const allKinds: Kind[] = Object.values(kinds);
 
@@ -126,7 +128,10 @@ async function createParts(context: Context) {
   };
   // It never drains: the calls that it serves are part of those in flight.
   const nestedRouter = new Router(nestedRoutes(tokens), parts);
-  const nested: Listener = new Listener((req, res) => void nestedRouter.accept(req, res));
+  const emit = workflows.eventRequests.socketListener(tokens);
+  const nested: Listener = new Listener((req, res) =>
+    req.url === SOCKET_EVENTS_PATH ? emit(req, res) : void nestedRouter.accept(req, res),
+  );
   const management = managementApp(
     parts,
     log,

@@ -1,20 +1,16 @@
 import { z } from 'zod';
-import { bearerToken, type CallRecord, found, HotfnError, LIMITS } from '../../common';
-import { Bodies } from '../ingress/bodies';
-import { readEvents } from './events/read-events';
+import { bearerToken, type CallRecord, found, HotfnError } from '../../common';
 import { type Endpoint, endpoint } from '../api/endpoint';
 import { requireAdmin } from '../api/guard';
 import { pageSize } from '../api/paging';
 import type { View } from '../catalog/view';
-import type { Events } from './events/events';
+import type { EventRequests } from './events/requests';
 import { encodeSteps } from './outline';
 import { STEP_STATUSES } from './store/run-rows';
 import type { StepFilter } from './store/steps';
 import type { WorkflowStores } from './store/stores';
 
-export function workflowEndpoints(store: WorkflowStores, events: Events): Endpoint[] {
-  // Apart from management's, since more people have an app's token than the admin's.
-  const bodies = new Bodies(Infinity);
+export function workflowEndpoints(store: WorkflowStores, requests: EventRequests): Endpoint[] {
   return [
     endpoint({
       method: 'get',
@@ -49,11 +45,7 @@ export function workflowEndpoints(store: WorkflowStores, events: Events): Endpoi
         const app = view.apps.get(params.id) ?? view.apps.find('', params.id);
         const token = bearerToken(req.headers.authorization);
         if (!app || !token || !view.admits(token, app.id)) requireAdmin(req, view.keys);
-        const { id } = found(app, 'App');
-        const body = await bodies.read(req, res, LIMITS.managementBodyBytes, id);
-        const sent = await readEvents({ headers: req.rawHeaders, body }, body.length);
-        const callIds = await events.publish(id, sent, req.rawHeaders);
-        return { events: sent.map((event, at) => ({ id: event.id, call_ids: callIds[at] })) };
+        return requests.take(found(app, 'App').id, req, res);
       },
     }),
   ];

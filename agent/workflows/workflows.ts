@@ -11,6 +11,7 @@ import { repeat } from '../system/clock';
 import { sendHttpStep, startRun } from './delivery';
 import { Documents } from './documents';
 import { Events } from './events/events';
+import { EventRequests } from './events/requests';
 import { httpClients } from './http-client/containers';
 import { workflowIngress } from './ingress';
 import type { AgentServices, Parts } from './parts';
@@ -34,6 +35,8 @@ export class Workflows implements Kind {
   readonly containers: Kind['containers'];
   readonly ingress: Ingress;
   readonly endpoints: Endpoint[];
+  readonly events: Events;
+  readonly eventRequests: EventRequests;
   readonly #parts: Parts;
   readonly #scheduler: TurnWork['scheduler'];
   readonly #recounts: Recounts<UnfinishedRuns>;
@@ -48,8 +51,9 @@ export class Workflows implements Kind {
       waiters: new Waiters(store.runs, view, clock),
       apply: (effects) => void this.#apply(effects),
     });
-    const events = new Events(parts);
-    const turns = new Turns(parts, events);
+    this.events = new Events(parts);
+    this.eventRequests = new EventRequests(this.events);
+    const turns = new Turns(parts, this.events);
     this.#scheduler = new TurnWork(store.runs, (id) => turns.take(id), parts).scheduler;
     this.#recounts = new Recounts(
       (fnIds) => store.runs.unfinished(fnIds),
@@ -57,7 +61,7 @@ export class Workflows implements Kind {
     );
     this.containers = httpClients(services.runtimes);
     this.ingress = workflowIngress(parts.waiters);
-    this.endpoints = workflowEndpoints(store, events);
+    this.endpoints = workflowEndpoints(store, this.eventRequests);
   }
 
   async open(): Promise<void> {

@@ -3,6 +3,9 @@ import { isObject } from '../faaslang/types';
 import { newId } from '../model/ids';
 import { parse } from '../schemas/parse';
 
+/** Only the agent sends events of these types. */
+export const AGENT_EVENT_PREFIX = 'hotfn.';
+
 const attribute = z
   .string()
   .min(1, 'must not be empty')
@@ -13,7 +16,10 @@ const cloudEventSchema = z.looseObject({
   specversion: z.literal('1.0').default('1.0'),
   id: attribute.default(newId),
   source: attribute,
-  type: attribute,
+  type: attribute.refine(
+    (type) => !type.startsWith(AGENT_EVENT_PREFIX),
+    `must not start with "${AGENT_EVENT_PREFIX}", which is kept for the agent’s own events`,
+  ),
   subject: attribute.optional(),
   time: z.iso
     .datetime({ offset: true, error: 'must be a time such as 2030-01-31T12:00:00Z' })
@@ -35,7 +41,11 @@ function withoutUnset(fields: object): object {
   return Object.fromEntries(set);
 }
 
-/** An event trigger's `source` is a type of event, or the start of one and then `*`. */
+/**
+ * An event trigger's `source` is a type of event, or the start of one and then `*`. The agent's own
+ * events match only a pattern that asks for them, so a trigger on `*` does not get them.
+ */
 export function matchesEventPattern(pattern: string, type: string): boolean {
+  if (type.startsWith(AGENT_EVENT_PREFIX) && !pattern.startsWith(AGENT_EVENT_PREFIX)) return false;
   return pattern.endsWith('*') ? type.startsWith(pattern.slice(0, -1)) : type === pattern;
 }

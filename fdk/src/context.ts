@@ -1,4 +1,5 @@
 import { type Call, signalOf } from './call';
+import { type Emit, emitAs } from './emit';
 import { type Invoke, invokeAs } from './invoke';
 import {
   filterHeaders,
@@ -37,6 +38,8 @@ export interface Context {
   readonly token: string | undefined;
   /** With `service_account`, calls another function of the app. */
   readonly invoke: Invoke;
+  /** With `service_account`, sends an event to the app. */
+  readonly emit: Emit;
   /** Aborts when the client leaves, with the formats http-stream and http. */
   readonly signal: AbortSignal;
   /** The response's status, 200 to 599. */
@@ -103,6 +106,9 @@ export class CallContext implements Context {
   }
   get invoke(): Invoke {
     return invokeAs(this.#call.token);
+  }
+  get emit(): Emit {
+    return emitAs(this.#call.token);
   }
 
   get signal(): AbortSignal {

@@ -1,3 +1,4 @@
+import type { Emit } from './emit';
 import type { Invoke } from './invoke';
 
 /** The first argument of a handler that is called through `/f/` or has `integration: event`. */
@@ -40,6 +41,8 @@ export interface EventContext {
   traceparent?: string;
   /** With `service_account`, calls another function of the app. */
   readonly invoke: Invoke;
+  /** With `service_account`, sends an event to the app. */
+  readonly emit: Emit;
   /** The request's body, byte for byte, as a signature is checked against. */
   readonly rawBody: Buffer;
   /** Aborts when the client leaves. */

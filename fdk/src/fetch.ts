@@ -1,3 +1,4 @@
+import type { Emit } from './emit';
 import type { Invoke } from './invoke';
 
 /** The third argument of a handler with `integration: fetch`. Hono has it as `c.executionCtx`. */
@@ -9,6 +10,8 @@ export interface FetchContext {
   readonly token: string | undefined;
   /** With `service_account`, calls another function of the app. */
   readonly invoke: Invoke;
+  /** With `service_account`, sends an event to the app. */
+  readonly emit: Emit;
   /** Lets a task go on after the response. Its output and its failure are logged with the call. */
   waitUntil(task: Promise<unknown>): void;
   /** Does nothing, and is here for code that was written for Cloudflare Workers, as is `props`. */

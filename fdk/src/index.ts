@@ -5,6 +5,7 @@ import { CallContext, type Context } from './context';
 import { serve } from './serve';
 
 export type { Context } from './context';
+export type { Emit, EmitOptions } from './emit';
 export type { EventContext, HttpEvent, HttpEventHandler, HttpResponse } from './event';
 export type { FetchContext, FetchHandler } from './fetch';
 export type { Invoke, InvokeError, InvokeOptions } from './invoke';

@@ -3,6 +3,7 @@
 export * from './bodies';
 export * from './call';
 export * from './current-call';
+export * from './emit';
 export type * from './event';
 export type * from './fetch';
 export { HttpConnection } from './formats/http-connection';

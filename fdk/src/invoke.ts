@@ -1,16 +1,6 @@
-import { connect } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { type AgentResponse, postToAgent } from './agent-socket';
 import { encodeReply } from './bodies';
-import { Chunks } from './wire/chunks';
-import {
-  findHeader,
-  headerLines,
-  type HeaderList,
-  isValidHeader,
-  toHeaderValue,
-} from './wire/headers';
-import { HttpParser } from './wire/http-parser';
-import { writeMessage } from './wire/http-writer';
+import { findHeader, type HeaderList, isValidHeader, toHeaderValue } from './wire/headers';
 
 export interface InvokeOptions {
   /** Queues the call, and gives its id instead of its result. */
@@ -44,21 +34,12 @@ export interface InvokeError extends Error {
   body: unknown;
 }
 
-interface AgentResponse {
-  status: number;
-  headers: HeaderList;
-  body: Buffer;
-}
-
-const MAX_RESULT_MB = 64;
-const BUSY_RETRY_MS = 10;
 const QUOTED_LENGTH = 200;
 
 /** The `invoke` of the call that has this token. */
 export function invokeAs(token: string | undefined): Invoke {
   return (async (name: string, payload?: unknown, options: InvokeOptions = {}) => {
-    const socket = process.env.FN_AGENT_SOCKET;
-    if (!socket || token === undefined) {
+    if (!process.env.FN_AGENT_SOCKET || token === undefined) {
       throw new Error('to call another function, write `service_account: true` in func.yml');
     }
     if (typeof name !== 'string' || name === '') {
@@ -68,11 +49,8 @@ export function invokeAs(token: string | undefined): Invoke {
     if (typeof body !== 'string' && !Buffer.isBuffer(body)) {
       throw new TypeError('invoke() takes JSON, text or bytes, and not a stream');
     }
-    const head =
-      `POST /invoke/${encodeURIComponent(name)} HTTP/1.1\r\nHost: localhost\r\n` +
-      headerLines(['Connection', 'close', 'Authorization', `Bearer ${token}`, ...headers]);
-
-    const response = await send(socket, head, body).catch((cause: Error) => {
+    const path = `/invoke/${encodeURIComponent(name)}`;
+    const response = await postToAgent(path, token, headers, body).catch((cause: Error) => {
       throw new Error(`calling ${name} failed: ${cause.message}`, { cause });
     });
     const result = parseBody(response);
@@ -101,56 +79,6 @@ function queueHeaders({ async, delay, idempotencyKey }: InvokeOptions): HeaderLi
     headers.push('Idempotency-Key', key);
   }
   return headers;
-}
-
-async function send(path: string, head: string, body: Buffer | string): Promise<AgentResponse> {
-  for (;;) {
-    try {
-      return await exchange(path, head, body);
-    } catch (error) {
-      // The agent's listen backlog is full, so nothing was sent.
-      if ((error as NodeJS.ErrnoException).code !== 'EAGAIN') throw error;
-      await sleep(BUSY_RETRY_MS);
-    }
-  }
-}
-
-/** Each request has a connection of its own, so none is lost to one that was about to be closed. */
-function exchange(path: string, head: string, body: Buffer | string): Promise<AgentResponse> {
-  return new Promise((resolve, reject) => {
-    const chunks = new Chunks();
-    let status = 0;
-    let headers: HeaderList = [];
-    const parser = new HttpParser({
-      onStartLine: (line) => (status = Number(line.split(' ')[1])),
-      onHeaders(received, declared) {
-        headers = received;
-        return declared ?? 0;
-      },
-      onBody(chunk) {
-        chunks.push(chunk);
-        if (chunks.size > MAX_RESULT_MB << 20) {
-          throw new Error(`its result is over ${MAX_RESULT_MB} MB`);
-        }
-      },
-    });
-    const socket = connect(path);
-    socket.on('error', reject).on('close', () => {
-      if (!parser.done) reject(new Error('its answer was cut short'));
-    });
-    socket.on('data', (chunk: Buffer) => {
-      try {
-        parser.push(chunk);
-      } catch (error) {
-        socket.destroy(error as Error);
-        return;
-      }
-      if (!parser.done) return;
-      socket.destroy();
-      resolve({ status, headers, body: chunks.join() });
-    });
-    writeMessage(socket, head, body);
-  });
 }
 
 function parseBody({ headers, body }: AgentResponse): unknown {

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { type Invocation, isObject, toHttpValue, VALUE_ERROR_HEADER } from '../../common';
 import {
   describeThrown,
+  emitAs,
   invokeAs,
   type Responder,
   settle,
@@ -73,7 +74,8 @@ function argumentsOf(invocation: Invocation, token: string | undefined): unknown
   if (context) {
     const fields = { ...context, params, ...(token === undefined ? {} : { token }) };
     // Not enumerable, so that a function can still return its context.
-    args.push(Object.defineProperty(fields, 'invoke', { value: invokeAs(token) }));
+    const methods = { invoke: { value: invokeAs(token) }, emit: { value: emitAs(token) } };
+    args.push(Object.defineProperties(fields, methods));
   }
   return args;
 }

@@ -6,6 +6,7 @@ import {
   encodeReply,
   type FetchContext,
   type FetchHandler,
+  emitAs,
   invokeAs,
   type Responder,
   signalOf,
@@ -76,6 +77,7 @@ function contextOf(call: Call): FetchContext {
     },
     token: call.token,
     invoke: invokeAs(call.token),
+    emit: emitAs(call.token),
     waitUntil(task) {
       if (running) running.openTasks++;
       void runInBackground(task).then(() => running && running.openTasks--);

@@ -6,6 +6,8 @@ import {
   type EventContext,
   findHeader,
   type HttpEvent,
+  type Emit,
+  emitAs,
   type Invoke,
   invokeAs,
   type Reply,
@@ -88,6 +90,10 @@ class HandlerContext implements EventContext {
 
   get invoke(): Invoke {
     return invokeAs(this.#call.token);
+  }
+
+  get emit(): Emit {
+    return emitAs(this.#call.token);
   }
 }
 

@@ -1,4 +1,4 @@
-import { bearerToken, decode, found, HotfnError, LIMITS } from '../../../common';
+import { decode, found, HotfnError } from '../../../common';
 import type { ServiceTokens } from '../../calls/service-tokens';
 import type { Ingress, Route } from '../../ingress/ingress';
 import { FN_STATUS } from '../../ingress/statuses';
@@ -24,18 +24,9 @@ export function nestedRoute(tokens: ServiceTokens, integrations: Route['integrat
     integrations,
     locate(view, incoming, path) {
       const [, name] = /^\/invoke\/([^/]+)\/?$/.exec(path) ?? [];
-      if (!name) throw new HotfnError('not_found', 'this socket serves only /invoke/{name}');
-      const parent = tokens.holder(bearerToken(incoming.req.headers.authorization) ?? '');
-      if (!parent) {
-        const message =
-          'this needs the token of a call in progress, which `service_account: true` gives, as `Authorization: Bearer`';
-        throw new HotfnError('unauthorized', message);
-      }
-      if (parent.depth >= LIMITS.chainDepth) {
-        const message = `not run: functions may call each other ${LIMITS.chainDepth} deep; is this a cycle?`;
-        throw new HotfnError('chain_too_deep', message);
-      }
-      incoming.parent = parent;
+      if (!name)
+        throw new HotfnError('not_found', 'this socket serves only /invoke/{name} and /events');
+      const parent = (incoming.parent = tokens.callerOf(incoming.req.headers.authorization));
       return found(view.fns.find(parent.appId, decode(name)), `The function ${decode(name)}`);
     },
   };

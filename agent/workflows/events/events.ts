@@ -11,11 +11,12 @@ import { traceContextOf } from '../../telemetry/tracing';
 import type { EncodedEvent } from '../engine/turn-types';
 import type { Parts } from '../parts';
 
-/** Where events come from: a request, or a run. */
+/** Where events come from: a request, a run, or a function's call. */
 export interface Sender {
   appId: string;
   traceHeaders: HeaderList;
   traceId: string | undefined;
+  /** The run or the call that sends them. */
   run?: { id: string; depth: number };
   /** What is to be hidden besides the app's secrets. */
   credentials?: string[];
@@ -30,7 +31,12 @@ export class Events {
   }
 
   /** Resolves once all the events are on disk, with the ids of the calls that each has started. */
-  async publish(appId: string, events: EncodedEvent[], headers: HeaderList): Promise<string[][]> {
+  async publish(
+    appId: string,
+    events: EncodedEvent[],
+    headers: HeaderList,
+    run?: Sender['run'],
+  ): Promise<string[][]> {
     const { store, view, backlogs, apply, tracer } = this.#parts;
     for (const { type, body } of events) {
       for (const { fn_id } of this.#triggersFor(appId, type)) {
@@ -42,7 +48,7 @@ export class Events {
     try {
       const traceHeaders = span?.headers ?? traceContextOf(headers);
       const traceId = span?.isSampled ? span.traceId : undefined;
-      const routed = await this.route(events, { appId, traceHeaders, traceId });
+      const routed = await this.route(events, { appId, traceHeaders, traceId, run });
       apply(await store.events.publish(routed));
       span?.end();
       return routed.map(({ calls }) =>

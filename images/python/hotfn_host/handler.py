@@ -55,10 +55,23 @@ class Context:
         idempotency_key: str | None = None,
     ) -> Any:
         """Calls another function of the app. In `async def`, await what this returns."""
-        from .invoke import Invocation, queue_headers  # Only some functions need it.
+        from .invoke import invoke, queue_headers  # Only some functions need it.
 
-        queue = queue_headers(async_, delay, idempotency_key)
-        return Invocation(name, payload, self.token, queue).run()
+        return invoke(name, payload, self.token, queue_headers(async_, delay, idempotency_key))
+
+    def emit(
+        self,
+        type: str,
+        data: object = None,
+        *,
+        subject: str | None = None,
+        id: str | None = None,
+        source: str | None = None,
+    ) -> Any:
+        """Sends an event to the app, and gives its id. In `async def`, await what this returns."""
+        from .emit import emit  # Only some functions need it.
+
+        return emit(type, data, self.token, {"subject": subject, "id": id, "source": source})
 
 
 class Function:
