@@ -14,6 +14,7 @@ export * from './model/call';
 export * from './model/entities';
 export * from './model/errors';
 export * from './model/ids';
+export * from './model/lambda';
 export * from './model/limits';
 export * from './model/spec';
 export * from './model/status';

@@ -31,8 +31,11 @@ export interface SandboxSpec extends Resources {
   owner: string;
   env: Config;
   tmpfs_size: number;
-  /** With `socket` the driver sets FN_LISTENER, and with `port` PORT. */
-  io: 'socket' | 'port' | 'stdin' | 'none';
+  /**
+   * With `socket` the driver sets FN_LISTENER, and with `port` PORT. With `runtime-api` it sets
+   * AWS_LAMBDA_RUNTIME_API, and LAMBDA_TASK_ROOT where the image does not.
+   */
+  io: 'socket' | 'port' | 'runtime-api' | 'stdin' | 'none';
   port?: number;
   /** Whether other sandboxes on its network may reach that port. */
   isPortOpen?: boolean;
@@ -114,6 +117,11 @@ export interface Sandbox extends Process {
   readonly endpoint: Endpoint | undefined;
   /** With `callsAgent`, a stream of the sockets that it opens. They wait until it is read. */
   readonly agentConnections: Readable | undefined;
+  /**
+   * With `runtime-api`, a stream of the connections that it makes to AWS_LAMBDA_RUNTIME_API. They end
+   * with this agent, so such a sandbox cannot be adopted.
+   */
+  readonly runtimeConnections?: Readable;
   /** Runs a further program in it, as its user and with its variables. */
   exec(command: string[], terminal?: TerminalSize): Promise<Process>;
   /**

@@ -5,6 +5,7 @@ import { httpFormat } from './http';
 import { httpStreamFormat } from './http-stream';
 import { jobFormat } from './job';
 import { jsonFormat } from './json';
+import { lambdaFormat } from './lambda/format';
 import { portFormat } from './port';
 import { workerFormat } from './worker';
 
@@ -16,4 +17,5 @@ export const formats: Record<FormatName, Format> = {
   port: portFormat,
   worker: workerFormat,
   job: jobFormat,
+  lambda: lambdaFormat,
 };

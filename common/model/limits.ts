@@ -36,6 +36,9 @@ export const LIMITS = {
   /** A request or a reply up to this size is not counted towards either. */
   smallBodyBytes: 64 * KB,
   eventBytes: 3.5 * MB,
+  /** A request to a function with `integration: aws`, and a result that it does not stream. Both are Lambda's. */
+  lambdaBytes: 6 * MB,
+  lambdaReplyBytes: 6 * MB + 100,
   faaslangBodyBytes: 128 * MB,
   /** The parameters of one FaaSlang request, declared or not. */
   faaslangParams: 10_000,

@@ -1,8 +1,18 @@
 import type { Definition } from '../faaslang/definition';
 import { omit } from '../util/omit';
 
-export const FORMATS = ['http-stream', 'default', 'json', 'http', 'port', 'worker', 'job'] as const;
-export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch'] as const;
+export const FORMATS = [
+  'http-stream',
+  'default',
+  'json',
+  'http',
+  'port',
+  'worker',
+  'job',
+  'lambda',
+] as const;
+export const INTEGRATIONS = ['http', 'event', 'faaslang', 'fetch', 'aws'] as const;
+export const PAYLOAD_FORMATS = ['1.0', '2.0'] as const;
 export const SOURCE_RUNTIMES = [
   'python3.11',
   'python3.12',
@@ -16,6 +26,7 @@ export const SOURCE_RUNTIMES = [
 
 export type FormatName = (typeof FORMATS)[number];
 export type Integration = (typeof INTEGRATIONS)[number];
+export type PayloadFormat = (typeof PAYLOAD_FORMATS)[number];
 export type SourceRuntime = (typeof SOURCE_RUNTIMES)[number];
 
 /** A line for `/bin/sh -c`, or a program and its arguments. */
@@ -42,6 +53,8 @@ export interface VolumeMount {
 export interface ContainerSpec {
   format: FormatName;
   integration: Integration;
+  /** With `integration: aws`: which of API Gateway's events a request becomes; 2.0 when absent. */
+  payload_format?: PayloadFormat;
   handler?: string;
   definitions?: Definition[];
   memory: number;
@@ -152,6 +165,7 @@ export function defaultSpec(kind: Partial<SpecFields>): ContainerSpec {
   if (kind.workflow) return { ...DEFAULT_SPEC, concurrency: 64 };
   if (kind.format === 'worker') return { ...DEFAULT_SPEC, init_timeout: 60 };
   if (kind.format === 'job') return { ...DEFAULT_SPEC, timeout: 3600 };
+  if (kind.format === 'lambda') return { ...DEFAULT_SPEC, integration: 'aws', init_timeout: 30 };
   if (!isWebApp(kind)) return DEFAULT_SPEC;
   const port = kind.format === 'port' && { port: 8080 };
   return { ...DEFAULT_SPEC, init_timeout: 60, concurrency: 64, ...port };

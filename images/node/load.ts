@@ -85,9 +85,17 @@ function pick(exports: Exports, name: string, where: string): Handler {
   for (const owner of [exports, exports?.default as Exports]) {
     const found = owner?.[name];
     const inherited = found === (Object.prototype as Record<string, unknown>)[name];
-    if (typeof found === 'function' && !inherited) return found.bind(owner) as Handler;
+    if (isFunction(found) && !inherited) return bindWithMarks(found, owner);
   }
   throw loadError(`${where} exports no function named "${name}"; it exports ${namesIn(exports)}`);
+}
+
+/** A symbol on a handler may say how to call it, as the one of `awslambda.streamifyResponse` does. */
+function bindWithMarks(handler: Handler, owner: Exports): Handler {
+  const bound = handler.bind(owner);
+  for (const mark of Object.getOwnPropertySymbols(handler))
+    Reflect.set(bound, mark, Reflect.get(handler, mark));
+  return bound;
 }
 
 function isFunction(value: unknown): value is (...args: unknown[]) => unknown {

@@ -1,8 +1,18 @@
 import { catchStrayErrors } from '../../fdk/src/internal';
 import type { Runtime } from '../shared/host';
+import type { serveAws } from './aws';
 import { serveHandler } from './handler';
 import { compileHandler, importFetchHandler, importHandler } from './load';
 import { Printed } from './printed';
+
+/** With `integration: aws`: prepares for the function's code, and gives what serves its handler. */
+function awsServer(): typeof serveAws | undefined {
+  if (process.env.FN_INTEGRATION !== 'aws') return undefined;
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- no other function needs it
+  const aws = require('./aws') as typeof import('./aws');
+  aws.prepareForAws();
+  return aws.serveAws;
+}
 
 export const runtime: Runtime = {
   fromFolder() {
@@ -22,16 +32,18 @@ export const runtime: Runtime = {
         return (require('./fetch') as typeof import('./fetch')).serveFetch(handler);
       });
     }
+    const serve = awsServer() ?? serveHandler;
     return importHandler(name).then((handler) => {
       catchStrayErrors();
-      return serveHandler(handler);
+      return serve(handler);
     });
   },
 
   fromCode(code, name) {
+    const serve = awsServer();
     const handler = compileHandler(code.toString(), name);
     catchStrayErrors();
-    return serveHandler(handler, new Printed().watch(process.stdout));
+    return serve?.(handler) ?? serveHandler(handler, new Printed().watch(process.stdout));
   },
 
   async warmUp(call) {

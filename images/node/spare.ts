@@ -22,6 +22,7 @@ async function loadAhead(mode: string | undefined): Promise<void> {
   const { runtime } = require('./runtime') as typeof import('./runtime');
   require('../shared/host');
   require('./fetch');
+  require('./aws');
   await new Response(new Request('http://localhost/').url).text();
   await warmUp((call) => runtime.warmUp?.(call));
 }

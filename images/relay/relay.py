@@ -1,11 +1,12 @@
-"""Carries the agent's connections from a unix socket to a server's port on loopback.
+"""Carries the agent's connections from a unix socket to a server's port on loopback, or a Lambda
+runtime's connections from a port on loopback to the agent's unix socket.
 
 It runs in a container of its own, whose network the server's container joins. It is in Python
 because only netlink can close the port to other containers with no tool in the image.
 
-Usage: relay.py SOCKET PORT closed|open. It prints `ready` once the server may start, and
-looks for the server once it has read a line. It prints `ports N...` whenever the server is found
-to listen elsewhere.
+Usage: relay.py SOCKET PORT closed|open server|agent, where the last is whom it connects to. It prints
+`ready` once the function may start. It looks for a server once it has read a line, and prints
+`ports N...` whenever the server is found to listen elsewhere.
 """
 
 from __future__ import annotations
@@ -99,6 +100,8 @@ class Side:
 
     def __init__(self, connection: socket.socket, buffer: memoryview) -> None:
         connection.setblocking(False)
+        if connection.family != socket.AF_UNIX:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for option in socket.SO_SNDBUF, socket.SO_RCVBUF:
             connection.setsockopt(socket.SOL_SOCKET, option, len(buffer))
         self.connection = connection
@@ -109,10 +112,12 @@ class Side:
 
 
 class Relay:
-    def __init__(self, listener: socket.socket, address: Address, port: int) -> None:
+    def __init__(
+        self, listener: socket.socket, family: socket.AddressFamily, server: str | tuple[str, int]
+    ) -> None:
         self._listener = listener
-        self._address = address
-        self._port = port
+        self._family = family
+        self._server = server
         self._poller = select.epoll()
         self._sides: dict[int, Side] = {}
         self._large_buffer = memoryview(bytearray(LARGE_BUFFER_BYTES))
@@ -137,15 +142,15 @@ class Relay:
         is_large = self._large_connections < LARGE_CONNECTIONS
         self._large_connections += is_large
         buffer = self._large_buffer if is_large else self._small_buffer
-        server = Side(socket.socket(self._address[0]), buffer)
-        server.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        server.connection.connect_ex((self._address[1], self._port))
+        server = Side(socket.socket(self._family), buffer)
+        error = server.connection.connect_ex(self._server)
         # On loopback a refusal is known at once. The agent then replaces the container.
-        if server.connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) == errno.ECONNREFUSED:
+        later_error = server.connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+        if errno.ECONNREFUSED in (error, later_error):
             sys.exit("the server stopped listening")
-        agent = Side(self._listener.accept()[0], buffer)
-        agent.peer, server.peer = server, agent
-        for side in agent, server:
+        client = Side(self._listener.accept()[0], buffer)
+        client.peer, server.peer = server, client
+        for side in client, server:
             self._sides[side.connection.fileno()] = side
             self._watch(side)
 
@@ -189,22 +194,31 @@ class Relay:
         side.events = events
 
 
-def main(path: str, port: int, is_closed: bool) -> None:
+def relay_to_server(path: str, port: int) -> None:
+    print("ready", flush=True)
+    sys.stdin.readline()
+    family, host = wait_for_server(port)
+    os.umask(0)
+    listener = socket.socket(socket.AF_UNIX)
+    listener.bind(path)
+    listener.listen(4096)
+    Relay(listener, family, (host, port)).run()
+
+
+def relay_to_agent(path: str, port: int) -> None:
+    listener = socket.create_server(("127.0.0.1", port))
+    print("ready", flush=True)
+    Relay(listener, socket.AF_UNIX, path).run()
+
+
+def main(path: str, port: int, is_closed: bool, is_to_agent: bool) -> None:
     if is_closed:
         close_port_to_others(port)
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     os.setgid(NOBODY)
     os.setuid(NOBODY)
-    print("ready", flush=True)
-    sys.stdin.readline()
-
-    address = wait_for_server(port)
-    os.umask(0)
-    listener = socket.socket(socket.AF_UNIX)
-    listener.bind(path)
-    listener.listen(4096)
-    Relay(listener, address, port).run()
+    (relay_to_agent if is_to_agent else relay_to_server)(path, port)
 
 
-main(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "closed")
+main(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "closed", sys.argv[4] == "agent")

@@ -49,7 +49,7 @@ export function mergeSpec(stored: SpecFields, fields: FnFields): SpecFields {
   const before = defaultSpec(stored);
   const after = defaultSpec({ ...omit(stored, replaced), ...given });
   // What was at its default moves to that of the new format or integration.
-  const moved = (['timeout', 'init_timeout', 'concurrency', 'port'] as const).filter(
+  const moved = (['integration', 'timeout', 'init_timeout', 'concurrency', 'port'] as const).filter(
     (key) => before[key] !== after[key] && stored[key] === before[key],
   );
   return overlay(omit(stored, [...moved, ...replaced]), after, given);
@@ -57,7 +57,11 @@ export function mergeSpec(stored: SpecFields, fields: FnFields): SpecFields {
 
 /** Puts these keys back to their defaults. */
 export function withDefaults(stored: SpecFields, keys: string[] = []): SpecFields {
-  const { format, integration } = { ...defaultSpec({}), ...omit(stored, keys) };
+  const kept: Partial<SpecFields> = omit(stored, keys);
+  const { format = DEFAULT_SPEC.format } = kept;
+  // An integration that came with the old format goes with it.
+  const isChosen = kept.integration !== defaultSpec({ format: stored.format }).integration;
+  const integration = (isChosen && kept.integration) || defaultSpec({ format }).integration;
   const kind = { format, integration, ...(keys.includes('workflow') && { workflow: undefined }) };
   return mergeSpec(omit(mergeSpec(stored, kind), keys), kind);
 }
@@ -134,6 +138,12 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFiel
   if (spec.integration === 'fetch' && spec.format !== 'http-stream') {
     refuse('format: a fetch handler uses http-stream, so leave this out');
   }
+  if (spec.format === 'lambda' && spec.integration !== 'aws')
+    refuse('integration: with `format: lambda` it is always aws, so leave this out');
+  if (spec.integration === 'aws' && spec.format !== 'http-stream' && spec.format !== 'lambda')
+    refuse('format: with `integration: aws`, leave this out for a handler, or write `lambda`');
+  if (spec.payload_format && spec.integration !== 'aws')
+    refuse('payload_format: applies only with `integration: aws` or `format: lambda`');
   if (spec.memory < LEAST_MEMORY) refuse(`memory: must be at least ${LEAST_MEMORY}`);
   for (const [key, most] of Object.entries(limits) as [keyof typeof limits, number][]) {
     if (spec[key] > most && !(key === 'timeout' && spec.format === 'job'))

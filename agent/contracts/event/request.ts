@@ -89,17 +89,17 @@ function toEvent(source: EventRequest, now: Date): HttpEvent {
 }
 
 /** Has no prototype, so `__proto__` and `constructor` are names like any other. */
-function dictionary<Value>(): Record<string, Value> {
+export function dictionary<Value>(): Record<string, Value> {
   return Object.create(null) as Record<string, Value>;
 }
 
-function lastValues(lists: Record<string, string[]>): Record<string, string> {
+export function lastValues(lists: Record<string, string[]>): Record<string, string> {
   const last = dictionary<string>();
   for (const name in lists) last[name] = lists[name]?.at(-1) ?? '';
   return last;
 }
 
-function commonLogTime(time: Date): string {
+export function commonLogTime(time: Date): string {
   const [, day, month, year, clock] = time.toUTCString().split(' ');
   return `${day}/${month}/${year}:${clock} +0000`;
 }

@@ -132,12 +132,12 @@ export function fromEventResponse(payload: Buffer, secrets: string[] = []): Repl
   return { status, headers, statedLength: length, body };
 }
 
-function isDictionary(value: unknown): value is Record<string, unknown> {
+export function isDictionary(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** Either alphabet, with or without padding and line breaks. Node's decoder would skip the rest. */
-function isBase64(text: string): boolean {
+export function isBase64(text: string): boolean {
   const end = text.search(/[^\w+/\r\n-]/);
   return end === -1 || /^={1,2}[\r\n]*$/.test(text.slice(end));
 }

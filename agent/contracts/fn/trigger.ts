@@ -61,7 +61,7 @@ async function serveHttp(
 }
 
 /** Adds a function's `headers`, and a Content-Type, where its reply has none of the same name. */
-function withDefaults(
+export function withDefaults(
   { status, headers, statedLength }: ReplyHead,
   added: Record<string, string[]> = {},
   defaultType?: string,

@@ -10,6 +10,7 @@ import { type FolderManifest, isFolderImage, readFolderManifest } from '../folde
 import { SocketFolder } from '../socket-folder';
 import { type Child, startChild } from './child';
 import { KeptCopies } from './kept-copies';
+import { LoopbackListener } from './loopback-listener';
 import { LoopbackPort } from './loopback-port';
 
 type Program = Pick<FolderManifest, 'command' | 'env'> & { folder?: string };
@@ -48,15 +49,18 @@ export class ProcessDriver implements Driver {
     const scratch = mkdtempSync(join(this.#root, 'tmp'));
     const sockets = spec.io === 'socket' ? new SocketFolder(this.#root) : undefined;
     const server = spec.io === 'port' ? await LoopbackPort.find() : undefined;
+    const runtimeApi = spec.io === 'runtime-api' ? await LoopbackListener.open() : undefined;
     const agentSocket = spec.callsAgent ? await AgentSocket.open(this.#root) : undefined;
     const cwd = program.folder ?? scratch;
     const env = {
       PATH: process.env.PATH,
       TMPDIR: scratch,
+      ...(runtimeApi && { LAMBDA_TASK_ROOT: cwd }),
       ...program.env,
       ...spec.env,
       ...lateEnv?.(),
       ...(server && { PORT: String(server.port) }),
+      ...(runtimeApi && { AWS_LAMBDA_RUNTIME_API: runtimeApi.address }),
       FN_LISTENER: sockets?.listener,
       FN_AGENT_SOCKET: agentSocket && join(agentSocket.folder, AGENT_SOCKET_NAME),
     };
@@ -72,6 +76,7 @@ export class ProcessDriver implements Driver {
     const stop = async (graceMs: number): Promise<void> => {
       await child.stop(graceMs);
       await Promise.all([...further].map((one) => one.stop()));
+      runtimeApi?.close();
       await sockets?.remove();
       await agentSocket?.remove();
       await rm(scratch, { recursive: true, force: true }).catch(() => {});
@@ -81,6 +86,7 @@ export class ProcessDriver implements Driver {
       stdin: spec.io === 'stdin' ? child.stdin : undefined,
       endpoint: sockets ?? server,
       agentConnections: agentSocket?.accepted,
+      runtimeConnections: runtimeApi?.accepted,
       stdout: child.stdout,
       stderr: child.stderr,
       exited: child.exited,

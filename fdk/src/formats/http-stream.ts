@@ -3,6 +3,7 @@ import { createServer } from 'node:net';
 import { constants } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import type { Call, Responder } from '../call';
+import { ownHandle } from '../empty-loop';
 import { markCallsInLog } from '../logs';
 import { eachHeader, findHeader, type HeaderList } from '../wire/headers';
 import type { Dialect } from './http-answer';
@@ -110,13 +111,13 @@ export function serveHttpStream(respond: Responder): void {
   const removeFiles = (): void => [path, bound].forEach((file) => rmSync(file, { force: true }));
 
   removeFiles();
-  createServer((socket) => new HttpConnection(socket, socket, dialect, respond)).listen(
-    { path: bound, backlog: BACKLOG },
-    () => {
-      chmodSync(bound, 0o666);
-      symlinkSync(basename(bound), path);
-    },
+  const server = createServer(
+    (socket) => new HttpConnection(ownHandle(socket), socket, dialect, respond),
   );
+  ownHandle(server).listen({ path: bound, backlog: BACKLOG }, () => {
+    chmodSync(bound, 0o666);
+    symlinkSync(basename(bound), path);
+  });
   process.on('exit', removeFiles);
   for (const signal of ['SIGTERM', 'SIGINT'] as const) {
     process.on(signal, () => {

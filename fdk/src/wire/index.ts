@@ -9,3 +9,4 @@ export * from './headers';
 export * from './http-parser';
 export * from './http-writer';
 export * from './json-framer';
+export * from './lambda';

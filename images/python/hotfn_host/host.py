@@ -7,6 +7,7 @@ import os
 import socket
 import sys
 import time
+from collections.abc import Callable
 
 from .failure import failure_reply, report_failure
 from .handler import Function
@@ -51,10 +52,20 @@ class Host:
         os.environ.update(settings["env"])
         if "TZ" in settings["env"]:
             time.tzset()
-        handler = compile_handler(code.decode("utf-8-sig"), settings["handler"])
-        self.function = Function(handler, self._logs)
+        source, name = code.decode("utf-8-sig"), settings["handler"]
+        self.function = load_function(lambda: compile_handler(source, name), self._logs)
         self.concurrency = read_concurrency()
         return True, "", b""
+
+
+def load_function(load: Callable[[], Callable[..., object]], logs: Logs | None = None) -> Function:
+    if os.environ.get("FN_INTEGRATION") != "aws":
+        return Function(load(), logs)
+
+    from . import aws  # It imports logging, which is slow.
+
+    aws.prepare()
+    return aws.AwsFunction(load())
 
 
 def read_concurrency() -> int:
@@ -78,9 +89,9 @@ def run() -> None:
         sys.exit(NOT_A_SERVER)
     logs = Logs()
     function = None
-    if name := os.environ.get("FN_HANDLER"):
+    if name := os.environ.get("FN_HANDLER", ""):
         try:
-            function = Function(import_handler(name))
+            function = load_function(lambda: import_handler(name))
         except Exception as error:
             report_failure(error)
             sys.exit(1)

@@ -16,7 +16,9 @@ const OUT_OF_MEMORY_SECONDS = 2;
 const LAST_OUTPUT_MS = 250;
 
 /** What a container's pod adds to it. */
-export interface Links extends Partial<Pick<Sandbox, 'endpoint' | 'agentConnections' | 'assign'>> {
+export interface Links extends Partial<
+  Pick<Sandbox, 'endpoint' | 'agentConnections' | 'runtimeConnections' | 'assign'>
+> {
   isAdoptable?: () => boolean;
   savePosition?: (position: LogPosition) => void;
   onLetGo?: () => void;
@@ -35,6 +37,7 @@ export class DockerSandbox implements Sandbox {
   readonly stdin: Duplex | undefined;
   readonly endpoint: Endpoint | undefined;
   readonly agentConnections: Readable | undefined;
+  readonly runtimeConnections: Readable | undefined;
   readonly assign: Sandbox['assign'];
   readonly stdout: Readable;
   readonly stderr: Readable;
@@ -49,6 +52,7 @@ export class DockerSandbox implements Sandbox {
     this.endpoint = parts.endpoint;
     this.assign = parts.assign;
     this.agentConnections = parts.agentConnections;
+    this.runtimeConnections = parts.runtimeConnections;
     ({ stdout: this.stdout, stderr: this.stderr } = parts.output);
     // The init process holds the output open, so its end is the container's, or the engine's.
     this.exited = parts.output.closed

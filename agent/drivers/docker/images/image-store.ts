@@ -25,6 +25,8 @@ export interface ImageFacts {
   /** The engine would put these on the host's disk, with no limit, unless each is given a tmpfs. */
   volumes: string[];
   folder?: FolderImage;
+  /** Where a Lambda runtime finds its code: the image's LAMBDA_TASK_ROOT, or else its working folder. */
+  taskRoot: string;
 }
 
 type Helper = 'relay' | 'holder';
@@ -122,7 +124,9 @@ export class ImageStore {
       const info = await image.inspect();
       const volumes = Object.keys(info.Config?.Volumes ?? {});
       const folder = volumes.length === 0 ? await readFolderImage(image, info) : undefined;
-      this.#facts.set(id, (facts = { id, volumes, folder }));
+      const named = info.Config?.Env?.find((pair) => pair.startsWith('LAMBDA_TASK_ROOT='));
+      const taskRoot = named?.replace(/^\w+=/, '') || info.Config?.WorkingDir || '/';
+      this.#facts.set(id, (facts = { id, volumes, folder, taskRoot }));
     }
     const { volumes } = facts;
     if (volumes.length > LIMITS.writableFolders || volumes.some((path) => !path.startsWith('/'))) {

@@ -3,19 +3,27 @@ import { createInterface } from 'node:readline';
 import type Dockerode from 'dockerode';
 import { HotfnError } from '../../../../common';
 import { HOLDER_PROGRAM, packagePath } from '../../../../engine';
-import type { Sandbox } from '../../driver';
+import type { Sandbox, SandboxSpec } from '../../driver';
 import type { SocketFolder } from '../../socket-folder';
 import { containerOptions, type Placement } from '../containers/options';
 
 // A server's container joins the network of a relay, which listens on the unix socket in its place.
 // So no port is published, and the agent needs no route to the container. See images/relay.
+// For a Lambda runtime the relay works the other way round, from a port to the agent's socket.
 
 /** Enough for the buffers of 1,000 connections that are all stalled in both directions. */
 const RELAY_MEMORY = 256;
 /** The engine's least, and the room that its runtime needs to start a container. */
 const HOLDER_MEMORY = 16;
 
+/** Where Lambda itself serves the Runtime API. */
+export const RUNTIME_API_PORT = 9001;
+
 let script: string | undefined;
+
+export function needsRelay({ io }: Pick<SandboxSpec, 'io'>): boolean {
+  return io === 'port' || io === 'runtime-api';
+}
 
 /** A holder only keeps a prepared network open. */
 export function holderOptions(
@@ -35,13 +43,13 @@ export function holderOptions(
 
 export function relayOptions(
   owner: string,
-  { port, isOpen }: { port: number; isOpen: boolean },
+  { port, isOpen, to }: { port: number; isOpen: boolean; to: 'server' | 'agent' },
   socketPath: string,
   placement: Placement,
 ): Dockerode.ContainerCreateOptions {
   const { network } = placement;
   if (network === 'host' || network?.startsWith('container:')) {
-    const message = `a server needs a network of its own, which --network ${network} does not give`;
+    const message = `${to === 'server' ? 'a server' : 'a Lambda runtime'} needs a network of its own, which --network ${network} does not give`;
     throw new HotfnError('start_failed', message, { agentSpecific: true });
   }
   script ??= readFileSync(packagePath('images/relay/relay.py'), 'utf8');
@@ -57,7 +65,7 @@ export function relayOptions(
   const access = isOpen || network === 'none' ? 'open' : 'closed';
   return {
     ...options,
-    Entrypoint: ['python3', '-I', '-S', '-c', script, socketPath, String(port), access],
+    Entrypoint: ['python3', '-I', '-S', '-c', script, socketPath, String(port), access, to],
     OpenStdin: true,
     StdinOnce: true,
     // Many servers bind `localhost`, and without this the engine writes no /etc/hosts.
@@ -73,17 +81,17 @@ export function relayOptions(
 }
 
 /** Resolves once the server may start, and keeps the folder told where else it listens. */
-export function followRelay(relay: Sandbox, folder: SocketFolder): Promise<void> {
+export function followRelay(relay: Sandbox, folder?: SocketFolder): Promise<void> {
   let errors = '';
   relay.stderr.on('data', (chunk: Buffer) => (errors = (errors + chunk.toString()).slice(-500)));
   return new Promise((resolve, reject) => {
     createInterface({ input: relay.stdout }).on('line', (line) => {
       const [word, ...ports] = line.split(' ');
       if (word === 'ready') resolve();
-      else folder.otherPorts = ports.slice(0, 8).map(Number);
+      else if (folder) folder.otherPorts = ports.slice(0, 8).map(Number);
     });
     void relay.exited.then(() => {
-      const message = `the relay to the server’s port did not start: ${errors.trim() || 'it was stopped'}`;
+      const message = `the relay to ${folder ? 'the server’s port' : 'the Runtime API'} did not start: ${errors.trim() || 'it was stopped'}`;
       reject(
         errors
           ? new HotfnError('start_failed', message, { agentSpecific: true })

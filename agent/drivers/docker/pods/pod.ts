@@ -14,9 +14,9 @@ import {
   SOCKET_MOUNT,
 } from '../containers/options';
 import type { Containers, Turn } from '../containers/containers';
-import type { ImageStore } from '../images/image-store';
+import type { ImageFacts, ImageStore } from '../images/image-store';
 import type { Networks } from './networks';
-import { followRelay, holderOptions, relayOptions } from './helpers';
+import { followRelay, holderOptions, relayOptions, RUNTIME_API_PORT } from './helpers';
 import { type Layout, type PodRecords, removePath } from './records';
 import type { DockerSandbox } from '../containers/sandbox';
 
@@ -60,6 +60,8 @@ export class Pod {
   #hostname: string | undefined;
   #sockets: SocketFolder | undefined;
   #agentSocket: AgentSocket | undefined;
+  /** The socket to which the relay carries a Lambda runtime's requests. */
+  #runtimeApi: AgentSocket | undefined;
   #helper: DockerSandbox | undefined;
   #relay: DockerSandbox | undefined;
   /** The function's container, once it has one. */
@@ -90,6 +92,7 @@ export class Pod {
         pod.onClose(release);
       }
       if (io === 'port') await pod.#startRelay(port, isPortOpen, turn);
+      else if (io === 'runtime-api') await pod.#startRuntimeRelay(turn);
       else if (holds)
         await pod.#startHelper('holder', holderOptions(turn.owner, pod.#placement([])), turn);
     });
@@ -159,16 +162,13 @@ export class Pod {
   }
 
   /** Starts a sandbox from its own image. */
-  async runImage(
-    spec: SandboxSpec,
-    image: { id: string; volumes: string[] },
-    lateEnv?: LateEnv,
-  ): Promise<DockerSandbox> {
+  async runImage(spec: SandboxSpec, image: ImageFacts, lateEnv?: LateEnv): Promise<DockerSandbox> {
     const writable = [...(spec.writable ?? []), ...image.volumes];
     for (const { source, target, readOnly } of spec.mounts ?? [])
       this.#mount(source, target, readOnly);
     const program = { Image: image.id, Entrypoint: spec.command, Cmd: spec.args };
-    const sandbox = await this.run({ ...spec, writable }, program, lateEnv);
+    const env = this.#runtimeApi ? { LAMBDA_TASK_ROOT: image.taskRoot, ...spec.env } : spec.env;
+    const sandbox = await this.run({ ...spec, env, writable }, program, lateEnv);
     if (spec.terminal) await sandbox.resizeTerminal(spec.terminal);
     this.begin(sandbox, spec);
     return sandbox;
@@ -176,6 +176,8 @@ export class Pod {
 
   /** Records which function its container runs, and tells a relay to look for the server from now on. */
   begin({ id, stdin }: DockerSandbox, spec: SandboxSpec): void {
+    // This agent holds the runtime's request for its next call, so no other could adopt it.
+    if (this.#runtimeApi) return;
     this.#relay?.stdin?.write('\n');
     const record = (): void => this.#record(id, omit(spec, ['env']));
     if (spec.io !== 'stdin') record();
@@ -218,6 +220,7 @@ export class Pod {
     return {
       endpoint: this.#sockets,
       agentConnections: this.#agentSocket?.accepted,
+      runtimeConnections: this.#runtimeApi?.accepted,
       assign,
       isAdoptable: () => this.#running !== undefined,
       savePosition: (position: Layout['position']) => {
@@ -241,7 +244,7 @@ export class Pod {
 
   #watch(sandbox: DockerSandbox): DockerSandbox {
     // A relay ends by itself when its server does, and then the server's own exit says why.
-    if (!this.#relay) void this.lost.then(() => sandbox.stop());
+    if (!this.#relay || this.#runtimeApi) void this.lost.then(() => sandbox.stop());
     return sandbox;
   }
 
@@ -249,6 +252,7 @@ export class Pod {
   async #connect({ io, port, callsAgent }: Confinement): Promise<Config> {
     const variables: Config = {};
     if (io === 'port') variables.PORT = String(port);
+    if (io === 'runtime-api') variables.AWS_LAMBDA_RUNTIME_API = `127.0.0.1:${RUNTIME_API_PORT}`;
     if (io === 'socket') {
       const sockets = this.#openSockets();
       this.#mount(sockets.path, SOCKET_MOUNT);
@@ -264,9 +268,26 @@ export class Pod {
   async #startRelay(port: number, isOpen: boolean, turn: Turn): Promise<void> {
     const sockets = this.#openSockets();
     const placement = this.#placement([this.#mountOf(sockets.path, SOCKET_MOUNT)]);
-    const options = relayOptions(turn.owner, { port, isOpen }, sockets.socketPath, placement);
+    const options = relayOptions(
+      turn.owner,
+      { port, isOpen, to: 'server' },
+      sockets.socketPath,
+      placement,
+    );
     this.#relay = await this.#startHelper('relay', options, turn);
     await followRelay(this.#relay, sockets);
+  }
+
+  /** Only the relay is shown the socket, and it listens only on the loopback that it shares. */
+  async #startRuntimeRelay(turn: Turn): Promise<void> {
+    const socket = (this.#runtimeApi = await AgentSocket.open(this.#context.socketRoot));
+    this.onClose(() => socket.remove());
+    const mount = { ...this.#mountOf(socket.folder, SOCKET_MOUNT), readOnly: true };
+    const route = { port: RUNTIME_API_PORT, isOpen: false, to: 'agent' } as const;
+    const path = join(SOCKET_MOUNT, AGENT_SOCKET_NAME);
+    const options = relayOptions(turn.owner, route, path, this.#placement([mount]));
+    this.#relay = await this.#startHelper('relay', options, turn);
+    await followRelay(this.#relay);
   }
 
   async #startHelper(

@@ -6,6 +6,7 @@ import type { SpareKind } from '../../../pool/workload';
 import type { SandboxSpec, Spare } from '../../driver';
 import type { FileCache } from './file-cache';
 import { canSetLate, type FolderImage } from '../images/folder-image';
+import { needsRelay } from '../pods/helpers';
 import { Pod, type PodContext } from '../pods/pod';
 import { startRuntimeSpare } from './runtime-spare';
 import { type Listing, Unsuitable } from './unpack';
@@ -46,6 +47,7 @@ export class Spares {
     const { user, writable, volumes, command, args, keepsOutput } = spec;
     const isUsual =
       !(user ?? writable ?? volumes ?? command ?? args ?? keepsOutput) &&
+      spec.io !== 'runtime-api' &&
       spec.memory >= LEAST_MEMORY;
     if (folder && isUsual && canSetLate(spec.env)) {
       if (prepare) await this.#prepareFiles(context, id, spec.image.name);
@@ -53,7 +55,7 @@ export class Spares {
     }
     const isQuickAlready = /^(none$|host$|container:)/.test(spec.network ?? '');
     const canHold = !isQuickAlready && hasHolderImage(context.engine.version.Arch);
-    return spec.io === 'port' || canHold ? this.#networkKind(spec) : undefined;
+    return needsRelay(spec) || canHold ? this.#networkKind(spec) : undefined;
   }
 
   async #prepareFiles({ engine, containers }: PodContext, id: string, name: string): Promise<void> {
@@ -96,8 +98,8 @@ export class Spares {
   }
 
   #networkKind({ io, port, network }: SandboxSpec): SpareKind<Spare> {
-    const isRelay = io === 'port';
-    const owner = keyOf('network', [network, isRelay && port]);
+    const isRelay = needsRelay({ io });
+    const owner = keyOf('network', [network, isRelay && (port ?? io)]);
     return this.#kind(owner, isRelay ? IDLE_MB.relay : IDLE_MB.holder, async (context) => {
       const turn = { name: 'spare', owner, isSpare: true, holds: true };
       const pod = await Pod.open(context, { io, port, network }, turn);
