@@ -16,6 +16,7 @@ export interface App extends Resource {
 
 export interface Fn extends Resource {
   format?: string;
+  process_of?: string;
   app_id: string;
   image: string;
   image_id?: string;

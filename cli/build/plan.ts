@@ -1,15 +1,22 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { isProgram, isWebApp } from '../../common';
+import { type Command, isProgram, isWebApp } from '../../common';
 import { fileError, type FuncFile } from '../project/func-file';
 import { readManifest } from '../project/package-json';
 import { suggest } from '../project/shapes';
 import { FN_LANGUAGES, type FnLanguage } from './image/fn-recipes';
 import { literal } from './programs/shell';
-import { scriptCommand, scriptRunBy, withPort } from './programs/start-command';
+import { releaseCommand, scriptCommand, scriptRunBy, withPort } from './programs/start-command';
 import { hasOwnLoader, TypeScriptEntries, type TypeScriptEntry } from './typescript/entries';
 
-export type OwnRuntime = 'node' | 'python' | 'exec';
+export type OwnRuntime = 'node' | 'python' | 'exec' | 'static';
+
+/** What a deploy request says in place of the image, or of func.yml. */
+export interface Commands {
+  entrypoint?: string[];
+  cmd?: string[];
+  release?: Command;
+}
 
 export interface OwnPlan {
   kind: 'own';
@@ -18,6 +25,8 @@ export interface OwnPlan {
   version?: string;
   /** Absent when the runtime's host serves a handler or a service. */
   entrypoint?: string[];
+  /** By the function's name, for those that have any. */
+  commands?: Record<string, Commands>;
   typescript: TypeScriptEntry[];
   /** A server, a worker, a job or a fetch handler, which is built and run as for production. */
   isApplication: boolean;
@@ -27,9 +36,48 @@ export interface OwnPlan {
 export type Plan =
   { kind: 'dockerfile' } | OwnPlan | { kind: 'fn'; language: FnLanguage; version?: string };
 
-const RUNTIMES = [...FN_LANGUAGES, 'exec', 'docker'];
+const RUNTIMES = [...FN_LANGUAGES, 'exec', 'static', 'docker'];
+
+const NOT_FOR_A_SITE = ['entrypoint', 'cmd', 'handler', 'build_image', 'run_image'] as const;
 
 export function planBuild(fn: FuncFile): Plan {
+  if (!fn.processes) return planFunction(fn);
+  const plans = fn.processes.map(planFunction);
+  if (!plans.every((plan) => plan.kind === 'own')) return plans.find(({ kind }) => kind !== 'own')!;
+  // The image keeps its runtime's host for the processes that are handlers.
+  const commands = fn.processes.map(({ name }, at): [string, Commands] => {
+    const plan = plans[at]!;
+    return [name, { ...plan.commands?.[name], entrypoint: plan.entrypoint?.map(fromFolder) }];
+  });
+  const entries = plans.flatMap(({ typescript }) => typescript);
+  return {
+    ...plans[0]!,
+    entrypoint: undefined,
+    commands: Object.fromEntries(commands),
+    typescript: [...new Map(entries.map((entry) => [entry.output, entry])).values()],
+    isApplication: plans.some(({ isApplication }) => isApplication),
+  };
+}
+
+/** A word of a command as it also works with no container, where there is no /function. */
+export const fromFolder = (word: string): string => word.replace(/^\/function\//, './');
+
+/** The words of every command that the image runs, which may name files that it needs. */
+export function wordsOf({ entrypoint = [], commands = {} }: OwnPlan): string[] {
+  const others = Object.values(commands).flatMap((one) => [one.entrypoint, one.release].flat());
+  return [...entrypoint, ...others.filter((word) => word !== undefined)];
+}
+
+/** For an image that we do not lay out, where a function may replace the image's command. */
+export function commandsAsWritten(fn: FuncFile): Commands {
+  const { entrypoint, cmd = [] } = fn;
+  if (!fn.image && !fn.process) return {};
+  const words = [...(entrypoint ?? []), ...cmd];
+  const expanded = entrypoint && isProgram(fn) ? withPort(words) : words;
+  return expanded === words ? { entrypoint, cmd: fn.cmd } : { entrypoint: expanded };
+}
+
+function planFunction(fn: FuncFile): Plan {
   if (fn.workflow)
     throw fileError(
       fn,
@@ -55,6 +103,12 @@ export function planBuild(fn: FuncFile): Plan {
   }
 
   const command = [...(fn.entrypoint ?? []), ...(fn.cmd ?? [])];
+  if (language === 'static') {
+    const misplaced = NOT_FOR_A_SITE.find((key) => fn[key] !== undefined);
+    if (misplaced) throw refuse(misplaced, 'does not apply to a static site');
+    if (fn.format !== 'port') throw refuse('format', 'a static site is a server; remove this key');
+    return planOwn(fn, language, undefined, []);
+  }
   const fetches = fn.integration === 'fetch';
   if (fetches && (language !== 'node' || command.length > 0)) {
     throw refuse(
@@ -114,12 +168,15 @@ function planOwn(
     if (runtime === 'node' && fn.handler) typescript.addHandler(fn.handler);
   } else if (runtime === 'node') entrypoint = nodeCommand(fn, command, typescript);
   else entrypoint = command;
-  if (entrypoint && fn.format === 'port') entrypoint = withPort(entrypoint);
+  if (entrypoint && isProgram(fn)) entrypoint = withPort(entrypoint);
+  const release =
+    runtime === 'node' && fn.release && releaseCommand(fn.dir, fn.release, typescript);
   return {
     kind: 'own',
     runtime,
     version,
     entrypoint,
+    commands: release ? { [fn.name]: { release } } : undefined,
     typescript: typescript.found,
     isApplication: isWebApp(fn) || isProgram(fn),
   };
@@ -129,7 +186,7 @@ function nodeCommand(fn: FuncFile, command: string[], typescript: TypeScriptEntr
   const words = command.map(literal);
   const script = scriptRunBy(words);
   // A server's other scripts have always been run by npm itself.
-  const runsScript = fn.format === 'port' ? script === 'start' : isProgram(fn);
+  const runsScript = fn.format === 'port' && !fn.process ? script === 'start' : isProgram(fn);
   if (script !== undefined && runsScript) return scriptCommand(fn.dir, words, typescript);
   // Such a command has always run as it is written.
   if (!isProgram(fn) && hasOwnLoader(command)) return command;

@@ -11,7 +11,7 @@ export interface VersionChoice {
 
 /** The runtime that a function is built on. Call it after the `build` steps, which may write package.json. */
 export function chooseVersion(dir: string, { runtime, version }: OwnPlan): VersionChoice {
-  if (runtime === 'exec') return { name: runtime };
+  if (runtime === 'exec' || runtime === 'static') return { name: runtime };
   const offered = RUNTIME_VERSIONS.filter((name) => resolveRuntime(name).image === runtime);
   const named = offered.find((name) => `${runtime}${version ?? ''}.`.startsWith(`${name}.`));
   if (named) return { name: named };

@@ -4,7 +4,7 @@ import type { App, Fn } from '../api/types';
 import { CliError } from '../errors';
 import { warn } from '../output';
 import type { AppFile } from '../project/app-file';
-import { fileError, type FuncFile } from '../project/func-file';
+import { describeKey, fileError, type FuncFile } from '../project/func-file';
 
 /** Empty where there is no app.yaml, which then has no say. */
 export function appRequest(file: AppFile | undefined): object {
@@ -51,7 +51,7 @@ export async function checkChain(api: Api, app: App, fn: FuncFile): Promise<void
   for (const key of ['on_success', 'on_failure'] as const) {
     const name = fn[key];
     if (!name || (await findDeployed(api, app, name))) continue;
-    warn(fn.yaml.describe([key], `the app ${app.name} has no function ${name} yet`));
+    warn(describeKey(fn, [key], `the app ${app.name} has no function ${name} yet`));
   }
   for (const { name, describe } of fn.workflowFile?.calls ?? []) {
     if (await findDeployed(api, app, name)) continue;

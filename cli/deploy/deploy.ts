@@ -2,16 +2,17 @@ import { Api } from '../api/client';
 import type { ImageOptions } from '../build/image/image';
 import { imageName, requireRegistry } from '../build/image/name';
 import { planBuild } from '../build/plan';
-import { type CanaryOptions, reportCanary } from '../commands/traffic';
+import { canaryOf, type CanaryOptions, reportCanary } from '../commands/traffic';
 import { checkChain, checkExpectations, deployApp } from './app';
 import { askAgent } from './deliver';
 import { dryRun } from './dry-run';
 import { type Outcome, Rollout } from './rollout';
-import { describeOtherWay, describeTrigger } from './urls';
+import { adviceOnHosts, describeOtherWay, describeTrigger } from './urls';
 import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { nextVersion } from '../project/bump';
-import { needsBuild } from '../project/func-file';
+import { fileError, functionsOf, needsBuild } from '../project/func-file';
+import { withAppInHosts } from '../project/hosts';
 import { findAppFile, loadFunctions, type Selection } from '../project/load';
 
 export interface DeployOptions extends ImageOptions, OutputOptions, Selection, CanaryOptions {
@@ -25,17 +26,21 @@ export interface DeployOptions extends ImageOptions, OutputOptions, Selection, C
 
 export async function deploy(dir: string, options: DeployOptions): Promise<void> {
   // Whatever can be found wrong in the files is found before anything is changed.
-  const fns = loadFunctions(dir, options, warn).map((fn) =>
+  const files = loadFunctions(dir, options, warn).map((fn) =>
     options.bump ? { ...fn, version: nextVersion(fn, 'patch') } : fn,
   );
   // A build step may be what writes the Dockerfile or the code.
-  for (const fn of fns) {
+  for (const fn of files) {
+    if (fn.processes && canaryOf(options)) {
+      throw fileError(fn, ['processes'], 'are released together, so they cannot have a canary');
+    }
     if (fn.workflowFile) await fn.workflowFile.checkExpressions();
     else if (needsBuild(fn) && fn.build.length === 0) planBuild(fn);
   }
   const appFile = findAppFile(dir, options, warn);
   const appName = options.app ?? appFile?.name;
   if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
+  const fns = files.map((file) => withAppInHosts(file, appName));
 
   const api = new Api();
   if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
@@ -51,12 +56,12 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     );
   }
   const app = await deployApp(api, appName, appFile, options.createApp);
-  for (const fn of fns) await checkExpectations(api, app, fn);
+  for (const fn of fns.flatMap(functionsOf)) await checkExpectations(api, app, fn);
 
   const outcomes: Outcome[] = [];
   try {
     for await (const outcome of new Rollout(app, settings).run(fns)) outcomes.push(outcome);
-    for (const fn of fns) await checkChain(api, app, fn);
+    for (const fn of fns.flatMap(functionsOf)) await checkChain(api, app, fn);
   } finally {
     // Last, so that the URLs are not lost among the steps of other functions.
     for (const outcome of outcomes) {
@@ -64,7 +69,8 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
       if (!outcome.skipped) reportCanary(appName, outcome.fn, options);
     }
   }
-  if (options.output === 'json') printJson(options.all ? outcomes : outcomes[0]);
+  const isList = options.all || fns.some(({ processes }) => processes);
+  if (options.output === 'json') printJson(isList ? outcomes : outcomes[0]);
 }
 
 function report(api: Api, app: string, outcome: Outcome): void {
@@ -75,4 +81,8 @@ function report(api: Api, app: string, outcome: Outcome): void {
     print(`  removed the trigger ${name}, which the file no longer has`);
   const other = describeOtherWay(outcome, { origin: api.base, app });
   if (other) say(`  ${other}`);
+  const advice = adviceOnHosts(triggers, api.base);
+  if (advice) say(`  ${advice}`);
+  for (const name of outcome.removed_processes ?? [])
+    print(`Deleted ${app}/${name}, which \`processes\` no longer has`);
 }

@@ -1,19 +1,19 @@
 import { type Api, route } from '../api/client';
 import { named } from '../api/lookup';
-import type { App } from '../api/types';
+import type { App, Fn } from '../api/types';
 import { prepareSource } from '../build/programs/steps';
 import { type OutputOptions, print, printJson, say } from '../output';
 import { Progress } from '../progress';
 import type { AppFile } from '../project/app-file';
-import type { FuncFile } from '../project/func-file';
+import { type FuncFile, functionsOf } from '../project/func-file';
 import { appRequest, findDeployed, missingApp } from './app';
 import { buildHash, type Change, isBuiltFrom, plannedChanges } from './changes';
 import type { Delivery } from './deliver';
-import { declaredFields, draftRequest } from './request';
+import { declaredFields, type DeployRequest, draftRequest } from './request';
 
 interface Plan {
   name: string;
-  action: 'create' | 'update' | 'none';
+  action: 'create' | 'update' | 'delete' | 'none';
   changes: Change[];
   /** Of a function. It is `unknown` where `build` commands, which a dry run leaves out, decide it. */
   code?: 'changed' | 'unchanged' | 'unknown';
@@ -33,7 +33,7 @@ export async function dryRun(
   if (!app && !options.createApp) throw missingApp(name);
   const appPlan = await planApp(api, name, app, appFile);
   const functions: Plan[] = [];
-  for (const fn of fns) functions.push(await planFunction(app, fn, fns.length > 1, options));
+  for (const fn of fns) functions.push(...(await planFile(app, fn, fns.length > 1, options)));
 
   if (options.output === 'json') return printJson({ app: appPlan, functions });
   if (appPlan.action !== 'none') report(`the app ${name}`, appPlan);
@@ -48,16 +48,38 @@ async function planApp(api: Api, name: string, app?: App, file?: AppFile): Promi
   return { name, action: changes.length > 0 ? 'update' : 'none', changes };
 }
 
+async function planFile(
+  app: App | undefined,
+  file: FuncFile,
+  isOneOfMany: boolean,
+  options: Options,
+): Promise<Plan[]> {
+  const progress = new Progress({ name: isOneOfMany ? file.name : undefined });
+  const draft =
+    file.build.length === 0
+      ? await draftRequest(file, () => prepareSource(file, progress))
+      : undefined;
+  const plans: Plan[] = [];
+  for (const [at, fn] of functionsOf(file).entries()) {
+    const built = draft && { fields: draft.fields[at]!, hash: buildHash(file, draft, options) };
+    plans.push(await planFunction(app, fn, built, options));
+  }
+  if (!app || !file.processes) return plans;
+  const { items } = await options.api.list<Fn>('/v2/fns', { app_id: app.id });
+  const removed = items.filter(
+    ({ name, process_of }) => process_of === file.name && !plans.some((one) => one.name === name),
+  );
+  return [...plans, ...removed.map(({ name }): Plan => ({ name, action: 'delete', changes: [] }))];
+}
+
+/** `draft` is absent where `build` commands would have to run first. */
 async function planFunction(
   app: App | undefined,
   fn: FuncFile,
-  isOneOfMany: boolean,
+  draft: { fields: DeployRequest; hash: string } | undefined,
   options: Options,
 ): Promise<Plan> {
   const { name } = fn;
-  const progress = new Progress({ name: isOneOfMany ? name : undefined });
-  const draft =
-    fn.build.length === 0 ? await draftRequest(fn, () => prepareSource(fn, progress)) : undefined;
   const deployed = app && (await findDeployed(options.api, app, name));
   if (!deployed) {
     const changes = fn.triggers.map((to) => ({ key: `triggers.${to.name}`, to }));
@@ -67,8 +89,13 @@ async function planFunction(
   // A service's definitions are read from its code, and it cannot be planned without them.
   const canPlan = draft !== undefined || fn.integration !== 'faaslang';
   const changes = canPlan ? await plannedChanges(options.api, app.name, name, fields) : [];
-  if (!draft) return { name, action: 'update', changes, code: 'unknown' };
-  const isSame = isBuiltFrom(deployed, buildHash(fn, draft, options));
+  if (!draft) {
+    // Its commands are unknown too, since they may come from the scripts of a package.json.
+    const isKnown = ({ key, from, to }: Change): boolean =>
+      key === 'release' ? from === undefined || to === undefined : !/^(entrypoint|cmd)$/.test(key);
+    return { name, action: 'update', changes: changes.filter(isKnown), code: 'unknown' };
+  }
+  const isSame = isBuiltFrom(deployed, draft.hash);
   const action = isSame && changes.length === 0 ? 'none' : 'update';
   return { name, action, changes, code: isSame ? 'unchanged' : 'changed' };
 }

@@ -1,11 +1,12 @@
 import { messageOf } from '../../common';
 import { type Api, route } from '../api/client';
 import type { Fn, Trigger } from '../api/types';
+import { commandsAsWritten } from '../build/plan';
 import type { Source } from '../build/source/source';
 import { CliError } from '../errors';
 import type { Progress } from '../progress';
 import { readDefinitions } from '../project/faaslang-service';
-import { type FuncFile, needsBuild } from '../project/func-file';
+import { type FuncFile, functionsOf, needsBuild } from '../project/func-file';
 import { agentFields } from '../project/func-schema';
 
 /** The body of `PUT /v2/deploy/apps/{app}/fns/{fn}`. */
@@ -13,12 +14,12 @@ export type DeployRequest = Record<string, unknown> & { image?: string };
 
 /** A request before the slow part, so that it can be compared with what the agent has. */
 export interface Draft {
-  /** All of the request but the image that is to be built. */
-  fields: DeployRequest;
+  /** For each of the file's functions, all of the request but the image that is to be built. */
+  fields: DeployRequest[];
   /** Equal for two drafts whose images would be alike. */
   fingerprint: string;
   /** `deliver` builds the image, and gives its name. */
-  complete(deliver: (source: Source) => Promise<string>): Promise<DeployRequest>;
+  complete(deliver: (source: Source) => Promise<string>): Promise<DeployRequest[]>;
 }
 
 export interface Release {
@@ -32,28 +33,31 @@ export async function draftRequest(
   fn: FuncFile,
   read: (fn: FuncFile) => Promise<Source>,
 ): Promise<Draft> {
-  if (!needsBuild(fn)) {
-    await fn.workflowFile?.checkExpressions();
-    const fields = declaredFields(fn);
-    const fingerprint = fn.image ?? 'workflow';
-    return { fields, fingerprint, complete: () => Promise.resolve(fields) };
-  }
-  const source = await read(fn);
-  const definitions = fn.integration === 'faaslang' ? readDefinitions(fn.dir) : undefined;
-  const fields = { ...declaredFields(fn), definitions };
+  await fn.workflowFile?.checkExpressions();
+  const source = needsBuild(fn) ? await read(fn) : undefined;
+  const isService = source && fn.integration === 'faaslang';
+  const definitions = isService ? readDefinitions(fn.dir) : undefined;
+  const fields = functionsOf(fn).map((one) => ({
+    ...declaredFields(one),
+    ...(source?.kind === 'own' ? source.plan.commands?.[one.name] : commandsAsWritten(one)),
+    definitions,
+  }));
+  const built = source?.fingerprint ?? fn.image ?? 'workflow';
   return {
     fields,
-    fingerprint: source.fingerprint,
-    complete: async (deliver) => ({ ...fields, image: await deliver(source) }),
+    // A process that is taken out changes none of the others, and yet needs a deploy.
+    fingerprint: [built, ...(fn.processes ?? []).map(({ name }) => name)].join(' '),
+    async complete(deliver) {
+      const image = source ? await deliver(source) : fn.image;
+      return fields.map((one) => ({ ...one, image }));
+    },
   };
 }
 
 /** What the agent takes from func.yml itself. */
 export function declaredFields(fn: FuncFile): DeployRequest {
   const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
-  const { image, entrypoint, cmd } = fn;
-  const existing = image && { image, entrypoint, cmd };
-  return { ...Object.fromEntries(keys), ...existing, triggers: fn.triggers };
+  return { ...Object.fromEntries(keys), image: fn.image, triggers: fn.triggers };
 }
 
 /** The agent serves the function only once it has started. */

@@ -6,11 +6,12 @@ import { prepareSource } from '../build/programs/steps';
 import { canaryOf, type CanaryOptions } from '../commands/traffic';
 import { say } from '../output';
 import { Progress } from '../progress';
-import type { FuncFile } from '../project/func-file';
+import { type FuncFile, functionsOf } from '../project/func-file';
 import { findDeployed } from './app';
 import { buildHash, isBuiltFrom, noteSource, plannedChanges } from './changes';
 import { deliver, type Delivery } from './deliver';
-import { type DeployRequest, type Draft, draftRequest, type Release, sendRequest } from './request';
+import { type DeployRequest, type Draft, draftRequest, type Release } from './request';
+import { sendRequests } from './send';
 import { RaisedVersions } from './versions';
 
 export interface RolloutOptions extends Omit<Delivery, 'progress'>, CanaryOptions {
@@ -21,9 +22,11 @@ export interface RolloutOptions extends Omit<Delivery, 'progress'>, CanaryOption
 export interface Outcome extends Release {
   /** With `--changed`: the agent has it already. */
   skipped?: true;
+  /** On the last of a file's processes: those that the file no longer has. */
+  removed_processes?: string[];
 }
 
-type Built = { request: DeployRequest; hash: string; progress: Progress } | Outcome;
+type Built = { requests: DeployRequest[]; hash: string; progress: Progress } | Outcome[];
 
 const MAX_BUILDS = 4;
 /** How long the programs of an interrupted deploy have to end. */
@@ -50,7 +53,7 @@ export class Rollout {
     const builds = fns.map((fn) => this.#build(fn, fns.length > 1 ? fn.name : undefined));
     const ended = Promise.allSettled(builds);
     try {
-      for (const [at, fn] of fns.entries()) yield await this.#release(fn, await builds[at]!);
+      for (const [at, fn] of fns.entries()) yield* await this.#release(fn, await builds[at]!);
     } finally {
       this.#stopped.abort();
       await ended;
@@ -73,28 +76,45 @@ export class Rollout {
     });
     const hash = buildHash(fn, draft, this.#options);
     if (changed) {
-      const deployed = await findDeployed(this.#options.api, this.#app, fn.name);
-      if (deployed && (await this.#isSame(deployed, draft, hash))) return this.#skip(deployed);
+      const deployed = await this.#findSame(fn, draft, hash);
+      if (deployed) return Promise.all(deployed.map((one) => this.#skip(one)));
       begin();
     }
-    const request = await this.#building(() =>
+    const requests = await this.#building(() =>
       draft.complete((source) => deliver(source, { ...this.#options, progress })),
     );
-    return { request, hash, progress };
+    return { requests, hash, progress };
   }
 
-  async #release(fn: FuncFile, built: Built): Promise<Outcome> {
-    if (!('request' in built)) return built;
+  async #release(fn: FuncFile, built: Built): Promise<Outcome[]> {
+    if (Array.isArray(built)) return built;
     const { api } = this.#options;
-    const { request, hash, progress } = built;
-    const body = { ...request, canary: canaryOf(this.#options) };
-    const release = await sendRequest(api, this.#app.name, fn.name, body, progress);
+    const { requests, hash, progress } = built;
+    const bodies = requests.map((request) => ({ ...request, canary: canaryOf(this.#options) }));
+    const { items, removed } = await sendRequests(api, this.#app.name, fn, bodies, progress);
     this.#versions.keep(fn);
-    if (release.fn.image === request.image) await noteSource(api, release.fn, hash);
-    return release;
+    for (const release of items) {
+      if (release.fn.image === requests[0]?.image) await noteSource(api, release.fn, hash);
+    }
+    return items.map((release) =>
+      removed.length > 0 && release === items.at(-1)
+        ? { ...release, removed_processes: removed }
+        : release,
+    );
   }
 
-  async #isSame(deployed: Fn, { fields }: Draft, hash: string): Promise<boolean> {
+  /** A file's functions as they are deployed, unless one of them would change. */
+  async #findSame(file: FuncFile, draft: Draft, hash: string): Promise<Fn[] | undefined> {
+    const same: Fn[] = [];
+    for (const [at, { name }] of functionsOf(file).entries()) {
+      const deployed = await findDeployed(this.#options.api, this.#app, name);
+      if (!deployed || !(await this.#isSame(deployed, draft.fields[at]!, hash))) return undefined;
+      same.push(deployed);
+    }
+    return same;
+  }
+
+  async #isSame(deployed: Fn, fields: DeployRequest, hash: string): Promise<boolean> {
     if (!isBuiltFrom(deployed, hash)) return false;
     try {
       const changes = await plannedChanges(

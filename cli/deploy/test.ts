@@ -8,12 +8,20 @@ import type { App, Config, Fn } from '../api/types';
 import type { ImageOptions } from '../build/image/image';
 import { prepareSource } from '../build/programs/steps';
 import { askAgent, deliver } from './deliver';
-import { draftRequest, sendRequest } from './request';
+import { draftRequest } from './request';
+import { sendRequests } from './send';
 import { CliError, quoteLog } from '../errors';
 import { type OutputOptions, print, printJson, warn } from '../output';
 import { Progress } from '../progress';
 import { loadApp } from '../project/app-file';
-import { fileError, type FuncFile, loadFunction, loadTests } from '../project/func-file';
+import {
+  fileError,
+  type FuncFile,
+  functionsOf,
+  loadFunction,
+  loadTests,
+  mapFunctions,
+} from '../project/func-file';
 import type { TestCase } from '../project/func-schema';
 
 export interface TestOptions extends ImageOptions, OutputOptions {
@@ -26,6 +34,8 @@ export async function test(dir: string, options: TestOptions): Promise<void> {
   if (cases.length === 0) {
     throw new CliError(`${file.yaml.path} has no tests, and there is no test.json beside it`);
   }
+  const tested = functionsOf(file).find(({ format }) => format !== 'worker');
+  if (!tested) throw fileError(file, ['format'], 'a worker takes no calls, so it has no tests');
   const api = new Api();
   const runAll = async (fn: Fn): Promise<void> => {
     const results = [];
@@ -40,22 +50,25 @@ export async function test(dir: string, options: TestOptions): Promise<void> {
     else print(`${results.length - failed} passed, ${failed} failed`);
     if (failed > 0) process.exitCode = 1;
   };
-  if (options.remote) await runAll(await findFn(api, options.remote, file.name));
-  else await inTemporaryApp(api, file, options, runAll);
+  if (options.remote) await runAll(await findFn(api, options.remote, tested.name));
+  else
+    await inTemporaryApp(api, file, options, (fns) =>
+      runAll(fns.find(({ name }) => name === tested.name)!),
+    );
 }
 
 async function inTemporaryApp(
   api: Api,
   file: FuncFile,
   options: ImageOptions,
-  use: (fn: Fn) => Promise<void>,
+  use: (fns: Fn[]) => Promise<void>,
 ): Promise<void> {
   const appConfig = loadApp([file.dir, dirname(resolve(file.dir))], warn)?.config;
   // Nothing but the tests may call the function, and it may call nothing else.
-  const alone: FuncFile = {
-    ...file,
+  const alone = mapFunctions({ ...file, version: 'test' }, (fn) => ({
+    ...fn,
     version: 'test',
-    config: { ...file.config, ...fromEnvironment(file, { ...appConfig, ...file.config }) },
+    config: { ...fn.config, ...fromEnvironment(fn, { ...appConfig, ...fn.config }) },
     triggers: [],
     secrets: undefined,
     type: undefined,
@@ -63,7 +76,7 @@ async function inTemporaryApp(
     rate_limit: undefined,
     on_success: undefined,
     on_failure: undefined,
-  };
+  }));
   const agent = await askAgent(api);
   const name = `test-${randomBytes(4).toString('hex')}`;
   const { id } = await api.post<App>('/v2/apps', { name, config: appConfig });
@@ -74,8 +87,9 @@ async function inTemporaryApp(
     const progress = new Progress(options);
     const delivery = { ...options, ...agent, progress, push: false };
     const draft = await draftRequest(alone, (fn) => prepareSource(fn, progress));
-    const request = await draft.complete((source) => deliver(source, delivery));
-    await use((await sendRequest(api, name, alone.name, request, progress)).fn);
+    const requests = await draft.complete((source) => deliver(source, delivery));
+    const { items } = await sendRequests(api, name, alone, requests, progress);
+    await use(items.map(({ fn }) => fn));
   } finally {
     await remove();
   }

@@ -17,3 +17,13 @@ export function describeOtherWay(
   const needsToken = fn.private || fn.expose === 'triggers';
   return `invoke  ${needsToken ? `${command} invoke ${app} ${fn.name}` : endpointOf(fn)}`;
 }
+
+/** What `init` writes suits a laptop, and leads nowhere once the agent is on a server. */
+export function adviceOnHosts(triggers: Trigger[], origin: string): string | undefined {
+  const isHere = (url: string): boolean =>
+    URL.canParse(url) && /(^|\.)localhost$|^127\.|^\[::1\]$/.test(new URL(url).hostname);
+  const urls = triggers.filter(({ type }) => type === 'http').map(endpointOf);
+  const isLocalOnly = urls.length > 0 && urls.every((url) => /\.localhost\b/.test(url ?? ''));
+  if (!isLocalOnly || isHere(origin)) return undefined;
+  return "A name under .localhost works only on the agent's machine. Set `host` to your domain.";
+}

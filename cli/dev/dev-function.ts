@@ -6,13 +6,14 @@ import type { Dependencies, Packages } from '../build/dependencies/types';
 import { type Files, hashOf, isWithin } from '../build/source/files';
 import { readSource, type Source } from '../build/source/source';
 import { findSyntaxError } from '../build/typescript/compile';
-import { draftRequest, type Release, sendRequest } from '../deploy/request';
+import { type DeployRequest, draftRequest, type Release } from '../deploy/request';
+import { sendRequests } from '../deploy/send';
 import { CliError } from '../errors';
-import { warn } from '../output';
+import { say, warn } from '../output';
 import { Progress } from '../progress';
-import type { FuncFile } from '../project/func-file';
+import { type FuncFile, functionsOf } from '../project/func-file';
 import { BuildSteps } from './build-steps';
-import type { Inspectors } from './inspector';
+import { type Inspectors, NO_INSPECT } from './inspector';
 import type { Scratch } from './scratch';
 import { Stage } from './stage';
 
@@ -40,8 +41,8 @@ const MAX_PARSED = 200;
 
 /** One function under `hotfn dev`, and what each of its reloads can take over from the last. */
 export class DevFunction {
-  /** What the agent serves. */
-  release: Release | undefined;
+  /** What the agent serves: the function, or each of its processes. */
+  releases: Release[] = [];
   /** What it is made from besides its own folder. */
   inputs: string[] = [];
   hasFailed = false;
@@ -74,7 +75,7 @@ export class DevFunction {
     surroundings: string,
   ): Promise<boolean> {
     this.dir = fn.dir;
-    const settings = hashOf([app, surroundings, { ...fn, yaml: undefined }]);
+    const settings = hashOf([app, surroundings, [fn, ...functionsOf(fn)].map(keysOnly)]);
     if (settings === this.#tried && !this.#isTouched(fn, changed)) return false;
     const touches = (input: string): boolean => changed.some((path) => isWithin(input, path));
     if (settings !== this.#tried || this.#dependencies?.inputs.some(touches)) {
@@ -105,13 +106,17 @@ export class DevFunction {
     const draft = await draftRequest(fn, () => this.#read(fn));
     const state = hashOf([settings, draft.fingerprint]);
     if (state === this.#served) return false;
-    const request = await draft.complete(async (source) => {
+    // All processes share one folder, and so one debugger, which is the first one's.
+    const debugged = functionsOf(fn)[0]!.name;
+    const requests = await draft.complete(async (source) => {
       const isNode = source.kind === 'own' && source.plan.runtime === 'node';
-      const inspector = isNode ? await inspectors?.open(fn.name) : undefined;
+      const inspector = isNode ? await inspectors?.open(debugged) : undefined;
       return this.stage.deliver(source, this.#progress, inspector);
     });
-    if (inspectors?.find(fn.name)) Object.assign(request, WHILE_INSPECTED);
-    this.release = await sendRequest(api, app, fn.name, request, this.#progress);
+    const sent = inspectors?.find(debugged) ? requests.map(whileInspected) : requests;
+    const { items, removed } = await sendRequests(api, app, fn, sent, this.#progress);
+    for (const name of removed) say(`Removed ${name}`);
+    this.releases = items;
     this.stage.commit();
     this.#served = state;
     return true;
@@ -130,6 +135,14 @@ export class DevFunction {
     this.#dependencies ??= obtainedOnce(source.dependencies);
     return { ...source, dependencies: this.#dependencies };
   }
+}
+
+const keysOnly = (fn: FuncFile): object => ({ ...fn, yaml: undefined, processes: undefined });
+
+function whileInspected(request: DeployRequest, at: number): DeployRequest {
+  if (at > 0) return { ...request, config: { ...(request.config as object), [NO_INSPECT]: '1' } };
+  const takesCalls = request.format !== 'worker' && request.format !== 'job';
+  return takesCalls ? { ...request, ...WHILE_INSPECTED } : request;
 }
 
 function obtainedOnce(dependencies: Dependencies): Dependencies {

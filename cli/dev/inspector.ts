@@ -10,11 +10,13 @@ import { CliError } from '../errors';
 // of a container is published, and one port here serves each process in turn as the code reloads.
 
 export const INSPECT_SOCKET = 'inspect.sock';
+/** A process that has this variable leaves the socket to another of the same folder. */
+export const NO_INSPECT = 'HOTFN_NO_INSPECT';
 
 /** Node loads this before the function. The bridge has a thread of its own, which no breakpoint stops. */
 export const INSPECT_PRELOAD = `const { isMainThread, Worker, workerData } = require('node:worker_threads');
 const path = process.env.HOTFN_INSPECT_SOCKET;
-if (isMainThread && path) {
+if (isMainThread && path && !process.env.${NO_INSPECT}) {
   delete process.env.HOTFN_INSPECT_SOCKET;
   const inspector = require('node:inspector');
   if (!inspector.url()) inspector.open(0, '127.0.0.1');

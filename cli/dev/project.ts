@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve } from 'node:path';
 import type { Config } from '../api/types';
 import type { AppFile } from '../project/app-file';
 import type { FuncFile } from '../project/func-file';
+import { mapHosts, withAppInHosts } from '../project/hosts';
 import { findAppFile, loadFunctions } from '../project/load';
 import { findFile } from '../project/locate';
 import { readEnvFiles } from './variables';
@@ -30,23 +31,20 @@ export function loadProject(
   const appFile = findAppFile(dir, selection, warn);
   const above = relative('.', dirname(resolve(dir))) || '.';
   const shared = selection.all ? [dir] : findFile(above, 'app') ? [above] : [];
+  const name = app ?? appFile?.name ?? DEFAULT_APP;
   return {
-    app: app ?? appFile?.name ?? DEFAULT_APP,
+    app: name,
     appFile,
     functions: fns.map((fn) => ({
-      fn: withLocalHosts(fn),
+      fn: mapHosts(withAppInHosts(fn, name), localHost),
       local: readEnvFiles([...shared, fn.dir]),
     })),
   };
 }
 
 /** A domain leads to the deployed app. Browsers and curl take a name under .localhost to be here. */
-function withLocalHosts(fn: FuncFile): FuncFile {
-  const triggers = fn.triggers.map((one) =>
-    one.host && !one.host.endsWith('.localhost') ? { ...one, host: `${one.host}.localhost` } : one,
-  );
-  return { ...fn, triggers };
-}
+const localHost = (host: string): string =>
+  host.endsWith('.localhost') ? host : `${host}.localhost`;
 
 /** The real paths of all that `loadProject` may read. */
 export function projectPaths(dir: string): string[] {

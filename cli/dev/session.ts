@@ -2,9 +2,11 @@ import { route } from '../api/client';
 import type { App, Config } from '../api/types';
 import { hashOf } from '../build/source/files';
 import { deployApp } from '../deploy/app';
+import type { Release } from '../deploy/request';
 import { describeError } from '../errors';
 import { print, say, warn } from '../output';
 import { secondsSince } from '../progress';
+import { mapFunctions } from '../project/func-file';
 import { DevFunction, type DevParts } from './dev-function';
 import { describeUrls, printLog } from './display';
 import { loadProject, type Project } from './project';
@@ -16,6 +18,8 @@ export class Session {
   readonly #appName: string | undefined;
   readonly #parts: DevParts;
   readonly #functions = new Map<string, DevFunction>();
+  /** The name of the file that each function, or process, comes from. */
+  readonly #fileNames = new Map<string, string>();
   readonly #secrets = new Map<string, string>();
   /** Changes that no function has seen, because the project could not be read. */
   readonly #unseen = new Set<string>();
@@ -35,7 +39,7 @@ export class Session {
   }
 
   printLog(name: string, line: string): void {
-    const fn = this.#functions.get(name);
+    const fn = this.#functions.get(this.#fileNames.get(name) ?? name);
     printLog(name, line, fn?.stage.paths ?? [], fn?.dir ?? '.');
   }
 
@@ -81,9 +85,12 @@ export class Session {
 
   /** First, so that a function that was renamed can keep its triggers' paths. */
   async #removeOthers({ functions }: Project): Promise<void> {
-    for (const [name, { release }] of this.#functions) {
-      if (functions.some(({ fn }) => fn.name === name)) continue;
-      if (release) await this.#parts.api.delete(route`/v2/fns/${release.fn.id}`);
+    for (const [name, { releases }] of this.#functions) {
+      const file = functions.find(({ fn }) => fn.name === name)?.fn;
+      // A function that has gained or lost its `processes` is another from now on.
+      const isSameKind = ({ fn }: Release): boolean => !file?.processes === !fn.process_of;
+      if (file && releases.every(isSameKind)) continue;
+      for (const { fn } of releases) await this.#parts.api.delete(route`/v2/fns/${fn.id}`);
       this.#functions.delete(name);
       say(`Removed ${name}`);
     }
@@ -100,9 +107,15 @@ export class Session {
     const running = this.#functions.get(name) ?? new DevFunction(name, this.#parts);
     this.#functions.set(name, running);
     try {
-      const { fn, secrets } = withVariables(file, appFile, local);
+      const secrets: Config = {};
+      const fn = mapFunctions(file, (one) => {
+        this.#fileNames.set(one.name, name);
+        const given = withVariables(one, appFile, local);
+        Object.assign(secrets, given.secrets);
+        return given.fn;
+      });
       await this.#setSecrets(app, secrets);
-      const verb = running.release ? 'Reloaded' : 'Started';
+      const verb = running.releases.length > 0 ? 'Reloaded' : 'Started';
       const isNews = await running.reload(app.name, fn, changed, hashOf([appFile, secrets]));
       if (isNews) say(`${verb} ${name} in ${secondsSince(began)}`);
     } catch (error) {
@@ -120,9 +133,9 @@ export class Session {
 
   #printUrls(app: App): void {
     const { api, inspectors } = this.#parts;
-    const served = [...this.#functions].flatMap(([name, { release }]) =>
-      release ? [{ release, debuggerPort: inspectors?.find(name)?.port }] : [],
-    );
+    const served = [...this.#functions.values()]
+      .flatMap(({ releases }) => releases)
+      .map((release) => ({ release, debuggerPort: inspectors?.find(release.fn.name)?.port }));
     const urls = describeUrls(api.base, app.name, served).join('\n');
     if (urls !== this.#shown.urls) print(urls);
     this.#shown.urls = urls;
@@ -131,7 +144,7 @@ export class Session {
   /** `name` is empty for a mistake in the project as a whole. */
   #report(name: string, error: unknown): void {
     if (this.#parts.signal.aborted) return;
-    const isServed = name ? this.#functions.get(name)?.release : this.#app;
+    const isServed = name ? this.#functions.get(name)?.releases[0] : this.#app;
     say(`${name || 'hotfn'}: ${describeError(error)}`);
     say(
       `${isServed ? 'The last version that started still serves. ' : ''}Save a file to try again.`,

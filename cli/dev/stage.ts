@@ -1,5 +1,5 @@
 import { mkdirSync, mkdtempSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, join, posix } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type Engine, FUNCTION_FOLDER } from '../../engine';
 import { environmentOf } from '../build/programs/environment';
@@ -8,6 +8,7 @@ import { FOLDER_MANIFEST, folderContents, requireOwnRuntime } from '../build/ima
 import { buildImage, type BuildOptions, layersOf } from '../build/image/image';
 import type { OwnSource, Source } from '../build/source/source';
 import type { Progress } from '../progress';
+import { type FuncFile, functionsOf } from '../project/func-file';
 import { INSPECT_PRELOAD, INSPECT_SOCKET, type Inspector } from './inspector';
 import type { Scratch } from './scratch';
 
@@ -143,5 +144,15 @@ async function inContainer(
   const path = Config.Env.find((pair) => pair.startsWith('PATH='))?.slice('PATH='.length) ?? '';
   const env = environmentOf(source.plan, FUNCTION_FOLDER, path);
   const manifest = { base: base.id, command: source.plan.entrypoint ?? Config.Cmd, env };
-  return { files: new Map([...installed, ...code]), manifest };
+  return { files: new Map([...installed, ...code, ...mountPoints(source.fn)]), manifest };
+}
+
+/** The engine cannot make these itself, since the function's folder is mounted read-only. */
+function mountPoints(file: FuncFile): Files {
+  const paths = functionsOf(file)
+    .flatMap(({ volumes = [], writable = [] }) => [...volumes.map(({ path }) => path), ...writable])
+    .filter((path) => path.startsWith(`${FUNCTION_FOLDER}/`));
+  return new Map(
+    paths.map((path) => [posix.relative(FUNCTION_FOLDER, path) || '.', { folder: true }]),
+  );
 }

@@ -1,26 +1,25 @@
 import { existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import type { z } from 'zod';
 import { isProgram } from '../../common';
 import { fnName } from '../../common/schemas';
 import { CliError } from '../errors';
 import {
   FUNC_FILE_SHAPE,
   funcFileSchema,
+  type FuncKeys as Keys,
   IMAGE_NAME,
   TEST_FILE_SHAPE,
   type TestCase,
   testFileSchema,
 } from './func-schema';
 import { findFiles, requireFolder } from './locate';
+import { keysOfProcesses } from './processes';
 import { readShaped } from './shapes';
 import { loadWorkflow, type WorkflowFile } from './workflow';
 import { type KeyPath, YamlFile } from './yaml-file';
 
-type Keys = z.output<typeof funcFileSchema>;
-
 /** A func.yml, with the defaults that depend on its folder and its age filled in. */
-export interface FuncFile extends Keys {
+export interface FuncFile extends Omit<Keys, 'processes'> {
   dir: string;
   yaml: YamlFile;
   name: string;
@@ -34,6 +33,10 @@ export interface FuncFile extends Keys {
   /** With `runtime: workflow`: the document, wherever it is written. */
   workflow?: Record<string, unknown>;
   workflowFile?: WorkflowFile;
+  /** The functions that the file's `processes` make. The file is then no function itself. */
+  processes?: FuncFile[];
+  /** Its key under `processes`, if it is one of them. */
+  process?: string;
 }
 
 interface LoadOptions {
@@ -65,13 +68,17 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
 
   const workflowFile = loadWorkflow(dir, yaml, keys);
   const image = existingImage(dir, yaml, keys, warn);
+  const isStatic = keys.runtime === 'static' && !existsSync(join(dir, 'Dockerfile'));
   const old =
     !workflowFile &&
     !image &&
+    !isStatic &&
+    !keys.processes &&
     !isProgram(keys) &&
     (keys.schema_version ?? keys.handler ?? keys.integration) === undefined;
-  const fn: FuncFile = {
-    ...keys,
+  const withDefaults = (own: Keys): FuncFile => ({
+    ...own,
+    processes: undefined,
     image,
     workflow: workflowFile?.document,
     workflowFile,
@@ -79,17 +86,48 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
     yaml,
     name,
     repository,
-    format: keys.format ?? (old ? 'default' : 'http-stream'),
-    assumedDefaultFormat: old && keys.format === undefined,
-  };
+    format: own.format ?? (isStatic ? 'port' : old ? 'default' : 'http-stream'),
+    assumedDefaultFormat: old && own.format === undefined,
+  });
+  const fn = withDefaults(keys);
   if (old && fn.triggers.length === 0) fn.path ??= `/${basename(resolve(dir))}`;
-  checkFormat(fn);
-  checkTriggers(fn);
-  return { ...fn, triggers: withRoute(fn) };
+  if (!keys.processes) return checked(fn);
+
+  if (workflowFile || isStatic || keys.integration === 'faaslang') {
+    throw fileError(fn, ['processes'], 'do not apply to a workflow, a static site or a service');
+  }
+  const processes = keysOfProcesses(yaml, keys).map(([process, own]) =>
+    checked({ ...withDefaults(own), name: `${name}-${process}`, process }),
+  );
+  return { ...fn, processes };
+}
+
+/** The functions that a file makes on an agent. */
+export const functionsOf = (file: FuncFile): FuncFile[] => file.processes ?? [file];
+
+/** The same file, with a change to each function that it makes. */
+export function mapFunctions(file: FuncFile, change: (fn: FuncFile) => FuncFile): FuncFile {
+  return file.processes ? { ...file, processes: file.processes.map(change) } : change(file);
+}
+
+/** `file:line: key: message`. A process's key is found under the process, unless it is inherited. */
+export function describeKey({ yaml, process }: FuncFile, keys: KeyPath, message: string): string {
+  if (process === undefined) return yaml.describe(keys, message);
+  const [key = ''] = keys;
+  const isInherited = yaml.has([key]) && !yaml.has(['processes', process, key]);
+  return isInherited
+    ? yaml.describe(keys, `in the process ${process}, ${message}`)
+    : yaml.describe(['processes', process, ...keys], message);
 }
 
 export function fileError(fn: FuncFile, keys: KeyPath, message: string): CliError {
-  return new CliError(fn.yaml.describe(keys, message));
+  return new CliError(describeKey(fn, keys, message));
+}
+
+function checked(fn: FuncFile): FuncFile {
+  checkFormat(fn);
+  checkTriggers(fn);
+  return { ...fn, triggers: withRoute(fn) };
 }
 
 /** `image` counts only where nothing says how to build one. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { fnFields, triggerSchema } from '../../common/schemas';
+import { LIMITS } from '../../common';
+import { fnFields, processKey, triggerSchema } from '../../common/schemas';
 import type { Shape } from './shapes';
 
 // The keys of func.yml. Those that the agent takes are validated by the agent's own schemas.
@@ -39,7 +40,49 @@ export const testFileSchema = z.object({ tests });
 export const TEST_FILE_SHAPE: Shape = { keys: { tests: TESTS } };
 export type TestCase = z.output<typeof tests>[number];
 
+export const APP_IN_HOST = '{app}';
+
+const trigger = triggerSchema.safeExtend({
+  host: z
+    .string()
+    .toLowerCase()
+    .superRefine((host, context) => {
+      const { error } = triggerSchema.shape.host.safeParse(host.replaceAll(APP_IN_HOST, 'app'));
+      if (error) context.addIssue({ code: 'custom', message: error.issues[0]?.message });
+    })
+    .optional(),
+});
+
+/** The keys in which one of a file's `processes` may differ. */
+const ownFields = agentFields.omit({ version: true, workflow: true, keep_events: true }).extend({
+  entrypoint: command.optional(),
+  cmd: command.optional(),
+  expects: z
+    .object({
+      config: z.array(z.object({ name: z.string(), required: z.boolean().optional() })).optional(),
+    })
+    .optional(),
+  triggers: z.array(trigger).optional(),
+});
+
+const processes = z
+  .record(
+    processKey,
+    z.preprocess(
+      (keys) => keys || {},
+      ownFields.catchall(
+        z.custom(() => false, 'is the same for all processes, so it belongs at the top'),
+      ),
+    ),
+  )
+  .refine((all) => Object.keys(all).length > 0, 'must name at least one process')
+  .refine(
+    (all) => Object.keys(all).length <= LIMITS.processes,
+    `may name at most ${LIMITS.processes}`,
+  );
+
 export const funcFileSchema = agentFields.extend({
+  ...ownFields.shape,
   schema_version: z.int().optional(),
   name: z.string().optional(),
   version: z
@@ -50,24 +93,22 @@ export const funcFileSchema = agentFields.extend({
   /** Checked only where it is used, since it was once an unknown key that could hold anything. */
   image: z.unknown().optional(),
   workflow: z.unknown().optional(),
-  entrypoint: command.optional(),
-  cmd: command.optional(),
   build: z.union([z.array(z.string()), z.string().transform((step) => [step])]).default([]),
   build_image: image.optional(),
   run_image: image.optional(),
+  root: z.string().optional(),
+  spa: z.boolean().optional(),
   content_type: z
     .string()
     .regex(/^[ -~]*$/, 'must be a media type, such as application/json')
     .optional(),
-  expects: z
-    .object({
-      config: z.array(z.object({ name: z.string(), required: z.boolean().optional() })).optional(),
-    })
-    .optional(),
   signing_details: z.unknown().optional(),
-  triggers: z.array(triggerSchema).default([]),
+  triggers: z.array(trigger).default([]),
   tests: tests.default([]),
+  processes: processes.optional(),
 });
+
+export type FuncKeys = z.output<typeof funcFileSchema>;
 
 const CORS: Shape = {
   keys: {
@@ -79,87 +120,89 @@ const CORS: Shape = {
   },
 };
 
-export const FUNC_FILE_SHAPE: Shape = {
-  keys: {
-    schema_version: 'number',
-    name: 'text',
-    version: 'text',
-    description: 'text',
-    runtime: 'text',
-    image: 'data',
-    workflow: 'data',
-    keep_events: 'flag',
-    handler: 'text',
-    entrypoint: 'texts',
-    cmd: 'texts',
-    build: 'texts',
-    build_image: 'text',
-    run_image: 'text',
-    format: 'text',
-    integration: 'text',
-    content_type: 'text',
-    type: 'text',
-    path: 'text',
-    headers: { map: 'texts' },
-    memory: 'number',
-    cpus: 'text',
-    tmpfs_size: 'number',
-    timeout: 'number',
-    idle_timeout: 'number',
-    init_timeout: 'number',
-    stream_timeout: 'number',
-    stop_timeout: 'number',
-    healthcheck: {
-      orText: true,
+const KEYS = {
+  schema_version: 'number',
+  name: 'text',
+  version: 'text',
+  description: 'text',
+  runtime: 'text',
+  image: 'data',
+  workflow: 'data',
+  keep_events: 'flag',
+  handler: 'text',
+  entrypoint: 'texts',
+  cmd: 'texts',
+  build: 'texts',
+  build_image: 'text',
+  run_image: 'text',
+  root: 'text',
+  spa: 'flag',
+  format: 'text',
+  integration: 'text',
+  content_type: 'text',
+  type: 'text',
+  path: 'text',
+  headers: { map: 'texts' },
+  memory: 'number',
+  cpus: 'text',
+  tmpfs_size: 'number',
+  timeout: 'number',
+  idle_timeout: 'number',
+  init_timeout: 'number',
+  stream_timeout: 'number',
+  stop_timeout: 'number',
+  healthcheck: {
+    orText: true,
+    keys: {
+      path: 'text',
+      command: 'texts',
+      interval: 'number',
+      timeout: 'number',
+      failures: 'number',
+    },
+  },
+  release: 'texts',
+  release_timeout: 'number',
+  concurrency: 'number',
+  port: 'number',
+  user: 'text',
+  writable: { list: 'text' },
+  volumes: { list: { keys: { name: 'text', path: 'text', shared: 'flag' } } },
+  network: 'text',
+  app_network: 'flag',
+  instances: 'number',
+  sticky: 'flag',
+  min_instances: 'number',
+  max_instances: 'number',
+  private: 'flag',
+  expose: 'text',
+  cors: CORS,
+  rate_limit: 'text',
+  service_account: 'flag',
+  secrets: { list: 'text' },
+  retries: 'number',
+  on_success: 'text',
+  on_failure: 'text',
+  config: { map: 'text' },
+  annotations: { map: 'data' },
+  expects: { keys: { config: { list: { keys: { name: 'text', required: 'flag' } } } } },
+  signing_details: 'data',
+  triggers: {
+    list: {
       keys: {
-        path: 'text',
-        command: 'texts',
-        interval: 'number',
-        timeout: 'number',
-        failures: 'number',
+        name: 'text',
+        type: 'text',
+        source: 'text',
+        host: 'text',
+        cors: CORS,
+        rate_limit: 'text',
+        strip_prefix: 'flag',
+        timezone: 'text',
+        annotations: { map: 'data' },
       },
     },
-    release: 'texts',
-    release_timeout: 'number',
-    concurrency: 'number',
-    port: 'number',
-    user: 'text',
-    writable: { list: 'text' },
-    volumes: { list: { keys: { name: 'text', path: 'text', shared: 'flag' } } },
-    network: 'text',
-    app_network: 'flag',
-    instances: 'number',
-    sticky: 'flag',
-    min_instances: 'number',
-    max_instances: 'number',
-    private: 'flag',
-    expose: 'text',
-    cors: CORS,
-    rate_limit: 'text',
-    service_account: 'flag',
-    secrets: { list: 'text' },
-    retries: 'number',
-    on_success: 'text',
-    on_failure: 'text',
-    config: { map: 'text' },
-    annotations: { map: 'data' },
-    expects: { keys: { config: { list: { keys: { name: 'text', required: 'flag' } } } } },
-    signing_details: 'data',
-    triggers: {
-      list: {
-        keys: {
-          name: 'text',
-          type: 'text',
-          source: 'text',
-          host: 'text',
-          cors: CORS,
-          rate_limit: 'text',
-          strip_prefix: 'flag',
-          timezone: 'text',
-          annotations: { map: 'data' },
-        },
-      },
-    },
-    tests: TESTS,
-  } satisfies Record<keyof typeof funcFileSchema.shape, Shape>,
-};
+  },
+  tests: TESTS,
+} satisfies Record<Exclude<keyof FuncKeys, 'processes'>, Shape>;
+
+export const FUNC_FILE_SHAPE: Shape = { keys: { ...KEYS, processes: { map: { keys: KEYS } } } };

@@ -1,7 +1,7 @@
 import { dirname, relative, resolve, sep } from 'node:path';
 import { CliError } from '../errors';
 import { type AppFile, loadApp } from './app-file';
-import { fileError, type FuncFile, loadFunction } from './func-file';
+import { fileError, type FuncFile, functionsOf, loadFunction } from './func-file';
 import { findFunctionFolders, requireFolder } from './locate';
 
 type Warn = (line: string) => void;
@@ -31,21 +31,23 @@ function loadAll(root: string, warn: Warn): FuncFile[] {
   for (const dir of findFunctionFolders(root)) {
     const defaultName = relative(root, dir).replaceAll(sep, '-') || undefined;
     const fn = loadFunction(dir, { warn, defaultName });
-    const twin = byName.get(fn.name);
-    if (twin) throw fileError(fn, ['name'], `${twin.yaml.path} is also named ${fn.name}`);
-    byName.set(fn.name, fn);
+    for (const name of new Set([fn, ...functionsOf(fn)].map((one) => one.name))) {
+      const twin = byName.get(name);
+      if (twin) throw fileError(fn, ['name'], `${twin.yaml.path} is also named ${name}`);
+      byName.set(name, fn);
+    }
   }
   if (byName.size === 0) {
     throw new CliError(`there is no func.yml under ${resolve(root)}. \`hotfn init\` writes one.`);
   }
 
   const ordered: FuncFile[] = [];
+  const visited = new Set<FuncFile>();
   const visit = (name: string | undefined): void => {
     const fn = byName.get(name ?? '');
-    if (!fn) return;
-    byName.delete(fn.name);
-    visit(fn.on_success);
-    visit(fn.on_failure);
+    if (!fn || visited.has(fn)) return;
+    visited.add(fn);
+    for (const one of functionsOf(fn)) [one.on_success, one.on_failure].forEach(visit);
     for (const call of fn.workflowFile?.calls ?? []) visit(call.name);
     ordered.push(fn);
   };

@@ -59,6 +59,12 @@ export class YamlFile {
     return `${this.#place(this.#offsetOf(keys))}: ${label}${message}`;
   }
 
+  has(keys: KeyPath): boolean {
+    const at = (node: unknown, key: PropertyKey): unknown =>
+      Reflect.get(Object(node) as object, key);
+    return keys.reduce(at, this.written) !== undefined;
+  }
+
   #explain({ code, message, pos: [offset] }: YAMLError): string {
     const rest = this.#text.slice(offset);
     if (code === 'DUPLICATE_KEY') return `${/^[^:\n]*/.exec(rest)?.[0]}: is given twice`;

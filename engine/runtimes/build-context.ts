@@ -1,5 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join, posix } from 'node:path';
+import type * as esbuild from 'esbuild';
 
 /** File contents by their path in the build context. Everything in `rootfs/` is copied to `/`. */
 export type BuildContext = Map<string, Buffer>;
@@ -20,6 +22,7 @@ export function packagePath(...parts: string[]): string {
 export function buildContext(runtime: string): BuildContext {
   const context: BuildContext = new Map([['Dockerfile', read(`images/${runtime}/Dockerfile`)]]);
   if (runtime === 'python') addFolder(context, 'images/python', HOST_FOLDER, /\.py$/);
+  else if (runtime === 'static') addBundle(context, 'images/static/main.js');
   else addModule(context, `images/${runtime}/main.js`);
   if (runtime === 'node') {
     addModule(context, 'images/node/spare.js');
@@ -49,6 +52,22 @@ function addModule(context: BuildContext, path: string): void {
       existsSync(packagePath(`dist/${stem}.js`)) ? `${stem}.js` : `${stem}/index.js`,
     );
   }
+}
+
+/** Adds a compiled module as one file with the packages that it requires. */
+function addBundle(context: BuildContext, path: string): void {
+  // Loaded here, since the agent and most commands never need it.
+  const { buildSync } = createRequire(__filename)('esbuild') as typeof esbuild;
+  const [bundle] = buildSync({
+    entryPoints: [packagePath('dist', path)],
+    bundle: true,
+    platform: 'node',
+    write: false,
+    // Otherwise it holds this machine's paths, and the image's hash would differ from another's.
+    minify: true,
+    logLevel: 'silent',
+  }).outputFiles;
+  context.set(`${HOST_FOLDER}/${path}`, Buffer.from(bundle!.contents));
 }
 
 function addFolder(context: BuildContext, from: string, to: string, wanted: RegExp): void {

@@ -6,6 +6,7 @@ const IMAGES = {
   python: 'python',
   exec: 'node',
   wasm: 'node',
+  static: 'node',
 } as const satisfies Record<string, Interpreter>;
 
 const VERSIONS = {

@@ -14,6 +14,7 @@ import type { Progress } from '../../progress';
 import { cacheFolder } from '../cache';
 import { installerAt, type InstallOptions } from '../dependencies/installer';
 import { onThisMachine } from '../dependencies/on-this-machine';
+import { fromFolder } from '../plan';
 import { environmentOf } from '../programs/environment';
 import { isOnPath } from '../programs/run';
 import { type Files, hashContents, hashOf, hashStamps, OutputFolder } from '../source/files';
@@ -36,7 +37,7 @@ export function requireOwnRuntime(source: Source, reason: string): asserts sourc
   if (source.kind === 'own') return;
   throw new CliError(
     `${source.fn.name} needs Docker, and ${reason}. That driver runs only the ` +
-      'runtimes node, python and exec, with no Dockerfile, build_image or run_image.',
+      'runtimes node, python, static and exec, with no Dockerfile, build_image or run_image.',
   );
 }
 
@@ -71,7 +72,7 @@ export async function folderContents(
   const links = await interpreterLinks(runtime, options.progress);
   const packages = await dependencies?.obtain(installerAt(onThisMachine(runtime), options));
   const host = await versionedHostCommand(runtime);
-  const command = plan.entrypoint?.map((word) => word.replace(/^\/function\//, './'));
+  const command = plan.entrypoint?.map(fromFolder);
   return {
     installed: packages?.installed ?? new Map<string, never>(),
     code: new Map([...code, ...(packages?.local ?? []), ...links]),

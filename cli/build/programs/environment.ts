@@ -5,7 +5,7 @@ import type { OwnPlan } from '../plan';
  * holds its code, and `path` is the PATH that it would have otherwise.
  */
 export function environmentOf(plan: OwnPlan, folder: string, path: string): Record<string, string> {
-  if (!plan.isApplication || plan.runtime === 'exec') return {};
+  if (!plan.isApplication || plan.runtime === 'exec' || plan.runtime === 'static') return {};
   if (plan.runtime === 'node') {
     return { NODE_ENV: 'production', PATH: `${folder}/node_modules/.bin:${path}` };
   }

@@ -7,6 +7,7 @@ import { type Command, literal, parseScript, type Word } from './shell';
 import type { TypeScriptEntries } from '../typescript/entries';
 
 const MAX_NESTING = 8;
+const LOCAL_PROGRAMS = 'export PATH="$PWD/node_modules/.bin:$PATH"';
 const PORT = /\$PORT\b|\$\{PORT\}/;
 
 type Scripts = Partial<Record<string, string>>;
@@ -21,10 +22,42 @@ interface Position {
 }
 
 /**
- * Does what `npm start` or `npm run NAME` would, without npm: a base image may have none, and it would stand between
- * SIGTERM and the server. The last command replaces the shell, and one plain command needs no shell.
+ * Does what `npm start` or `npm run NAME` would, without npm: a base image may have none, and it
+ * would stand between SIGTERM and the server. The last command replaces the shell, and one plain
+ * command needs no shell.
  */
 export function scriptCommand(dir: string, words: Word[], typescript: TypeScriptEntries): string[] {
+  const name = scriptRunBy(words) ?? 'start';
+  if (name !== 'start' && readManifest(dir)?.scripts?.[name] === undefined) {
+    throw new CliError(`${join(dir, 'package.json')} has no script named ${name}`);
+  }
+  const script = expandScript(dir, name, typescript);
+  const [only, ...others] = parseScript(script) ?? [];
+  const [exec, ...texts] = only?.words.map(({ text }) => text) ?? [];
+  const isPlain = others.length === 0 && only?.assignments.length === 0 && exec === 'exec';
+  if (isPlain && texts.every((text) => text !== undefined)) return texts;
+  return ['/bin/sh', '-c', script];
+}
+
+/** A `release` as it runs without npm or a TypeScript runner. Undefined if it needs neither. */
+export function releaseCommand(
+  dir: string,
+  release: string | string[],
+  typescript: TypeScriptEntries,
+): string | undefined {
+  const line = typeof release === 'string' ? release : sources(release.map(literal)).join(' ');
+  if (!/\b(npm|pnpm|yarn) |\.([cm]?ts|tsx)\b/.test(line)) return undefined;
+  const name = 'hotfn:release';
+  return `${LOCAL_PROGRAMS}; ${expandScript(dir, name, typescript, { [name]: line })}`;
+}
+
+/** A script of package.json, or one of `extra`, with the scripts that it runs written out. */
+function expandScript(
+  dir: string,
+  script: string,
+  typescript: TypeScriptEntries,
+  extra: Scripts = {},
+): string {
   function scriptsOf(folder: string): Scripts {
     const hasDefault = folder === '.' || existsSync(join(dir, folder, 'server.js'));
     const scripts = readManifest(join(dir, folder))?.scripts;
@@ -61,7 +94,7 @@ export function scriptCommand(dir: string, words: Word[], typescript: TypeScript
     const body = [
       ...sources(assignments).map((assignment) => `export ${assignment}`),
       ...(folder === cwd ? [] : [`cd ${literal(posix.relative(`/${cwd}`, `/${folder}`)).source}`]),
-      ...(folder === '.' ? [] : ['export PATH="$PWD/node_modules/.bin:$PATH"']),
+      ...(folder === '.' ? [] : [LOCAL_PROGRAMS]),
       expand(scripts, name, { cwd: folder, isLast, depth: depth + 1 }),
     ].join('; ');
     return isLast ? `{ ${body}\n}` : `(${body}\n)`;
@@ -82,16 +115,7 @@ export function scriptCommand(dir: string, words: Word[], typescript: TypeScript
     return [...sources(assignments), ...exec, ...sources(compiled)].join(' ');
   }
 
-  const name = scriptRunBy(words) ?? 'start';
-  if (scriptsOf('.')[name] === undefined) {
-    throw new CliError(`${join(dir, 'package.json')} has no script named ${name}`);
-  }
-  const script = expand(scriptsOf('.'), name, { cwd: '.', isLast: true, depth: 0 });
-  const [only, ...others] = parseScript(script) ?? [];
-  const [exec, ...texts] = only?.words.map(({ text }) => text) ?? [];
-  const isPlain = others.length === 0 && only?.assignments.length === 0 && exec === 'exec';
-  if (isPlain && texts.every((text) => text !== undefined)) return texts;
-  return ['/bin/sh', '-c', script];
+  return expand({ ...scriptsOf('.'), ...extra }, script, { cwd: '.', isLast: true, depth: 0 });
 }
 
 const sources = (words: Word[]): string[] => words.map(({ source }) => source);

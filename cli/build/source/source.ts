@@ -10,8 +10,9 @@ import type { Dependencies } from '../dependencies/types';
 import { type Files, hashOf } from './files';
 import { hashCode } from './fingerprint';
 import { fnDockerfile } from '../image/fn-recipes';
-import { type OwnPlan, planBuild } from '../plan';
+import { type OwnPlan, planBuild, wordsOf } from '../plan';
 import { References } from './references';
+import { collectSite } from './site';
 import { compileTypeScript } from '../typescript/compile';
 import { chooseVersion } from '../version';
 
@@ -44,6 +45,7 @@ const MAX_NAMES = 8;
 export async function readSource(fn: FuncFile, known?: Dependencies): Promise<Source> {
   const plan = planBuild(fn);
   if (plan.kind === 'dockerfile') return readContext(fn);
+  if (plan.kind === 'own' && plan.runtime === 'static') return readSite(fn, plan);
   if (plan.kind === 'own') return readOwn(fn, plan, known);
   const dockerfile = fnDockerfile(fn, plan.language, plan.version);
   const command = [...(fn.entrypoint ?? []), ...(fn.cmd ?? [])];
@@ -55,7 +57,7 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
   const dir = realpathSync(fn.dir);
   const { name: runtime, notice } = chooseVersion(dir, plan);
   const isNode = plan.runtime === 'node';
-  const code = collectCode(dir, { command: plan.entrypoint, withPackages: !isNode });
+  const code = collectCode(dir, { command: wordsOf(plan), withPackages: !isNode });
   const isProduction = plan.isApplication || plan.typescript.length > 0;
   let dependencies = known;
   if (isNode) dependencies ??= nodeDependencies(dir, code.files, isProduction);
@@ -76,6 +78,22 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
     );
   }
   return { kind: 'own', plan, runtime, dependencies, ...source };
+}
+
+function readSite(fn: FuncFile, plan: OwnPlan): OwnSource {
+  const { code, warnings } = collectSite(fn);
+  const source = describe(fn, code, [VERSION, plan]);
+  // Nothing brings these back, so the usual advice does not apply.
+  const notices = code.leftOut.length > 0 ? [`Left out ${listOf(code.leftOut)}.`] : [];
+  return {
+    kind: 'own',
+    plan,
+    runtime: 'static',
+    dependencies: undefined,
+    ...source,
+    notices,
+    warnings,
+  };
 }
 
 function describe(fn: FuncFile, { files, leftOut, kept, followed }: Code, recipe: unknown): Common {

@@ -35,10 +35,9 @@ describe('`image`', () => {
   test('is sent with its command, and nothing is built', async () => {
     const fn = load('image: redis:8\nformat: worker\ncmd: redis-server --save "60 1"');
     const build = jest.fn();
-    expect(await (await draftRequest(fn, build)).complete(build)).toMatchObject({
-      image: 'redis:8',
-      cmd: ['redis-server', '--save', '60 1'],
-    });
+    expect(await (await draftRequest(fn, build)).complete(build)).toMatchObject([
+      { image: 'redis:8', cmd: ['redis-server', '--save', '60 1'] },
+    ]);
     expect(build).not.toHaveBeenCalled();
   });
 
