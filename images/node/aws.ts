@@ -32,7 +32,7 @@ export function serveAws(handler: AwsHandler): Responder {
     const event: unknown = JSON.parse(body.toString());
     if (isStreaming(handler)) {
       const context = new AwsContext(call, env, () => {});
-      return streamReply(call, (stream) => handler(event, stream as never, context as never));
+      return streamReply(call, (stream) => handler(event, stream, context));
     }
     let stopWaiting: (() => void) | undefined;
     return new Promise((done, fail) => {

@@ -107,7 +107,8 @@ export class LambdaChannel implements Channel, RuntimeRequests {
   }
 
   #deliver(): void {
-    const [turn, res] = [this.#turn, this.#waiting];
+    const turn = this.#turn;
+    const res = this.#waiting;
     if (!turn || !res) return;
     const { id, deadline, serviceToken, request } = turn.call;
     const body = request.body as Buffer;

@@ -35,7 +35,8 @@ export function serveRuntimeApi(connections: Readable, requests: RuntimeRequests
   });
   let open = 0;
   connections.on('data', (socket: Socket) => {
-    if (socket.destroyed || open >= MAX_CONNECTIONS) return void socket.destroy();
+    if (open >= MAX_CONNECTIONS) socket.destroy();
+    if (socket.destroyed) return;
     open++;
     socket.once('close', () => open--);
     server.emit('connection', socket);
