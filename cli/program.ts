@@ -16,6 +16,8 @@ import * as logs from './commands/logs';
 import { verboseOption } from './commands/options';
 import * as proxy from './commands/proxy';
 import * as revisions from './commands/revisions';
+import * as run from './commands/run';
+import * as scale from './commands/scale';
 import * as secrets from './commands/secrets';
 import * as service from './commands/service';
 import * as start from './commands/start';
@@ -25,6 +27,7 @@ import * as tokens from './commands/tokens';
 import * as traffic from './commands/traffic';
 import * as triggers from './commands/triggers';
 import { addVerbs } from './commands/verbs';
+import * as volumes from './commands/volumes';
 import { StrictCommand } from './strict-command';
 
 const FOOTER = `
@@ -59,10 +62,10 @@ export function createProgram(): Command {
 
   program.commandsGroup('Manage:');
   const verbs = addVerbs(program);
-  for (const object of [apps, functions, triggers, config]) object.register(verbs);
+  for (const object of [apps, functions, triggers, config, volumes]) object.register(verbs);
   revisions.register(program, verbs);
   contexts.register(program, verbs);
-  for (const command of [traffic, secrets, tokens]) command.register(program);
+  for (const command of [traffic, scale, run, secrets, tokens]) command.register(program);
 
   program.commandsGroup('Operate:');
   for (const command of [start, proxy, service, backup, system]) command.register(program);

@@ -16,6 +16,7 @@ export * from './model/errors';
 export * from './model/ids';
 export * from './model/lambda';
 export * from './model/limits';
+export * from './model/session';
 export * from './model/spec';
 export * from './model/status';
 export * from './model/status-text';

@@ -1,6 +1,6 @@
 import express, { type Express, type NextFunction, type Request, type Response } from 'express';
 import type { Logger } from 'winston';
-import { HotfnError, messageOf, ROUTES_HEADER } from '../../common';
+import { HotfnError, messageOf, NOT_RUN_HEADER, ROUTES_HEADER } from '../../common';
 import { parse } from '../../common/schemas';
 import { Bodies } from '../ingress/bodies';
 import { sourceStatus } from '../contracts';
@@ -11,6 +11,7 @@ import { ENDPOINTS } from './endpoints';
 import { requireAdmin } from './guard';
 import { readRequestBody, withoutBlanks } from './request-body';
 import { withOpenApi } from './openapi';
+import { errorBody } from './progress';
 
 /** Serves every request that is not a call. */
 export function managementApp(parts: AgentParts, log: Logger, further: Endpoint[]): Express {
@@ -76,12 +77,11 @@ function fail(thrown: unknown, req: Request, res: Response, log: Logger): void {
     return;
   }
   if (error.transient) res.setHeader('Retry-After', '1');
+  // A proxy then tries another agent.
+  if (details.elsewhere) res.setHeader(NOT_RUN_HEADER, 'true');
   if (code === 'unauthorized') res.setHeader('WWW-Authenticate', 'Bearer');
   if (req.path.startsWith('/api/v1/')) res.status(sourceStatus(error)).json({ error: message });
-  else
-    res
-      .status(FN_STATUS[code])
-      .json({ message, code, exit_code: details.exitCode, log: details.log });
+  else res.status(FN_STATUS[code]).json(errorBody(error));
 }
 
 /** What Express itself refuses. */

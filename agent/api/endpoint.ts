@@ -1,6 +1,12 @@
 import type { Request, Response } from 'express';
 import type { z } from 'zod';
-import type { Reconciler } from '../containers/reconciler';
+import type { Candidates } from '../containers/candidates';
+import type { Commands } from '../containers/commands';
+import type { Health } from '../containers/health';
+import type { Releases } from '../releases/releases';
+import type { Supervisor } from '../supervisor/supervisor';
+import type { Placement } from '../volumes/placement';
+import type { Volumes } from '../volumes/volumes';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
 import type { Runtimes } from '../containers/runtimes';
@@ -30,7 +36,13 @@ export interface AgentParts {
   pool: Pool<Container>;
   launcher: Launcher;
   runtimes: Runtimes;
-  reconciler: Reconciler;
+  releases: Releases;
+  candidates: Candidates;
+  commands: Commands;
+  health: Health;
+  supervisor: Supervisor;
+  volumes: Volumes;
+  placement: Placement;
   queue: Queue;
   backlogs: Backlogs;
   schedules: Schedules;

@@ -2,6 +2,7 @@ import { appEndpoints } from './routes/apps';
 import { callControlEndpoints } from './routes/call-control';
 import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
+import { commandEndpoints } from './routes/commands';
 import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { deployPlanEndpoints } from './routes/deploy-plan';
@@ -12,6 +13,7 @@ import { revisionEndpoints } from './routes/revisions';
 import { sourceEndpoints } from './routes/source';
 import { statusEndpoints } from './routes/status';
 import { triggerEndpoints } from './routes/triggers';
+import { volumeEndpoints } from './routes/volumes';
 
 /** Every management route, but for those that a kind of function brings. */
 export const ENDPOINTS = [
@@ -21,6 +23,8 @@ export const ENDPOINTS = [
   ...deployEndpoints,
   ...deployPlanEndpoints,
   ...revisionEndpoints,
+  ...commandEndpoints,
+  ...volumeEndpoints,
   ...credentialEndpoints,
   ...callListEndpoints,
   ...callEndpoints,

@@ -96,6 +96,8 @@ export class Attempt implements Dispatch, ReplySink, Outcome {
   }
 
   stream(head: ReplyHead, length: number | undefined): Writable {
+    const seconds = this.#call.target.revision.spec.stream_timeout;
+    if (seconds) this.#slot?.instance.beginStream(this, seconds);
     this.#noteStatus(head);
     return this.#sink.stream(head, length);
   }
@@ -116,24 +118,39 @@ export class Attempt implements Dispatch, ReplySink, Outcome {
 
   #findSlot(): void {
     const { pool, launcher } = this.#parts;
-    const { caller, target, record } = this.#call;
-    const workload = launcher.workload(target);
-    const free = pool.take(workload, record.isolated);
+    const { target, record } = this.#call;
+    const free = pool.take(launcher.workload(target), record.isolated);
     if (free) return this.#run(free);
     this.#trace?.waiting();
+    this.#waitForSlot().then(
+      (slot) => this.#run(slot),
+      (thrown) => this.#fail(HotfnError.from(thrown)),
+    );
+  }
+
+  async #waitForSlot(): Promise<Slot<Container>> {
+    const { pool, launcher } = this.#parts;
+    const { caller, target, record } = this.#call;
     const isOneCall = formats[target.revision.spec.format].callsPerContainer === 'one';
-    pool
-      .acquire(workload, {
-        background: record.async,
-        exclusive: record.isolated,
-        nested: caller.parent !== undefined,
-        isGone: () => caller.isGone(),
-        start: isOneCall ? () => launcher.start(target, () => this.#environment()) : undefined,
-      })
-      .then(
-        (slot) => this.#run(slot),
-        (thrown) => this.#end(HotfnError.from(thrown)),
-      );
+    const call = { id: record.id, env: () => this.#environment() };
+    launcher.checkPlacement(target);
+    return pool.acquire(launcher.workload(target), {
+      background: record.async,
+      exclusive: record.isolated,
+      nested: caller.parent !== undefined,
+      isGone: () => caller.isGone(),
+      start: isOneCall ? () => launcher.start(target, call) : undefined,
+    });
+  }
+
+  /** A call that was held while its volume changed hands goes to the target that has it now. */
+  #fail(error: HotfnError): void {
+    const successor =
+      error.details.superseded && this.#parts.launcher.successorOf(this.#call.target);
+    if (!successor) return this.#end(error);
+    this.#call.target = successor;
+    this.#call.record.revision = successor.revision.number;
+    this.#findSlot();
   }
 
   /** Reads the deadline as late as possible, because the start may have waited for the engine. */
@@ -157,16 +174,18 @@ export class Attempt implements Dispatch, ReplySink, Outcome {
     const { target, record } = this.#call;
     this.#slot = slot;
     this.#containers++;
-    this.#began = performance.now();
+    const { headStartMs, log } = slot.instance;
+    this.#began = performance.now() - headStartMs;
+    if (headStartMs > 0 && log.target) record.revision = log.target.revision.number;
     record.cold_start = slot.cold;
-    record.started_at = this.#parts.clock.now();
+    record.started_at = this.#parts.clock.now() - headStartMs;
     this.#trace?.running(slot);
     this.#setDeadline();
     if (this.#own) {
       this.#own.slot = slot;
       this.#own.traceHeaders = this.#trace?.headers;
     }
-    this.#placeInLog = slot.instance.log.enter(record.id);
+    this.#placeInLog = log.enter(record.id);
     slot.instance.run(this, this, target.revision.spec.timeout, this);
   }
 

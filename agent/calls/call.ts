@@ -39,7 +39,7 @@ export interface Caller {
 /** One attempt to run a request on a target. The runner fills in its record. */
 export interface Call {
   readonly caller: Caller;
-  readonly target: Target;
+  target: Target;
   readonly request: CallRequest;
   readonly record: CallRecord;
   /** How many calls led to this one, through chains or by calling each other. */

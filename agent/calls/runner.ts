@@ -45,7 +45,7 @@ export class Runner {
     return new Promise((resolve, reject) => {
       new Attempt(this.#parts, call, sink, allowance, trace, (failure) => {
         const error = this.#conclude(call, allowance, trace, failure);
-        records.add(call.record);
+        if (!error?.details.elsewhere) records.add(call.record);
         if (error) reject(error);
         else resolve();
       }).start();
@@ -56,7 +56,7 @@ export class Runner {
   async collect<Result>(call: Call, options: CollectOptions<Result>): Promise<Result> {
     const fetched = await this.fetch(call, options);
     const payloads = options.keepPayloads ? await storedPayloads(call, fetched.output) : undefined;
-    this.#parts.records.add(call.record, payloads);
+    if (!fetched.error?.details.elsewhere) this.#parts.records.add(call.record, payloads);
     if (fetched.error) throw fetched.error;
     return fetched.result;
   }

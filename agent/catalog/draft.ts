@@ -53,6 +53,16 @@ export class Draft {
     this.#changes.set(id, { kind, id });
   }
 
+  /** A stored entity as the draft has left it. */
+  latest<Entity extends Entities[keyof Entities]>(stored: Entity): Entity {
+    return (this.#changes.get(stored.id)?.doc as Entity | undefined) ?? stored;
+  }
+
+  /** Another draft, on which a rule can be tried out. */
+  scratch(): Draft {
+    return new Draft(this.view, this.limits, Date.parse(this.now), this.idFor);
+  }
+
   /** Whether the draft has replaced or removed this stored entity. */
   touches({ id }: { id: string }): boolean {
     return this.#changes.has(id);

@@ -2,6 +2,7 @@ import {
   type App,
   type Change,
   type Config,
+  exclusiveVolumes,
   type Fn,
   found,
   HotfnError,
@@ -108,7 +109,8 @@ export class View {
 
   /** The revision for one call: the one that its tag names, or one drawn by the function's split. */
   draw(fn: Fn, tag?: string): Revision {
-    if (tag || !fn.traffic) return this.revisionOf(fn, tag);
+    if (tag) return this.#callable(fn, this.revisionOf(fn, tag));
+    if (!fn.traffic) return this.revisionOf(fn);
     let rest = Math.floor(Math.random() * 100);
     const share = fn.traffic.find(({ weight }) => (rest -= weight) < 0);
     return this.numbered(fn, found(share, 'Revision').revision);
@@ -138,6 +140,15 @@ export class View {
     return target;
   }
 
+  /** Gives nothing for a function that has been deleted, or whose secrets cannot be read. */
+  currentTarget(fnId: string): Target | undefined {
+    try {
+      return this.target(this.fn(fnId));
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Makes a target from entities that need not be stored yet. */
   assemble(fn: Fn, revision: Revision, triggers: Trigger[]): Target {
     const app = this.app(fn.app_id);
@@ -153,8 +164,12 @@ export class View {
       ...Object.fromEntries(secrets),
       ...platformVariables(app, fn, revision, triggers),
     };
-    const key = hashOf(JSON.stringify([env, app.syslog_url, app.network, fn.service_account]));
-    return { app, fn, revision, env, key, redact: this.redactor(app.id) };
+    const { syslog_url, network, app_network } = app;
+    const key = hashOf(JSON.stringify([env, syslog_url, network, fn.service_account, app_network]));
+    const host = oldestFirst(triggers)
+      .find((trigger) => trigger.host)
+      ?.host?.replace('*', 'www');
+    return { app, fn, revision, env, key, host, redact: this.redactor(app.id) };
   }
 
   /** Hides every secret of an app, for text that any of its functions may have made. */
@@ -179,6 +194,13 @@ export class View {
     return this.#derivedFor(appId);
   }
 
+  #callable(fn: Fn, revision: Revision): Revision {
+    const [volume] = exclusiveVolumes(revision.spec);
+    if (volume === undefined || revision.id === fn.revision_id) return revision;
+    const message = `revision ${revision.number} cannot be called by a tag, because only the current one may have the volume ${volume}`;
+    throw new HotfnError('conflict', message);
+  }
+
   #derivedFor(appId: string): Derived {
     let derived = this.#derived.get(appId);
     if (!derived) this.#derived.set(appId, (derived = { targets: new Map() }));
@@ -189,6 +211,9 @@ export class View {
 export function routeKey({ id, type, host = '', source }: Trigger): string {
   return type === 'http' ? host + pathShape(source) : id;
 }
+
+const oldestFirst = (triggers: Trigger[]): Trigger[] =>
+  triggers.toSorted((a, b) => (a.id < b.id ? -1 : 1));
 
 /** What Cloud Run tells a server. Config of the same names wins. */
 function cloudRunVariables({ name }: Fn, { number }: Revision): Config {
@@ -219,7 +244,7 @@ function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigg
     spec.format === 'http-stream' || spec.format === 'port'
       ? []
       : triggers.filter(({ type }) => type === 'http');
-  const path = spec.path ?? routes.sort((a, b) => (a.id < b.id ? -1 : 1))[0]?.source;
+  const path = spec.path ?? oldestFirst(routes)[0]?.source;
   if (path) variables.FN_PATH = path;
   return variables;
 }

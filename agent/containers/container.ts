@@ -5,9 +5,10 @@ import {
   HotfnError,
   type ReplySink,
   type ContainerSpec,
+  isProgram,
+  stopSeconds,
 } from '../../common';
 import type { Exit, Sandbox } from '../drivers/driver';
-import { formats } from '../formats';
 import {
   type Channel,
   ChannelClosed,
@@ -18,23 +19,23 @@ import {
 import type { Instance } from '../pool/workload';
 import type { ContainerLog } from '../telemetry/container-log';
 import { exitError, notListeningError } from './exits';
-import { answersRequest } from './probe';
+import { followOutput, type Streams } from './output';
+import { askServer } from './probe';
 import { watchDeadlines } from './deadlines';
 
 /** How long after its channel closes a sandbox's exit is awaited, to learn the cause. */
 const EXIT_WAIT_MS = 3000;
-/** A program that uses less than this much of the processor between two looks is waiting. */
-const IDLE_CPU_MS = 2;
-const WATCH_MS = 300;
-/** How long a healthy container has, after SIGTERM, to run its shutdown hooks. */
-const SHUTDOWN_GRACE_MS = 2000;
+/** The least time between two looks for WebSockets and streams that are to end. */
+const DRAIN_CHECK_MS = 300;
 /** How long a server has to answer any request, after one has timed out. */
 const PROBE_MS = 5000;
 
 /** A channel, and the call that it has. It is told of the end of each. */
 interface TimedChannel extends Outcome {
   readonly channel: Channel;
-  call: { id: string; outcome: Outcome; seconds: number; deadline: number } | undefined;
+  call:
+    | { id: string; outcome: Outcome; seconds: number; deadline: number; isStream: boolean }
+    | undefined;
   hasTimedOut: boolean;
 }
 
@@ -43,6 +44,16 @@ export class Container implements Instance {
   readonly sandbox: Sandbox;
   readonly log: ContainerLog;
   readonly ended: Promise<void>;
+  /** Resolves once it has been stopped, and all that it held is free. */
+  readonly stopped: Promise<void>;
+  /** It fails its health check, and is given no calls. */
+  isAiling = false;
+  /** How many commands of `hotfn exec` run in it. */
+  commands = 0;
+  /** For a job that was adopted: how long it had run by then. */
+  headStartMs = 0;
+  /** By `performance.now()`: when its `init_timeout` is over. */
+  readonly startDeadline: number;
   /** What it runs. A spare's changes when it is given a function. */
   spec: ContainerSpec;
   readonly #drainMs: number;
@@ -54,6 +65,9 @@ export class Container implements Instance {
   #answeredCalls = 0;
   #isProbing = false;
   #end: () => void = () => {};
+  #markStopped: () => void = () => {};
+  #stopping: Promise<void> | undefined;
+  #isRetired = false;
   #usable = true;
   #exit: Exit | undefined;
   #callsAtExit = 0;
@@ -61,14 +75,21 @@ export class Container implements Instance {
   #drainTimer: NodeJS.Timeout | undefined;
 
   /** `drainMs` is how long a WebSocket may stay open once the container is to go. */
-  constructor(sandbox: Sandbox, log: ContainerLog, spec: ContainerSpec, drainMs: number) {
+  constructor(
+    sandbox: Sandbox,
+    log: ContainerLog,
+    spec: ContainerSpec,
+    drainMs: number,
+    output: Streams = sandbox,
+  ) {
     this.sandbox = sandbox;
     this.log = log;
     this.spec = spec;
     this.#drainMs = drainMs;
     this.ended = new Promise((resolve) => (this.#end = resolve));
-    log.follow('stderr', sandbox.stderr);
-    if (!formats[spec.format].repliesOnStdout) log.follow('stdout', sandbox.stdout);
+    this.stopped = new Promise((resolve) => (this.#markStopped = resolve));
+    this.startDeadline = performance.now() + spec.init_timeout * 1000;
+    followOutput(log, sandbox, output, spec);
     void sandbox.endpoint?.misused?.then((error) => {
       log.note(error.message);
       this.abort(error);
@@ -85,6 +106,20 @@ export class Container implements Instance {
     return this.#usable;
   }
 
+  /** Whether it was told to go, rather than having failed. */
+  get isRetired(): boolean {
+    return this.#isRetired;
+  }
+
+  get isInUse(): boolean {
+    return this.commands > 0;
+  }
+
+  /** The ids of the calls in it. */
+  get callIds(): string[] {
+    return [...this.#channels].flatMap(({ call }) => call?.id ?? []);
+  }
+
   /** Whether it has started, and is between calls. */
   get isIdle(): boolean {
     return this.#format !== undefined && this.#calls === 0;
@@ -97,53 +132,55 @@ export class Container implements Instance {
 
   /** Waits until it can take a call. */
   async open(format: Format): Promise<void> {
-    const deadline = performance.now() + this.spec.init_timeout * 1000;
     const onUnusable = (reason: string, output?: string): void => {
       if (this.#usable) this.log.note(`the container is replaced, because ${reason}`, output);
       this.#markUnusable();
     };
     try {
-      const isOver = (): boolean => !this.#usable || performance.now() > deadline;
+      const isOver = (): boolean => !this.#usable || performance.now() > this.startDeadline;
       const channel = await format.open(this.sandbox, { onUnusable }, isOver);
       this.#freeChannels.push(this.#track(channel));
       this.#format = format;
     } catch (error) {
       if (!(error instanceof ChannelClosed)) throw error;
-      if (this.#abortedBy) throw this.#abortedBy;
-      if (this.#exit) throw await this.#explainExit(this.#exit, true);
-      throw notListeningError(this.spec, this.sandbox.endpoint?.otherPorts ?? [], this.log.tail);
+      const otherPorts = this.sandbox.endpoint?.otherPorts ?? [];
+      throw (
+        (await this.causeOfEnd(true)) ?? notListeningError(this.spec, otherPorts, this.log.tail)
+      );
     }
   }
 
-  /**
-   * A program on stdin gives no sign of being ready. It is taken to be once it has stopped using
-   * the processor, however long a busy machine makes that take, or has stayed up for `seconds`.
-   */
-  async watchStart(seconds: number): Promise<void> {
-    const { sandbox } = this;
-    const deadline = performance.now() + seconds * 1000;
-    for (let before = 0; !this.#exit && performance.now() < deadline;) {
-      const sample = sleep(WATCH_MS).then(() => sandbox.cpuMs());
-      const used = await Promise.race([sample, sandbox.exited.then(() => 0)]);
-      if (before > 0 && used >= before && used - before < IDLE_CPU_MS) break;
-      before = used;
-    }
-    if (this.#exit) throw await this.#explainExit(this.#exit, true);
+  /** Why it has ended, if it has been stopped or has exited. */
+  async causeOfEnd(starting: boolean): Promise<HotfnError | undefined> {
+    return this.#abortedBy ?? (this.#exit && this.#explainExit(this.#exit, starting));
+  }
+
+  /** A channel for a request of the agent's own, which takes no slot. Whoever opens it closes it. */
+  openChannel(): Channel | undefined {
+    return this.#format?.addChannel?.(this.sandbox);
   }
 
   /** Runs one call, beside any others. Its clock starts here. An error that `outcome` gets is a HotfnError. */
   run(call: Dispatch, sink: ReplySink, seconds: number, outcome: Outcome): void {
     const timed = this.#freeChannels.pop() ?? this.#addChannel();
-    timed.call = { id: call.id, outcome, seconds, deadline: performance.now() + seconds * 1000 };
+    const deadline = performance.now() + seconds * 1000 - this.headStartMs;
+    timed.call = { id: call.id, outcome, seconds, deadline, isStream: false };
     if (this.#calls++ === 0) watchDeadlines(this);
     timed.channel.send(call, sink, timed);
+  }
+
+  /** Gives a call whose reply has begun a new deadline, from now. */
+  beginStream(outcome: Outcome, seconds: number): void {
+    const deadline = performance.now() + seconds * 1000;
+    for (const { call } of this.#channels)
+      if (call?.outcome === outcome) Object.assign(call, { seconds, deadline, isStream: true });
   }
 
   endOverdueCalls(now: number): boolean {
     for (const timed of this.#calls > 0 ? this.#channels : []) {
       const { call, channel, hasTimedOut } = timed;
       if (call && now >= call.deadline && !hasTimedOut && !channel.isUpgraded)
-        this.#timeOut(timed, call.seconds);
+        this.#timeOut(timed, call);
     }
     return this.#calls > 0;
   }
@@ -153,18 +190,22 @@ export class Container implements Instance {
   }
 
   drain(): void {
-    // Repeated, since a call that was still waiting may open one later.
-    this.#drainTimer ??= setInterval(
-      () => {
-        for (const { channel } of this.#channels) {
-          if (channel.isUpgraded)
-            channel.close(
-              new HotfnError('cancelled', 'its container was replaced', { acknowledged: true }),
-            );
-        }
-      },
-      Math.max(this.#drainMs, WATCH_MS),
-    ).unref();
+    this.#drainTimer ??= this.#endLongCallsAfter(this.#drainMs);
+  }
+
+  /** Has it take no more calls, and stop in good order. With `isUrgent`, WebSockets and streams end at once. */
+  retire(isUrgent = false): void {
+    if (this.#isRetired || this.#stopping) return;
+    this.#isRetired = true;
+    this.#markUnusable();
+    if (!isUrgent) return;
+    clearInterval(this.#drainTimer);
+    this.#drainTimer = this.#endLongCallsAfter(0);
+  }
+
+  /** Closes the WebSockets that have been silent this long, and tells both ends that it is going away. */
+  closeWebSockets(silentMs: number): void {
+    for (const { channel } of this.#channels) channel.goAway?.(silentMs);
   }
 
   /** Fails the calls in flight, and makes the container unusable. */
@@ -175,14 +216,40 @@ export class Container implements Instance {
   }
 
   stop(): Promise<void> {
-    const isHealthy = this.#usable && this.isIdle;
+    return (this.#stopping ??= this.#stop().then(this.#markStopped));
+  }
+
+  /** A program always has time to finish its work. A function that is in a call or has failed has none. */
+  async #stop(): Promise<void> {
+    const isHealthy = (this.#usable || this.#isRetired) && this.isIdle;
+    const hasGrace = !this.#exit && (isHealthy || (isProgram(this.spec) && this.#format));
+    const graceMs = hasGrace ? stopSeconds(this.spec) * 1000 : 0;
+    const began = performance.now();
     clearInterval(this.#drainTimer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
-    return this.sandbox.stop(isHealthy ? SHUTDOWN_GRACE_MS : 0);
+    void this.sandbox.exited.then(() => {
+      if (graceMs > 0 && performance.now() - began >= graceMs - 1)
+        this.log.note(
+          `the container was killed, because it still ran ${graceMs / 1000} s after SIGTERM (stop_timeout)`,
+        );
+    });
+    await this.sandbox.stop(graceMs);
+  }
+
+  /** Repeated, since a call that was still waiting may open one later. */
+  #endLongCallsAfter(ms: number): NodeJS.Timeout {
+    const end = (): void => {
+      this.closeWebSockets(0);
+      for (const { channel, call } of this.#channels) {
+        if (call?.isStream && !channel.isUpgraded)
+          channel.close(new HotfnError('cancelled', 'its container was replaced'));
+      }
+    };
+    return setInterval(end, Math.max(ms, DRAIN_CHECK_MS)).unref();
   }
 
   #addChannel(): TimedChannel {
-    const channel = this.#format?.addChannel?.(this.sandbox);
+    const channel = this.openChannel();
     if (!channel) throw new TypeError('the container has no channel for another call');
     if (this.#abortedBy) channel.close(this.#abortedBy);
     return this.#track(channel);
@@ -222,7 +289,8 @@ export class Container implements Instance {
    * Ends one call, and leaves its neighbours alone. A function that overran may still be at work, so
    * its container goes once they have ended. A server is kept for as long as it answers.
    */
-  #timeOut(timed: TimedChannel, seconds: number): void {
+  #timeOut(timed: TimedChannel, { seconds, isStream }: NonNullable<TimedChannel['call']>): void {
+    const limit = `${isStream ? 'stream_timeout' : 'timeout'} of ${seconds} s`;
     const { channel } = timed;
     const { waitsForClient } = channel;
     if (this.spec.format !== 'port') {
@@ -231,20 +299,20 @@ export class Container implements Instance {
       void this.#replaceIfSilent();
     }
     const message = waitsForClient
-      ? `the call was still waiting for its client at its timeout of ${seconds} s`
-      : `the function did not finish within its timeout of ${seconds} s`;
+      ? `the call was still waiting for its client at its ${limit}`
+      : `the function did not finish within its ${limit}`;
     timed.hasTimedOut = true;
     channel.close(new HotfnError('timeout', message));
   }
 
   async #replaceIfSilent(): Promise<void> {
-    const channel = !this.#isProbing && this.#format?.addChannel?.(this.sandbox);
+    const channel = !this.#isProbing && this.openChannel();
     if (!channel) return;
     const answeredBefore = this.#answeredCalls;
     this.#isProbing = true;
-    const hasAnswered = await answersRequest(channel, PROBE_MS);
+    const { status } = await askServer(channel, { method: 'HEAD', path: '/' }, PROBE_MS);
     this.#isProbing = false;
-    if (hasAnswered || this.#answeredCalls > answeredBefore || !this.#usable) return;
+    if (status || this.#answeredCalls > answeredBefore || !this.#usable) return;
     this.log.note('the container is replaced, because its server has stopped answering');
     this.#markUnusable();
   }

@@ -20,10 +20,16 @@ export function exitError(
   { code, outOfMemory, killedByRequest }: Exit,
   { spec, log, starting, shared }: Circumstances,
 ): HotfnError {
-  const when = starting ? 'while starting' : 'during the call';
+  const isWorker = spec.format === 'worker';
+  const when = starting ? 'while starting' : isWorker ? 'while running' : 'during the call';
   // A SIGKILL that nobody asked for may be the kernel's, for memory, which cgroup v2 can fail to report.
   const interrupted = killedByRequest || code === 128 + constants.signals.SIGTERM;
-  const details = { exitCode: code, log: starting ? log : undefined, shared, interrupted };
+  const details = {
+    exitCode: code,
+    log: starting || isWorker ? log : undefined,
+    shared,
+    interrupted,
+  };
   if (starting && log.some((line) => INIT_REFUSED.test(line))) {
     const message =
       'the engine refuses no-new-privileges, as Docker’s snap does; start the agent with --allow-new-privileges';
@@ -42,20 +48,23 @@ export function exitError(
   const signal = Object.entries(constants.signals).find(([, number]) => number === code - 128)?.[0];
   const advice =
     spec.format === 'port' ? 'it must serve HTTP on $PORT' : 'use an FDK or a `handler`';
-  const hint = starting && code === 0 ? `; it must stay up to take calls, so ${advice}` : '';
+  const duty = isWorker
+    ? 'a worker must stay up, and a command that ends has `format: job`'
+    : `it must stay up to take calls, so ${advice}`;
+  const hint = starting && code === 0 ? `; ${duty}` : '';
   const message = `the function exited with code ${code}${signal ? ` (${signal})` : ''} ${when}${hint}`;
   return new HotfnError(starting ? 'start_failed' : 'crashed', message, details);
 }
 
 /** Says what to change, for a container that is up and cannot be reached. */
 export function notListeningError(
-  { format, port, init_timeout }: ContainerSpec,
+  { format, port = 8080, init_timeout }: ContainerSpec,
   otherPorts: number[],
   log: string[],
 ): HotfnError {
   const late = `within ${init_timeout} s (init_timeout)`;
   let message = `the function did not listen on FN_LISTENER ${late}. If it is a web server that listens on a port, write \`format: port\` in its func.yml`;
-  if (format === 'port') {
+  if (format === 'port' || format === 'worker') {
     const advice =
       otherPorts.length > 0
         ? `It listens on ${otherPorts.join(' and ')}: write \`port: ${otherPorts[0]}\` in its func.yml, or have it listen on $PORT`

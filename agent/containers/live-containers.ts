@@ -5,6 +5,7 @@ import { formats } from '../formats';
 import { ContainerLog } from '../telemetry/container-log';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import { Container } from './container';
+import type { Streams } from './output';
 
 /** A revision logs often once this many calls to one of its containers have printed. */
 const LOGGING_CALLS = 3;
@@ -16,7 +17,7 @@ interface Parts {
   onAgentConnection: (socket: Socket) => void;
 }
 
-/** Makes containers of sandboxes, and knows all that have not ended. */
+/** Makes containers of sandboxes, and knows all that have yet to stop. */
 export class LiveContainers {
   readonly #parts: Parts;
   readonly #all = new Set<Container>();
@@ -26,16 +27,27 @@ export class LiveContainers {
     this.#parts = parts;
   }
 
-  /** Resolves once the container can take a call, and stops it if it cannot. */
-  async open(sandbox: Sandbox, spec: ContainerSpec, target?: Target): Promise<Container> {
+  get all(): ReadonlySet<Container> {
+    return this.#all;
+  }
+
+  /** Resolves once the container can take a call, and stops it if it cannot. `output` is for one that is adopted. */
+  async open(
+    sandbox: Sandbox,
+    spec: ContainerSpec,
+    target?: Target,
+    output?: Streams,
+  ): Promise<Container> {
     const { logs, drainMs, onAgentConnection } = this.#parts;
-    const container = new Container(sandbox, new ContainerLog(logs), spec, drainMs);
-    container.log.target = target;
+    const log = new ContainerLog(logs);
+    log.target = target;
+    if (output) log.expectBacklog();
+    const container = new Container(sandbox, log, spec, drainMs, output);
     sandbox.agentConnections?.on('data', (socket: Socket) => {
       if (!socket.destroyed) onAgentConnection(socket);
     });
     this.#all.add(container);
-    void container.ended.then(() => this.#all.delete(container));
+    void container.stopped.then(() => this.#all.delete(container));
     try {
       await container.open(formats[spec.format]);
       return container;

@@ -1,11 +1,11 @@
 import type { Fn, Target } from '../../common';
-import type { Catalog, Rule } from '../catalog/catalog';
-import { idGenerator } from '../catalog/draft';
-import type { Deployed } from '../catalog/rules/deploy';
+import type { Catalog } from '../catalog/catalog';
 import type { Driver } from '../drivers/driver';
 import { formats } from '../formats';
 import type { Pool } from '../pool/pool';
 import type { SpareKind } from '../pool/workload';
+import type { Placement } from '../volumes/placement';
+import type { Candidates } from './candidates';
 import type { Container } from './container';
 import type { KindOf } from './container-kind';
 import type { Launcher } from './launcher';
@@ -20,6 +20,8 @@ interface Parts {
   launcher: Launcher;
   sparePlan: SparePlan;
   kindOf: KindOf;
+  candidates: Candidates;
+  placement: Placement;
 }
 
 /**
@@ -28,8 +30,6 @@ interface Parts {
  */
 export class Reconciler {
   readonly #parts: Parts;
-  /** The keys of targets that are being checked, and so are not in the catalog yet. */
-  readonly #beingChecked: string[] = [];
   #timer: NodeJS.Timeout | undefined;
 
   constructor(parts: Parts) {
@@ -38,28 +38,8 @@ export class Reconciler {
 
   start(): void {
     this.#parts.catalog.onChange(() => this.#reconcileSoon());
+    this.#parts.candidates.onDecided(() => this.#reconcileSoon());
     this.#reconcile();
-  }
-
-  /**
-   * Makes a change once a container of its revision has started. The rule runs twice with the same
-   * ids, so the container that was checked is the one that traffic finds.
-   */
-  async deploy(rule: Rule<Deployed>): Promise<Deployed> {
-    const { catalog, launcher } = this.#parts;
-    const ids = idGenerator();
-    const { fn, revision, triggers } = catalog.dryRun(rule, ids);
-    const target = catalog.view.assemble(fn, revision, triggers);
-    this.#beingChecked.push(target.key);
-    try {
-      await launcher.check(target);
-      const deployed = await catalog.change(rule, ids);
-      await catalog.spread();
-      return deployed;
-    } finally {
-      this.#beingChecked.splice(this.#beingChecked.indexOf(target.key), 1);
-      this.#reconcileSoon();
-    }
   }
 
   #reconcileSoon(): void {
@@ -68,16 +48,18 @@ export class Reconciler {
 
   #reconcile(): void {
     this.#timer = undefined;
-    const { catalog, driver, pool, launcher, sparePlan, kindOf } = this.#parts;
+    const { catalog, driver, pool, launcher, sparePlan, kindOf, candidates, placement } =
+      this.#parts;
     const { view } = catalog;
     driver.images.keep(new Set([...view.revisions.all()].flatMap(({ pin }) => pin?.id ?? [])));
-    const kept = new Set(this.#beingChecked);
+    const kept = new Set(candidates.keys);
     const running = new Set([...pool.groups].map(({ workload }) => workload.owner));
     const sharedSpares: SpareKind[] = [];
     const withOwnSpares: Fn[] = [];
     for (const fn of view.fns.all()) {
       const { spec } = view.revisionOf(fn);
       const kind = kindOf(spec);
+      if (spec.format === 'worker' || !placement.isHere(fn)) continue;
       if (kind.prepareSpare) withOwnSpares.push(fn);
       if (kind.sharedSpare) sharedSpares.push(kind.sharedSpare(spec));
       if (fn.min_instances === 0 && !running.has(fn.id)) continue;

@@ -140,6 +140,12 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        count integer not null, doc text not null, data ${bytes} not null)`,
     `create index call_blocks_by_fn on call_blocks (fn_id, last_id, count, outcome, first_id)`,
   ],
+  '0011-holds': ({ id }) => [
+    `create table holds (
+       name ${id} primary key, holder ${id} not null, fence integer not null,
+       ends_at bigint not null, doc text)`,
+    `alter table schedule_ticks add column last_call_id ${id}`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];

@@ -60,6 +60,8 @@ export interface Tables {
   call_statistics: { fn_id: string; minute: number; writer: string; doc: string };
   /** What one run of an agent counted in one step of a canary. */
   canary_tallies: { step: string; writer: string; doc: string };
-  schedule_ticks: { trigger_id: string; last_tick: number };
+  schedule_ticks: { trigger_id: string; last_tick: number; last_call_id: string | null };
+  /** What only one agent may have at a time. See `leases/holds.ts`. */
+  holds: { name: string; holder: string; fence: number; ends_at: number; doc: string | null };
   log_lines: LogLine & { seq: Generated<number> };
 }

@@ -1,7 +1,7 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import type { Logger } from 'winston';
-import type { Config, HotfnError, ImagePin } from '../../common';
+import type { Config, HotfnError, ImagePin, TerminalSize } from '../../common';
 import type { PullProgress, RuntimeName } from '../../engine';
 import type { Instance, SpareKind } from '../pool/workload';
 
@@ -11,12 +11,8 @@ export interface Resources {
   cpus?: string;
 }
 
-export interface TerminalSize {
-  columns: number;
-  rows: number;
-}
+export type { TerminalSize };
 
-/** Names a volume, or an app's network, on any driver. */
 export interface VolumeRef {
   appId: string;
   name: string;

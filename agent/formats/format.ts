@@ -57,6 +57,8 @@ export interface Channel {
   readonly cooldownMs: number;
   /** Whether its call has become a WebSocket, which has no deadline. */
   readonly isUpgraded?: boolean;
+  /** Closes its WebSocket with the code 1001, if it has one that has been silent this long. */
+  goAway?(silentMs: number): void;
   /** Whether its call is held up by the client, and not by the function. */
   readonly waitsForClient?: boolean;
   /** Ends the call in flight with `error`, and releases everything. */

@@ -175,6 +175,11 @@ export class HttpExchange implements MessageHandler {
     this.#close();
   }
 
+  goAway(silentMs: number): void {
+    if (!this.#tunnel?.goAway(silentMs)) return;
+    this.fail(new HotfnError('cancelled', 'its container was replaced', { acknowledged: true }));
+  }
+
   fail(error: Error): undefined {
     this.#close(error);
   }

@@ -117,6 +117,10 @@ class SocketChannel implements Channel {
     return this.#exchange?.waitsForClient ?? false;
   }
 
+  goAway(silentMs: number): void {
+    this.#exchange?.goAway(silentMs);
+  }
+
   /** Replaces the connection. Fails as the endpoint's `connect` does. */
   async #connect(): Promise<Socket> {
     this.#disconnect();

@@ -36,15 +36,17 @@ class Request extends IncomingMessage {
   }
 
   get upgrade(): boolean {
-    if (!this.asksToUpgrade) return false;
-    const { method, headers } = this;
-    const isHandshake = method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
-    return method === 'CONNECT' || (isHandshake && declaredLength(this) === 0);
+    return this.asksToUpgrade === true && (this.method === 'CONNECT' || isWebSocket(this));
   }
 }
 
+/** Not a getter of the request's, because Express replaces its prototype. */
 export function isWebSocket(req: IncomingMessage): boolean {
-  return (req as Request).upgrade;
+  if (!(req as Request).asksToUpgrade) return false;
+  const { method, headers } = req;
+  return (
+    method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket' && declaredLength(req) === 0
+  );
 }
 
 /** Sends the 101 of a WebSocket's handshake, and gives the client's connection. */

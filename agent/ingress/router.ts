@@ -5,6 +5,7 @@ import type { Catalog } from '../catalog/catalog';
 import type { Access } from './access';
 import type { Bodies } from './bodies';
 import { isPreflight } from './cors';
+import { drawSticky } from './sticky';
 import { withoutDetail } from './statuses';
 import type { TrustedProxies } from './trusted-proxies';
 import { Incoming } from './incoming';
@@ -121,9 +122,11 @@ export class Router {
   }
 
   /** A function whose secrets cannot be read has failed to start, and is recorded as such. */
-  #draw(fn: Fn, { id, arrivedAt, tag }: Incoming, { trigger }: Route): Destination {
+  #draw(fn: Fn, incoming: Incoming, { trigger }: Route): Destination {
+    const { id, arrivedAt, tag } = incoming;
     const { view } = this.#parts.catalog;
-    const revision = view.draw(fn, tag);
+    const isSticky = fn.sticky && fn.traffic && !tag;
+    const revision = isSticky ? drawSticky(view, fn, incoming) : view.draw(fn, tag);
     try {
       return {
         target: view.target(fn, revision),

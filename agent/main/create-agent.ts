@@ -1,8 +1,7 @@
 import { EventEmitter } from 'node:events';
 import type { RequestListener } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
-import { HotfnError, type KindName, MB } from '../../common';
+import { type KindName, MB } from '../../common';
 import { managementApp } from '../api/app';
 import { Readiness } from '../api/readiness';
 import type { CallEvents } from '../calls/events';
@@ -21,18 +20,15 @@ import type { Kind } from '../kinds/kind';
 import { sourceKind } from '../kinds/source';
 import { repeat } from '../system/clock';
 import { createLog } from '../system/log';
-import { drainRequested, type StopSignals, until } from '../system/shutdown';
+import { drainRequested, type StopSignals } from '../system/shutdown';
 import { addGauges } from '../telemetry/gauges';
 import { SOCKET_EVENTS_PATH } from '../workflows/events/requests';
 import { Workflows } from '../workflows/workflows';
 import { createContainers } from './containers';
 import type { Context, Given } from './context';
+import { drain } from './drain';
 import { createQueue } from './queue';
 import { createTelemetry } from './telemetry';
-
-/** How long a draining agent still takes calls, so that whatever polls /readyz can turn away. */
-const NOTICE_MS = 1500;
-const POOL_CLOSE_MS = 5000;
 
 export interface Agent {
   /** As `host:port`. */
@@ -44,7 +40,7 @@ export interface Agent {
 /** Makes an agent of its parts, and resolves once it serves. */
 export async function createAgent(given: Given & StopSignals & { log?: Logger }): Promise<Agent> {
   const { settings, clock, driver, log = createLog(settings), embedding } = given;
-  driver.removeLeftovers?.();
+  const swept = driver.removeLeftovers?.();
   const catalog = await openCatalog(given, log);
   const loops: Parameters<Context['every']>[] = [];
   const every: Context['every'] = (...loop) => loops.push(loop);
@@ -57,7 +53,11 @@ export async function createAgent(given: Given & StopSignals & { log?: Logger })
 
   const running = new AbortController();
   const { signal } = running;
+  void Promise.resolve(swept)
+    .then(() => parts.releases.forgetEarlier())
+    .catch(() => {});
   reconciler.start();
+  parts.supervisor.start();
   await worker.start(signal);
   for (const kind of kinds) await kind.open?.();
   if (catalog.isShared) every(POLL_MS, 'read the catalog', () => catalog.refresh());
@@ -68,7 +68,7 @@ export async function createAgent(given: Given & StopSignals & { log?: Logger })
     ({ message }: Error) => log.warn(`${message}; calls fail until it can be reached`),
   );
   const stopped = drainRequested(given, settings.drainTimeout * 1000).then((deadline) =>
-    drain({ ...parts, listener, running }, deadline),
+    drain({ ...parts, listener, running }, deadline, given.hurry),
   );
   return { address, stopped };
 }
@@ -138,29 +138,4 @@ async function createParts(context: Context) {
     allKinds.flatMap(({ endpoints = [] }) => endpoints),
   );
   return { ...parts, kinds: allKinds, telemetry, router: new Router(ROUTES, parts), management };
-}
-
-type Running = Awaited<ReturnType<typeof createParts>> & {
-  listener: Listener;
-  running: AbortController;
-};
-
-async function drain(parts: Running, deadline: AbortSignal): Promise<void> {
-  const { readiness, worker, kinds, router, pool, live, listener } = parts;
-  parts.log.info('draining; a second signal ends the calls in flight');
-  readiness.draining = true;
-  const drained = Promise.all([
-    worker.scheduler.stop(),
-    ...kinds.map(async (kind) => kind.drain?.()),
-  ]);
-  if (readiness.isWatched) await sleep(NOTICE_MS, undefined, { signal: deadline }).catch(() => {});
-  parts.running.abort();
-  router.draining = true;
-  await until(() => router.inFlight === 0 && worker.scheduler.isIdle, deadline);
-  // A pull cannot be hurried. What the pool has not stopped by then, the driver removes.
-  const poolClosed = Promise.race([pool.close(), sleep(POOL_CLOSE_MS, undefined, { ref: false })]);
-  live.abortAll(new HotfnError('unavailable', 'the agent shut down during the call'));
-  const closed = kinds.map(async (kind) => kind.close?.());
-  await Promise.all([drained, ...closed, poolClosed, listener.close(deadline)]);
-  await parts.telemetry.close();
 }

@@ -9,10 +9,12 @@ import { Schedules } from '../queue/schedules';
 import { QueueWorker } from '../queue/worker';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Tracer } from '../telemetry/tracing';
+import type { Placement } from '../volumes/placement';
 import type { Context } from './context';
 
 interface Parts extends Context {
   runner: Runner;
+  placement: Placement;
   records: Records;
   logs: FunctionLogs;
   tracer: Tracer | undefined;
@@ -28,7 +30,7 @@ export function createQueue(parts: Parts, kinds: () => QueuedKind[]) {
   const delivery = new Delivery({ ...parts, chains, readers, maxBlockedMs, kinds });
   const worker = new QueueWorker({ ...parts, store, backlogs, delivery, chains });
   const queue = new Queue({ ...parts, store, backlogs, worker, delivery });
-  const schedules = new Schedules(catalog, queue, log);
+  const schedules = new Schedules(catalog, queue, log, parts.logs);
   every(100, 'run schedules', () => schedules.fireDue(clock.now()));
   return { backlogs, delivery, worker, queue, schedules };
 }

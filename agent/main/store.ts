@@ -2,6 +2,7 @@ import { RecordStore } from '../calls/store/records';
 import { TallyStore } from '../canaries/store';
 import { EntityStore } from '../catalog/store';
 import { Database } from '../database/database';
+import { Holds } from '../leases/holds';
 import { QueueStore } from '../queue/store/queue';
 import { RetentionStore } from '../retention/store';
 import type { Clock } from '../system/clock';
@@ -14,9 +15,11 @@ import { workflowStores } from '../workflows/store/stores';
 export async function openStore(url: string, agentId: string, clock?: Clock) {
   const database = await Database.open(url, clock);
   return {
+    agentId,
     entities: new EntityStore(database),
     records: new RecordStore(database),
     queue: new QueueStore(database, agentId, saveProgressWithRuns),
+    holds: new Holds(database, agentId),
     logs: new LogStore(database),
     statistics: new StatisticsStore(database),
     tallies: new TallyStore(database),

@@ -47,10 +47,15 @@ export class Capacity<I extends Instance> {
     const { memory } = group.workload;
     if (this.usedMb + memory > this.totalMb || this.containers >= this.maxContainers) return false;
     if (this.#isOutranked(group, now)) return false;
-    this.usedMb += memory;
-    this.containers++;
+    this.add(memory);
     this.clearStarved(group);
     return true;
+  }
+
+  /** Counts a container, whether or not there is room. */
+  add(memory: number): void {
+    this.usedMb += memory;
+    this.containers++;
   }
 
   /** A container is on its way out; `free` follows when it is gone. */

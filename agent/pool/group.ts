@@ -124,7 +124,8 @@ export class Group<I extends Instance> {
   /** Whether a ready container takes one more call that can share it. */
   hasRoom(replica: Replica<I>): boolean {
     const { slots } = replica;
-    if (slots.length >= this.concurrency || slots[0]?.exclusive) return false;
+    if (slots.length >= this.concurrency || slots[0]?.exclusive || replica.instance.isAiling)
+      return false;
     return this.#exclusive.length === 0 || !this.#isBeingEmptied(replica);
   }
 
@@ -179,7 +180,8 @@ export class Group<I extends Instance> {
   }
 
   demand(now: number, cores: number, saturated: boolean): Demand {
-    const { live, starting, serviceMs, fastestMs, coldStartMs = USUAL_COLD_START_MS } = this;
+    const live = this.ready.filter(({ instance }) => !instance.isAiling).length;
+    const { starting, serviceMs, fastestMs, coldStartMs = USUAL_COLD_START_MS } = this;
     const sharing = this.#foreground.length + this.#background.length;
     return {
       waiting: Math.ceil(sharing / this.concurrency) + this.#exclusive.length,
@@ -210,7 +212,8 @@ export class Group<I extends Instance> {
 
   /** The next call for a container, if it has room. `isFilling`: it was empty a moment ago. */
   dequeueFor(replica: Replica<I>, isFilling: boolean): Waiter<I> | undefined {
-    const { slots } = replica;
+    const { slots, instance } = replica;
+    if (instance.isAiling) return undefined;
     if (this.#exclusive.length > 0 && slots.length === 0) {
       // Exclusive calls and the others take turns at a container that is empty.
       this.#wasExclusive = !this.#wasExclusive || this.waiting === this.#exclusive.length;

@@ -35,7 +35,7 @@ export class Pool<I extends Instance> {
     });
     this.#scaler = new Scaler(options, this.#groups, {
       waiting: this.#waitQueue.groups,
-      offer: (replica, now) => this.#offer(replica, now, true),
+      offer: (replica, now, isCold) => this.#offer(replica, now, isCold),
     });
     this.capacity = this.#scaler.capacity;
   }
@@ -47,7 +47,9 @@ export class Pool<I extends Instance> {
   /** A slot in a hot container, if there is one now. */
   take(workload: Workload<I>, exclusive = false): Slot<I> | undefined {
     const group = this.#groups.get(workload.key);
-    const replica = exclusive ? group?.idle[0] : group?.pick();
+    const replica = exclusive
+      ? group?.idle.find(({ instance }) => !instance.isAiling)
+      : group?.pick();
     return replica?.group.occupy(replica, performance.now(), false, exclusive);
   }
 
@@ -80,6 +82,25 @@ export class Pool<I extends Instance> {
     if (isFit && !this.capacity.shouldPreempt(replica, now)) return this.#offer(replica, now);
     this.#scaler.retire(replica);
     this.#scaler.scale(group, now);
+  }
+
+  /**
+   * Takes in a container that runs already, whether or not there is room. Gives a slot for each of the
+   * `calls` that it has, or none if `find` fails. With `exclusive`, it takes no others meanwhile.
+   */
+  async adopt(
+    workload: Workload<I>,
+    find: () => Promise<I>,
+    calls = 0,
+    exclusive = false,
+  ): Promise<Slot<I>[]> {
+    const group = this.#group(workload);
+    const slots: Slot<I>[] = [];
+    await this.#scaler.adopt(group, find, (replica) => {
+      while (slots.length < calls)
+        slots.push(group.occupy(replica, performance.now(), false, exclusive));
+    });
+    return slots;
   }
 
   /** Hands an idle spare over for good: the caller now accounts for it and stops it. */

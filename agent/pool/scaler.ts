@@ -20,7 +20,7 @@ interface Calls<I extends Instance> {
   /** The groups that may have waiting calls. */
   waiting: ReadonlySet<Group<I>>;
   /** Gives a new container to the calls that wait. */
-  offer(replica: Replica<I>, now: number): void;
+  offer(replica: Replica<I>, now: number, isCold: boolean): void;
 }
 
 /**
@@ -88,40 +88,69 @@ export class Scaler<I extends Instance> {
     try {
       instance = await (owner?.request.start?.() ?? workload.start());
     } catch (error) {
-      group.starting--;
-      this.capacity.markStopping(workload.memory);
-      this.#free(workload.memory);
+      this.#abandonStart(group);
       group.recordFailure(performance.now());
       if (owner) owner.reject(error);
       else if (group.size === 0) group.dismiss(() => error);
       return;
     }
     const now = performance.now();
-    group.starting--;
     // The least, because a start that queued behind others says little of what one costs.
     group.coldStartMs = Math.max(TICK_MS, Math.min(group.coldStartMs ?? Infinity, now - began));
+    const replica = this.#enlist(group, instance, began);
+    if (owner) {
+      // A container for one call is never reused, so its start is all the proof there will be.
+      group.resetBackoff();
+      owner.resolve(group.occupy(replica, now, true));
+    } else this.#calls.offer(replica, now, true);
+    if (group.draining) instance.drain?.();
+    this.scale(group, now);
+  }
+
+  /**
+   * Takes in a container that runs already, whether or not there is room. Until `find` has given it,
+   * it counts as starting. `onReady` comes before it is offered to any call.
+   */
+  async adopt(
+    group: Group<I>,
+    find: () => Promise<I>,
+    onReady: (replica: Replica<I>) => void,
+  ): Promise<void> {
+    const began = performance.now();
+    this.capacity.add(group.workload.memory);
+    group.starting++;
+    const instance = await find().catch(() => this.#abandonStart(group));
+    if (!instance) return;
+    const replica = this.#enlist(group, instance, began);
+    onReady(replica);
+    this.#calls.offer(replica, performance.now(), false);
+  }
+
+  #abandonStart(group: Group<I>): undefined {
+    group.starting--;
+    this.capacity.markStopping(group.workload.memory);
+    this.#free(group.workload.memory);
+  }
+
+  #enlist(group: Group<I>, instance: I, startBegan: number): Replica<I> {
+    const since = performance.now();
     const replica: Replica<I> = {
       instance,
       group,
-      startBegan: began,
+      startBegan,
       state: 'ready',
       slots: [],
-      since: now,
+      since,
       crashed: false,
     };
+    group.starting--;
     group.ready.push(replica);
     void instance.ended.then(() => {
       if (replica.state !== 'ready') return;
       if (replica.slots.length === 0) group.recordCrash(replica, performance.now());
       this.retire(replica);
     });
-    if (owner) {
-      // A container for one call is never reused, so its start is all the proof there will be.
-      group.resetBackoff();
-      owner.resolve(group.occupy(replica, now, true));
-    } else this.#calls.offer(replica, now);
-    if (group.draining) instance.drain?.();
-    this.scale(group, now);
+    return replica;
   }
 
   /** Gives a container no more calls, and stops it if it has none. */
@@ -153,6 +182,7 @@ export class Scaler<I extends Instance> {
     const now = performance.now();
     for (const [key, group] of this.#groups) {
       for (const replica of group.idle) {
+        if (replica.instance.isInUse) replica.since = now;
         const isUnused = now - replica.since >= group.workload.idleMs;
         if (isUnused && group.live > group.warm) this.retire(replica);
       }

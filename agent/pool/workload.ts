@@ -2,6 +2,10 @@
 export interface Instance {
   /** Settles when it can take no further call. */
   readonly ended: Promise<unknown>;
+  /** While this is set it is given no calls. It may yet recover, so it is not stopped. */
+  readonly isAiling?: boolean;
+  /** While this is set it does not idle out, though it has no calls. */
+  readonly isInUse?: boolean;
   /** The processor time that it has used, in milliseconds; 0 if that cannot be told. */
   cpuMs?(): Promise<number>;
   /** It is to stop once its calls have ended, so it must end those that have no deadline. */

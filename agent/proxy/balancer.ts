@@ -1,8 +1,10 @@
-import { CALL_PATHS, isId } from '../../common';
+import { CALL_PATHS, digestOfName, isId } from '../../common';
 
 export interface Candidate {
   readonly url: string;
   readonly inFlight: number;
+  /** The digests of the names whose functions run only there, because of their volumes. */
+  readonly homeOf?: ReadonlySet<number>;
 }
 
 /** How far above the average an agent's load may go before calls pass it by. */
@@ -34,26 +36,18 @@ export function choose<Agent extends Candidate>(
   key: string,
   spillAt: number,
 ): Agent | undefined {
+  const home = agents.find(({ homeOf }) => homeOf?.has(digestOfName(key.split('/')[0] ?? '')));
+  if (home) return home;
   const total = agents.reduce((sum, { inFlight }) => sum + inFlight, 1);
   const bound = Math.max(spillAt, (HEADROOM * total) / agents.length);
   let best = undefined as Agent | undefined;
   let bestScore = -1;
   for (const agent of agents) {
-    const score = agent.inFlight < bound ? hash(`${agent.url} ${key}`) : -1;
+    const score = agent.inFlight < bound ? digestOfName(`${agent.url} ${key}`) : -1;
     if (score > bestScore) {
       best = agent;
       bestScore = score;
     }
   }
   return best;
-}
-
-/** FNV-1a, with a final mix so that similar keys rank the agents differently. */
-function hash(text: string): number {
-  let value = 0x811c9dc5;
-  for (let at = 0; at < text.length; at++)
-    value = Math.imul(value ^ text.charCodeAt(at), 0x01000193);
-  value = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
-  value = Math.imul(value ^ (value >>> 13), 0xc2b2ae35);
-  return (value ^ (value >>> 16)) >>> 0;
 }

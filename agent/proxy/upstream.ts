@@ -14,6 +14,7 @@ const NOT_SILENCE = new Set(['ECONNREFUSED', 'EMFILE', 'ENFILE', 'EADDRNOTAVAIL'
 export class Upstream {
   ready = false;
   inFlight = 0;
+  homeOf: Set<number> | undefined;
 
   readonly connections: Connections;
   #checking: Promise<void> | undefined;
@@ -53,7 +54,11 @@ export class Upstream {
 
   #status(): Promise<number | 'failed' | 'silent' | undefined> {
     return this.#get('/readyz').then(
-      (response) => response.resume().on('error', () => {}).statusCode,
+      async (response) => {
+        const { home_of } = Object(await json(response).catch(() => {})) as { home_of?: number[] };
+        this.homeOf = Array.isArray(home_of) ? new Set(home_of) : undefined;
+        return response.statusCode;
+      },
       ({ code = '' }: NodeJS.ErrnoException) => (NOT_SILENCE.has(code) ? 'failed' : 'silent'),
     );
   }

@@ -139,6 +139,7 @@ export class Queue {
       throw new HotfnError('conflict', message);
     }
     if (call.duplicateOf) return call.duplicateOf;
+    if (call.tick?.wasSkipped) return submission.id;
     backlogs.count(queue, size, 1);
     if (!call.lease) worker.scheduler.wake(target.fn.id, call.dueAt ?? 0);
     return submission.id;

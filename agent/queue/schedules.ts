@@ -2,6 +2,7 @@ import type { Logger } from 'winston';
 import { messageOf, newId, toHeaderValue, type Trigger } from '../../common';
 import { parseSchedule } from '../../common/schemas';
 import type { Catalog } from '../catalog/catalog';
+import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Queue } from './queue';
 
 interface Schedule {
@@ -24,8 +25,10 @@ export class Schedules {
   readonly #catalog: Catalog;
   readonly #queue: Queue;
   readonly #log: Logger;
+  readonly #logs: FunctionLogs | undefined;
 
-  constructor(catalog: Catalog, queue: Queue, log: Logger) {
+  constructor(catalog: Catalog, queue: Queue, log: Logger, logs?: FunctionLogs) {
+    this.#logs = logs;
     this.#catalog = catalog;
     this.#queue = queue;
     this.#log = log;
@@ -73,8 +76,12 @@ export class Schedules {
     try {
       const fn = view.fn(trigger.fn_id);
       const target = { fn, revision: view.revisionOf(fn) };
-      const tick = { trigger_id: trigger.id, time };
+      const waitsForLast = target.revision.spec.format === 'job';
+      const tick = { trigger_id: trigger.id, time, waitsForLast, wasSkipped: false };
       await this.#queue.submit({ id: newId(now), target, trigger: 'cron', request, tick });
+      const current = tick.wasSkipped && view.currentTarget(fn.id);
+      const note = `the tick of ${trigger.name} at ${stamp} was skipped, because the last one still runs`;
+      if (current) this.#logs?.write(current, undefined, 'agent', note);
     } catch (error) {
       if (now - time < LATEST_MS) return;
       this.#log.warn(`the tick of ${trigger.name} at ${stamp} was skipped: ${messageOf(error)}`);

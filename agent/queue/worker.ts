@@ -5,6 +5,7 @@ import type { Lease, Work } from '../leases/lease';
 import { Recounts } from '../leases/recounts';
 import { type Arrival, GATHER_MS, Scheduler } from '../leases/scheduler';
 import { type Clock, repeat, sleep } from '../system/clock';
+import type { Placement } from '../volumes/placement';
 import type { Delivered } from './attempts';
 import type { Backlogs, FunctionQueue } from './backlogs';
 import type { Chains } from './chains';
@@ -30,6 +31,8 @@ export interface WorkerParts {
   delivery: Delivery;
   chains: Chains;
   catalog: Catalog;
+  /** Without it, every function may run here. */
+  placement?: Placement;
   clock: Clock;
   log: Logger;
 }
@@ -138,7 +141,9 @@ export class QueueWorker implements Work<LeasedCall> {
   }
 
   room(fnId: string): number {
-    const { backlogs, chains, clock } = this.#parts;
+    const { backlogs, chains, clock, catalog, placement } = this.#parts;
+    const fn = placement && catalog.view.fns.get(fnId);
+    if (fn && !placement.isHere(fn)) return 0;
     const queue = backlogs.of(fnId);
     return (queue.blocked?.retryAt ?? 0) > clock.now()
       ? 0

@@ -1,13 +1,12 @@
-import { randomBytes } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { formatSize, isId, LIMITS, type LogLine, type Target } from '../../common';
 import type { FunctionLogs } from './function-logs';
 
 /**
  * A line `MARKER=<call id>` says whose the following lines are, and with no id that they are no
- * call's. No function prints it by chance.
+ * call's. No function prints it by chance. It never changes, because containers outlive agents.
  */
-export const MARKER = `call-${randomBytes(6).toString('hex')}`;
+export const MARKER = 'call-7f3c9a41e6d2';
 
 const QUOTE_LENGTH = 200;
 const TAIL_LINES = 20;
@@ -32,12 +31,18 @@ const STILL_PRINTING_MS = 1000;
  */
 const MARKER_MS = 1000;
 
+const READ_ONLY = /EROFS|read-only file system|readonly database|unable to open database file/i;
+const READ_ONLY_HINT =
+  'a container’s files are read-only, except for /tmp. In func.yml, list a folder under `writable` for scratch files, or under `volumes` for data that must last';
+
 /** Splits a container's output into lines, and gives each to its call. */
 export class ContainerLog {
   /** Set when the container is given a function. A spare's output is only kept in the tail. */
   target: Target | undefined;
   /** How many calls have printed without a marker. */
   unmarkedCalls = 0;
+  /** Is given each line as it is logged. */
+  onLine: ((line: string) => void) | undefined;
   readonly #logs: FunctionLogs;
   readonly #tail: string[] = [];
   /** The last marker on each stream. */
@@ -50,6 +55,7 @@ export class ContainerLog {
   #calls = 0;
   #lastUnmarked: { call: string; time: number } | undefined;
   #hasMarkers = false;
+  #hasHinted = false;
   #allowance = LIMITS.logBurstBytes;
   #refilledAt = Date.now();
   #warnedAt = 0;
@@ -59,7 +65,7 @@ export class ContainerLog {
   }
 
   get tail(): string[] {
-    return [...this.#tail];
+    return this.#hasHinted ? [...this.#tail, `hotfn: ${READ_ONLY_HINT}`] : [...this.#tail];
   }
 
   get cooldownMs(): number {
@@ -71,6 +77,16 @@ export class ContainerLog {
 
   get #inFlight(): number {
     return this.#running.length - this.#freePlaces.length;
+  }
+
+  /** Lets through, in one burst, what the engine kept while no agent was reading. */
+  expectBacklog(): void {
+    this.#allowance += 4 * LIMITS.keptOutputBytes;
+  }
+
+  /** Resolves once the lines so far have been stored, or have failed to be. */
+  flush(): Promise<void> {
+    return this.#logs.flush();
   }
 
   /** Gives the call a place, with which it leaves. */
@@ -158,6 +174,11 @@ export class ContainerLog {
       this.#lastUnmarked = { call, time: Date.now() };
     }
     if (this.target) this.#logs.write(this.target, call, stream, line);
+    this.onLine?.(line);
+    if (this.#hasHinted || !READ_ONLY.test(line)) return;
+    this.#hasHinted = true;
+    this.note(READ_ONLY_HINT, undefined, call);
+    this.onLine?.(`hotfn: ${READ_ONLY_HINT}`);
   }
 
   #hasAllowance(): boolean {
@@ -170,7 +191,8 @@ export class ContainerLog {
     const seconds = Math.floor((now - this.#refilledAt) / 1000);
     this.#refilledAt += seconds * 1000;
     const earned = seconds * LIMITS.logBytesPerSecond;
-    this.#allowance = Math.min(LIMITS.logBurstBytes, this.#allowance + earned);
+    if (this.#allowance < LIMITS.logBurstBytes)
+      this.#allowance = Math.min(LIMITS.logBurstBytes, this.#allowance + earned);
     return this.#allowance > 0;
   }
 }

@@ -72,11 +72,12 @@ export function register(verbs: Verbs): void {
 
   withDeletion(addObject(verbs.delete, 'app').argument('<app>'))
     .description('Delete an app, with its functions and triggers')
-    .action(async (name: string, options: DeleteOptions) => {
+    .option('--volumes', 'delete its volumes and their data too')
+    .action(async (name: string, options: DeleteOptions & { volumes?: boolean }) => {
       const api = new Api();
       const { id } = await findApp(api, name);
       await confirmDeletion(options, `app ${name} with its functions and triggers`);
-      await api.delete(route`/v2/apps/${id}`);
+      await api.delete(route`/v2/apps/${id}` + (options.volumes ? '?volumes=true' : ''));
       print(`Deleted app ${name}`);
     });
 }

@@ -3,7 +3,7 @@ import { Api, route } from '../api/client';
 import { findFn, resolveFn } from '../api/lookup';
 import type { Fn, Revision } from '../api/types';
 import { CliError } from '../errors';
-import { type OutputOptions, print, printResult, printTable } from '../output';
+import { type OutputOptions, print, printResult, printTable, say } from '../output';
 import { outputOption, positiveNumber, withFnArguments } from './options';
 import type { Verbs } from './verbs';
 
@@ -15,6 +15,12 @@ interface TagOptions extends OutputOptions {
 interface RollbackOptions extends OutputOptions {
   revision?: number;
   tag?: string;
+  config?: boolean;
+}
+
+interface RolledBack extends Fn {
+  rolled_back_with?: string[];
+  differing_config?: string[];
 }
 
 function revisionOption(description: string): Option {
@@ -70,12 +76,22 @@ export function register(program: Command, verbs: Verbs): void {
     .addOption(
       new Option('--tag <tag>', 'return to the revision with this tag').conflicts('revision'),
     )
+    .option('--config', 'also restore the config that the revision last ran with')
     .addOption(outputOption())
     .action(async (app: string | undefined, name: string | undefined, options: RollbackOptions) => {
       const api = new Api();
       const { id } = await resolveFn(api, app, name);
-      const { revision, tag } = options;
-      const fn = await api.post<Fn>(route`/v2/fns/${id}/rollback`, { revision, tag });
+      const { revision, tag, config } = options;
+      const fn = await api.post<RolledBack>(route`/v2/fns/${id}/rollback`, {
+        revision,
+        tag,
+        config,
+      });
       printResult(options, fn, `${fn.name} now runs ${fn.image}, as revision ${fn.revision}`);
+      if (fn.rolled_back_with) say(`Rolled back with it: ${fn.rolled_back_with.join(', ')}`);
+      if (!fn.differing_config) return;
+      say(
+        `It last ran with other values of ${fn.differing_config.join(', ')}. \`--config\` restores those too.`,
+      );
     });
 }

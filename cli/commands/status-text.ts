@@ -2,6 +2,7 @@ import {
   formatAge,
   formatDuration,
   formatFailures,
+  formatInstances,
   formatTraffic,
   type FunctionStatus,
   type Status,
@@ -10,6 +11,26 @@ import { formatTable } from '../output';
 
 const nameOf = ({ app_name, name }: FunctionStatus): string => `${app_name}/${name}`;
 const oneLine = (text: string): string => text.replace(/\s+/g, ' ').slice(0, 200);
+
+const OUTPUT_LINES = 5;
+
+function describeHealth(fn: FunctionStatus, now: number): string[] {
+  if (!fn.health) return [];
+  const { state, last_failure: last } = fn.health;
+  const failure = last && `; last failed ${formatAge(last.time, now)}: ${oneLine(last.reason)}`;
+  return [`  ${nameOf(fn)}: ${state}${failure ?? ''}`];
+}
+
+function describeWorker(fn: FunctionStatus, now: number): string[] {
+  const failed = fn.worker?.instances.filter(({ last_failure }) => last_failure) ?? [];
+  return failed.flatMap(({ state, restarts, last_failure: last }) => {
+    const count = `${restarts} restart${restarts === 1 ? '' : 's'}`;
+    const heading = `  ${nameOf(fn)}: ${state === 'crashing' ? 'in a crash loop' : state}, after ${count}`;
+    const output = state === 'running' ? [] : (last?.output.slice(-OUTPUT_LINES) ?? []);
+    const cause = `    ${formatAge(last?.time ?? '', now)}: ${oneLine(last?.reason ?? '')}`;
+    return [heading, cause, ...output.map((line) => `    | ${oneLine(line)}`)];
+  });
+}
 
 /** The lines of `hotfn status`. */
 export function describeStatus(status: Status, now: number): string[] {
@@ -22,7 +43,7 @@ export function describeStatus(status: Status, now: number): string[] {
   const table = formatTable(functions, {
     FUNCTION: nameOf,
     REVISION: formatTraffic,
-    HOT: (fn) => fn.containers,
+    HOT: ({ worker, containers }) => (worker ? formatInstances(worker) : containers),
     'CALLS/1H': (fn) => fn.last_hour.calls,
     FAILED: (fn) => formatFailures(fn.last_hour),
     P50: (fn) => formatDuration(fn.last_hour.p50_ms),
@@ -42,6 +63,10 @@ export function describeStatus(status: Status, now: number): string[] {
       `    hotfn calls show ${call_id}`,
     ]);
   lines.push('', ...table);
+  const health = functions.flatMap((fn) => describeHealth(fn, now));
+  const workers = functions.flatMap((fn) => describeWorker(fn, now));
+  if (health.length > 0) lines.push('', 'Health checks:', ...health);
+  if (workers.length > 0) lines.push('', 'Workers that have failed:', ...workers);
   if (blocked.length > 0) lines.push('', 'Queues that this agent cannot run:', ...blocked);
   if (errors.length > 0) lines.push('', 'Last errors:', ...errors);
   return lines;

@@ -19,3 +19,13 @@ export function decode(segment: string): string {
     return segment;
   }
 }
+
+/** What agents and the proxy know a name by. It is FNV-1a, with a final mix so that similar names differ widely. */
+export function digestOfName(text: string): number {
+  let value = 0x811c9dc5;
+  for (let at = 0; at < text.length; at++)
+    value = Math.imul(value ^ text.charCodeAt(at), 0x01000193);
+  value = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  value = Math.imul(value ^ (value >>> 13), 0xc2b2ae35);
+  return (value ^ (value >>> 16)) >>> 0;
+}

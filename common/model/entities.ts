@@ -164,6 +164,17 @@ export interface Target {
   readonly env: Config;
   /** Equal for two targets exactly when they can share containers. */
   readonly key: string;
+  /** The function's first domain, for the requests that the agent itself sends it. */
+  readonly host?: string;
   /** Hides the app's secrets, and our tokens, in text that is logged or shown. */
   readonly redact: Redactor;
+}
+
+export function joinsAppNetwork({
+  app,
+  revision: { spec },
+}: Pick<Target, 'app' | 'revision'>): boolean {
+  // A workflow's containers fetch addresses that its callers may choose.
+  if (spec.kind === 'workflow' || spec.network === 'none') return false;
+  return Boolean(spec.app_network ?? app.app_network);
 }

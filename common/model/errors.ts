@@ -45,6 +45,10 @@ export interface ErrorDetails {
   replyLost?: boolean;
   /** This agent cannot start the function, and one with the right key, size or image could. */
   agentSpecific?: boolean;
+  /** The call is another agent's to run, so this one keeps no record of it. */
+  elsewhere?: boolean;
+  /** The target that the call waited for has given its volume to a newer one, which may take the call. */
+  superseded?: boolean;
   /** This agent has no way to make the runtime that the call needs. Waiting may never mend that. */
   noRuntime?: boolean;
   /** Its container died with other calls in it, so any of them may be the cause. */

@@ -1,4 +1,4 @@
-import type { FunctionStatus, Summary } from './status';
+import type { FunctionStatus, Summary, WorkerStatus } from './status';
 
 // Figures in words, the same in the terminal and in the console.
 
@@ -41,4 +41,9 @@ export function formatTraffic({
   if (traffic.length === 1) return String(traffic[0]!.revision);
   const shares = traffic.map(({ revision, weight }) => `${revision}=${weight}%`).join(' ');
   return canary?.state === 'running' ? `${shares} (canary)` : shares;
+}
+
+/** "2/3": how many of a worker's instances run, and how many should. */
+export function formatInstances({ wanted, instances }: WorkerStatus): string {
+  return `${instances.filter(({ started_at }) => started_at).length}/${wanted}`;
 }

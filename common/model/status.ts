@@ -18,11 +18,49 @@ export interface Statistics extends Summary {
   points: Summary[];
 }
 
+/** What a function's `healthcheck` says of its containers on the agent that answers. */
+export interface HealthStatus {
+  /** It is `idle` while no container runs. */
+  state: 'healthy' | 'starting' | 'failing' | 'idle';
+  last_failure?: { time: string; reason: string };
+}
+
+/** One of a worker's instances. */
+export interface InstanceStatus {
+  /** It is `crashing` once it has failed several times in a row, until it has stayed up. */
+  state: 'starting' | 'running' | 'restarting' | 'crashing';
+  /** Of the container that runs. */
+  revision?: number;
+  started_at?: string;
+  restarts: number;
+  last_failure?: { time: string; reason: string; output: string[] };
+}
+
+export interface WorkerStatus {
+  wanted: number;
+  /** On all agents. */
+  instances: InstanceStatus[];
+}
+
+export interface VolumeStatus {
+  name: string;
+  created_at: string;
+  /** Absent where the engine cannot tell. */
+  size_bytes?: number;
+  /** The engine does not have it. */
+  missing?: boolean;
+  /** The functions that mount it. */
+  functions: string[];
+}
+
 export interface FunctionStatus {
   id: string;
   name: string;
   app_id: string;
   app_name: string;
+  format: string;
+  health?: HealthStatus;
+  worker?: WorkerStatus;
   revision: number;
   traffic: Share[];
   canary?: Canary;

@@ -43,8 +43,11 @@ export const appEndpoints = [
   endpoint({
     method: 'delete',
     path: '/v2/apps/{id}',
-    summary: 'Delete an app and all that it holds',
-    handle: ({ catalog, view, params }) =>
-      catalog.change((draft) => deleteApp(draft, view.app(params.id))),
+    summary: 'Delete an app and all that it holds; one that has volumes only with `volumes=true`',
+    query: z.object({ volumes: z.stringbool().default(false) }),
+    handle: ({ catalog, view, volumes, params, query }) =>
+      query.volumes
+        ? volumes.removeWithApp(view.app(params.id))
+        : catalog.change((draft) => deleteApp(draft, view.app(params.id))),
   }),
 ];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { HotfnError, MB } from '../../../common';
+import { HotfnError, type ImagePin, LIMITS, MB } from '../../../common';
 import {
   appFields,
   appName,
@@ -7,12 +7,39 @@ import {
   deploySchema,
   fnName,
   parse,
+  processKey,
 } from '../../../common/schemas';
-import { deployApp, deployFn } from '../../catalog/rules/deploy';
-import { endpoint } from '../endpoint';
+import type { Rule } from '../../catalog/catalog';
+import { deployApp, type Deployed, type DeployFields, deployFn } from '../../catalog/rules/deploy';
+import { deployProcesses, type Process, processesOf } from '../../catalog/rules/processes';
+import { type Context, endpoint } from '../endpoint';
 import { refuseLockout } from '../guard';
 import { presentApp, presentFn, presentTrigger } from '../present';
 import { checkFields } from '../kinds';
+import { withProgress } from '../progress';
+
+/** Checks what a rule cannot, and finds the image. */
+async function prepare(context: Context, fields: DeployFields): Promise<ImagePin | undefined> {
+  const { images } = context.driver;
+  const { image, triggers } = fields;
+  for (const { host } of triggers) refuseLockout(context, host);
+  await checkFields(context.kinds, fields);
+  return image ? ((await images.find(image)) ?? (await images.pull(image))) : undefined;
+}
+
+async function release(context: Context, rule: Rule<Deployed[]>, onLine?: (line: string) => void) {
+  const { catalog, view, releases, req } = context;
+  const before = catalog.dryRun(rule).map(({ fn }) => view.triggers.within(fn.id));
+  const isGone = (): boolean => req.socket.destroyed;
+  const deployed = await releases.release(rule, { runsCommands: true, onLine, isGone });
+  return deployed.map(({ fn, triggers }, at) => ({
+    fn: presentFn(context, fn),
+    triggers: triggers.map((one) => presentTrigger(context, one)),
+    removed_triggers: before[at]
+      ?.filter(({ id }) => !view.triggers.get(id))
+      .map(({ name }) => name),
+  }));
+}
 
 export const deployEndpoints = [
   endpoint({
@@ -32,25 +59,47 @@ export const deployEndpoints = [
       'Make a function and its triggers match their func.yml, once a container of it has started',
     body: deploySchema.extend({ canary: canarySchema.optional() }),
     async handle(context) {
-      const { view, driver, reconciler, params } = context;
-      const { canary, ...body } = context.body;
-      for (const { host } of body.triggers) refuseLockout(context, host);
+      const { view, params } = context;
+      const { canary, ...fields } = context.body;
       const { fn: name } = parse(z.object({ fn: fnName }), params);
       const app = view.appNamed(params.app);
-      await checkFields(context.kinds, body);
-      const { image } = body;
-      const pin = image
-        ? ((await driver.images.find(image)) ?? (await driver.images.pull(image)))
-        : undefined;
-      const before = view.triggers.within(view.fns.find(app.id, name)?.id ?? '');
-      const { fn, triggers } = await reconciler.deploy((draft) =>
-        deployFn(draft, view.app(app.id), name, body, pin, canary),
-      );
-      return {
-        fn: presentFn(context, fn),
-        triggers: triggers.map((one) => presentTrigger(context, one)),
-        removed_triggers: before.filter(({ id }) => !view.triggers.get(id)).map(({ name }) => name),
-      };
+      const pin = await prepare(context, fields);
+      const rule: Rule<Deployed[]> = (draft) => [
+        deployFn(draft, view.app(app.id), name, fields, pin, canary),
+      ];
+      return withProgress(context, async (onLine) => (await release(context, rule, onLine))[0]);
+    },
+  }),
+  endpoint({
+    method: 'put',
+    path: '/v2/deploy/apps/{app}/processes/{name}',
+    summary:
+      'Make the functions NAME-KEY match the `processes` of their func.yml, all of them or none',
+    body: z.object({
+      processes: z
+        .record(processKey, deploySchema)
+        .refine((all) => Object.keys(all).length > 0, 'must not be empty')
+        .refine(
+          (all) => Object.keys(all).length <= LIMITS.processes,
+          `must have at most ${LIMITS.processes} keys`,
+        ),
+      canary: z.never('cannot be used with `processes`, which are released together').optional(),
+    }),
+    async handle(context) {
+      const { view, params, body } = context;
+      const app = view.appNamed(params.app);
+      const wanted: Process[] = [];
+      for (const [key, fields] of Object.entries(body.processes)) {
+        const { name } = parse(z.object({ name: fnName }), { name: `${params.name}-${key}` });
+        wanted.push({ name, fields, pin: await prepare(context, fields) });
+      }
+      const before = processesOf(view, app.id, params.name);
+      const rule: Rule<Deployed[]> = (draft) =>
+        deployProcesses(draft, view.app(app.id), params.name, wanted);
+      return withProgress(context, async (onLine) => ({
+        items: await release(context, rule, onLine),
+        removed: before.filter(({ id }) => !view.fns.get(id)).map(({ name }) => name),
+      }));
     },
   }),
   endpoint({

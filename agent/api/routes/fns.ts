@@ -80,7 +80,9 @@ export const fnEndpoints = [
       const { fn } = await catalog.change((draft) => {
         const stored = view.fn(params.id);
         checkIdentity(stored, body);
-        return saveFn(draft, stored, body, { ...view.revisionOf(stored), ...fresh });
+        const saved = saveFn(draft, stored, body, { ...view.revisionOf(stored), ...fresh });
+        if ((body.instances ?? 0) > (stored.instances ?? 1)) context.supervisor.checkFit(saved);
+        return saved;
       });
       return presentFn(context, fn);
     },

@@ -1,4 +1,4 @@
-import { FN_VERSION, messageOf, VERSION } from '../../../common';
+import { digestOfName, FN_VERSION, messageOf, VERSION } from '../../../common';
 import { endpoint } from '../endpoint';
 
 /** Where Docker's name for a processor is not Node's. */
@@ -35,7 +35,7 @@ export const operationEndpoints = [
     path: '/readyz',
     summary: 'Answer 200 while the agent can take calls, and 503 when it drains or has no engine',
     open: true,
-    async handle({ readiness, backlogs, res }) {
+    async handle({ readiness, backlogs, placement, res }) {
       const message = await readiness.problem();
       if (message) res.status(503);
       // It can still run the other functions, so it stays ready. The names are for operators only.
@@ -44,7 +44,9 @@ export const operationEndpoints = [
         length > 0
           ? `cannot run the queued calls of ${length} function(s); \`hotfn doctor\` says why`
           : undefined;
-      return message ? { status: 'unavailable', message } : { status: 'ok', warning };
+      if (message) return { status: 'unavailable', message };
+      const homeOf = placement.namesServedOnlyHere().map(digestOfName);
+      return { status: 'ok', warning, home_of: homeOf.length > 0 ? homeOf : undefined };
     },
   }),
   endpoint({

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { type Fn, found, HotfnError, omit, type Revision } from '../../../common';
+import { type Config, type Fn, found, HotfnError, omit, type Revision } from '../../../common';
 import { parse, sharesSchema, tagName } from '../../../common/schemas';
 import type { Draft } from '../../catalog/draft';
-import { rollBack } from '../../catalog/rules/deploy';
 import { setTag } from '../../catalog/rules/fns';
+import { rollBackTogether } from '../../catalog/rules/processes';
 import { setTraffic } from '../../catalog/rules/traffic';
 import type { View } from '../../catalog/view';
 import { endpoint } from '../endpoint';
@@ -21,6 +21,11 @@ function previous(view: View, fn: Fn): Revision {
     .sort((a, b) => b.number - a.number);
   if (!earlier) throw new HotfnError('conflict', 'the function has no earlier revision');
   return earlier;
+}
+
+function differingKeys(now: Config, then = now): string[] | undefined {
+  const keys = Object.keys({ ...now, ...then }).filter((key) => now[key] !== then[key]);
+  return keys.length > 0 ? keys.sort() : undefined;
 }
 
 export const revisionEndpoints = [
@@ -69,17 +74,29 @@ export const revisionEndpoints = [
     method: 'post',
     path: '/v2/fns/{id}/rollback',
     summary: 'Serve a copy of an earlier revision, by default the one before',
-    body: z.object({ revision: revisionNumber, tag: z.string().optional() }),
+    body: z.object({
+      revision: revisionNumber,
+      tag: z.string().optional(),
+      config: z.boolean().default(false),
+    }),
     async handle(context) {
-      const { view, reconciler, params, body } = context;
+      const { view, releases, params, body } = context;
       const current = view.fn(params.id);
       const tagged = body.tag ? view.revisionOf(current, body.tag) : undefined;
       const named = body.revision ? view.numbered(current, body.revision) : tagged;
       const earlier = named ?? previous(view, current);
-      const { fn } = await reconciler.deploy((draft) =>
-        rollBack(draft, view.fn(params.id), earlier),
+      const [own, ...fellows] = await releases.release((draft) =>
+        rollBackTogether(draft, view.fn(params.id), earlier, body.config),
       );
-      return presentFn(context, fn);
+      const { fn } = found(own, 'Fn');
+      return {
+        ...presentFn(context, fn),
+        rolled_back_with: fellows.length > 0 ? fellows.map((one) => one.fn.name) : undefined,
+        differing_config: differingKeys(
+          fn.config,
+          earlier.id === current.revision_id ? undefined : earlier.last_config?.values,
+        ),
+      };
     },
   }),
   endpoint({
@@ -101,7 +118,8 @@ export const revisionEndpoints = [
       const serving = view.sharesOf(before).map(({ revision }) => revision);
       for (const { revision } of view.sharesOf(planned)) {
         if (serving.includes(revision)) continue;
-        await launcher.check(view.target(view.fn(params.id), view.numbered(before, revision)));
+        const target = view.target(view.fn(params.id), view.numbered(before, revision));
+        await context.candidates.during([target], () => launcher.check(target));
       }
       const fn = await catalog.change(rule);
       await catalog.spread();

@@ -39,6 +39,8 @@ export const statusEndpoints = [
         name: fn.name,
         app_id: fn.app_id,
         app_name: view.app(fn.app_id).name,
+        format: view.revisionOf(fn).spec.format,
+        health: view.revisionOf(fn).spec.healthcheck && context.health.statusOf(fn.id),
         revision: view.revisionOf(fn).number,
         traffic: view.sharesOf(fn),
         canary: context.canaries.current(fn),
@@ -50,14 +52,20 @@ export const statusEndpoints = [
         next_tick: ticks.get(fn.id)?.toISOString(),
       }));
       const ids = fns.map(({ id }) => id);
-      const [hours, errors, problem] = await Promise.all([
+      const [hours, errors, problem, workers] = await Promise.all([
         statistics.read(ids, LAST_HOUR),
         records.lastErrors(ids),
         readiness.problem(),
+        context.supervisor.status(),
       ]);
       const functions = current.map((fn, at): FunctionStatus => {
         const error = errors.get(fn.id);
-        return { ...fn, last_hour: hours[at]!, last_error: error && presentError(error) };
+        return {
+          ...fn,
+          worker: workers.get(fn.id),
+          last_hour: hours[at]!,
+          last_error: error && presentError(error),
+        };
       });
       functions.sort(
         (a, b) => a.app_name.localeCompare(b.app_name) || a.name.localeCompare(b.name),

@@ -36,13 +36,17 @@ export function deployApp(draft: Draft, name: string, fields: AppFields, create:
   return updateApp(draft, ...declareConfig({ ...cleared, declared: declare(fields) }, fields));
 }
 
+export type DeployFields = z.output<typeof deploySchema>;
+
+/** `process` is for one of a file's `processes`: the file's name, and what marks the revisions of this release. */
 export function deployFn(
   draft: Draft,
   app: App,
   name: string,
-  { triggers, ...fields }: z.output<typeof deploySchema>,
+  { triggers, ...fields }: DeployFields,
   pin: ImagePin | undefined,
   canary?: CanaryFields,
+  process?: { of: string; batch: string },
 ): Deployed {
   const { view } = draft;
   if (fields.image === undefined && !fields.workflow)
@@ -50,8 +54,13 @@ export function deployFn(
   const stored = view.fns.find(app.id, name) ?? newFn(draft, app, name);
   const dropped = stored.declared?.keys;
   const spec = withDefaults(view.revisions.get(stored.revision_id)?.spec ?? DEFAULT_SPEC, dropped);
-  const cleared = { ...omit(undeclare(stored), dropped), declared: declare(fields) };
-  const saved = saveFn(draft, ...declareConfig(cleared, fields), { spec, pin });
+  const cleared = {
+    ...omit(undeclare(stored), dropped),
+    declared: declare(fields),
+    process_of: process?.of,
+  };
+  const runs = { spec, pin, batch: process?.batch };
+  const saved = saveFn(draft, ...declareConfig(cleared, fields), runs);
   const fn = draft.put('fn', release(draft, stored, saved, canary));
   return { ...saved, fn, triggers: deployTriggers(draft, saved, triggers) };
 }
@@ -63,8 +72,19 @@ function release(draft: Draft, before: Fn, { fn, revision }: Saved, canary?: Can
   return startCanary(draft, fn, stableRevision(draft, before), revision, canary);
 }
 
-export function rollBack(draft: Draft, fn: Fn, { spec, pin }: Revision): Deployed {
-  const saved = saveFn(draft, declareRestored(draft, fn, spec), {}, { spec, pin });
+/** With `withConfig`, the function also gets back the config that the revision last ran with. */
+export function rollBack(draft: Draft, fn: Fn, earlier: Revision, withConfig = false): Deployed {
+  const { spec, pin, batch, last_config: last } = earlier;
+  let restored = declareRestored(draft, fn, spec);
+  if (withConfig && earlier.id !== fn.revision_id) {
+    if (!last) {
+      const message = `no config was kept for revision ${earlier.number} of ${fn.name}; roll back without --config`;
+      throw new HotfnError('conflict', message);
+    }
+    const declared = restored.declared && { ...restored.declared, config: last.declared };
+    restored = { ...restored, config: last.values, declared };
+  }
+  const saved = saveFn(draft, restored, {}, { spec, pin, batch });
   return {
     ...saved,
     fn: draft.put('fn', endSplit(draft, saved.fn, saved.revision)),

@@ -15,11 +15,13 @@ import type { Draft } from '../draft';
 import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
 import { checkSpec, mergeSettings, mergeSpec } from './specs';
 import { endSplit } from './traffic';
+import { checkSingleWriter } from './volumes';
 
 /** What a function runs. Without a pin, its image is looked up at its first start. */
 export interface Runs {
   spec: SpecFields;
   pin?: ImagePin;
+  batch?: string;
 }
 
 export interface Saved {
@@ -33,7 +35,7 @@ export function newFn(draft: Draft, app: App, name: string): Fn {
     throw new HotfnError('conflict', 'Fn with specified name already exists');
   }
   const blank = { config: {}, annotations: {}, tags: {}, revision_id: '', generation: 0 };
-  return { ...draft.fresh('fn'), app_id: app.id, name, ...DEFAULT_SETTINGS, ...blank };
+  return { ...draft.fresh(`fn ${name}`), app_id: app.id, name, ...DEFAULT_SETTINGS, ...blank };
 }
 
 /**
@@ -44,9 +46,14 @@ export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Save
   const spec = readSpec(mergeSpec(runs.spec, fields));
   const current = draft.view.revisions.get(fn.revision_id);
   const isSame =
-    current && isDeepStrictEqual(current.spec, spec) && current.pin?.id === runs.pin?.id;
+    current &&
+    isDeepStrictEqual(current.spec, spec) &&
+    current.pin?.id === runs.pin?.id &&
+    current.batch === runs.batch;
   if (!isSame) checkSpec(draft, fn.app_id, spec);
-  const revision = isSame ? current : addRevision(draft, fn, { spec, pin: runs.pin });
+  const revision = isSame
+    ? current
+    : addRevision(draft, fn, { spec, pin: runs.pin, batch: runs.batch });
   const saved = draft.put('fn', {
     ...mergeSettings(isSame ? fn : endSplit(draft, fn, revision), fields),
     config: mergeConfig(fn.config, fields.config),
@@ -54,14 +61,32 @@ export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Save
     revision_id: revision.id,
     generation: fn.generation + 1,
   });
+  if (current && !isSame) noteLastConfig(draft, current);
+  checkSingleWriter(draft, { fn: saved, spec });
+  if (fields.instances !== undefined && spec.format !== 'worker')
+    throw new HotfnError(
+      'invalid',
+      'instances: applies only with `format: worker`; see min_instances',
+    );
   return { fn: saved, revision };
 }
 
-function addRevision(draft: Draft, fn: Fn, runs: Pick<Revision, 'spec' | 'pin'>): Revision {
+/** Keeps, for `rollback --config`, the config that a revision has until this change replaces it. */
+function noteLastConfig(draft: Draft, revision: Revision): void {
+  const { config: values, declared } = draft.view.fn(revision.fn_id);
+  const last_config = { values, declared: declared?.config ?? [] };
+  draft.put('revision', { ...draft.latest(revision), last_config });
+}
+
+function addRevision(
+  draft: Draft,
+  fn: Fn,
+  runs: Pick<Revision, 'spec' | 'pin' | 'batch'>,
+): Revision {
   const older = draft.view.revisions.within(fn.id).sort((a, b) => b.number - a.number);
   const number = (older[0]?.number ?? 0) + 1;
   const revision = draft.put('revision', {
-    ...draft.fresh('revision'),
+    ...draft.fresh(`revision ${fn.id}`),
     fn_id: fn.id,
     number,
     ...runs,

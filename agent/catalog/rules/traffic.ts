@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   type Canary,
+  exclusiveVolumes,
   type Fn,
   HotfnError,
   isWebApp,
@@ -115,14 +116,26 @@ function endCanary(draft: Draft, fn: Fn, state: Canary['state'], reason: string)
 }
 
 function markWithdrawn(draft: Draft, fn: Fn, { revision }: Canary): void {
-  draft.put('revision', { ...draft.view.numbered(fn, revision), withdrawn: true });
+  draft.put('revision', { ...draft.latest(draft.view.numbered(fn, revision)), withdrawn: true });
 }
 
 /** A request is put in its function's form before it is queued, and so before a revision is drawn. */
 function checkAlike(a: Revision, b: Revision): void {
-  if (a.spec.integration === b.spec.integration && isWebApp(a.spec) === isWebApp(b.spec)) return;
-  throw new HotfnError(
-    'conflict',
-    `revisions ${a.number} and ${b.number} cannot share calls: they differ in \`integration\`, or only one has \`format: port\``,
-  );
+  const obstacle = a.id === b.id ? undefined : obstacleBetween(a.spec, b.spec);
+  if (obstacle)
+    throw new HotfnError(
+      'conflict',
+      `revisions ${a.number} and ${b.number} cannot share calls: ${obstacle}`,
+    );
+}
+
+function obstacleBetween(a: Spec, b: Spec): string | undefined {
+  const [volume] = [a, b].flatMap(exclusiveVolumes);
+  if (volume)
+    return `only one container at a time has the volume ${volume}, which is not \`shared\``;
+  if (a.format === 'worker' || b.format === 'worker') return 'a worker takes none';
+  if ((a.format === 'job') !== (b.format === 'job')) return 'only one is a job';
+  if (a.integration !== b.integration || isWebApp(a) !== isWebApp(b))
+    return 'they differ in `integration`, or only one has `format: port`';
+  return undefined;
 }

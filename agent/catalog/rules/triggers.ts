@@ -17,7 +17,7 @@ export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger
   const siblings = draft.view.triggers.within(fn.id).filter((one) => !draft.touches(one));
   ensureRoom(siblings.length, LIMITS.triggersPerFunction, 'triggers on a function');
   const { name, type, source } = fields;
-  const identity = { ...draft.fresh(`trigger ${name}`), app_id: fn.app_id, fn_id: fn.id };
+  const identity = { ...draft.fresh(`trigger ${fn.id} ${name}`), app_id: fn.app_id, fn_id: fn.id };
   return { ...identity, name, type, source, annotations: {} };
 }
 

@@ -16,7 +16,7 @@ export const invokeIngress: Ingress = {
     }
     // A server believes these, so they are the agent's to write.
     if (isWebApp(target.revision.spec)) incoming.headers = incoming.forwardedHeaders('');
-    if (isDetached(incoming)) {
+    if (isDetached(incoming) || target.revision.spec.format === 'job') {
       const request = await incoming.toQueue(false);
       return enqueue(incoming, target, services, { trigger: 'invoke', request });
     }

@@ -10,7 +10,8 @@ export function showToWebApp(incoming: Incoming, request: CallRequest): void {
   const url = req.url ?? '';
   const pathEnd = url.includes('?') ? url.indexOf('?') : url.length;
   const hidden = match?.mountDepth ? path.split('/', 1 + match.mountDepth).join('/') : '';
-  const prefixEnd = pathEnd - path.length + hidden.length;
+  const isStripped = match?.trigger.strip_prefix !== false;
+  const prefixEnd = isStripped ? pathEnd - path.length + hidden.length : 0;
   const below = url.slice(prefixEnd);
   const site = /^\w+:\/\/[^/]*/.exec(request.url)?.[0] ?? '';
   request.url = site + (below.startsWith('/') ? below : `/${below}`);

@@ -1,7 +1,7 @@
 import type { ImagePin, ImageSpec, Revision, Target } from '../../../common';
 import { pinRevision } from '../../catalog/rules/fns';
 import type { ContainerKind } from '../../containers/container-kind';
-import { identityOf, sandboxSpec } from '../../containers/sandbox-spec';
+import { identityOf, programOf, sandboxSpec } from '../../containers/sandbox-spec';
 import type { SandboxSpec } from '../../drivers/driver';
 import { MARKER } from '../../telemetry/container-log';
 import type { ContainerServices, Kind } from '../kind';
@@ -21,14 +21,21 @@ export function imageKind({ catalog, driver, stock, live }: ContainerServices): 
     // It comes as a call begins, so it would mislead where calls overlap.
     if ((spec.concurrency ?? 1) === 1 && live.logsOften(target.revision))
       Object.assign(wanted.env, { FN_LOGFRAME_NAME: MARKER, FN_LOGFRAME_HDR: 'Fn-Call-Id' });
-    return { ...wanted, callsAgent: Boolean(target.fn.service_account) };
+    return { ...wanted, ...programOf(target), callsAgent: Boolean(target.fn.service_account) };
+  }
+
+  async function describe(target: Target, spec: ImageSpec): Promise<SandboxSpec> {
+    const { revision } = target;
+    return sandboxOf(target, spec, revision.pin ?? (await pinNow(revision, spec.image)));
   }
 
   const containers: ContainerKind<ImageSpec> = {
     isCheckedAtDeploy: true,
-    async start(target, spec, callEnv) {
-      const { revision } = target;
-      const wanted = sandboxOf(target, spec, revision.pin ?? (await pinNow(revision, spec.image)));
+    describe,
+    async start(target, spec, call) {
+      const wanted = await describe(target, spec);
+      const callEnv = call?.env;
+      if (call && wanted.purpose) wanted.purpose.call = { id: call.id, startedAt: Date.now() };
       // If a spare fails by the function's fault, the plain start finds that again and reports it.
       const ignore = (): undefined => undefined;
       const kind = stock.isEnabled

@@ -49,7 +49,11 @@ export function sourceKind({ catalog, stock, runtimes }: ContainerServices): Kin
       const identity = identityOf(target);
       // These cannot be changed once a container has started.
       const fits =
-        spec.tmpfs_size === SPARE.tmpfs_size && !spec.user && !spec.writable && !identity.network;
+        spec.tmpfs_size === SPARE.tmpfs_size &&
+        !spec.user &&
+        !spec.writable &&
+        !identity.network &&
+        !identity.appNetwork;
       const loaded = await stock.load(fits ? sharedSpare(spec) : undefined, async (spare) => {
         spare.log.target = target;
         try {

@@ -18,7 +18,13 @@ export interface NewCall
   /** The finished call that it runs again, which is marked as retried. */
   retries?: CallRecord;
   /** The call is dropped if this tick of its schedule, or a later one, was ever enqueued. */
-  tick?: { trigger_id: string; time: number };
+  tick?: {
+    trigger_id: string;
+    time: number;
+    /** It is also dropped while the call of the last tick is unfinished. The store then sets `wasSkipped`. */
+    waitsForLast?: boolean;
+    wasSkipped?: boolean;
+  };
 }
 
 export interface ClaimedCall extends QueuedCall {

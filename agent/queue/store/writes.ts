@@ -11,7 +11,8 @@ export async function enqueueCalls(db: Db, calls: NewCall[]): Promise<void> {
   const fresh: NewCall[] = [];
   await takeKeys(db, calls);
   for (const call of calls) {
-    if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick)))) fresh.push(call);
+    if (!call.duplicateOf && (!call.tick || (await winsTick(db, call.tick, call.record.id))))
+      fresh.push(call);
   }
   await insert(db, fresh);
 }
@@ -81,8 +82,10 @@ async function insert(db: Db, calls: NewCall[]): Promise<void> {
 
 async function winsTick(
   db: Db,
-  { trigger_id, time }: NonNullable<NewCall['tick']>,
+  tick: NonNullable<NewCall['tick']>,
+  callId: string,
 ): Promise<boolean> {
+  const { trigger_id, time, waitsForLast } = tick;
   const won = await db
     .insertInto('schedule_ticks')
     .values({ trigger_id, last_tick: time })
@@ -92,7 +95,19 @@ async function winsTick(
         .doUpdateSet({ last_tick: time })
         .where('schedule_ticks.last_tick', '<', time),
     )
-    .returning('trigger_id')
+    .returning('last_call_id')
+    .executeTakeFirst();
+  if (!won || !waitsForLast) return won !== undefined;
+  const last = db
+    .selectFrom('call_queue')
+    .select('call_id')
+    .where('call_id', '=', won.last_call_id ?? '');
+  tick.wasSkipped = (await last.executeTakeFirst()) !== undefined;
+  if (tick.wasSkipped) return false;
+  await db
+    .updateTable('schedule_ticks')
+    .set({ last_call_id: callId })
+    .where('trigger_id', '=', trigger_id)
     .execute();
-  return won.length > 0;
+  return true;
 }

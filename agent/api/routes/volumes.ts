@@ -1,0 +1,27 @@
+import { forgetHome } from '../../catalog/rules/volumes';
+import { endpoint } from '../endpoint';
+
+export const volumeEndpoints = [
+  endpoint({
+    method: 'get',
+    path: '/v2/apps/{id}/volumes',
+    summary: 'List an app’s volumes, with their sizes',
+    handle: async ({ view, volumes, params }) => ({
+      items: await volumes.list(view.app(params.id)),
+    }),
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/v2/apps/{id}/volumes/{name}',
+    summary: 'Delete a volume that no function mounts, and its data',
+    handle: ({ view, volumes, params }) => volumes.remove(view.app(params.id), params.name),
+  }),
+  endpoint({
+    method: 'delete',
+    path: '/v2/apps/{id}/home',
+    summary:
+      'Forget the agent that has an app’s volumes and network, so that another begins with empty ones',
+    handle: ({ catalog, view, params }) =>
+      catalog.change((draft) => forgetHome(draft, view.app(params.id))),
+  }),
+];
