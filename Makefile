@@ -6,7 +6,7 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-engines test-databases test-install test-release bench soak build lint jest engine-tools tools
+.PHONY: run test test-engines test-databases test-install test-frameworks test-release bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -38,6 +38,10 @@ test-databases:
 
 test-install: build
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/install
+
+test-frameworks:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/frameworks/$(ARGS)
 
 test-release:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'

@@ -5,7 +5,12 @@ module.exports = {
   ...projects.find(({ displayName }) => displayName === 'e2e'),
   displayName: 'slow',
   rootDir: '..',
-  roots: ['<rootDir>/test/soak', '<rootDir>/test/install', '<rootDir>/test/release'],
+  roots: [
+    '<rootDir>/test/soak',
+    '<rootDir>/test/install',
+    '<rootDir>/test/release',
+    '<rootDir>/test/frameworks',
+  ],
   testTimeout: 3_600_000,
   maxWorkers: 2,
 };

@@ -4,6 +4,7 @@ import { type Command, isProgram, isWebApp } from '../../common';
 import { fileError, type FuncFile } from '../project/func-file';
 import { readManifest } from '../project/package-json';
 import { suggest } from '../project/shapes';
+import { GO_PROGRAMS, type GoBuild, programName } from './dependencies/go';
 import { FN_LANGUAGES, type FnLanguage } from './image/fn-recipes';
 import { literal } from './programs/shell';
 import { releaseCommand, scriptCommand, scriptRunBy, withPort } from './programs/start-command';
@@ -28,6 +29,7 @@ export interface OwnPlan {
   /** By the function's name, for those that have any. */
   commands?: Record<string, Commands>;
   typescript: TypeScriptEntry[];
+  go?: GoBuild;
   /** A server, a worker, a job or a fetch handler, which is built and run as for production. */
   isApplication: boolean;
 }
@@ -125,6 +127,10 @@ function planFunction(fn: FuncFile): Plan {
     throw refuse(service ? 'integration' : 'handler', `${needs}, with no build_image or run_image`);
   }
 
+  // A server with no `main` has always been built on Fn's images.
+  const isNewKind =
+    fn.main !== undefined || fn.process || fn.format === 'worker' || fn.format === 'job';
+  if (language === 'go' && isNewKind && !onFnImages) return planGo(fn, version, command);
   if (language === 'exec' && onFnImages) {
     throw refuse('runtime', 'exec takes no build_image or run_image; write a Dockerfile');
   }
@@ -138,6 +144,22 @@ function planFunction(fn: FuncFile): Plan {
     throw refuse('entrypoint', `is required: the command that starts the ${what}`);
   }
   throw refuse('entrypoint', `is required${language === 'exec' ? '' : ', or else a handler'}`);
+}
+
+function planGo(fn: FuncFile, version: string | undefined, command: string[]): OwnPlan {
+  const { dir, main = '.', entrypoint } = fn;
+  if (!existsSync(join(dir, 'go.mod'))) {
+    throw fileError(fn, ['runtime'], 'go needs a go.mod, which `go mod init` writes');
+  }
+  if (!/^\.(\/[\w./-]*)?$/.test(main)) {
+    throw fileError(fn, ['main'], 'must be a package of the module, such as . or ./cmd/api');
+  }
+  const name = programName(dir, main);
+  if (!entrypoint && !name) {
+    throw fileError(fn, ['entrypoint'], `is required, as ${main} may be several programs`);
+  }
+  const words = entrypoint ? command : [`./${GO_PROGRAMS}/${name}`, ...command];
+  return { ...planOwn(fn, 'exec', undefined, words), go: { main, version } };
 }
 
 /** For a Node function that names neither a command nor a handler. */

@@ -9,6 +9,12 @@ export interface Finding {
   what: string;
   keys: Keys;
   warnings?: string[];
+  /** Its pages link to paths such as /assets, so it cannot be served below a prefix. */
+  isAtRoot?: boolean;
+  /** A volume that it needs, with a sentence on why. */
+  volume?: { path: string; advice: string };
+  /** A shell command that each of its server's containers must run first. */
+  beforeStart?: string;
 }
 
 export interface SourceFile {
@@ -19,7 +25,7 @@ export interface SourceFile {
 
 const CODE = /\.([cm]?[jt]s|[jt]sx|py|go|rb|java|kt|cs|rs|php)$/;
 const NOT_RUN = /^\.|\.(d|test|spec|config)\.\w+$|^(test_.*|.*_test|conftest|setup)\.\w+$/;
-const SOURCE_FOLDERS = ['src', 'app', 'api', 'lib', 'server'];
+const SOURCE_FOLDERS = ['src', 'app', 'api', 'lib', 'server', 'db'];
 /** The likeliest to be where a program starts come first. */
 const STEMS = ['func', 'index', 'main', 'app', 'server', 'handler', 'worker', 'lambda_function'];
 const LARGEST_FILE = 1024 * 1024;
@@ -32,7 +38,9 @@ export function sourceFiles(dir: string): SourceFile[] {
   const isPackage = (name: string): boolean =>
     !/^tests?$/.test(name) && existsSync(join(dir, name, '__init__.py'));
   if (!isOwn('.')) return [];
-  const folders = new Set(['.', ...SOURCE_FOLDERS, ...readdirSync(dir).filter(isPackage)]);
+  const inSrc = isOwn('src') ? readdirSync(join(dir, 'src')).map((name) => join('src', name)) : [];
+  const packages = [...readdirSync(dir), ...inSrc].filter(isPackage);
+  const folders = new Set(['.', ...SOURCE_FOLDERS, ...packages]);
   return [...folders]
     .filter(isOwn)
     .flatMap((folder) =>

@@ -9,7 +9,7 @@ import { CliError } from '../errors';
 import { detect } from './detect';
 import { type Finding, sourceFiles } from './finding';
 import { keepEnvFilesOut } from './ignore-file';
-import { keysOf } from './keys';
+import { keysOf, volumeNameFor } from './keys';
 import { FDK_FOLDER, type Template, TEMPLATES } from './templates';
 import { print, say, warn } from '../output';
 import { funcFileSchema } from '../project/func-schema';
@@ -44,13 +44,17 @@ export function init(dir: string, options: InitOptions, settings: object): void 
   mkdirSync(dir, { recursive: true });
   if (found) say(`Found ${found.what}.`);
   else if (template) writeTemplate(dir, template);
+  if (found?.volume) {
+    const { path, advice } = found.volume;
+    say(`It gets the volume ${volumeNameFor(options.name ?? nameOf(dir))}, at ${path}. ${advice}`);
+  }
   for (const line of found?.warnings ?? []) warn(line);
   writeFileSync(
     path,
     path.endsWith('.json') ? `${JSON.stringify(keys, null, 2)}\n` : stringify(keys),
   );
   // With --force the function may be deployed already, and may depend on its .env.
-  if (!existing && !isWorkflow) keepEnvFilesOut(dir);
+  if (!existing && !isWorkflow && found?.keys.runtime !== 'static') keepEnvFilesOut(dir);
   const folder = /^[\w./-]+$/.test(dir) ? dir : literal(dir).source;
   print(`Created ${path}. To deploy it:`);
   print(`  hotfn deploy --app demo --create-app --local ${folder}`);
@@ -63,7 +67,8 @@ function templateFor({ template, runtime }: InitOptions): Template | undefined {
   if (name === undefined || known.includes(name)) return TEMPLATES[name ?? ''];
   throw new CliError(
     `${template ? '--template' : '--runtime'} must be one of ${known.join(', ')}${suggest(name, known) || '.'}\n` +
-      'For go, java, kotlin, ruby or dotnet, deploy a project that `fn init` made.',
+      'For a Go module or a static site, run `hotfn init` in its folder with no flags. ' +
+      'For java, kotlin, ruby or dotnet, deploy a project that `fn init` made.',
   );
 }
 
@@ -87,7 +92,7 @@ function findCode(
   }
   throw new CliError(
     `${resolve(dir)} has code, such as ${first.path}, but nothing shows how it starts. Give it a start ` +
-      'script, a fetch export, a function named handler, a FastAPI or Flask app, or a Dockerfile; or ' +
+      'script, a fetch export, a function named handler, a FastAPI or Flask app, a Procfile or a Dockerfile; or ' +
       'add --runtime and --entrypoint. For a new function from a template, name an empty folder.',
   );
 }
@@ -110,8 +115,16 @@ function funcKeys(
   // A service has URLs of its own.
   const needsTrigger =
     own.integration !== 'faaslang' && (found || options.template || isWebApp(own));
-  const trigger = options.trigger || needsTrigger ? (found ? 'tree' : 'path') : undefined;
-  const keys = keysOf({ name, version, runs: { ...own, ...command, cmd }, settings, trigger });
+  const extent = found?.isAtRoot ? 'host' : found ? 'tree' : 'path';
+  const trigger = options.trigger || needsTrigger ? extent : undefined;
+  const keys = keysOf({
+    name,
+    version,
+    runs: { ...own, ...command, cmd },
+    settings,
+    trigger,
+    volumePath: found?.volume?.path,
+  });
   try {
     parse(funcFileSchema.extend({ name: fnName }), keys);
   } catch (error) {

@@ -1,4 +1,6 @@
 import { isWebApp } from '../../common';
+import { APP_IN_HOST } from '../project/func-schema';
+import { hostLabel } from '../project/hosts';
 
 // Every key that `init` writes, apart from those that say how the code runs.
 
@@ -16,22 +18,35 @@ interface NewFunction {
   runs: Keys;
   /** From flags. */
   settings: object;
-  /** Whether its trigger takes one path or all those below it, if it has one. */
-  trigger: 'path' | 'tree' | undefined;
+  /** Whether its trigger takes one path, all those below it, or a whole host, if it has one. */
+  trigger: 'path' | 'tree' | 'host' | undefined;
+  /** Where a volume is to be mounted. */
+  volumePath?: string;
 }
 
-export function keysOf({ name, version, runs, settings, trigger }: NewFunction): Keys {
-  const isTree = trigger === 'tree' || isWebApp(runs);
-  const source = `/${name}${isTree ? '/*' : ''}`;
+/** A volume belongs to the app, so it is named after the function. */
+export const volumeNameFor = (name: string): string => `${hostLabel(name).slice(0, 59)}-data`;
+
+export function keysOf({ name, version, runs, settings, trigger, volumePath }: NewFunction): Keys {
+  const { processes, ...own } = runs as Keys & { processes?: Record<string, Keys> };
+  const isTree = trigger === 'tree' || isWebApp(own);
+  const place =
+    trigger === 'host'
+      ? { source: '/*', host: `${hostLabel(name)}.${APP_IN_HOST}.localhost` }
+      : { source: `/${name}${isTree ? '/*' : ''}` };
+  const triggers = trigger && [{ name: name.replace(/[^\w-]/g, '-'), type: 'http', ...place }];
+  const shared = processes ? true : undefined;
   return {
     schema_version: 20180708,
     name,
     version,
-    ...runs,
+    ...own,
+    volumes: volumePath && [{ name: volumeNameFor(name), path: volumePath, shared }],
     ...SAFE_DEFAULTS,
     // A service is called at URLs of its own, which are no triggers.
     ...(runs.integration === 'faaslang' && { expose: undefined }),
     ...settings,
-    triggers: trigger && [{ name: name.replace(/[^\w-]/g, '-'), type: 'http', source }],
+    triggers: processes || own.format === 'worker' ? undefined : triggers,
+    processes: processes?.web ? { ...processes, web: { ...processes.web, triggers } } : processes,
   };
 }

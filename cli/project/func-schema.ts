@@ -17,6 +17,13 @@ export const agentFields = fnFields.omit({
 export const IMAGE_NAME = /^[A-Za-z0-9][\w.:/@-]*$/;
 const image = z.string().regex(IMAGE_NAME, 'is not the name of a Docker image');
 
+const ownPath = z
+  .string()
+  .regex(
+    /^(?!(.*\/)?\.{0,2}(\/|$))/,
+    "must be a path inside the function's folder, such as db.sqlite3",
+  );
+
 /** Words part at white space, as with `fn`. Quotes keep a word whole; nothing else is special. */
 const command = z.union([z.array(z.string()), z.string()]).transform((value, context) => {
   if (Array.isArray(value)) return value;
@@ -98,6 +105,8 @@ export const funcFileSchema = agentFields.extend({
   run_image: image.optional(),
   root: z.string().optional(),
   spa: z.boolean().optional(),
+  main: z.string().optional(),
+  links: z.record(ownPath, z.string().min(1, 'must not be empty')).optional(),
   content_type: z
     .string()
     .regex(/^[ -~]*$/, 'must be a media type, such as application/json')
@@ -137,6 +146,8 @@ const KEYS = {
   run_image: 'text',
   root: 'text',
   spa: 'flag',
+  main: 'text',
+  links: { map: 'text' },
   format: 'text',
   integration: 'text',
   content_type: 'text',

@@ -10,11 +10,19 @@ const BUSYBOXES = ['/bin/busybox', '/usr/bin/busybox'];
 const CERTIFICATES = ['/etc/ssl/certs/ca-certificates.crt', '/etc/pki/tls/certs/ca-bundle.crt'];
 /** glibc opens these at run time, so `ldd` does not name them. */
 const OPENED_BY_LIBC = ['libnss_dns.so.2', 'libnss_files.so.2', 'libresolv.so.2', 'libgcc_s.so.1'];
+/** Wheels and addons are built to expect these on any Linux, though the interpreter may need none. */
+const EXPECTED_BY_PACKAGES = [
+  'librt.so.1',
+  'libdl.so.2',
+  'libpthread.so.0',
+  'libutil.so.1',
+  'libstdc++.so.6',
+];
 const UNUSED_STDLIB =
   /^(test|idlelib|tkinter|turtledemo|lib2to3|ensurepip|(site|dist)-packages|config-.*|_tkinter.*|.*\.opt-\d\.pyc)$/;
 const PASSWD = 'root:x:0:0::/root:/bin/sh\nfn:x:1000:1000::/tmp:/bin/sh\n';
 /** Raise this when the files of a base change, so that older bases are not reused. */
-const LAYOUT = 2;
+const LAYOUT = 3;
 
 const run = promisify(execFile);
 
@@ -99,6 +107,7 @@ async function librariesOf(binaries: string[]): Promise<string[]> {
   });
   const linked = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
   const libc = linked.find((path) => path.includes('/libc.so'));
-  const opened = libc ? OPENED_BY_LIBC.map((name) => join(dirname(libc), name)) : [];
+  const unlisted = [...OPENED_BY_LIBC, ...EXPECTED_BY_PACKAGES];
+  const opened = libc ? unlisted.map((name) => join(dirname(libc), name)) : [];
   return [...linked, ...opened.filter((path) => existsSync(path))];
 }

@@ -7,7 +7,8 @@ import {
   statSync,
   writeFileSync,
 } from 'node:fs';
-import { delimiter, join, relative } from 'node:path';
+import { delimiter, dirname, join, relative } from 'node:path';
+import { obtainInterpreter, type RuntimeName } from '../../../engine';
 import { CliError } from '../../errors';
 import { warn } from '../../output';
 import type { Progress } from '../../progress';
@@ -17,6 +18,7 @@ import { readIfPresent } from '../../project/text-file';
 import { hashOf } from '../source/files';
 import { isOnPath } from '../programs/run';
 import { type Command, parseScript } from '../programs/shell';
+import { nodeForBuild } from './build-node';
 import { INSTALL_MARKS, LOCKFILES, type Manager, managerOf } from './managers';
 import { onThisMachine } from './on-this-machine';
 import { FDK, localPathOf, type Project, readProject } from './project';
@@ -44,18 +46,41 @@ export async function prepareBuildTools(
   const project = readProject(dir, manifest);
   const { root } = project;
   const manager = managerOf(project);
-  if (needsPackages(fn.build, project)) {
+  const install = async (node: RuntimeName): Promise<void> => {
     const work =
       underWay.get(root) ??
-      installIfNeeded(project, manager, progress).finally(() => underWay.delete(root));
+      installIfNeeded(project, manager, node, progress).finally(() => underWay.delete(root));
     underWay.set(root, work);
     await work;
+  };
+  let node = await findNode(project, progress);
+  if (needsPackages(fn.build, project)) {
+    await install(node.name);
+    // Only now can the packages say which Node they need, and npm leaves out parts for the wrong one.
+    const first = node.name;
+    if (first === 'node') node = await findNode(project, progress);
+    if (node.name !== first) await install(node.name);
   }
   const programs = [...new Set([dir, root])].map((one) => join(one, 'node_modules/.bin'));
   return {
     ...(isInstalledForBuild(root) && manager.env),
-    PATH: [...programs, process.env.PATH].join(delimiter),
+    PATH: [...programs, ...node.folders, process.env.PATH].join(delimiter),
   };
+}
+
+/** `folders` go before the others on the PATH. The commands may work on this machine's Node after all. */
+async function findNode(
+  project: Project,
+  progress: Progress,
+): Promise<{ name: RuntimeName; folders: string[] }> {
+  const name = nodeForBuild(project);
+  const say = (line: string): void => progress.say(line);
+  const path = name !== 'node' && (await obtainInterpreter(name, say).catch(() => undefined));
+  if (!path) return { name: 'node', folders: [] };
+  say(
+    `The build commands run on ${name}, as the project needs a later Node than ${process.version}`,
+  );
+  return { name, folders: [dirname(path)] };
 }
 
 /** Whether a project's node_modules is ours, and the user has installed nothing in it since. */
@@ -82,20 +107,22 @@ function needsPackages(commands: string[], { root, manifest }: Project): boolean
 
 /** Any other image takes the folder as it is, and would get the packages for development. */
 function isOnOurNode({ dir, runtime, integration, build_image, run_image }: FuncFile): boolean {
-  const isNode = runtime === undefined ? integration === 'faaslang' : runtime.startsWith('node');
+  const isNode =
+    runtime === undefined ? integration === 'faaslang' : /^(node|static$)/.test(runtime);
   return isNode && !build_image && !run_image && !existsSync(join(dir, 'Dockerfile'));
 }
 
 async function installIfNeeded(
   project: Project,
   manager: Manager,
+  node: RuntimeName,
   progress: Progress,
 ): Promise<void> {
   const { dir, root, members } = project;
   const manifests = [...new Set([root, dir, ...members])].map(
     (folder) => [folder, readManifest(folder) ?? {}] as const,
   );
-  const hash = hashOf([manifests, manager.lockfile && readIfPresent(manager.lockfile)]);
+  const hash = hashOf([node, manifests, manager.lockfile && readIfPresent(manager.lockfile)]);
   const isCurrent = isInstalledForBuild(root)
     ? readIfPresent(join(root, MARK)) === hash
     : [
@@ -120,7 +147,7 @@ async function installIfNeeded(
   let isDone = false;
   try {
     await progress.step('Installing packages for the build commands', (step) =>
-      onThisMachine('node').run(job, root, step),
+      onThisMachine(node).run(job, root, step),
     );
     isDone = true;
   } catch (error) {

@@ -1,11 +1,19 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { posix } from 'node:path';
-import { type Engine, ensureInstallImage, resolveRuntime, type RuntimeName } from '../../../engine';
+import {
+  type Engine,
+  ensureInstallImage,
+  pullIfMissing,
+  resolveRuntime,
+  type RuntimeName,
+} from '../../../engine';
+import { CliError } from '../../errors';
 import type { Step } from '../../progress';
 import { docker } from '../image/engine';
 import { literal } from '../programs/shell';
-import { INSTALL_FAILURE, type InstallSite } from './installer';
+import { failureOf, type InstallSite } from './installer';
+import type { Toolchain } from './types';
 
 const FOLDER = '/install';
 /** Node's names for the architectures that Docker calls otherwise. */
@@ -20,14 +28,17 @@ export function inContainer(
   runtime: RuntimeName,
   base: string,
   variables: string[] = [],
+  toolchain?: Toolchain,
 ): InstallSite {
   const { Arch } = engine.version;
   const { nodeAbi = '' } = resolveRuntime(runtime);
   return {
-    name: base,
+    name: toolchain?.image ?? base,
     target: { os: 'linux', cpu: CPUS[Arch] ?? Arch, libc: 'glibc', nodeAbi },
-    async run({ commands, env = {} }, folder, step) {
-      const image = await chooseImage(engine, runtime, base, step);
+    async run({ commands, env = {}, title }, folder, step) {
+      const image = toolchain
+        ? await pullToolchain(engine, toolchain, step)
+        : await chooseImage(engine, runtime, base, step);
       const quote = (words: string[]): string =>
         words.map((word) => literal(word).source).join(' ');
       const script = commands
@@ -40,7 +51,7 @@ export function inContainer(
         (pair) => `--env=${pair}`,
       );
       const client = (...args: string[]): Promise<void> =>
-        docker(engine, args, { step, failure: INSTALL_FAILURE });
+        docker(engine, args, { step, failure: failureOf({ title }) });
       try {
         await client('create', `--name=${name}`, ...flags, image, '/bin/sh', '-c', script);
         await client('cp', `${folder}/.`, `${name}:${FOLDER}`);
@@ -57,6 +68,13 @@ export function inContainer(
   };
 }
 
+async function pullToolchain(engine: Engine, { image }: Toolchain, step: Step): Promise<string> {
+  if (await pullIfMissing(engine.docker, image, { onProgress: step.log })) return image;
+  throw new CliError(
+    `this machine has no compiler of the right version, and ${image} was not pulled`,
+  );
+}
+
 /** Most packages need no compiler, so the runtime image stands in where the full one cannot be had. */
 async function chooseImage(
   engine: Engine,
@@ -68,7 +86,7 @@ async function chooseImage(
   const script = 'test ! -f /etc/os-release || cat /etc/os-release';
   await docker(engine, ['run', '--rm', '--network=none', base, '/bin/sh', '-c', script], {
     step: { ...step, log: (line) => void lines.push(line) },
-    failure: INSTALL_FAILURE,
+    failure: failureOf({}),
   }).catch((error: unknown) => {
     lines.forEach(step.log);
     throw error;

@@ -22,7 +22,10 @@ export interface InstallOptions {
   scratch?: string;
 }
 
-export const INSTALL_FAILURE = 'installing dependencies failed';
+const INSTALL_TITLE = 'Installing dependencies';
+export const failureOf = ({ title = INSTALL_TITLE }: Pick<InstallJob, 'title'>): string =>
+  `${title.toLowerCase()} failed`;
+
 const CREDENTIALS = /(^|\/)\.(npmrc|yarnrc(\.yml)?)$/;
 
 const underWay = new Map<string, Promise<string>>();
@@ -37,7 +40,7 @@ export function installerAt(
     const copy = mkdtempSync(join(dirname(folder), '.new-'));
     try {
       new OutputFolder(copy).write(job.files);
-      await progress.step('Installing dependencies', (step) => site.run(job, copy, step));
+      await progress.step(job.title ?? INSTALL_TITLE, (step) => site.run(job, copy, step));
       for (const path of job.files.keys()) {
         if (CREDENTIALS.test(path)) rmSync(join(copy, path), { force: true });
       }

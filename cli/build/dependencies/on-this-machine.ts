@@ -10,7 +10,7 @@ import {
   type RuntimeName,
 } from '../../../engine';
 import { isOnPath, run } from '../programs/run';
-import { INSTALL_FAILURE, type InstallSite } from './installer';
+import { failureOf, type InstallSite } from './installer';
 import type { InstallCommand } from './types';
 
 /** For a base that was made from this machine, and for functions that run with no container. */
@@ -29,7 +29,7 @@ export function onThisMachine(runtime: RuntimeName): InstallSite {
         const [program = '', ...args] = await (interpreter === 'python'
           ? pipFor(exact, command.words)
           : chooseWords(command, options));
-        await run(program, args, { ...options, step, failure: INSTALL_FAILURE });
+        await run(program, args, { ...options, step, failure: failureOf(job) });
       }
     },
   };

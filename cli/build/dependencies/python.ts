@@ -5,19 +5,27 @@ import { collectCode } from '../source/code';
 import { commonFolder, type Files } from '../source/files';
 import { hashCode } from '../source/fingerprint';
 import { walk } from '../source/walk';
+import { pipListsOf, pyprojectInputs } from './pyproject';
 import { splitRequirements } from './requirements';
 import type { Dependencies } from './types';
 
 const TARGET = '.hotfn-packages';
 const PIP = ['python3', '-m', 'pip', 'install', '--disable-pip-version-check', '--no-cache-dir'];
+const CONSTRAINTS = '.hotfn-constraints.txt';
 
-/** What requirements.txt names. It goes beside the code, which is on Python's path with either driver. */
+/**
+ * What requirements.txt names, or else pyproject.toml. It goes beside the code, which is on Python's
+ * path with either driver.
+ */
 export function pythonDependencies(dir: string, code: Files): Dependencies | undefined {
   const requirements = join(dir, 'requirements.txt');
-  const text = readIfPresent(requirements);
+  const hasList = existsSync(requirements);
+  const { requirements: text, constraints } = hasList
+    ? { requirements: readIfPresent(requirements), constraints: '' }
+    : pipListsOf(dir);
   if (!/^\s*[^#\s]/m.test(text)) return undefined;
 
-  const inputs = [...pathsNamedBy(requirements, dir, new Set([requirements]))];
+  const inputs = [...pathsNamedBy(requirements, dir, new Set(hasList ? [requirements] : []), text)];
   const root = commonFolder(dir, inputs);
   const cwd = relative(root, dir);
   const files: Files = new Map();
@@ -39,13 +47,15 @@ export function pythonDependencies(dir: string, code: Files): Dependencies | und
   for (const { name, text, target } of lists) {
     files.set(join(cwd, name), { text }).set(join(cwd, target), { folder: true });
   }
+  if (constraints) files.set(join(cwd, CONSTRAINTS), { text: constraints });
+  const pip = constraints ? [...PIP, '-c', CONSTRAINTS] : PIP;
   const commands = lists.map(({ name, flags, target }) => ({
     cwd,
-    words: [...PIP, ...flags, '--target', target, '-r', name],
+    words: [...pip, ...flags, '--target', target, '-r', name],
   }));
   return {
     fingerprint: hashCode(files),
-    inputs,
+    inputs: hasList ? inputs : [...inputs, requirements, ...pyprojectInputs(dir)],
     async obtain(installer) {
       const folder = await installer.install({ files, commands });
       const installed = lists.flatMap(({ target }) => [...walk(join(folder, cwd, target))]);
@@ -55,8 +65,13 @@ export function pythonDependencies(dir: string, code: Files): Dependencies | und
 }
 
 /** Adds the local files and folders that a list names: other lists, wheels and projects. */
-function pathsNamedBy(list: string, cwd: string, found: Set<string>): Set<string> {
-  for (const line of readIfPresent(list).split(/\r?\n/)) {
+function pathsNamedBy(
+  list: string,
+  cwd: string,
+  found: Set<string>,
+  text = readIfPresent(list),
+): Set<string> {
+  for (const line of text.split(/\r?\n/)) {
     const [, flag, name = ''] =
       /^\s*(?:(-[rcef]|--(?:requirement|constraint|editable|find-links))[\s=]*)?(?:[\w.-]+\s*@\s*)?(?:file:)?([^\s#;[]+)/.exec(
         line,

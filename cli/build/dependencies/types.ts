@@ -8,8 +8,16 @@ export interface Dependencies {
   localPackages?: Map<string, string>;
   /** The files and folders that decide what they are. */
   inputs: string[];
+  /** Where they need a compiler that no runtime has. */
+  toolchain?: Toolchain;
   /** Installs them, unless they are at hand. */
   obtain(installer: Installer): Promise<Packages>;
+}
+
+/** It compiles for any platform, so it runs on this machine if it can, and otherwise in `image`. */
+export interface Toolchain {
+  image: string;
+  isOnThisMachine(): Promise<boolean>;
 }
 
 export interface Packages {
@@ -42,6 +50,8 @@ export interface InstallJob {
   files: Files;
   commands: InstallCommand[];
   env?: Record<string, string>;
+  /** The name of its step, if it does not install dependencies. */
+  title?: string;
 }
 
 export interface Installer {

@@ -72,9 +72,13 @@ export async function layersOf(
   options: BuildOptions,
 ): Promise<{ base: Base; installed: Files; code: Files }> {
   const base = await ensureBase(engine, source.runtime, options);
-  const site = base.hostBase
-    ? onThisMachine(source.runtime)
-    : inContainer(engine, source.runtime, base.name, options.buildArg);
+  const { runtime, dependencies: { toolchain } = {} } = source;
+  const container = inContainer(engine, runtime, base.name, options.buildArg, toolchain);
+  let site = base.hostBase ? onThisMachine(runtime) : container;
+  if (toolchain) {
+    const crossCompiler = { ...onThisMachine(runtime), target: container.target };
+    site = (await toolchain.isOnThisMachine()) ? crossCompiler : container;
+  }
   const packages = await source.dependencies?.obtain(installerAt(site, options));
   const code = new Map([...source.code, ...(packages?.local ?? [])]);
   return { base, installed: packages?.installed ?? new Map<string, never>(), code };

@@ -2,8 +2,9 @@ import { readFileSync, realpathSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { VERSION } from '../../../common';
 import type { RuntimeName } from '../../../engine';
-import type { FuncFile } from '../../project/func-file';
+import { fileError, type FuncFile } from '../../project/func-file';
 import { type Code, collectCode, collectContext } from './code';
+import { goPrograms, isGoSource } from '../dependencies/go';
 import { nodeDependencies } from '../dependencies/node';
 import { pythonDependencies } from '../dependencies/python';
 import type { Dependencies } from '../dependencies/types';
@@ -11,6 +12,7 @@ import { type Files, hashOf } from './files';
 import { hashCode } from './fingerprint';
 import { fnDockerfile } from '../image/fn-recipes';
 import { type OwnPlan, planBuild, wordsOf } from '../plan';
+import { addLinks, linkSourcePackages } from './links';
 import { References } from './references';
 import { collectSite } from './site';
 import { compileTypeScript } from '../typescript/compile';
@@ -44,6 +46,9 @@ const MAX_NAMES = 8;
 /** `known`: the dependencies of an earlier reading, if nothing that they come from has changed. */
 export async function readSource(fn: FuncFile, known?: Dependencies): Promise<Source> {
   const plan = planBuild(fn);
+  if (fn.links && (plan.kind !== 'own' || plan.runtime === 'static')) {
+    throw fileError(fn, ['links'], "apply only to code on hotfn's own runtimes");
+  }
   if (plan.kind === 'dockerfile') return readContext(fn);
   if (plan.kind === 'own' && plan.runtime === 'static') return readSite(fn, plan);
   if (plan.kind === 'own') return readOwn(fn, plan, known);
@@ -62,6 +67,10 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
   let dependencies = known;
   if (isNode) dependencies ??= nodeDependencies(dir, code.files, isProduction);
   if (plan.runtime === 'python') dependencies ??= pythonDependencies(dir, code.files);
+  if (plan.go) dependencies ??= goPrograms(dir, code.files, plan.go);
+  if (plan.go) code.files = new Map([...code.files].filter(([path]) => !isGoSource(path)));
+  if (plan.runtime === 'python') linkSourcePackages(code.files);
+  addLinks(code.files, fn.links);
 
   const compiled = await compileTypeScript(fn.dir, plan.typescript, dependencies?.localPackages);
   for (const [path, entry] of compiled.files) code.files.set(path, entry);
