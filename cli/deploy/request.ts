@@ -1,10 +1,6 @@
-import { messageOf } from '../../common';
-import { type Api, route } from '../api/client';
 import type { Fn, Trigger } from '../api/types';
 import { commandsAsWritten } from '../build/plan';
 import type { Source } from '../build/source/source';
-import { CliError } from '../errors';
-import type { Progress } from '../progress';
 import { readDefinitions } from '../project/faaslang-service';
 import { type FuncFile, functionsOf, needsBuild } from '../project/func-file';
 import { agentFields } from '../project/func-schema';
@@ -58,20 +54,4 @@ export async function draftRequest(
 export function declaredFields(fn: FuncFile): DeployRequest {
   const keys = Object.entries(fn).filter(([key]) => Object.hasOwn(agentFields.shape, key));
   return { ...Object.fromEntries(keys), image: fn.image, triggers: fn.triggers };
-}
-
-/** The agent serves the function only once it has started. */
-export async function sendRequest(
-  api: Api,
-  app: string,
-  name: string,
-  request: DeployRequest,
-  progress: Progress,
-): Promise<Release> {
-  try {
-    const path = route`/v2/deploy/apps/${app}/fns/${name}`;
-    return await progress.step('Starting it', () => api.put<Release>(path, request));
-  } catch (cause) {
-    throw new CliError(`${name} was not deployed: ${messageOf(cause)}`, { cause });
-  }
 }

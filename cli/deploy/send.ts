@@ -1,9 +1,10 @@
 import { messageOf } from '../../common';
 import { type Api, route } from '../api/client';
+import { putWithProgress } from '../api/progress';
 import { CliError } from '../errors';
 import type { Progress } from '../progress';
 import type { FuncFile } from '../project/func-file';
-import { type DeployRequest, type Release, sendRequest } from './request';
+import type { DeployRequest, Release } from './request';
 
 export interface Releases {
   /** One for each function of the file. */
@@ -12,23 +13,26 @@ export interface Releases {
   removed: string[];
 }
 
-/** Deploys a file's function, or all its processes together. */
+/** Deploys a file's function, or all its processes together. The agent serves them once they have started. */
 export async function sendRequests(
   api: Api,
   app: string,
   { name, processes }: FuncFile,
   requests: DeployRequest[],
   progress: Progress,
+  onReleaseOutput = (line: string): void => progress.say(line),
 ): Promise<Releases> {
+  const put = <Result>(title: string, path: string, body: object): Promise<Result> =>
+    progress
+      .step(title, () => putWithProgress<Result>(api, path, body, onReleaseOutput))
+      .catch((cause: unknown) => {
+        throw new CliError(`${name} was not deployed: ${messageOf(cause)}`, { cause });
+      });
   if (!processes) {
-    return { items: [await sendRequest(api, app, name, requests[0]!, progress)], removed: [] };
+    const path = route`/v2/deploy/apps/${app}/fns/${name}`;
+    return { items: [await put<Release>('Starting it', path, requests[0]!)], removed: [] };
   }
   const entries = processes.map(({ process }, at) => [process!, requests[at]] as const);
-  const body = { processes: Object.fromEntries(entries) };
-  try {
-    const path = route`/v2/deploy/apps/${app}/processes/${name}`;
-    return await progress.step('Starting them', () => api.put<Releases>(path, body));
-  } catch (cause) {
-    throw new CliError(`${name} was not deployed: ${messageOf(cause)}`, { cause });
-  }
+  const path = route`/v2/deploy/apps/${app}/processes/${name}`;
+  return put<Releases>('Starting them', path, { processes: Object.fromEntries(entries) });
 }

@@ -80,7 +80,7 @@ async function inTemporaryApp(
   const agent = await askAgent(api);
   const name = `test-${randomBytes(4).toString('hex')}`;
   const { id } = await api.post<App>('/v2/apps', { name, config: appConfig });
-  const remove = (): Promise<void> => api.delete(route`/v2/apps/${id}`);
+  const remove = (): Promise<void> => api.delete(route`/v2/apps/${id}` + '?volumes=true');
   process.once('SIGINT', () => void remove().finally(() => process.exit(130)));
   process.once('SIGTERM', () => void remove().finally(() => process.exit(143)));
   try {

@@ -114,7 +114,8 @@ export class DevFunction {
       return this.stage.deliver(source, this.#progress, inspector);
     });
     const sent = inspectors?.find(debugged) ? requests.map(whileInspected) : requests;
-    const { items, removed } = await sendRequests(api, app, fn, sent, this.#progress);
+    // A release command's output is shown already, with the function's log.
+    const { items, removed } = await sendRequests(api, app, fn, sent, this.#progress, () => {});
     for (const name of removed) say(`Removed ${name}`);
     this.releases = items;
     this.stage.commit();

@@ -27,6 +27,7 @@ export function describeUrls(origin: string, app: string, functions: Served[]): 
     const command = `HOTFN_API_URL=${origin} hotfn`;
     const other = describeOtherWay(release, { origin, app, command });
     if (other) ways.push(other);
+    if (fn.format === 'worker') ways.push('worker');
     if (debuggerPort) ways.push(`debugger  127.0.0.1:${debuggerPort}`);
     lines.push(`  ${fn.name}`, ...ways.map((way) => `    ${way}`));
   }

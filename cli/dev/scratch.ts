@@ -54,6 +54,11 @@ export class Scratch {
     writeFileSync(join(this.path, 'images'), `${image}\n`, { flag: 'a' });
   }
 
+  /** Keeps the id of an app, whose volumes and network are to go with this folder. */
+  noteApp(id: string): void {
+    writeFileSync(join(this.path, 'apps'), `${id}\n`, { flag: 'a' });
+  }
+
   /** Never rejects: what the engine will not remove is in someone else's use. */
   async remove(engine: Engine | undefined): Promise<void> {
     if (engine) await this.#removeFromEngine(engine).catch(() => {});
@@ -69,6 +74,16 @@ export class Scratch {
           .remove({ force: true, v: true })
           .catch(() => {});
       }
+    }
+    // The agent puts the app's id in their names.
+    for (const id of lines(join(this.path, 'apps'))) {
+      const filters = { name: [id] };
+      const { Volumes } = await docker.listVolumes({ filters });
+      const objects = [
+        ...(Volumes ?? []).map(({ Name }) => docker.getVolume(Name)),
+        ...(await docker.listNetworks({ filters })).map(({ Id }) => docker.getNetwork(Id)),
+      ];
+      for (const object of objects) await object.remove().catch(() => {});
     }
     for (const name of lines(join(this.path, 'images')).reverse()) {
       const image = docker.getImage(name);

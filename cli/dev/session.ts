@@ -6,7 +6,7 @@ import type { Release } from '../deploy/request';
 import { describeError } from '../errors';
 import { print, say, warn } from '../output';
 import { secondsSince } from '../progress';
-import { mapFunctions } from '../project/func-file';
+import { functionsOf, mapFunctions } from '../project/func-file';
 import { DevFunction, type DevParts } from './dev-function';
 import { describeUrls, printLog } from './display';
 import { loadProject, type Project } from './project';
@@ -24,7 +24,7 @@ export class Session {
   /** Changes that no function has seen, because the project could not be read. */
   readonly #unseen = new Set<string>();
   /** What has been printed, and is not printed again while it holds. */
-  readonly #shown = { urls: '', warnings: new Set<string>() };
+  readonly #shown = { urls: '', warnings: new Set<string>(), volumes: new Set<string>() };
   #app: App | undefined;
 
   constructor(dir: string, appName: string | undefined, parts: DevParts) {
@@ -56,6 +56,7 @@ export class Session {
       await Promise.all(
         project.functions.map((one) => this.#reloadOne(app, project, one, paths, began)),
       );
+      this.#announceVolumes(project);
       this.#printUrls(app);
     } catch (error) {
       this.#report('', error);
@@ -71,16 +72,18 @@ export class Session {
   }
 
   async #syncApp({ app: name, appFile }: Project): Promise<App> {
-    const { api } = this.#parts;
+    const { api, scratch } = this.#parts;
     if (this.#app && this.#app.name !== name) {
-      await api.delete(route`/v2/apps/${this.#app.id}`);
+      await api.delete(route`/v2/apps/${this.#app.id}` + '?volumes=true');
       this.#app = undefined;
       this.#functions.clear();
       this.#secrets.clear();
     }
     // Its syslog server is the deployed app's.
     const file = { ...appFile, syslog_url: undefined };
-    return (this.#app = await deployApp(api, name, file, true));
+    const app = await deployApp(api, name, file, true);
+    if (!this.#app) scratch.noteApp(app.id);
+    return (this.#app = app);
   }
 
   /** First, so that a function that was renamed can keep its triggers' paths. */
@@ -128,6 +131,15 @@ export class Session {
       if (this.#secrets.get(name) === value) continue;
       await this.#parts.api.put(route`/v2/apps/${app.id}/secrets/${name}`, { value });
       this.#secrets.set(name, value);
+    }
+  }
+
+  #announceVolumes({ functions }: Project): void {
+    const mounts = functions.flatMap(({ fn }) => functionsOf(fn)).flatMap((fn) => fn.volumes ?? []);
+    for (const { name } of mounts) {
+      if (this.#shown.volumes.has(name)) continue;
+      this.#shown.volumes.add(name);
+      say(`The volume ${name} keeps its data over reloads, and is deleted when this command ends`);
     }
   }
 
