@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { createReadStream, readdirSync, realpathSync, statSync } from 'node:fs';
+import { createReadStream, existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join, posix, sep } from 'node:path';
 
 export interface SiteFile {
@@ -73,10 +73,11 @@ export class Site {
   #addFolder(url: string, folders: string[]): void {
     const folder = folders.at(-1)!;
     for (const name of readdirSync(folder)) {
-      const stats = statSync(join(folder, name), { throwIfNoEntry: false });
-      if (!stats || isHidden(url + name)) continue;
+      // A link may lead nowhere, or in a circle.
+      if (isHidden(url + name) || !existsSync(join(folder, name))) continue;
       const path = realpathSync(join(folder, name));
       if (!path.startsWith(this.#root + sep) || isHidden(path.slice(this.#root.length))) continue;
+      const stats = statSync(path);
       const key = (url + name).normalize();
       if (stats.isFile()) this.#files.set(key, { path, size: stats.size });
       else if (stats.isDirectory() && !folders.includes(path)) {
