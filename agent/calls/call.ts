@@ -5,8 +5,10 @@ import {
   type Dispatch,
   type HeaderList,
   type HotfnError,
+  type Integration,
   newRecord,
   type Reply,
+  type RequestHead,
   type Target,
   type TriggerType,
 } from '../../common';
@@ -53,6 +55,15 @@ export interface Call {
 export type ReplyReader<Result = unknown> = (reply: Reply, call: Call) => Result | Promise<Result>;
 
 export type ReplyReaders = Record<ContractName, ReplyReader>;
+
+/** Makes, of a stored request, the one that an integration's functions expect, and says how to read their reply. */
+export type QueueAdapter = (
+  target: Target,
+  record: CallRecord,
+  stored: RequestHead & { body: Buffer },
+) => Promise<{ request: CallRequest; read?: ReplyReader }>;
+
+export type QueueAdapters = Partial<Record<Integration, QueueAdapter>>;
 
 export function newCall(
   caller: Caller,

@@ -18,6 +18,8 @@ export interface CollectOptions<Result> {
   /** A longer reply is a `bad_response`. */
   maxBytes: number;
   read: ReplyReader<Result>;
+  /** Puts a sink before the one that collects, which may take a reply for itself. `read` then gets an empty one. */
+  intercept?: (collector: ReplySink) => ReplySink;
   /** Keeps the request's and the reply's bodies with the record. */
   keepPayloads?: boolean;
 }
@@ -64,16 +66,17 @@ export class Runner {
   /** Makes one attempt for a whole reply and concludes the record, which it leaves to be stored. */
   async fetch<Result>(
     call: Call,
-    { maxBytes, read }: CollectOptions<Result>,
+    { maxBytes, read, intercept }: CollectOptions<Result>,
   ): Promise<Fetched<Result>> {
     const { tracer } = this.#parts;
     const allowance = new ReplyAllowance(this.#budget, call.record.fn_id);
     const trace = tracer && new CallTrace(tracer, call);
     const collector = new Collector(maxBytes, allowance);
+    const sink = intercept?.(collector) ?? collector;
     let output: Reply | undefined;
     try {
       const failure = await new Promise<HotfnError | undefined>((resolve) => {
-        new Attempt(this.#parts, call, collector, allowance, trace, resolve).start();
+        new Attempt(this.#parts, call, sink, allowance, trace, resolve).start();
       });
       if (failure) throw failure;
       output = await collector.reply();

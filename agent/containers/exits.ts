@@ -15,6 +15,11 @@ export interface Circumstances {
 const INIT_REFUSED =
   /docker-init.*operation not permitted|exec user process caused.*not permitted/i;
 
+const HOW_TO_STAY_UP: Partial<Record<ContainerSpec['format'], string>> = {
+  port: 'it must serve HTTP on $PORT',
+  lambda: 'it must ask AWS_LAMBDA_RUNTIME_API for each',
+};
+
 /** Says why a container ended. */
 export function exitError(
   { code, outOfMemory, killedByRequest }: Exit,
@@ -46,8 +51,7 @@ export function exitError(
     );
   }
   const signal = Object.entries(constants.signals).find(([, number]) => number === code - 128)?.[0];
-  const advice =
-    spec.format === 'port' ? 'it must serve HTTP on $PORT' : 'use an FDK or a `handler`';
+  const advice = HOW_TO_STAY_UP[spec.format] ?? 'use an FDK or a `handler`';
   const duty = isWorker
     ? 'a worker must stay up, and a command that ends has `format: job`'
     : `it must stay up to take calls, so ${advice}`;
@@ -64,6 +68,8 @@ export function notListeningError(
 ): HotfnError {
   const late = `within ${init_timeout} s (init_timeout)`;
   let message = `the function did not listen on FN_LISTENER ${late}. If it is a web server that listens on a port, write \`format: port\` in its func.yml`;
+  if (format === 'lambda')
+    message = `the runtime did not ask AWS_LAMBDA_RUNTIME_API for a call ${late}`;
   if (format === 'port' || format === 'worker') {
     const advice =
       otherPorts.length > 0

@@ -1,13 +1,15 @@
 import { CALL_PATHS } from '../../common';
-import type { ReplyReaders } from '../calls/call';
+import type { QueueAdapters, ReplyReaders } from '../calls/call';
 import type { ServiceTokens } from '../calls/service-tokens';
 import type { Route } from '../ingress/ingress';
+import { awsInvokeIngress, awsTriggerIngress, awsUrlIngress } from './aws/ingress';
+import { adaptQueuedCall } from './aws/queued';
 import { eventIngress } from './event/ingress';
 import { readEventReply } from './event/response';
 import { faaslangIngress } from './faaslang/ingress';
 import { readServiceReply } from './faaslang/responses';
 import { invokeIngress } from './fn/invoke';
-import { nestedRoute } from './fn/nested';
+import { nestedIngress, nestedRoute } from './fn/nested';
 import { routeIngress, triggerIngress } from './fn/trigger';
 import { byDomain, byId, byIdOrNames, byServiceNames, bySourceName, byTrigger } from './locate';
 import { readSourceReply, sourceIngress } from './source/ingress';
@@ -16,7 +18,7 @@ export { sourceStatus } from './source/ingress';
 
 // A FaaSlang service relies on its parameters having been checked, so no route goes around that.
 const SERVICES = { faaslang: faaslangIngress };
-const INTEGRATED = { ...SERVICES, event: eventIngress };
+const INTEGRATED = { ...SERVICES, event: eventIngress, aws: awsTriggerIngress };
 
 /** Every route that makes a call. The rest are management. */
 export const ROUTES: Route[] = [
@@ -41,7 +43,7 @@ export const ROUTES: Route[] = [
     locate: byId,
     trigger: 'invoke',
     ingress: invokeIngress,
-    integrations: SERVICES,
+    integrations: { ...SERVICES, aws: awsInvokeIngress(invokeIngress) },
   },
   {
     kind: 'trigger',
@@ -57,7 +59,7 @@ export const ROUTES: Route[] = [
     locate: byIdOrNames,
     trigger: 'http',
     ingress: eventIngress,
-    integrations: SERVICES,
+    integrations: { ...SERVICES, aws: awsUrlIngress },
   },
   {
     kind: 'direct',
@@ -77,7 +79,7 @@ export const ROUTES: Route[] = [
 
 /** The routes on which functions call each other. */
 export function nestedRoutes(tokens: ServiceTokens): Route[] {
-  return [nestedRoute(tokens, SERVICES)];
+  return [nestedRoute(tokens, { ...SERVICES, aws: awsInvokeIngress(nestedIngress) })];
 }
 
 /** How each contract reads a function's reply. The queue uses the same ones as a direct call does. */
@@ -86,3 +88,6 @@ export const REPLY_READERS: ReplyReaders = {
   faaslang: readServiceReply,
   source: readSourceReply,
 };
+
+/** The integrations whose functions take every queued call in a form of their own. */
+export const QUEUE_ADAPTERS: QueueAdapters = { aws: adaptQueuedCall };

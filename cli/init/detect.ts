@@ -7,6 +7,7 @@ import { detectGo } from './detect-go';
 import { detectNode, nodeRuntime } from './detect-node';
 import { detectPython, installs } from './detect-python';
 import type { Finding, SourceFile } from './finding';
+import { detectLambda } from './lambda/detect';
 import { MCP_PACKAGES, withMcpSessions } from './mcp';
 import { entrypointOf, withProcfile } from './procfile';
 import { withNodeStorage } from './storage';
@@ -35,6 +36,7 @@ export function detect(dir: string, files: SourceFile[], language?: Language): F
 
 function detectCode(dir: string, files: SourceFile[], language?: Language): Finding | undefined {
   const detectors: [Language, () => Finding | undefined][] = [
+    ['docker', () => detectLambda(dir, files)],
     ['docker', () => detectDockerfile(dir)],
     // Django and Go projects may have a package.json for their styles and scripts.
     ['python', () => (existsSync(join(dir, 'manage.py')) ? detectPython(dir, files) : undefined)],

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { findFile } from '../project/locate';
 import type { Keys } from './keys';
+import { eventKeys } from './lambda/handlers';
 
 /** How a folder's code is to be run, as far as its text shows. */
 export interface Finding {
@@ -67,15 +68,10 @@ function rankOf(name: string): number {
   return rank < 0 ? STEMS.length : rank;
 }
 
-/** A handler that answers with a status and a body, as on Lambda, wants the whole request too. */
 export function handlerFinding({ path, text }: SourceFile, name: string, runtime: string): Finding {
-  const isEvent = /\bstatusCode["']?\s*:/.test(text);
+  const { keys, what } = eventKeys(text);
   return {
-    what: `the handler ${name} in ${path}${isEvent ? ', which takes HTTP events' : ''}`,
-    keys: {
-      runtime,
-      handler: `${stemOf(path)}.${name}`,
-      integration: isEvent ? 'event' : undefined,
-    },
+    what: `the handler ${name} in ${path}${what}`,
+    keys: { runtime, handler: `${stemOf(path)}.${name}`, ...keys },
   };
 }

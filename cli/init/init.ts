@@ -10,6 +10,7 @@ import { detect } from './detect';
 import { type Finding, sourceFiles } from './finding';
 import { keepEnvFilesOut } from './ignore-file';
 import { keysOf, volumeNameFor } from './keys';
+import { importLambdaProject } from './lambda/import';
 import { FDK_FOLDER, type Template, TEMPLATES } from './templates';
 import { print, say, warn } from '../output';
 import { funcFileSchema } from '../project/func-schema';
@@ -29,6 +30,8 @@ export interface InitOptions {
 
 export function init(dir: string, options: InitOptions, settings: object): void {
   if (existsSync(dir)) requireFolder(dir);
+  const isUnguided = !(options.template ?? options.runtime ?? options.entrypoint ?? options.name);
+  if (isUnguided && importLambdaProject(dir, { ...options, settings })) return;
   const existing = findFile(dir, 'func');
   if (existing && !options.force) throw new CliError(`${existing} exists. --force replaces it.`);
   const template = templateFor(options);

@@ -1,5 +1,5 @@
-import { existsSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { basename, isAbsolute, join, resolve } from 'node:path';
 import { isProgram } from '../../common';
 import { fnName } from '../../common/schemas';
 import { CliError } from '../errors';
@@ -20,6 +20,7 @@ import { type KeyPath, YamlFile } from './yaml-file';
 
 /** A func.yml, with the defaults that depend on its folder and its age filled in. */
 export interface FuncFile extends Omit<Keys, 'processes'> {
+  /** The folder of its code: the file's own, unless `code` names another. */
   dir: string;
   yaml: YamlFile;
   name: string;
@@ -45,11 +46,11 @@ interface LoadOptions {
   warn?: (line: string) => void;
 }
 
-export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
-  requireFolder(dir);
-  const [path, shadowed] = findFiles(dir, 'func');
-  if (!path) throw new CliError(`${resolve(dir)} has no func.yml. \`hotfn init\` writes one.`);
-  const { defaultName = basename(resolve(dir)), warn = () => {} } = options;
+export function loadFunction(folder: string, options: LoadOptions = {}): FuncFile {
+  requireFolder(folder);
+  const [path, shadowed] = findFiles(folder, 'func');
+  if (!path) throw new CliError(`${resolve(folder)} has no func.yml. \`hotfn init\` writes one.`);
+  const { defaultName = basename(resolve(folder)), warn = () => {} } = options;
   if (shadowed) warn(`${shadowed} is ignored, because ${path} comes first`);
 
   const yaml = new YamlFile(path);
@@ -66,6 +67,7 @@ export function loadFunction(dir: string, options: LoadOptions = {}): FuncFile {
     throw new CliError(yaml.describe(['name'], origin + problem));
   }
 
+  const dir = codeFolder(folder, yaml, keys);
   const workflowFile = loadWorkflow(dir, yaml, keys);
   const image = existingImage(dir, yaml, keys, warn);
   const isStatic = keys.runtime === 'static' && !existsSync(join(dir, 'Dockerfile'));
@@ -130,6 +132,13 @@ function checked(fn: FuncFile): FuncFile {
   return { ...fn, triggers: withRoute(fn) };
 }
 
+function codeFolder(folder: string, yaml: YamlFile, { code }: Keys): string {
+  if (code === undefined) return folder;
+  const dir = isAbsolute(code) ? code : join(folder, code);
+  if (statSync(dir, { throwIfNoEntry: false })?.isDirectory()) return dir;
+  throw new CliError(yaml.describe(['code'], `${dir} is not a folder`));
+}
+
 /** `image` counts only where nothing says how to build one. */
 function existingImage(
   dir: string,
@@ -175,6 +184,11 @@ function checkFormat(fn: FuncFile): void {
       ['integration'],
       `fetch runs over http-stream: remove \`format: ${format}\``,
     );
+  }
+  if (format === 'lambda' && handler && !fn.entrypoint && /^(node|python)/.test(fn.runtime ?? '')) {
+    const fix = 'For a handler, write `integration: aws` in its place';
+    if (!existsSync(join(fn.dir, 'Dockerfile')))
+      throw fileError(fn, ['format'], `lambda needs a runtime of the function’s own. ${fix}`);
   }
   if (integration === 'fetch' && !handler) {
     const fix = 'For the default export of src/index.ts, write `handler: src/index.default`';

@@ -97,6 +97,7 @@ export const funcFileSchema = agentFields.extend({
     .regex(/^\w[\w.-]{0,127}$/, 'must suit an image tag: letters, digits, _, . and -')
     .optional(),
   runtime: z.string().optional(),
+  code: z.string().min(1, 'must not be empty').optional(),
   /** Checked only where it is used, since it was once an unknown key that could hold anything. */
   image: z.unknown().optional(),
   workflow: z.unknown().optional(),
@@ -135,6 +136,7 @@ const KEYS = {
   version: 'text',
   description: 'text',
   runtime: 'text',
+  code: 'text',
   image: 'data',
   workflow: 'data',
   keep_events: 'flag',
@@ -150,6 +152,7 @@ const KEYS = {
   links: { map: 'text' },
   format: 'text',
   integration: 'text',
+  payload_format: 'text',
   content_type: 'text',
   type: 'text',
   path: 'text',
@@ -208,6 +211,7 @@ const KEYS = {
         cors: CORS,
         rate_limit: 'text',
         strip_prefix: 'flag',
+        methods: { list: 'text' },
         timezone: 'text',
         annotations: { map: 'data' },
       },

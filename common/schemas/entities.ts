@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { isValidHeader, toHeaderValue } from '../../fdk/src/wire';
-import { FORMATS, INTEGRATIONS, SOURCE_RUNTIMES } from '../model/spec';
+import { FORMATS, INTEGRATIONS, PAYLOAD_FORMATS, SOURCE_RUNTIMES } from '../model/spec';
 import { definitionSchema } from '../faaslang/definition-schema';
 import { formatSize, LIMITS } from '../model/limits';
 import { pathProblem } from '../model/trigger-paths';
@@ -141,6 +141,7 @@ export const specFields = z
     image,
     format: z.enum(FORMATS),
     integration: z.enum(INTEGRATIONS),
+    payload_format: z.enum(PAYLOAD_FORMATS),
     handler: z
       .string()
       .max(1024)
@@ -203,6 +204,10 @@ export const fnFields = z.object({
   annotations: annotationsSchema.optional(),
 });
 
+const method = z
+  .string()
+  .regex(/^[A-Z][A-Z-]{2,15}$/, 'must be a method in upper case, such as GET');
+
 export const triggerFields = z.object({
   name: plainName,
   type: z.enum(['http', 'cron', 'event']),
@@ -210,6 +215,7 @@ export const triggerFields = z.object({
   host: triggerHost.optional(),
   ...policyFields.shape,
   strip_prefix: z.boolean().optional(),
+  methods: z.array(method).max(16).optional(),
   timezone: z.string().max(64).optional(),
   annotations: annotationsSchema.optional(),
 });

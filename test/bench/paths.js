@@ -1,8 +1,22 @@
 // The other ingresses and formats, and the queue.
+const { execFileSync } = require('node:child_process');
 const { join } = require('node:path');
 const { ROOT } = require('../support/build-images');
 const { compare, interleave, load, report } = require('./measure');
 const { until } = require('./servers');
+
+/** The URLs of one handler under both integrations, and of a custom runtime that does the same. */
+async function lambdaFunctions(agent) {
+  const image = 'hotfn-test/lambda';
+  execFileSync('docker', ['build', '--quiet', '--tag', image, join(ROOT, 'test/fixtures/lambda')]);
+  const urlOf = async (keys) => (await agent.fn({ image, idle_timeout: 600, ...keys })).url;
+  const host = { handler: 'hello.handler', cmd: ['node', '/opt/hotfn/images/node/main.js'] };
+  return {
+    event: await urlOf({ ...host, integration: 'event' }),
+    aws: await urlOf({ ...host, integration: 'aws' }),
+    runtime: `${await urlOf({ format: 'lambda' })}?hello`,
+  };
+}
 
 exports.paths = async ({ method, start }) => {
   const agent = await start();
@@ -28,10 +42,15 @@ exports.paths = async ({ method, start }) => {
   const service = await agent.deploy(join(ROOT, 'examples/faaslang'));
   await agent.api('PUT', `/v2/fns/${service.id}`, { idle_timeout: 600 });
 
+  const lambda = await lambdaFunctions(agent);
+
   const sides = [
     { name: '/t, http-stream', url: stream.url },
     { name: '/t, json', url: (await hello('json')).url },
     { name: '/t, http', url: (await hello('http')).url },
+    { name: '/t, integration: event', url: lambda.event },
+    { name: '/t, integration: aws', url: lambda.aws },
+    { name: '/t, format: lambda', url: lambda.runtime },
     { name: '/r', url: stream.url.replace('/t/', '/r/') },
     { name: '/invoke', url: `${agent.url}/invoke/${stream.id}` },
     { name: '/f', url: `${agent.url}/f/${event}` },

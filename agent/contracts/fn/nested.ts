@@ -5,7 +5,7 @@ import { FN_STATUS } from '../../ingress/statuses';
 import { invokeIngress } from './invoke';
 
 /** As `/invoke`. The caller is of the same app, so it is also told what the function threw. */
-const nestedIngress: Ingress = {
+export const nestedIngress: Ingress = {
   handle: invokeIngress.handle,
   fail(incoming, { code, message, details: { failure } }) {
     const thrown = failure && { errorType: failure.errorType, errorMessage: failure.errorMessage };

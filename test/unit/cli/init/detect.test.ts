@@ -57,7 +57,7 @@ test.each<[string, Files, object]>([
   [
     'a handler of HTTP events',
     { 'lambda_function.py': 'def lambda_handler(e, c):\n  return {"statusCode": 200}' },
-    { runtime: 'python', handler: 'lambda_function.lambda_handler', integration: 'event' },
+    { runtime: 'python', handler: 'lambda_function.lambda_handler', integration: 'aws' },
   ],
   [
     'a project that rules out Node 24',
