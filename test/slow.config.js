@@ -10,6 +10,7 @@ module.exports = {
     '<rootDir>/test/install',
     '<rootDir>/test/release',
     '<rootDir>/test/frameworks',
+    '<rootDir>/test/lambda',
   ],
   testTimeout: 3_600_000,
   maxWorkers: 2,

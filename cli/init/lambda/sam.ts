@@ -132,7 +132,7 @@ function guardOf(name: string, type: string, event: Fields, template: Fields): R
     ...fieldsOf(fieldsOf(fieldsOf(template.Globals)[type]).Auth),
     ...fieldsOf(fieldsOf(api.Properties).Auth),
     ...fieldsOf(event.Auth),
-  } as Fields;
+  };
   const authorizer = Authorizer ?? DefaultAuthorizer ?? 'NONE';
   if (authorizer !== 'NONE')
     return `the authorizer ${plainText(authorizer) ?? JSON.stringify(authorizer)} of ${name}`;
