@@ -16,9 +16,15 @@ const AGENT_LAYERS = {
   releases: ['leases', 'catalog', 'telemetry', 'volumes', 'containers', 'supervisor'],
   calls: ['offload', 'database', 'catalog', 'formats', 'pool', 'telemetry', 'containers'],
   queue: ['offload', 'database', 'leases', 'catalog', 'formats', 'telemetry', 'volumes', 'calls'],
+  history: ['database', 'catalog'],
+  alerts: ['database', 'catalog', 'telemetry', 'queue'],
+  previews: ['catalog', 'drivers', 'volumes'],
   ingress: ['offload', 'catalog', 'formats', 'calls', 'queue'],
   contracts: ['offload', 'catalog', 'containers', 'calls', 'ingress'],
   api: [
+    'history',
+    'alerts',
+    'previews',
     'offload',
     'catalog',
     'drivers',
@@ -73,9 +79,15 @@ const ENTRY_POINTS = {
   agent: [...COMMON, 'engine/index'],
   cli: [...COMMON, 'engine/index'],
   // It runs in a browser, and common/index needs Node.
-  console: ['model/status', 'model/status-text', 'model/traffic', 'util/exact-json'].map(
-    (file) => `common/${file}`,
-  ),
+  console: [
+    'model/alerts',
+    'model/history',
+    'model/tokens',
+    'model/status',
+    'model/status-text',
+    'model/traffic',
+    'util/exact-json',
+  ].map((file) => `common/${file}`),
 };
 
 const rule = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { VERSION } from '../common';
+import * as alerts from './commands/alerts';
 import * as apps from './commands/apps';
 import * as backup from './commands/backup';
 import * as calls from './commands/calls';
@@ -11,9 +12,11 @@ import * as develop from './commands/develop';
 import * as emit from './commands/emit';
 import * as faaslang from './commands/faaslang';
 import * as functions from './commands/functions';
+import * as history from './commands/history';
 import * as invoke from './commands/invoke';
 import * as logs from './commands/logs';
 import { verboseOption } from './commands/options';
+import * as previews from './commands/previews';
 import * as proxy from './commands/proxy';
 import * as revisions from './commands/revisions';
 import * as run from './commands/run';
@@ -58,14 +61,16 @@ export function createProgram(): Command {
   faaslang.register(program);
 
   program.commandsGroup('Call and watch:');
-  for (const command of [invoke, emit, status, logs, calls, webConsole]) command.register(program);
+  for (const command of [invoke, emit, status, logs, calls, history, webConsole])
+    command.register(program);
 
   program.commandsGroup('Manage:');
   const verbs = addVerbs(program);
-  for (const object of [apps, functions, triggers, config, volumes]) object.register(verbs);
+  for (const object of [apps, functions, triggers, config, previews, volumes])
+    object.register(verbs);
   revisions.register(program, verbs);
   contexts.register(program, verbs);
-  for (const command of [traffic, scale, run, secrets, tokens]) command.register(program);
+  for (const command of [traffic, scale, run, secrets, tokens, alerts]) command.register(program);
 
   program.commandsGroup('Operate:');
   for (const command of [start, proxy, service, backup, system]) command.register(program);

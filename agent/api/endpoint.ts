@@ -7,6 +7,9 @@ import type { Releases } from '../releases/releases';
 import type { Supervisor } from '../supervisor/supervisor';
 import type { Placement } from '../volumes/placement';
 import type { Volumes } from '../volumes/volumes';
+import type { Author } from '../../common';
+import type { Alerts } from '../alerts/alerts';
+import type { Previews } from '../previews/previews';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
 import type { Runtimes } from '../containers/runtimes';
@@ -17,20 +20,23 @@ import type { Schedules } from '../queue/schedules';
 import type { Backlogs } from '../queue/backlogs';
 import type { Queue } from '../queue/queue';
 import type { Records } from '../calls/records';
-import type { Catalog } from '../catalog/catalog';
 import type { View } from '../catalog/view';
 import type { Driver } from '../drivers/driver';
-import type { Access } from '../ingress/access';
+import type { Access as CallAccess } from '../ingress/access';
 import type { TrustedProxies } from '../ingress/trusted-proxies';
 import type { Pool } from '../pool/pool';
 import type { Clock } from '../system/clock';
+import type { History } from '../history/history';
+import type { Access } from './access';
+import type { ManagedCatalog } from './authors';
+import type { Principal } from './principal';
 import type { ManagedKinds } from './kinds';
 import type { Readiness } from './readiness';
 import type { Canaries } from '../canaries/canaries';
 
 /** The parts of the agent that management works with. */
 export interface AgentParts {
-  catalog: Catalog;
+  catalog: ManagedCatalog;
   view: View;
   driver: Driver;
   pool: Pool<Container>;
@@ -51,9 +57,12 @@ export interface AgentParts {
   records: Records;
   statistics: CallStatistics;
   canaries: Canaries;
+  history: History;
+  alerts: Alerts;
+  previews: Previews;
   logs: FunctionLogs;
   metrics: Metrics;
-  access: Access;
+  access: CallAccess;
   proxies: TrustedProxies;
   readiness: Readiness;
 }
@@ -66,6 +75,9 @@ export interface Context<Path = string, Body = unknown, Query = unknown> extends
   params: Record<ParamsOf<Path>, string>;
   body: Body;
   query: Query;
+  principal: Principal;
+  /** `catalog` applies it to each rule. Apply it with `authoredBy` to a rule that goes another way. */
+  author: Author;
   /** What precedes the path in the URL that the client used. */
   origin: string;
   req: Request;
@@ -82,10 +94,8 @@ export interface Endpoint<Path = string, Body = unknown, Query = unknown> {
   query?: z.ZodType<Query>;
   /** The status of success: 200, or for a DELETE 204. */
   status?: number;
-  /** Needs no token. */
-  open?: true;
-  /** An app's token will do too, so it checks the token itself. */
-  checksToken?: true;
+  /** Without it, only the admin may use the endpoint. */
+  access?: Access<NoInfer<Context<Path, Body, Query>>>;
   maxBodyBytes?: number;
   /** Returns the value to send as JSON, or that JSON in a Buffer, unless it has answered by itself. */
   handle(context: Context<Path, Body, Query>): unknown;

@@ -1,17 +1,21 @@
+import { alertEndpoints } from './routes/alerts';
 import { appEndpoints } from './routes/apps';
 import { callControlEndpoints } from './routes/call-control';
 import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
 import { commandEndpoints } from './routes/commands';
-import { credentialEndpoints } from './routes/credentials';
 import { deployEndpoints } from './routes/deploy';
 import { deployPlanEndpoints } from './routes/deploy-plan';
 import { fnEndpoints } from './routes/fns';
+import { historyEndpoints } from './routes/history';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
+import { previewEndpoints } from './routes/previews';
 import { revisionEndpoints } from './routes/revisions';
+import { secretEndpoints } from './routes/secrets';
 import { sourceEndpoints } from './routes/source';
 import { statusEndpoints } from './routes/status';
+import { tokenEndpoints } from './routes/tokens';
 import { triggerEndpoints } from './routes/triggers';
 import { volumeEndpoints } from './routes/volumes';
 
@@ -25,7 +29,11 @@ export const ENDPOINTS = [
   ...revisionEndpoints,
   ...commandEndpoints,
   ...volumeEndpoints,
-  ...credentialEndpoints,
+  ...secretEndpoints,
+  ...tokenEndpoints,
+  ...historyEndpoints,
+  ...alertEndpoints,
+  ...previewEndpoints,
   ...callListEndpoints,
   ...callEndpoints,
   ...callControlEndpoints,

@@ -1,23 +1,18 @@
 import type { IncomingMessage } from 'node:http';
-import { bearerToken, domainIn, HotfnError, wildcardOf } from '../../common';
-import type { Keys } from '../catalog/keys';
-import { foreignHeader } from '../ingress/access';
+import { domainIn, HotfnError, wildcardOf } from '../../common';
+import { checkImageName } from '../catalog/limits/images';
+import { TokenApp } from '../catalog/limits/token-app';
+import type { View } from '../catalog/view';
+import type { Principal } from './principal';
 
-/** Management needs the admin token. Where there is none, it is for programs on this machine. */
-export function requireAdmin({ headers }: IncomingMessage, keys: Keys): void {
-  if (keys.hasAdminToken) {
-    const token = bearerToken(headers.authorization);
-    if (token && keys.isAdmin(token)) return;
-    const message = token
-      ? 'that token is not the agent’s admin token'
-      : 'management needs the admin token, as `Authorization: Bearer`';
-    throw new HotfnError('unauthorized', message);
-  }
-  const foreign = foreignHeader(headers);
-  if (foreign) {
-    const message = `the ${foreign} header shows that this request is not local; start the agent with --token to allow that`;
-    throw new HotfnError('forbidden', message);
-  }
+// Checks that cannot wait until a change is drafted, because they need the request or precede a pull.
+
+/** Call this before an image that a request names is looked up or pulled. */
+export function refuseForeignImage(
+  { view, principal: { token } }: { view: View; principal: Principal },
+  image: string | undefined,
+): void {
+  if (token && image) checkImageName(new TokenApp(view, token.app_id), image);
 }
 
 /** A domain has no management, so a client that made one of its own address could not undo that. */

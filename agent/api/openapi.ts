@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { VERSION } from '../../common';
+import { filtered } from './access';
 import { type Endpoint, endpoint } from './endpoint';
 
 const ANY = ['get', 'post', 'put', 'patch', 'delete'];
@@ -27,7 +28,12 @@ function pathParameters(path: string): object[] {
   return names.map((name) => ({ name, in: 'path', required: true, schema: { type: 'string' } }));
 }
 
-function operation({ method, path, summary, body, query, status, open }: Endpoint): object {
+function scopesOf(access: Endpoint['access']): string[] {
+  return typeof access === 'object' ? [access.scope] : [access ?? 'admin'];
+}
+
+function operation({ method, path, summary, body, query, status, access }: Endpoint): object {
+  const open = access === 'anyone';
   const { properties = {}, required = [] } = query ? schemaOf(query) : {};
   const queryParameters = Object.entries(properties).map(([name, schema]) => {
     const hasDefault = typeof schema === 'object' && 'default' in schema;
@@ -36,7 +42,7 @@ function operation({ method, path, summary, body, query, status, open }: Endpoin
   return {
     tags: [open ? 'operations' : 'management'],
     summary,
-    security: open ? [] : [{ bearer: [] }],
+    security: open ? [] : [{ bearer: scopesOf(access) }],
     parameters: [...pathParameters(path), ...queryParameters],
     requestBody: body && { content: { 'application/json': { schema: schemaOf(body) } } },
     responses: {
@@ -74,6 +80,7 @@ export function withOpenApi(endpoints: Endpoint[]): Endpoint[] {
     method: 'get',
     path: '/openapi.json',
     summary: 'Describe this API',
+    access: filtered('read'),
     handle: ({ origin }) => ({ ...describe(all), servers: [{ url: origin }] }),
   });
   const all: Endpoint[] = [...endpoints, self];

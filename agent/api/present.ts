@@ -1,5 +1,6 @@
 import {
   type App,
+  type Config,
   fieldsOfSpec,
   type Fn,
   HTTP_ENDPOINT,
@@ -11,6 +12,7 @@ import {
 import type { Canaries } from '../canaries/canaries';
 import type { View } from '../catalog/view';
 import type { Access } from '../ingress/access';
+import type { Principal } from './principal';
 
 // Entities as clients see them. Fields are only ever added.
 
@@ -18,17 +20,25 @@ interface Where {
   canaries: Canaries;
   view: View;
   access: Access;
+  principal: Principal;
   origin: string;
 }
 
 const unlessEmpty = <Map extends object>(map: Map): Map | undefined =>
   Object.keys(map).length > 0 ? map : undefined;
 
-export function presentApp(app: App): object {
+/** Config often holds addresses with passwords, so a token that may only read is shown its keys alone. */
+function visibleConfig(config: Config, appId: string, principal?: Principal): Config {
+  if (!principal || principal.may('deploy', appId)) return config;
+  return Object.fromEntries(Object.keys(config).map((key) => [key, '[hidden]']));
+}
+
+/** `principal` may be left out on a route that needs the right to deploy. */
+export function presentApp(app: App, principal?: Principal): object {
   const { config, annotations } = app;
   return {
     ...omit(app, ['declared']),
-    config: unlessEmpty(config),
+    config: unlessEmpty(visibleConfig(config, app.id, principal)),
     annotations: unlessEmpty(annotations),
   };
 }
@@ -39,6 +49,7 @@ export function presentFn(where: Where, fn: Fn): object {
   const endpoint = { [INVOKE_ENDPOINT]: `${origin}/invoke/${fn.id}` };
   return {
     ...omit(fn, ['declared', 'generation', 'revision_id']),
+    config: visibleConfig(fn.config, fn.app_id, where.principal),
     ...presentSpec(revision),
     // A client has to know when the agent's default makes it need a token.
     expose: access.exposureOf(fn) === 'triggers' ? 'triggers' : fn.expose,
@@ -51,9 +62,9 @@ export function presentFn(where: Where, fn: Fn): object {
 }
 
 export function presentRevision(fn: Fn, revision: Revision): object {
-  const { id, number, withdrawn, created_at } = revision;
+  const { id, number, withdrawn, author, git, created_at } = revision;
   const tags = Object.keys(fn.tags).filter((tag) => fn.tags[tag] === number);
-  return { id, number, ...presentSpec(revision), tags, withdrawn, created_at };
+  return { id, number, ...presentSpec(revision), tags, withdrawn, author, git, created_at };
 }
 
 function presentSpec({ spec, pin }: Revision): object {

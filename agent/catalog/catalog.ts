@@ -4,6 +4,7 @@ import { BEGINNING, type Delta, type EntityStore, type Position } from './store'
 import { Draft, type IdGenerator, type FunctionLimits } from './draft';
 import type { Keys } from './keys';
 import { View } from './view';
+import type { Db } from '../database/database';
 import type { Clock } from '../system/clock';
 
 /** How often an agent that shares its database looks for changes. */
@@ -11,6 +12,9 @@ export const POLL_MS = 200;
 
 /** A rule reads the view, and records what should change. It does no I/O. */
 export type Rule<Result> = (draft: Draft) => Result;
+
+/** Reads a draft while the view still shows what was before it, and gives a write for its transaction. */
+export type CommitHook = (draft: Draft) => (db: Db) => Promise<void>;
 
 /**
  * Keeps the view in step with the store. Each change runs under the store's lock, against a view
@@ -22,6 +26,7 @@ export class Catalog {
   readonly #limits: FunctionLimits;
   readonly #clock: Clock;
   readonly #listeners: (() => void)[] = [];
+  readonly #hooks: CommitHook[] = [];
   #position = BEGINNING;
   #read: Promise<void> = Promise.resolve();
   #nextRead: Promise<void> | undefined;
@@ -29,7 +34,7 @@ export class Catalog {
 
   constructor(store: EntityStore, keys: Keys, limits: FunctionLimits, clock: Clock) {
     this.#clock = clock;
-    this.view = new View(keys);
+    this.view = new View(keys, clock);
     this.#store = store;
     this.#limits = limits;
   }
@@ -78,10 +83,11 @@ export class Catalog {
         this.#apply(missed, known);
         try {
           result = rule(draft);
+          const { changes, addCode, dropCode } = draft;
+          return { changes, addCode, dropCode, alongside: this.#hooks.map((hook) => hook(draft)) };
         } catch (error) {
           throw HotfnError.from(error);
         }
-        return draft;
       });
       this.#apply({ position, changes: draft.changes, complete: false }, known);
       return result as Result;
@@ -101,6 +107,11 @@ export class Catalog {
 
   onChange(listener: () => void): void {
     this.#listeners.push(listener);
+  }
+
+  /** The hook hears only of this agent's own changes. */
+  onCommit(hook: CommitHook): void {
+    this.#hooks.push(hook);
   }
 
   /** `known` is the position that the delta was read from. */

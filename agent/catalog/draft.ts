@@ -1,4 +1,4 @@
-import { type Change, type Entities, newId } from '../../common';
+import { type App, type Author, type Change, type Entities, newId } from '../../common';
 import type { Commit } from './store';
 import type { View } from './view';
 
@@ -21,6 +21,8 @@ export function idGenerator(): IdGenerator {
 export class Draft {
   readonly now: string;
   readonly #changes = new Map<string, Change>();
+  /** Absent when the agent itself makes the change. */
+  author: Author | undefined;
   addCode: Commit['addCode'];
   readonly dropCode: NonNullable<Commit['dropCode']> = [];
   readonly view: View;
@@ -36,6 +38,19 @@ export class Draft {
 
   get changes(): Change[] {
     return [...this.#changes.values()];
+  }
+
+  /** The time that is this many seconds from now. */
+  after(seconds: number): string {
+    return new Date(Date.parse(this.now) + seconds * 1000).toISOString();
+  }
+
+  /** The app that a change is made in. Either may be new in this draft, or be removed by it. */
+  appOf({ kind, id }: Pick<Change, 'kind' | 'id'>): App | undefined {
+    const entity = this.#changes.get(id)?.doc ?? this.view[`${kind}s`].get(id);
+    if (!entity || kind === 'app') return entity as App | undefined;
+    if ('app_id' in entity) return this.appOf({ kind: 'app', id: entity.app_id });
+    return 'fn_id' in entity ? this.appOf({ kind: 'fn', id: entity.fn_id }) : undefined;
   }
 
   /** The fields with which every entity begins. */

@@ -10,14 +10,23 @@ import {
 import { HotfnError, type Redactor, redactor, type Secret } from '../../common';
 
 const INVOKE_PREFIX = 'hotfn_i_';
+const SCOPED_PREFIX = 'hotfn_t_';
 const SERVICE_PREFIX = 'hotfn_s_';
+const PREFIXES = [INVOKE_PREFIX, SCOPED_PREFIX, SERVICE_PREFIX];
 const IV_BYTES = 12;
 const TAG_BYTES = 16;
 
 export const hashOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 
-export function newInvokeToken(): string {
-  return INVOKE_PREFIX + randomBytes(24).toString('base64url');
+export function newToken(isScoped: boolean): string {
+  return (isScoped ? SCOPED_PREFIX : INVOKE_PREFIX) + randomBytes(24).toString('base64url');
+}
+
+export const isScopedToken = (token: string): boolean => token.startsWith(SCOPED_PREFIX);
+
+/** Agents of 0.2.0 know no scopes and no expiry, so a token that has either is hashed in a way that they never find. */
+export function hashOfToken(token: string): string {
+  return hashOf(isScopedToken(token) ? `scoped ${token}` : token);
 }
 
 /** AES-256-GCM. It can be decrypted only with the same `context`. */
@@ -64,9 +73,7 @@ export class Keys {
 
   /** Whether a function must not see this token, valid or not. */
   isOurs(token: string): boolean {
-    return (
-      token.startsWith(INVOKE_PREFIX) || token.startsWith(SERVICE_PREFIX) || this.isAdmin(token)
-    );
+    return PREFIXES.some((prefix) => token.startsWith(prefix)) || this.isAdmin(token);
   }
 
   /** Signed and not stored, so every agent with the same key accepts it. A call's id makes it unique. */
@@ -75,9 +82,14 @@ export class Keys {
   }
 
   isServiceToken(token: string, appId: string, now: number): boolean {
+    return this.appOfServiceToken(token, now) === appId;
+  }
+
+  /** The id of its app, if it is a service token that is still valid. */
+  appOfServiceToken(token: string, now: number): string | undefined {
     const claim = token.slice(SERVICE_PREFIX.length, token.lastIndexOf('.'));
-    const [app, expires] = claim.split('.');
-    return app === appId && Number(expires) > now && isSame(token, this.#signed(claim));
+    const [appId, expires] = claim.split('.');
+    return Number(expires) > now && isSame(token, this.#signed(claim)) ? appId : undefined;
   }
 
   #signed(claim: string): string {

@@ -31,6 +31,8 @@ export interface Commit {
   changes: Change[];
   addCode?: { fn_id: string; hash: string; code: Buffer };
   dropCode?: { fn_id: string; hash: string }[];
+  /** Further writes, which are committed with the change or not at all. */
+  alongside?: ((db: Db) => Promise<void>)[];
 }
 
 /** The catalog on disk: documents, each stamped with the version that last changed it. */
@@ -63,7 +65,9 @@ export class EntityStore {
       const missed = await readSince(db, known);
       const version = missed.position.version + 1;
       const commitId = newId();
-      await write(db, version, decide(missed));
+      const commit = decide(missed);
+      await write(db, version, commit);
+      for (const writeMore of commit.alongside ?? []) await writeMore(db);
       await db.updateTable('catalog_version').set({ version }).execute();
       await db.insertInto('catalog_commits').values({ version, id: commitId }).execute();
       await db

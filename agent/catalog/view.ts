@@ -14,11 +14,12 @@ import {
   SOURCE_APP,
   type Target,
   type Token,
+  tokenCovers,
   type Trigger,
 } from '../../common';
-
+import { type Clock, systemClock } from '../system/clock';
 import { Domains } from './domains';
-import { hashOf, type Keys } from './keys';
+import { hashOf, hashOfToken, type Keys } from './keys';
 import { type Match, PathRouter } from './path-router';
 import { Index, Table } from './table';
 
@@ -43,12 +44,15 @@ export class View {
     this.domains,
   );
   readonly secrets = new Table<Secret>((secret) => [secret.app_id, secret.name]);
-  readonly tokens = new Table<Token>((token) => [token.app_id, token.hash]);
+  readonly #tokenHashes = new Index<Token>((token) => ['', token.hash]);
+  readonly tokens = new Table<Token>((token) => [token.app_id, token.hash], this.#tokenHashes);
   readonly #derived = new Map<string, Derived>();
   readonly keys: Keys;
+  readonly #clock: Clock;
 
-  constructor(keys: Keys) {
+  constructor(keys: Keys, clock = systemClock) {
     this.keys = keys;
+    this.#clock = clock;
   }
 
   apply(changes: Change[], complete = false): void {
@@ -182,11 +186,23 @@ export class View {
 
   /** Whether a bearer token may call the app's private functions. */
   admits(token: string, appId: string): boolean {
-    return (
-      this.keys.isAdmin(token) ||
-      this.tokens.find(appId, hashOf(token)) !== undefined ||
-      this.keys.isServiceToken(token, appId, Date.now())
-    );
+    if (this.keys.isAdmin(token)) return true;
+    const stored = this.storedToken(token);
+    if (!stored) return this.keys.isServiceToken(token, appId, Date.now());
+    return !this.hasExpired(stored) && tokenCovers(stored, 'call', this.apps.get(appId));
+  }
+
+  /** Finds an app's token by its value. It may have expired. */
+  storedToken(token: string): Token | undefined {
+    return this.#tokenHashes.find('', hashOfToken(token));
+  }
+
+  hasExpired({ expires_at }: { expires_at?: string }): boolean {
+    return expires_at !== undefined && Date.parse(expires_at) <= this.#clock.now();
+  }
+
+  previewsOf(appId: string): App[] {
+    return this.apps.within('').filter(({ preview }) => preview?.parent_id === appId);
   }
 
   /** Stays the same object until the app changes, so others can key their own caches by it. */

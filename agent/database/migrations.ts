@@ -146,6 +146,11 @@ const MIGRATIONS: Record<string, (types: Types) => string[]> = {
        ends_at bigint not null, doc text)`,
     `alter table schedule_ticks add column last_call_id ${id}`,
   ],
+  '0012-history-and-incidents': ({ id, serial }) => [
+    `create table history (seq ${serial}, app_id ${id} not null, fn_name text, doc text not null)`,
+    `create index history_by_app on history (app_id, seq)`,
+    `create table incidents (name ${id} primary key, seen_at bigint not null, doc text not null)`,
+  ],
 };
 
 type Types = (typeof TYPES)[DialectName];

@@ -63,5 +63,8 @@ export interface Tables {
   schedule_ticks: { trigger_id: string; last_tick: number; last_call_id: string | null };
   /** What only one agent may have at a time. See `leases/holds.ts`. */
   holds: { name: string; holder: string; fence: number; ends_at: number; doc: string | null };
+  history: { seq: Generated<number>; app_id: string; fn_name: string | null; doc: string };
+  /** What has been announced by an alert, and has not ended. */
+  incidents: { name: string; seen_at: number; doc: string };
   log_lines: LogLine & { seq: Generated<number> };
 }

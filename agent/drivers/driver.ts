@@ -162,6 +162,8 @@ export interface Images {
   pull(name: string, onProgress?: (event: PullProgress) => void): Promise<ImagePin>;
   /** Names, by id, all the images that revisions use, so that none of them is dropped. */
   keep(ids: Set<string>): void;
+  /** Takes a name off an image, if the name still means it. Absent where images have no names of their own. */
+  untag?(name: string, pin: ImagePin): Promise<void>;
 }
 
 /** Folders whose data outlives sandboxes. */

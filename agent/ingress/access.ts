@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import {
   bearerToken,
   type Cors,
@@ -8,8 +8,10 @@ import {
   isLoopback,
   parseRate,
   type Rate,
+  sendsEvents,
   type Trigger,
 } from '../../common';
+import type { Keys } from '../catalog/keys';
 import type { View } from '../catalog/view';
 import type { Incoming } from './incoming';
 import type { Route } from './ingress';
@@ -24,6 +26,11 @@ const FOREIGN_HEADER = /^(origin|forwarded|via|x-real-ip|x-forwarded-.*)$/;
 export function foreignHeader(headers: IncomingHttpHeaders): string | undefined {
   if (!isLoopback((headers.host ?? '').replace(/:\d+$/, ''))) return 'host';
   return Object.keys(headers).find((name) => FOREIGN_HEADER.test(name));
+}
+
+/** Such a request goes to the API even on a domain, and from behind a proxy that passes only calls. */
+export function sendsEventsWithToken(req: IncomingMessage, keys: Keys): boolean {
+  return sendsEvents(req) && keys.isOurs(bearerToken(req.headers.authorization) ?? '');
 }
 
 interface Limit {
@@ -64,6 +71,8 @@ export class Access {
 
   /** `trigger` is the one by which the route reaches the function, if any. */
   rulesFor({ kind }: Route, fn: Fn, trigger?: Trigger): Rules {
+    // A caller could otherwise post a message of its own as an alert.
+    if (fn.webhook) throw new HotfnError('forbidden', 'only the agent calls a webhook of alerts');
     if (kind === 'nested') return { isRestricted: false, token: 'none' };
     const isHidden = this.exposureOf(fn) === 'triggers';
     return {

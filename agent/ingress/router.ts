@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Logger } from 'winston';
 import { type Fn, HotfnError, newRecord, NOT_RUN_HEADER, ROUTES_HEADER } from '../../common';
 import type { Catalog } from '../catalog/catalog';
-import type { Access } from './access';
+import { type Access, sendsEventsWithToken } from './access';
 import type { Bodies } from './bodies';
 import { isPreflight } from './cors';
 import { drawSticky } from './sticky';
@@ -67,7 +67,8 @@ export class Router {
     if (this.#domainRoute && !domains.isEmpty) {
       // Either name is enough, so neither can be used to get off a domain.
       const host = domains.resolve(req.headers.host) ?? domains.resolve(proxies.forwardedHost(req));
-      if (host) return { route: this.#domainRoute, first: host, rest: path };
+      if (host && !sendsEventsWithToken(req, catalog.view.keys))
+        return { route: this.#domainRoute, first: host, rest: path };
     }
     for (const route of this.#pathRoutes) {
       const groups = route.pattern?.exec(path);

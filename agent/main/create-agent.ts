@@ -10,6 +10,7 @@ import { ServiceTokens } from '../calls/service-tokens';
 import { Catalog, POLL_MS } from '../catalog/catalog';
 import { Keys } from '../catalog/keys';
 import { nestedRoutes, ROUTES } from '../contracts';
+import { History } from '../history/history';
 import { Access } from '../ingress/access';
 import { Bodies } from '../ingress/bodies';
 import { Listener } from '../ingress/listener';
@@ -18,12 +19,14 @@ import { TrustedProxies } from '../ingress/trusted-proxies';
 import { imageKind } from '../kinds/image';
 import type { Kind } from '../kinds/kind';
 import { sourceKind } from '../kinds/source';
+import { Previews } from '../previews/previews';
 import { repeat } from '../system/clock';
 import { createLog } from '../system/log';
 import { drainRequested, type StopSignals } from '../system/shutdown';
 import { addGauges } from '../telemetry/gauges';
 import { SOCKET_EVENTS_PATH } from '../workflows/events/requests';
 import { Workflows } from '../workflows/workflows';
+import { createAlerts } from './alerts';
 import { createContainers } from './containers';
 import type { Context, Given } from './context';
 import { drain } from './drain';
@@ -118,9 +121,15 @@ async function createParts(context: Context) {
   };
   const allKinds: Kind[] = Object.values(kinds);
 
+  const previews = new Previews(services);
+  context.every(10_000, 'remove expired previews', () => previews.removeExpired());
+
   const parts = {
     ...services,
     kinds,
+    previews,
+    history: new History(context.catalog, context.store.history, context.clock),
+    alerts: createAlerts(services, workflows.events),
     proxies,
     bodies: new Bodies(settings.maxRequestSize * MB),
     access: new Access(view, settings.expose),

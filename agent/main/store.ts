@@ -1,7 +1,9 @@
+import { IncidentStore } from '../alerts/store';
 import { RecordStore } from '../calls/store/records';
 import { TallyStore } from '../canaries/store';
 import { EntityStore } from '../catalog/store';
 import { Database } from '../database/database';
+import { HistoryStore } from '../history/store';
 import { Holds } from '../leases/holds';
 import { QueueStore } from '../queue/store/queue';
 import { RetentionStore } from '../retention/store';
@@ -23,6 +25,8 @@ export async function openStore(url: string, agentId: string, clock?: Clock) {
     logs: new LogStore(database),
     statistics: new StatisticsStore(database),
     tallies: new TallyStore(database),
+    history: new HistoryStore(database),
+    incidents: new IncidentStore(database),
     retention: new RetentionStore(database),
     ...workflowStores(database),
     close: () => database.close(),

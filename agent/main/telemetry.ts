@@ -27,5 +27,5 @@ export async function createTelemetry(context: Context) {
   every(10_000, 'tidy metrics', () => counter.forgetDeleted(view));
   const close = () =>
     Promise.all([records.flush(), statistics.flush(), logs.close(), tracer?.close()]);
-  return { metrics, canaries, statistics, tracer, logs, records, close };
+  return { counter, metrics, canaries, statistics, tracer, logs, records, close };
 }

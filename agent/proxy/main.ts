@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
-import { DOMAIN_CHECK_PATH, HotfnError, messageOf } from '../../common';
+import { DOMAIN_CHECK_PATH, HotfnError, messageOf, sendsEvents } from '../../common';
 import { Bodies } from '../ingress/bodies';
 import { TrustedProxies } from '../ingress/trusted-proxies';
 import { FN_STATUS } from '../ingress/statuses';
@@ -57,6 +57,7 @@ export async function runProxy(flags: ProxyFlags): Promise<void> {
     const isExposed = flags.exposeManagement || path === DOMAIN_CHECK_PATH;
     const key = affinityOf(path) ?? (isExposed ? 'management' : undefined);
     if (key !== undefined) return forwarder.forward(req, res, key);
+    if (sendsEvents(req)) return forwarder.forward(req, res, 'events', true);
     const newDomain = await domains.resolveAnew(host);
     if (newDomain) return forwarder.forward(req, res, newDomain, true);
     throw new HotfnError(

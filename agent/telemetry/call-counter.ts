@@ -50,7 +50,10 @@ export interface Minute {
  * Counts this agent's finished calls and attempts. Metrics, statistics and canaries read from it.
  * It emits `pending` when a minute needs storing, and `fault` when a function has failed by its own fault.
  */
-export class CallCounter extends EventEmitter<{ pending: [Minute]; fault: [fnId: string] }> {
+export class CallCounter extends EventEmitter<{
+  pending: [Minute];
+  fault: [fnId: string, CallRecord];
+}> {
   readonly byFunction = new Map<string, FnTotals>();
   readonly #clock: Clock;
   readonly #isInCluster: boolean;
@@ -120,6 +123,6 @@ export class CallCounter extends EventEmitter<{ pending: [Minute]; fault: [fnId:
     // A run that ends in a 4xx counts as a reply with that status does.
     if (!isFault || (workflow && status_code < 500)) return;
     tally.failures++;
-    this.emit('fault', record.fn_id);
+    this.emit('fault', record.fn_id, record);
   }
 }

@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type App,
+  type Author,
   found,
   HotfnError,
   stopSeconds,
   type Target,
   type VolumeStatus,
 } from '../../common';
+import { authoredBy } from '../catalog/authors';
 import type { Catalog } from '../catalog/catalog';
 import { deleteApp } from '../catalog/rules/apps';
 import { deleteFn } from '../catalog/rules/fns';
@@ -78,7 +80,7 @@ export class Volumes {
   }
 
   /** Removes a volume that no function mounts, or that the engine has lost. */
-  async remove(app: App, name: string): Promise<void> {
+  async remove(app: App, name: string, author: Author): Promise<void> {
     const { catalog, placement } = this.#parts;
     found(
       app.volumes?.find((one) => one.name === name),
@@ -90,24 +92,31 @@ export class Volumes {
       const message = `the function ${user.name} mounts the volume ${name}; delete it, or deploy it without the volume`;
       throw new HotfnError('conflict', message);
     }
-    await this.#removeOnceFree(app, name, STOP_MARGIN_SECONDS);
+    await this.#removeOnceFree(app, name, STOP_MARGIN_SECONDS, author);
   }
 
   /** Deletes an app with all that it holds, its volumes too. If that is cut short, it can be repeated. */
-  async removeWithApp(app: App): Promise<void> {
+  async removeWithApp(app: App, author: Author | undefined): Promise<void> {
     const { catalog, placement } = this.#parts;
     const { view } = catalog;
     if (app.volumes?.length) {
       placement.checkApp(app);
       const stops = view.fns.within(app.id).map((fn) => stopSeconds(view.revisionOf(fn).spec));
-      await catalog.change((draft) => view.fns.within(app.id).forEach((fn) => deleteFn(draft, fn)));
+      await catalog.change(
+        authoredBy(author, (draft) => view.fns.within(app.id).forEach((fn) => deleteFn(draft, fn))),
+      );
       for (const { name } of app.volumes)
-        await this.#removeOnceFree(app, name, Math.max(0, ...stops) + STOP_MARGIN_SECONDS);
+        await this.#removeOnceFree(app, name, Math.max(0, ...stops) + STOP_MARGIN_SECONDS, author);
     }
-    await catalog.change((draft) => deleteApp(draft, view.app(app.id)));
+    await catalog.change(authoredBy(author, (draft) => deleteApp(draft, view.app(app.id))));
   }
 
-  async #removeOnceFree({ id: appId }: App, name: string, seconds: number): Promise<void> {
+  async #removeOnceFree(
+    { id: appId }: App,
+    name: string,
+    seconds: number,
+    author: Author | undefined,
+  ): Promise<void> {
     for (const deadline = Date.now() + seconds * 1000; ; await sleep(RETRY_MS)) {
       try {
         await this.#ofDriver().remove({ appId, name });
@@ -116,7 +125,9 @@ export class Volumes {
         if (HotfnError.from(error).code !== 'conflict' || Date.now() > deadline) throw error;
       }
     }
-    await this.#parts.catalog.change((draft) => forgetVolume(draft, draft.view.app(appId), name));
+    await this.#parts.catalog.change(
+      authoredBy(author, (draft) => forgetVolume(draft, draft.view.app(appId), name)),
+    );
   }
 
   #ofDriver(): DriverVolumes {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { bearerToken, type CallRecord, found, HotfnError } from '../../common';
+import { type App, type CallRecord, found, HotfnError } from '../../common';
+import { byCallId, inApp, type Request } from '../api/access';
 import { type Endpoint, endpoint } from '../api/endpoint';
-import { requireAdmin } from '../api/guard';
 import { pageSize } from '../api/paging';
 import type { View } from '../catalog/view';
 import type { EventRequests } from './events/requests';
@@ -17,6 +17,7 @@ export function workflowEndpoints(store: WorkflowStores, requests: EventRequests
       path: '/v2/calls/{call}/steps',
       summary:
         'Get the outline and the steps of a workflow’s run: a sample, or with any parameter a page',
+      access: byCallId('read'),
       query: z.object({
         task: z
           .string()
@@ -36,19 +37,17 @@ export function workflowEndpoints(store: WorkflowStores, requests: EventRequests
     endpoint({
       method: 'post',
       path: '/v2/apps/{id}/events',
-      summary:
-        'Send CloudEvents to an app, by its id or name. It needs a token of that app, or the admin’s',
+      summary: 'Send CloudEvents to an app, by its id or name',
       status: 202,
-      checksToken: true,
-      async handle({ catalog, view, params, req, res }) {
-        await catalog.catchUp();
-        const app = view.apps.get(params.id) ?? view.apps.find('', params.id);
-        const token = bearerToken(req.headers.authorization);
-        if (!app || !token || !view.admits(token, app.id)) requireAdmin(req, view.keys);
-        return requests.take(found(app, 'App').id, req, res);
-      },
+      access: inApp<Request<'id'>>('emit', ({ view, params }) => appOf(view, params.id)?.id ?? ''),
+      handle: ({ view, params, req, res }) =>
+        requests.take(found(appOf(view, params.id), 'App').id, req, res),
     }),
   ];
+}
+
+function appOf(view: View, idOrName: string): App | undefined {
+  return view.apps.get(idOrName) ?? view.apps.find('', idOrName);
 }
 
 /** The JSON of a run's steps: a page of them, or without a filter a sample. */

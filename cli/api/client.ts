@@ -93,9 +93,11 @@ export class Api {
   readonly context: string | undefined;
   readonly #token: string | undefined;
   readonly #signal: AbortSignal | undefined;
+  readonly #headers: OutgoingHttpHeaders;
 
-  /** `signal` ends every request. */
-  constructor(env = process.env, signal?: AbortSignal) {
+  /** `signal` ends every request, and each has `headers`. */
+  constructor(env = process.env, signal?: AbortSignal, headers: OutgoingHttpHeaders = {}) {
+    this.#headers = headers;
     this.#signal = signal;
     const connection = findConnection(env);
     const url = parseHttpUrl(connection.url.trim(), connection.origin);
@@ -128,7 +130,11 @@ export class Api {
       url.protocol === 'https:' ? 'node:https' : 'node:http',
     ) as typeof import('node:http');
     return new Promise((resolve, reject) => {
-      request(url, { method, headers, agent: false, signal: this.#signal }, resolve)
+      request(
+        url,
+        { method, headers: { ...this.#headers, ...headers }, agent: false, signal: this.#signal },
+        resolve,
+      )
         .on('error', (error) => reject(new CliError(describeFailure(error, url, this.context))))
         .end(body);
     });

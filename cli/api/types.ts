@@ -1,4 +1,4 @@
-import { HTTP_ENDPOINT, INVOKE_ENDPOINT } from '../../common';
+import { type GitState, HTTP_ENDPOINT, INVOKE_ENDPOINT, type Preview } from '../../common';
 
 // The parts of the management API's bodies that the CLI reads. `--output json` prints them whole.
 
@@ -11,6 +11,7 @@ export interface Resource {
 }
 
 export interface App extends Resource {
+  preview?: Preview;
   config?: Config;
 }
 
@@ -40,6 +41,8 @@ export interface Revision {
   image_id?: string;
   created_at: string;
   tags: string[];
+  author?: string;
+  git?: GitState;
 }
 
 export interface CallRecord {

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { describeGit } from '../../common';
 import { Api, route } from '../api/client';
 import { findFn, resolveFn } from '../api/lookup';
 import type { Fn, Revision } from '../api/types';
@@ -34,6 +35,8 @@ async function printRevisions(api: Api, fn: Fn, options: OutputOptions): Promise
     IMAGE: ({ image }) => image,
     CREATED: ({ created_at }) => created_at,
     TAGS: ({ tags }) => tags.join(', '),
+    AUTHOR: ({ author }) => author,
+    COMMIT: ({ git }) => describeGit(git),
   });
 }
 

@@ -1,11 +1,20 @@
 import { isUtf8 } from 'node:buffer';
-import type { Command } from 'commander';
-import { Api, route } from '../api/client';
-import { findApp } from '../api/lookup';
+import { type Command, Option } from 'commander';
+import { Api } from '../api/client';
+import { findSecrets } from '../api/secrets';
 import { CliError } from '../errors';
 import { readInput, readStdin } from '../input';
 import { type OutputOptions, print, printTable, say, warn } from '../output';
 import { outputOption } from './options';
+
+interface SecretOptions extends OutputOptions {
+  file?: string;
+  previews?: boolean;
+}
+
+function previewsOption(): Option {
+  return new Option('--previews', "the secrets that the app's previews get, and not its own");
+}
 
 async function readValue(argument?: string, file?: string): Promise<string> {
   if (argument !== undefined) {
@@ -35,14 +44,14 @@ export function register(program: Command): void {
     .arguments('<app> <name>')
     .argument('[value]', 'read from stdin when absent, which keeps it out of shell history')
     .option('--file <path>', 'read the value from a file')
+    .addOption(previewsOption())
     .action(
-      async (app: string, name: string, given: string | undefined, { file }: { file?: string }) => {
-        const api = new Api();
-        const { id } = await findApp(api, app);
-        const value = await readValue(given, file);
+      async (app: string, name: string, given: string | undefined, options: SecretOptions) => {
+        const secrets = await findSecrets(new Api(), app, options.previews);
+        const value = await readValue(given, options.file);
         if (value === '') throw new CliError(`the value of ${name} is empty`);
-        await api.put(route`/v2/apps/${id}/secrets/${name}`, { value });
-        print(`Set secret ${name} of ${app}`);
+        await secrets.set(name, value);
+        print(`Set secret ${name} of ${secrets.owner}`);
       },
     );
 
@@ -51,8 +60,9 @@ export function register(program: Command): void {
     .description('Set a secret for each variable of a .env file')
     .argument('<app>')
     .argument('<file>', 'the file, or - for stdin')
-    .action(async (app: string, file: string) =>
-      (await import('../project/import-env.js')).importSecrets(app, file),
+    .addOption(previewsOption())
+    .action(async (app: string, file: string, { previews }: SecretOptions) =>
+      (await import('../project/import-env.js')).importSecrets(app, file, previews),
     );
 
   secret
@@ -61,10 +71,9 @@ export function register(program: Command): void {
     .description("List the names of an app's secrets")
     .argument('<app>')
     .addOption(outputOption())
-    .action(async (app: string, options: OutputOptions) => {
-      const api = new Api();
-      const { id } = await findApp(api, app);
-      const { items } = await api.list<Record<string, string>>(route`/v2/apps/${id}/secrets`);
+    .addOption(previewsOption())
+    .action(async (app: string, options: SecretOptions) => {
+      const items = await (await findSecrets(new Api(), app, options.previews)).list();
       printTable(options, items, { NAME: (row) => row.name, UPDATED: (row) => row.updated_at });
     });
 
@@ -73,10 +82,10 @@ export function register(program: Command): void {
     .aliases(['rm', 'unset'])
     .description('Delete a secret')
     .arguments('<app> <name>')
-    .action(async (app: string, name: string) => {
-      const api = new Api();
-      const { id } = await findApp(api, app);
-      await api.delete(route`/v2/apps/${id}/secrets/${name}`);
-      print(`Deleted secret ${name} of ${app}`);
+    .addOption(previewsOption())
+    .action(async (app: string, name: string, { previews }: SecretOptions) => {
+      const secrets = await findSecrets(new Api(), app, previews);
+      await secrets.delete(name);
+      print(`Deleted secret ${name} of ${secrets.owner}`);
     });
 }

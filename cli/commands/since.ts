@@ -1,6 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-
-const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+import { parseDuration } from './durations';
 
 /** `--since`, whose value is in milliseconds since the epoch. */
 export function sinceOption(description: string): Option {
@@ -10,12 +9,8 @@ export function sinceOption(description: string): Option {
 }
 
 export function parseSince(text: string, now: number): number {
-  const parts = /^(\d+[smhd])+$/.test(text) ? [...text.matchAll(/(\d+)(\w)/g)] : undefined;
-  const ago = parts?.reduce(
-    (sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? 0),
-    0,
-  );
-  if (ago !== undefined) return Math.max(0, now - ago);
+  const ago = parseDuration(text);
+  if (ago !== undefined) return Math.max(0, now - ago * 1000);
   // Date.parse would also take "5" for a day in May.
   const time = /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : NaN;
   if (time >= 0) return time;

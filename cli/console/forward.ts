@@ -13,8 +13,8 @@ const ID = '[\\w-]+';
 
 /** What the page may ask of the agent: no route that calls a function, deploys, or makes a token. */
 const ALLOWED = [
-  'GET /v2/(status|apps|triggers)',
-  `GET /v2/apps/${ID}(/secrets|/calls)?`,
+  'GET /v2/(status|apps|triggers|whoami)',
+  `GET /v2/apps/${ID}(/secrets|/calls|/history|/alerts|/previews|/volumes)?`,
   `GET /v2/fns/${ID}(/statistics|/calls|/calls/${ID}/log|/logs|/revisions)?`,
   `GET /v2/calls/${ID}(/steps)?`,
   `PUT /v2/fns/${ID}/traffic`,

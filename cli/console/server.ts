@@ -99,7 +99,7 @@ function fail(error: unknown, res: Response): void {
   const message = messageOf(error);
   // The agent's refusals have a status, and so have those of Express.
   const { status } = Object(error) as Partial<ApiError>;
-  const isRefused = error instanceof ApiError && (status === 401 || status === 403);
+  const isRefused = error instanceof ApiError && status === 401;
   const isUnavailable = isRefused || (error instanceof CliError && status === undefined);
   if (res.headersSent) res.destroy();
   else if (isUnavailable) res.status(502).json({ code: 'agent_unavailable', message });

@@ -35,12 +35,7 @@ export async function sendTestCall(api: Api, input: unknown): Promise<TestAnswer
   const fn = await findFnById(api, call.fn_id);
   const { url, authorise } = await destination(api, fn, call);
   const headers = headersOf(call);
-  if (authorise) {
-    const { token } = await api.post<{ token: string }>(
-      route`/v2/apps/${fn.app_id}/service-tokens`,
-    );
-    (headers.authorization ??= []).unshift(`Bearer ${token}`);
-  }
+  if (authorise) (headers.authorization ??= []).unshift(await authorizationFor(api, fn));
   const host = call.http?.host;
   const began = performance.now();
   const response = await api.send(
@@ -56,6 +51,18 @@ export async function sendTestCall(api: Api, input: unknown): Promise<TestAnswer
     call_id: callIdOf(response),
     duration_ms: performance.now() - began,
   };
+}
+
+/** A token that may not sign a service token is sent itself, and the agent decides whether it may call. */
+async function authorizationFor(api: Api, { app_id }: Fn): Promise<string> {
+  try {
+    const { token } = await api.post<{ token: string }>(route`/v2/apps/${app_id}/service-tokens`);
+    return `Bearer ${token}`;
+  } catch (error) {
+    const own = api.credentials.authorization;
+    if (own && error instanceof ApiError && error.status === 403) return own;
+    throw error;
+  }
 }
 
 async function destination(api: Api, fn: Fn, { http, queue }: TestCall) {

@@ -6,6 +6,7 @@ import { canaryOf, type CanaryOptions, reportCanary } from '../commands/traffic'
 import { checkChain, checkExpectations, deployApp } from './app';
 import { askAgent } from './deliver';
 import { dryRun } from './dry-run';
+import { gitHeaders } from './git';
 import { type Outcome, Rollout } from './rollout';
 import { adviceOnHosts, describeOtherWay, describeTrigger } from './urls';
 import { CliError } from '../errors';
@@ -42,7 +43,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
   const fns = files.map((file) => withAppInHosts(file, appName));
 
-  const api = new Api();
+  const api = new Api(process.env, undefined, await gitHeaders(dir));
   if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
   const agent = await askAgent(api);
   const push = !options.local && agent.runs === 'images';

@@ -3,6 +3,7 @@ import { LIMITS, messageOf } from '../../common';
 import { appFields, secretName, variableValue } from '../../common/schemas';
 import { Api, route } from '../api/client';
 import { findApp, findFn } from '../api/lookup';
+import { findSecrets } from '../api/secrets';
 import type { Config } from '../api/types';
 import { CliError } from '../errors';
 import { readInput } from '../input';
@@ -32,23 +33,26 @@ export async function importConfig(
   for (const key of Object.keys(config)) print(`Set ${key} of ${name}`);
 }
 
-export async function importSecrets(app: string, file: string): Promise<void> {
+export async function importSecrets(
+  app: string,
+  file: string,
+  forPreviews?: boolean,
+): Promise<void> {
   const secrets = await readVariables(
     file,
     (name, value) => secretName.safeParse(name).error ?? variableValue.safeParse(value).error,
   );
-  const api = new Api();
-  const { id } = await findApp(api, app);
+  const stored = await findSecrets(new Api(), app, forPreviews);
   // Each is set by a request of its own, so what the agent would refuse is found out first.
-  const { items } = await api.list<{ name: string }>(route`/v2/apps/${id}/secrets`);
+  const items = await stored.list();
   const total = new Set([...items.map(({ name }) => name), ...Object.keys(secrets)]).size;
   if (total > LIMITS.secretsPerApp) {
     const limit = `an app may have ${LIMITS.secretsPerApp}`;
     throw new CliError(`${app} would have ${total} secrets, and ${limit}. Nothing was set.`);
   }
   for (const [name, value] of Object.entries(secrets)) {
-    await api.put(route`/v2/apps/${id}/secrets/${name}`, { value });
-    print(`Set secret ${name} of ${app}`);
+    await stored.set(name, value);
+    print(`Set secret ${name} of ${stored.owner}`);
   }
 }
 

@@ -11,6 +11,13 @@ export const CALL_PATHS = {
   source: /^\/api\/v1\/functions\/([^/]+)(\/invoke|\/async)\/?$/,
 };
 
+const EVENTS_PATH = /^\/v2\/apps\/[\w%-]+\/events\/?(\?|$)/;
+
+/** Whether a request sends events to an app. That is the one route of the API that proxies pass on. */
+export function sendsEvents({ method, url = '' }: { method?: string; url?: string }): boolean {
+  return method === 'POST' && EVENTS_PATH.test(url);
+}
+
 /** A malformed escape is left as it is. */
 export function decode(segment: string): string {
   try {

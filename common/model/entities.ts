@@ -1,6 +1,8 @@
 import type { Redactor } from '../util/redact';
 import type { Exposure, RequestPolicy } from './access';
+import type { GitState } from './history';
 import type { Spec } from './spec';
+import { type Grants, impliedScopes, type Scope } from './tokens';
 import type { Canary, Share } from './traffic';
 
 // These are stored as JSON. A field may be added if it is optional; none may change its meaning.
@@ -28,6 +30,15 @@ export interface Declared {
   annotations: string[];
 }
 
+/** What makes an app a preview of another. */
+export interface Preview {
+  parent_id: string;
+  branch: string;
+  /** The branch as one label of a domain. It ends the app's name, and begins its domains. */
+  label: string;
+  expires_at: string;
+}
+
 export interface App extends Entity {
   name: string;
   config: Config;
@@ -41,6 +52,8 @@ export interface App extends Entity {
   volumes?: { name: string; created_at: string }[];
   /** In a cluster: the id of the agent whose engine has its volumes and its network. */
   home?: string;
+  grants?: Grants;
+  preview?: Preview;
   shape?: string;
   declared?: Declared;
 }
@@ -80,6 +93,8 @@ export interface Fn extends Entity, FnSettings {
   canary?: Canary;
   /** The name of the func.yml whose `processes` it is one of. They are released together. */
   process_of?: string;
+  /** It posts the app's alerts to this host, and no route calls it. */
+  webhook?: { host: string };
   /** Counts updates, from 1. */
   generation: number;
   declared?: Declared;
@@ -98,6 +113,9 @@ export interface Revision extends Entity {
   spec: Spec;
   /** Set once: at creation, or at the first start if the image did not exist yet. */
   pin?: ImagePin;
+  /** Who made it, as the history names them, and the commit that its code came from. */
+  author?: string;
+  git?: GitState;
   /** It was a canary, and was taken out. */
   withdrawn?: boolean;
   /** Equal for the revisions of `processes` that were released together. */
@@ -131,6 +149,24 @@ export interface Token extends Entity {
   app_id: string;
   name: string;
   hash: string;
+  /** Absent from a token that can only call and emit, for ever. */
+  scopes?: Scope[];
+  expires_at?: string;
+}
+
+/** Whether an app is the one with this id, or a preview of it. */
+export function isWithin(app: App | undefined, appId: string): boolean {
+  return app?.id === appId || app?.preview?.parent_id === appId;
+}
+
+/** A token with scopes also holds in its app's previews. This does not look at its expiry. */
+export function tokenCovers(
+  { app_id, scopes }: Pick<Token, 'app_id' | 'scopes'>,
+  scope: Scope,
+  app: App | undefined,
+): boolean {
+  const isItsApp = scopes ? isWithin(app, app_id) : app?.id === app_id;
+  return isItsApp && impliedScopes(scopes).includes(scope);
 }
 
 export interface Entities {

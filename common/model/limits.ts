@@ -14,6 +14,10 @@ export const LIMITS = {
   configBytes: 512 * KB,
   secretsPerApp: 1000,
   tokensPerApp: 1000,
+  previewsPerApp: 100,
+  webhooksPerApp: 10,
+  /** The newest entries of an app's history that are kept. */
+  historyEntries: 10_000,
   tagsPerFunction: 100,
   triggersPerFunction: 1000,
   /** Revisions kept for a function, besides those that have a tag. */

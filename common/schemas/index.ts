@@ -8,4 +8,5 @@ export { commandWords, volumeName } from './containers';
 export * from './entities';
 export * from './parse';
 export * from './schedules';
+export * from './tokens';
 export * from './traffic';

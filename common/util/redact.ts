@@ -1,4 +1,4 @@
-const ISSUED_TOKEN = /hotfn_[is]_[\w.-]+/g;
+const ISSUED_TOKEN = /hotfn_[ist]_[\w.-]+/g;
 /** A shorter secret would hide ordinary text too, and could be guessed from what is hidden. */
 const SHORTEST_REDACTED = 4;
 const MARK = '[redacted]';

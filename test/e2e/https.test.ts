@@ -1,7 +1,7 @@
 // The shipped Caddyfile, in real Caddy, with certificates from pebble.
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import { get } from 'node:https';
+import { get, request as post } from 'node:https';
 import { json } from 'node:stream/consumers';
 import { WebSocket } from 'ws';
 import { PROBE_IMAGE, startAgent, type TestAgent } from '../support/agent';
@@ -93,4 +93,16 @@ test('a WebSocket passes, on a name that a wildcard covers', async () => {
   socket.send('hello');
   expect(String((await once(socket, 'message'))[0])).toBe('hello');
   socket.terminate();
+});
+
+test('a token that may emit sends events through a domain', async () => {
+  const { id } = await agent.app();
+  const emitter = await agent.ok('POST', `/v2/apps/${id}/tokens`, { scopes: ['emit'] });
+  const options = { ...as(host, { Authorization: `Bearer ${emitter.token}` }), method: 'POST' };
+  const sent = post(`https://127.0.0.1:${caddy.port}/v2/apps/test/events`, options);
+  const [answer] = await once(sent.end('{"type":"a","source":"b","id":"c"}'), 'response');
+  expect([answer.statusCode, await json(answer)]).toEqual([
+    202,
+    { events: [{ id: 'c', call_ids: [] }] },
+  ]);
 });

@@ -35,6 +35,12 @@ test('the documented nginx config exposes triggers, and only triggers', async ()
   const onDomain = await request(`${front}/me`, { headers: { Host: trigger.host } });
   expect(onDomain.json.url).toBe('http://api.shop.example/me');
 
+  const emit = (headers = {}) =>
+    request(`${front}/v2/apps/test/events`, { headers, body: { type: 'a', source: 'b' } });
+  const emitter = await agent.ok('POST', `/v2/apps/${fn.app_id}/tokens`, { scopes: ['emit'] });
+  expect((await emit({ Authorization: `Bearer ${emitter.token}` })).status).toBe(202);
+  expect((await emit()).status).toBe(404);
+
   const hidden = [
     `/invoke/${fn.id}`,
     `/f/test/${fn.name}`,

@@ -1,5 +1,6 @@
 import { type CallRecord, found, HotfnError, isFinished, newId } from '../../../common';
 import { unsealBody } from '../../calls/sealing';
+import { byCallId, byFnId } from '../access';
 import { type AgentParts, endpoint } from '../endpoint';
 
 const RETRY_SUMMARY =
@@ -62,6 +63,7 @@ export const callControlEndpoints = [
     method: 'post',
     path: '/v2/calls/{call}/cancel',
     summary: 'Cancel an asynchronous call, or a workflow’s run and its calls',
+    access: byCallId('deploy'),
     status: 202,
     handle: async (context) => cancel(context, await context.records.get(context.params.call)),
   }),
@@ -69,6 +71,7 @@ export const callControlEndpoints = [
     method: 'post',
     path: '/v2/calls/{call}/retry',
     summary: RETRY_SUMMARY,
+    access: byCallId('deploy'),
     status: 202,
     handle: async (context) => retry(context, await context.records.get(context.params.call)),
   }),
@@ -76,6 +79,7 @@ export const callControlEndpoints = [
     method: 'post',
     path: '/v2/fns/{id}/calls/{call}/retry',
     summary: RETRY_SUMMARY,
+    access: byFnId('deploy'),
     status: 202,
     async handle(context) {
       const record = await context.records.get(context.params.call);

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { CALL_STATUSES, firstIdAt } from '../../../common';
 
 import { FN_STATUS } from '../../ingress/statuses';
+import { byAppId, byFnId } from '../access';
 import { type AgentParts, endpoint } from '../endpoint';
 import { callId, epochSeconds, searchText } from '../filters';
 import { pageQuery } from '../paging';
@@ -52,6 +53,7 @@ export const callListEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/calls',
     summary: 'List a function’s calls, newest first',
+    access: byFnId('read'),
     query: listQuery,
     handle: (context) => listCalls(context, [context.view.fn(context.params.id).id], context.query),
   }),
@@ -59,6 +61,7 @@ export const callListEndpoints = [
     method: 'get',
     path: '/v2/apps/{id}/calls',
     summary: 'List the calls of all an app’s functions, newest first',
+    access: byAppId('read'),
     query: listQuery,
     handle(context) {
       const { view, params, query } = context;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type CallRecord, found, LIMITS } from '../../../common';
+import { byCallId, byFnId } from '../access';
 import { endpoint, type AgentParts } from '../endpoint';
 import { presentWhole } from '../present-calls';
 
@@ -19,12 +20,14 @@ export const callEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/calls/{call}',
     summary: 'Get a call’s record',
+    access: byFnId('read'),
     handle: async (context) => presentWhole(context, await callOf(context, context.params)),
   }),
   endpoint({
     method: 'get',
     path: '/v2/calls/{call}',
     summary: 'Get a call’s record by its id alone',
+    access: byCallId('read'),
     handle: async (context) =>
       presentWhole(context, await context.records.get(context.params.call)),
   }),
@@ -32,6 +35,7 @@ export const callEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/calls/{call}/log',
     summary: 'Get what a call printed',
+    access: byFnId('read'),
     async handle(context) {
       const { id, fn_id, completed_at = 0, start_log = [] } = await callOf(context, context.params);
       await sleep(Math.min(LOG_LAG_MS, Math.max(0, completed_at + LOG_LAG_MS - Date.now())));

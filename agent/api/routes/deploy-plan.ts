@@ -3,6 +3,7 @@ import { fieldsOfSpec, found, omit, type Trigger } from '../../../common';
 import { appFields, deploySchema } from '../../../common/schemas';
 import { idGenerator } from '../../catalog/draft';
 import { deployApp, type Deployed, deployFn } from '../../catalog/rules/deploy';
+import { byAppName } from '../access';
 import { endpoint } from '../endpoint';
 import { checkFields } from '../kinds';
 
@@ -48,6 +49,7 @@ export const deployPlanEndpoints = [
     method: 'post',
     path: '/v2/deploy/apps/{app}/plan',
     summary: 'List what deploying this app.yaml would change, and change nothing',
+    access: byAppName('deploy'),
     body: appFields,
     handle({ catalog, view, params, body }) {
       const app = view.appNamed(params.app);
@@ -62,6 +64,7 @@ export const deployPlanEndpoints = [
     method: 'post',
     path: '/v2/deploy/apps/{app}/fns/{fn}/plan',
     summary: 'List what deploying this func.yml would change besides the image, and change nothing',
+    access: byAppName('deploy'),
     body: deploySchema.omit({ image: true }),
     async handle({ catalog, view, kinds, params, body }) {
       await checkFields(kinds, body);

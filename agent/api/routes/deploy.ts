@@ -9,11 +9,13 @@ import {
   parse,
   processKey,
 } from '../../../common/schemas';
+import { authoredBy } from '../../catalog/authors';
 import type { Rule } from '../../catalog/catalog';
 import { deployApp, type Deployed, type DeployFields, deployFn } from '../../catalog/rules/deploy';
 import { deployProcesses, type Process, processesOf } from '../../catalog/rules/processes';
+import { byAppName, filtered } from '../access';
 import { type Context, endpoint } from '../endpoint';
-import { refuseLockout } from '../guard';
+import { refuseForeignImage, refuseLockout } from '../guard';
 import { presentApp, presentFn, presentTrigger } from '../present';
 import { checkFields } from '../kinds';
 import { withProgress } from '../progress';
@@ -23,6 +25,7 @@ async function prepare(context: Context, fields: DeployFields): Promise<ImagePin
   const { images } = context.driver;
   const { image, triggers } = fields;
   for (const { host } of triggers) refuseLockout(context, host);
+  refuseForeignImage(context, image);
   await checkFields(context.kinds, fields);
   return image ? ((await images.find(image)) ?? (await images.pull(image))) : undefined;
 }
@@ -31,7 +34,11 @@ async function release(context: Context, rule: Rule<Deployed[]>, onLine?: (line:
   const { catalog, view, releases, req } = context;
   const before = catalog.dryRun(rule).map(({ fn }) => view.triggers.within(fn.id));
   const isGone = (): boolean => req.socket.destroyed;
-  const deployed = await releases.release(rule, { runsCommands: true, onLine, isGone });
+  const deployed = await releases.release(authoredBy(context.author, rule), {
+    runsCommands: true,
+    onLine,
+    isGone,
+  });
   return deployed.map(({ fn, triggers }, at) => ({
     fn: presentFn(context, fn),
     triggers: triggers.map((one) => presentTrigger(context, one)),
@@ -46,6 +53,7 @@ export const deployEndpoints = [
     method: 'put',
     path: '/v2/deploy/apps/{app}',
     summary: 'Make an app match its app.yaml',
+    access: byAppName('deploy'),
     body: appFields.extend({ create: z.boolean().default(false) }),
     handle({ catalog, params, body: { create, ...fields } }) {
       const { app } = parse(z.object({ app: appName }), params);
@@ -57,6 +65,7 @@ export const deployEndpoints = [
     path: '/v2/deploy/apps/{app}/fns/{fn}',
     summary:
       'Make a function and its triggers match their func.yml, once a container of it has started',
+    access: byAppName('deploy'),
     body: deploySchema.extend({ canary: canarySchema.optional() }),
     async handle(context) {
       const { view, params } = context;
@@ -75,6 +84,7 @@ export const deployEndpoints = [
     path: '/v2/deploy/apps/{app}/processes/{name}',
     summary:
       'Make the functions NAME-KEY match the `processes` of their func.yml, all of them or none',
+    access: byAppName('deploy'),
     body: z.object({
       processes: z
         .record(processKey, deploySchema)
@@ -107,11 +117,18 @@ export const deployEndpoints = [
     path: '/v2/images/pull',
     summary:
       'Pull an image unless it was only built here and not pushed, and report progress as lines of JSON',
+    access: filtered('deploy'),
     body: deploySchema
       .pick({ image: true })
       .required()
       .extend({ pushed: z.boolean().default(false) }),
-    async handle({ driver, body: { image, pushed }, res }) {
+    async handle(context) {
+      const {
+        driver,
+        body: { image, pushed },
+        res,
+      } = context;
+      refuseForeignImage(context, image);
       const send = (event: object): void => void res.write(`${JSON.stringify(event)}\n`);
       const local = await driver.images.find(image);
       res.type('application/x-ndjson');

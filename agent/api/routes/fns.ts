@@ -5,7 +5,9 @@ import { fnFields, fnName } from '../../../common/schemas';
 import { deleteFn, newFn, saveFn } from '../../catalog/rules/fns';
 import { declareConfig } from '../../catalog/rules/merge';
 import type { Driver } from '../../drivers/driver';
+import { byBodyAppId, byFnId, filtered } from '../access';
 import { endpoint } from '../endpoint';
+import { refuseForeignImage } from '../guard';
 import { checkIdentity, identityFields, creationFields } from '../identity';
 import { pageByName, pageQuery } from '../paging';
 import { presentFn } from '../present';
@@ -34,21 +36,25 @@ export const fnEndpoints = [
     method: 'get',
     path: '/v2/fns',
     summary: 'List an app’s functions, or those of any app that have one name',
+    access: filtered('read'),
     query: pageQuery.extend({ app_id: z.string().optional(), name: z.string().optional() }),
     handle(context) {
       const { view, query } = context;
       if (!query.app_id && !query.name) throw new HotfnError('invalid', 'app_id: is required');
       const fns = query.app_id ? view.fns.within(query.app_id) : [...view.fns.all()];
-      return pageByName(fns, query, (fn) => presentFn(context, fn));
+      const visible = fns.filter(({ app_id }) => context.principal.may('read', app_id));
+      return pageByName(visible, query, (fn) => presentFn(context, fn));
     },
   }),
   endpoint({
     method: 'post',
     path: '/v2/fns',
     summary: 'Create a function',
+    access: byBodyAppId('deploy'),
     body: fnFields.extend({ ...creationFields, name: fnName, app_id: z.string().min(1) }),
     async handle(context) {
       const { catalog, view, driver, body } = context;
+      refuseForeignImage(context, body.image);
       await checkFields(context.kinds, body);
       const pin = body.image ? await pinFor(driver, body.image) : undefined;
       const { fn } = await catalog.change((draft) =>
@@ -64,16 +70,19 @@ export const fnEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}',
     summary: 'Get a function',
+    access: byFnId('read'),
     handle: (context) => presentFn(context, context.view.fn(context.params.id)),
   }),
   endpoint({
     method: 'put',
     path: '/v2/fns/{id}',
     summary: 'Update a function; an empty value removes its key',
+    access: byFnId('deploy'),
     body: fnFields.extend(identityFields),
     async handle(context) {
       const { catalog, view, driver, params, body } = context;
       const before = view.revisionOf(view.fn(params.id));
+      refuseForeignImage(context, body.image);
       await checkFields(context.kinds, { secrets: before.spec.secrets, ...body });
       const pin = body.image ? await pinFor(driver, body.image, before.pin) : undefined;
       const fresh = body.image || body.workflow ? { pin } : {};
@@ -91,6 +100,7 @@ export const fnEndpoints = [
     method: 'delete',
     path: '/v2/fns/{id}',
     summary: 'Delete a function and its triggers',
+    access: byFnId('deploy'),
     handle: ({ catalog, view, params }) =>
       catalog.change((draft) => deleteFn(draft, view.fn(params.id))),
   }),

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { type Fn, LIMITS } from '../../../common';
+import { byAppId, byFnId } from '../access';
 import { type AgentParts, endpoint } from '../endpoint';
 import { callId, epochSeconds, searchText } from '../filters';
 
@@ -35,6 +36,7 @@ export const logEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/logs',
     summary: 'Read a function’s last log lines, or those after a cursor',
+    access: byFnId('read'),
     query: logQuery,
     handle: (context) => readLogs(context, [context.view.fn(context.params.id)], context.query),
   }),
@@ -42,6 +44,7 @@ export const logEndpoints = [
     method: 'get',
     path: '/v2/apps/{id}/logs',
     summary: 'Read the last log lines of all an app’s functions, or those after a cursor',
+    access: byAppId('read'),
     query: logQuery,
     handle(context) {
       const { view, params, query } = context;

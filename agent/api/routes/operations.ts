@@ -1,4 +1,5 @@
 import { digestOfName, FN_VERSION, messageOf, VERSION } from '../../../common';
+import { filtered } from '../access';
 import { endpoint } from '../endpoint';
 
 /** Where Docker's name for a processor is not Node's. */
@@ -13,28 +14,28 @@ export const operationEndpoints = [
     method: 'get',
     path: '/',
     summary: 'Answer as Fn does to a ping',
-    open: true,
+    access: 'anyone',
     handle: () => ({ hello: 'world', goto: '/openapi.json' }),
   }),
   endpoint({
     method: 'get',
     path: '/version',
     summary: 'Give the version of Fn’s API that is served, and hotfn’s own',
-    open: true,
+    access: 'anyone',
     handle: () => ({ version: FN_VERSION, hotfn: VERSION }),
   }),
   endpoint({
     method: 'get',
     path: '/healthz',
     summary: 'Answer 200 while the agent runs',
-    open: true,
+    access: 'anyone',
     handle: () => ({ status: 'ok' }),
   }),
   endpoint({
     method: 'get',
     path: '/readyz',
     summary: 'Answer 200 while the agent can take calls, and 503 when it drains or has no engine',
-    open: true,
+    access: 'anyone',
     async handle({ readiness, backlogs, placement, res }) {
       const message = await readiness.problem();
       if (message) res.status(503);
@@ -61,7 +62,8 @@ export const operationEndpoints = [
     method: 'get',
     path: '/v2/system',
     summary: 'Describe the driver, its engine and the capacity',
-    handle: async ({ view, driver, backlogs, pool: { capacity } }) => ({
+    access: filtered('read'),
+    handle: async ({ view, principal, driver, backlogs, pool: { capacity } }) => ({
       version: VERSION,
       driver: driver.name,
       capabilities: driver.capabilities,
@@ -76,7 +78,8 @@ export const operationEndpoints = [
       engine_warnings: driver.warnings,
       blocked_queues: backlogs.blocked.flatMap(({ fnId, reason }) => {
         const fn = view.fns.get(fnId);
-        return fn ? { app: view.app(fn.app_id).name, fn: fn.name, reason } : [];
+        if (!fn || !principal.may('read', fn.app_id)) return [];
+        return { app: view.app(fn.app_id).name, fn: fn.name, reason };
       }),
     }),
   }),

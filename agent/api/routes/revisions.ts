@@ -1,11 +1,13 @@
 import { z } from 'zod';
 import { type Config, type Fn, found, HotfnError, omit, type Revision } from '../../../common';
 import { parse, sharesSchema, tagName } from '../../../common/schemas';
+import { authoredBy } from '../../catalog/authors';
 import type { Draft } from '../../catalog/draft';
 import { setTag } from '../../catalog/rules/fns';
 import { rollBackTogether } from '../../catalog/rules/processes';
 import { setTraffic } from '../../catalog/rules/traffic';
 import type { View } from '../../catalog/view';
+import { byFnId } from '../access';
 import { endpoint } from '../endpoint';
 import { presentFn, presentRevision, presentTraffic } from '../present';
 
@@ -33,6 +35,7 @@ export const revisionEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/revisions',
     summary: 'List a function’s revisions, newest first',
+    access: byFnId('read'),
     handle({ view, params }) {
       const fn = view.fn(params.id);
       const revisions = view.revisions.within(fn.id).sort((a, b) => b.number - a.number);
@@ -43,6 +46,7 @@ export const revisionEndpoints = [
     method: 'put',
     path: '/v2/fns/{id}/tags/{tag}',
     summary: 'Point a tag at a revision, by default the current one',
+    access: byFnId('deploy'),
     body: z.object({ revision: revisionNumber }),
     async handle(context) {
       const { catalog, view, params, body } = context;
@@ -63,6 +67,7 @@ export const revisionEndpoints = [
     method: 'delete',
     path: '/v2/fns/{id}/tags/{tag}',
     summary: 'Remove a tag',
+    access: byFnId('deploy'),
     handle: ({ catalog, view, params: { id, tag } }) =>
       catalog.change((draft) => {
         const fn = view.fn(id);
@@ -74,6 +79,7 @@ export const revisionEndpoints = [
     method: 'post',
     path: '/v2/fns/{id}/rollback',
     summary: 'Serve a copy of an earlier revision, by default the one before',
+    access: byFnId('deploy'),
     body: z.object({
       revision: revisionNumber,
       tag: z.string().optional(),
@@ -85,8 +91,10 @@ export const revisionEndpoints = [
       const tagged = body.tag ? view.revisionOf(current, body.tag) : undefined;
       const named = body.revision ? view.numbered(current, body.revision) : tagged;
       const earlier = named ?? previous(view, current);
-      const [own, ...fellows] = await releases.release((draft) =>
-        rollBackTogether(draft, view.fn(params.id), earlier, body.config),
+      const [own, ...fellows] = await releases.release(
+        authoredBy({ ...context.author, isRollback: true }, (draft) =>
+          rollBackTogether(draft, view.fn(params.id), earlier, body.config),
+        ),
       );
       const { fn } = found(own, 'Fn');
       return {
@@ -103,12 +111,14 @@ export const revisionEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/traffic',
     summary: 'Show how calls are split between revisions, and the last canary',
+    access: byFnId('read'),
     handle: (context) => presentTraffic(context, context.view.fn(context.params.id)),
   }),
   endpoint({
     method: 'put',
     path: '/v2/fns/{id}/traffic',
     summary: 'Split calls between revisions, once a container of each that had none has started',
+    access: byFnId('deploy'),
     body: z.object({ traffic: sharesSchema }),
     async handle(context) {
       const { catalog, view, launcher, params, body } = context;

@@ -6,6 +6,7 @@ import {
   type Status,
   VERSION,
 } from '../../../common';
+import { byFnId, inApp } from '../access';
 import { endpoint } from '../endpoint';
 import { urlsOf } from '../present';
 
@@ -23,10 +24,12 @@ export const statusEndpoints = [
     method: 'get',
     path: '/v2/status',
     summary: 'Give the state of every function, or of an app’s, and the agent’s capacity',
+    access: inApp('read', ({ query, principal }) => query.app_id ?? principal.token?.app_id ?? ''),
     query: z.object({ app_id: z.string().optional() }),
     async handle(context): Promise<Status> {
       const { view, pool, backlogs, schedules, records, statistics, readiness, query } = context;
-      const fns = query.app_id ? view.fns.within(view.app(query.app_id).id) : [...view.fns.all()];
+      const all = query.app_id ? view.fns.within(view.app(query.app_id).id) : [...view.fns.all()];
+      const fns = all.filter(({ app_id }) => context.principal.may('read', app_id));
       const containers = new Map<string, number>();
       for (const { workload, live } of pool.groups) {
         containers.set(workload.owner, (containers.get(workload.owner) ?? 0) + live);
@@ -79,6 +82,7 @@ export const statusEndpoints = [
     method: 'get',
     path: '/v2/fns/{id}/statistics',
     summary: 'Give a function’s calls, failures, cold starts and durations over time',
+    access: byFnId('read'),
     query: z.object({
       minutes: z.coerce.number().int().min(1).max(LIMITS.statisticsMinutes).default(60),
     }),

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { DOMAIN_CHECK_PATH, found, HotfnError } from '../../../common';
 import { parse, triggerFields, triggerSchema } from '../../../common/schemas';
 import { newTrigger, saveTrigger } from '../../catalog/rules/triggers';
+import { byBodyAppId, byTriggerId, inApp } from '../access';
 import { endpoint } from '../endpoint';
 import { refuseLockout } from '../guard';
 import { checkIdentity, identityFields, creationFields } from '../identity';
@@ -15,6 +16,7 @@ export const triggerEndpoints = [
     method: 'get',
     path: '/v2/triggers',
     summary: 'List an app’s triggers',
+    access: inApp('read', ({ query }) => query.app_id),
     query: pageQuery.extend({
       app_id: parentId,
       fn_id: z.string().optional(),
@@ -32,6 +34,7 @@ export const triggerEndpoints = [
     method: 'post',
     path: '/v2/triggers',
     summary: 'Create a trigger',
+    access: byBodyAppId('deploy'),
     body: triggerFields.extend({ ...creationFields, app_id: parentId, fn_id: parentId }),
     async handle(context) {
       const { catalog, view, body } = context;
@@ -51,12 +54,14 @@ export const triggerEndpoints = [
     method: 'get',
     path: '/v2/triggers/{id}',
     summary: 'Get a trigger',
+    access: byTriggerId('read'),
     handle: (context) => presentTrigger(context, context.view.trigger(context.params.id)),
   }),
   endpoint({
     method: 'put',
     path: '/v2/triggers/{id}',
     summary: 'Update a trigger; an empty value removes its key',
+    access: byTriggerId('deploy'),
     body: triggerFields
       .pick({ host: true, cors: true, rate_limit: true, timezone: true, annotations: true })
       .extend({ ...identityFields, type: z.string(), source: z.string(), fn_id: z.string() })
@@ -89,6 +94,7 @@ export const triggerEndpoints = [
     method: 'delete',
     path: '/v2/triggers/{id}',
     summary: 'Delete a trigger',
+    access: byTriggerId('deploy'),
     handle: ({ catalog, view, params }) =>
       catalog.change((draft) => draft.remove('trigger', view.trigger(params.id))),
   }),
@@ -96,7 +102,7 @@ export const triggerEndpoints = [
     method: 'get',
     path: DOMAIN_CHECK_PATH,
     summary: 'Answer 200 if a trigger serves this domain, and otherwise 404',
-    open: true,
+    access: 'anyone',
     query: z.object({ domain: z.string() }),
     async handle({ catalog, view: { domains }, query: { domain } }) {
       if (!domains.resolve(domain)) await catalog.catchUp();

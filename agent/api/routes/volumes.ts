@@ -1,4 +1,5 @@
 import { forgetHome } from '../../catalog/rules/volumes';
+import { byAppId } from '../access';
 import { endpoint } from '../endpoint';
 
 export const volumeEndpoints = [
@@ -6,6 +7,7 @@ export const volumeEndpoints = [
     method: 'get',
     path: '/v2/apps/{id}/volumes',
     summary: 'List an app’s volumes, with their sizes',
+    access: byAppId('read'),
     handle: async ({ view, volumes, params }) => ({
       items: await volumes.list(view.app(params.id)),
     }),
@@ -14,7 +16,8 @@ export const volumeEndpoints = [
     method: 'delete',
     path: '/v2/apps/{id}/volumes/{name}',
     summary: 'Delete a volume that no function mounts, and its data',
-    handle: ({ view, volumes, params }) => volumes.remove(view.app(params.id), params.name),
+    handle: ({ view, volumes, author, params }) =>
+      volumes.remove(view.app(params.id), params.name, author),
   }),
   endpoint({
     method: 'delete',

@@ -14,6 +14,7 @@ import type { Draft } from '../draft';
 import { routeKey } from '../view';
 import { createApp, updateApp } from './apps';
 import { newFn, type Saved, saveFn } from './fns';
+import { previewTriggers } from './in-preview';
 import { declare, declareConfig, undeclare } from './merge';
 import { withDefaults } from './specs';
 import { declareRestored, endSplit, stableRevision, startCanary } from './traffic';
@@ -62,7 +63,11 @@ export function deployFn(
   const runs = { spec, pin, batch: process?.batch };
   const saved = saveFn(draft, ...declareConfig(cleared, fields), runs);
   const fn = draft.put('fn', release(draft, stored, saved, canary));
-  return { ...saved, fn, triggers: deployTriggers(draft, saved, triggers) };
+  return {
+    ...saved,
+    fn,
+    triggers: deployTriggers(draft, saved, previewTriggers(view, fn, triggers)),
+  };
 }
 
 /** Decides who gets the calls. Without an earlier revision and a new one, a canary has nothing to compare. */

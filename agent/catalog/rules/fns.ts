@@ -12,6 +12,7 @@ import {
 } from '../../../common';
 import type { FnFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
+import { previewScale } from './in-preview';
 import { ensureRoom, mergeAnnotations, mergeConfig } from './merge';
 import { checkSpec, mergeSettings, mergeSpec } from './specs';
 import { endSplit } from './traffic';
@@ -55,7 +56,7 @@ export function saveFn(draft: Draft, fn: Fn, fields: FnFields, runs: Runs): Save
     ? current
     : addRevision(draft, fn, { spec, pin: runs.pin, batch: runs.batch });
   const saved = draft.put('fn', {
-    ...mergeSettings(isSame ? fn : endSplit(draft, fn, revision), fields),
+    ...previewScale(draft.view, mergeSettings(isSame ? fn : endSplit(draft, fn, revision), fields)),
     config: mergeConfig(fn.config, fields.config),
     annotations: mergeAnnotations(fn.annotations, fields.annotations),
     revision_id: revision.id,

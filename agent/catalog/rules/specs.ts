@@ -116,7 +116,7 @@ function checkLifeCycle(spec: SpecFields): void {
     refuse(`timeout: must be at most ${LIMITS.longestRunSeconds}, which is a day`);
 }
 
-export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFields): void {
+export function checkSpec({ view, limits, changes }: Draft, appId: string, spec: SpecFields): void {
   if (spec.source && spec.image) refuse('image: a function made from source code has no image');
   if (spec.workflow) checkWorkflowSpec(spec);
   else if (!spec.source && !spec.image) refuse('image: is required');
@@ -154,7 +154,16 @@ export function checkSpec({ view, limits }: Draft, appId: string, spec: SpecFiel
   if (spec.integration === 'faaslang' && !spec.definitions) {
     refuse('definitions: a FaaSlang service needs at least one');
   }
-  const missing = secretsOf(spec).find((name) => !view.secrets.find(appId, name));
-  if (missing)
+  const isSet = (name: string): boolean =>
+    view.secrets.find(appId, name) !== undefined ||
+    changes.some(
+      ({ kind, doc }) => kind === 'secret' && doc?.app_id === appId && doc.name === name,
+    );
+  const missing = secretsOf(spec).find((name) => !isSet(name));
+  if (!missing) return;
+  const parent = view.apps.get(view.apps.get(appId)?.preview?.parent_id ?? '');
+  if (!parent)
     refuse(`secrets: the app has no secret ${missing}; set it with \`hotfn secret set\``);
+  const command = `hotfn secret set --previews ${parent.name} ${missing}`;
+  refuse(`secrets: a preview gets none of its app’s secrets; set ${missing} with \`${command}\``);
 }

@@ -9,6 +9,7 @@ import {
 import type { TriggerFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
 import { routeKey } from '../view';
+import { checkPreviewTrigger } from './in-preview';
 import { ensureRoom, mergeAnnotations } from './merge';
 
 const HTTP_KEYS = ['host', 'cors', 'rate_limit', 'strip_prefix'] as const;
@@ -47,6 +48,7 @@ export function saveTrigger(
   };
   const misplaced = fields.type !== 'http' && HTTP_KEYS.find((key) => trigger[key] !== undefined);
   if (misplaced) throw new HotfnError('invalid', `${misplaced}: applies only to an HTTP trigger`);
+  checkPreviewTrigger(view, trigger);
   const isOther = (other: Trigger | undefined): other is Trigger =>
     other !== undefined && other.id !== trigger.id && !draft.touches(other);
   if (isOther(view.triggers.find(trigger.fn_id, trigger.name))) {

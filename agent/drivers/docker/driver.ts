@@ -60,6 +60,8 @@ export class DockerDriver implements Driver {
       this.#updateTags();
       this.#files.keepOnly(ids);
     },
+    untag: (name, pin) =>
+      this.#withEngine(({ engine }) => this.#images.untag(engine.docker, name, pin)),
   };
   readonly volumes = new DockerVolumes(
     (use) => this.#withEngine(use),

@@ -87,7 +87,7 @@ export class Events {
         appId,
         digest: digestOf(event),
         ...(audiences.length > 0 ? await this.#storedBody(body, sender) : { body }),
-        calls: await Promise.all([...fnIds].map((fnId) => this.#callFor(fnId, event, sender))),
+        calls: await Promise.all([...fnIds].map((fnId) => this.callFor(fnId, event, sender))),
         audiences,
         keptFor: audiences.filter(({ selector }) => kept.has(selector)),
       });
@@ -101,6 +101,29 @@ export class Events {
       this.#parts.backlogs.refusal(fn_id, 0),
     );
     return full.map(({ source }) => source);
+  }
+
+  /** The call by which a function gets an event. It is not stored yet. The agent's own events have no sender. */
+  async callFor(fnId: string, event: EncodedEvent, sender?: Sender): Promise<NewCall> {
+    const { view, queue, clock } = this.#parts;
+    const fn = view.fn(fnId);
+    const headers = [
+      'Content-Type',
+      'application/cloudevents+json',
+      ...(sender?.traceHeaders ?? []),
+    ];
+    const call = await queue.newCall({
+      id: newId(clock.now()),
+      target: { fn, revision: view.revisionOf(fn) },
+      trigger: 'event',
+      request: { gateway: false, method: 'POST', url: '', headers, body: event.body },
+      parent: sender?.run,
+      credentials: sender?.credentials,
+      // An event that is sent again starts nothing.
+      idempotencyKey: EVENT_KEY + digestOf(event),
+    });
+    call.record.trace_id = sender?.traceId;
+    return call;
   }
 
   async #storedBody(body: Buffer, { appId, credentials = [] }: Sender): Promise<Sealable> {
@@ -131,24 +154,6 @@ export class Events {
 
   #triggersFor(appId: string, type: string): Trigger[] {
     return this.#triggersOf(appId).filter(({ source }) => matchesEventPattern(source, type));
-  }
-
-  async #callFor(fnId: string, event: EncodedEvent, sender: Sender): Promise<NewCall> {
-    const { view, queue, clock } = this.#parts;
-    const fn = view.fn(fnId);
-    const headers = ['Content-Type', 'application/cloudevents+json', ...sender.traceHeaders];
-    const call = await queue.newCall({
-      id: newId(clock.now()),
-      target: { fn, revision: view.revisionOf(fn) },
-      trigger: 'event',
-      request: { gateway: false, method: 'POST', url: '', headers, body: event.body },
-      parent: sender.run,
-      credentials: sender.credentials,
-      // An event that is sent again starts nothing.
-      idempotencyKey: EVENT_KEY + digestOf(event),
-    });
-    call.record.trace_id = sender.traceId;
-    return call;
   }
 }
 

@@ -71,6 +71,16 @@ export class ImageStore {
     return pin;
   }
 
+  /** An image that has no other name is removed, unless a container still uses it. */
+  async untag(docker: Dockerode, name: string, { id }: ImagePin): Promise<void> {
+    if ((await findImage(docker, name))?.id !== id) return;
+    try {
+      await docker.getImage(name).remove();
+    } catch (error) {
+      if (statusOf(error) !== 404 && statusOf(error) !== 409) throw error;
+    }
+  }
+
   /** Calls `launch` with the image's id, and once more if the image first has to be got back. */
   async use<T>(
     docker: Dockerode,

@@ -1,0 +1,124 @@
+// Alerts, from a failing function to a webhook, on an agent whose clock skips the waits.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { json } from 'node:stream/consumers';
+import { startAgent, type TestAgent } from '../support/agent';
+import { eventually } from '../support/http';
+import { atEnd } from '../support/processes';
+
+let agent: TestAgent;
+let app;
+let url: string;
+let refusals = 0;
+const received: any[] = [];
+
+/** The types of the messages about one function. */
+const about = ({ name }) =>
+  received.filter(({ event }) => event.subject === name).map(({ event }) => event.type);
+const until = (fn, ...types: string[]) =>
+  agent.skipUntil(5000, () => expect(about(fn)).toEqual(types.map((type) => `hotfn.${type}`)));
+
+beforeAll(async () => {
+  const hook = createServer(async (req, res) => {
+    const message = await json(req);
+    if (refusals-- > 0) return void res.writeHead(500).end();
+    received.push(message);
+    res.end('ok');
+  }).listen(0, '127.0.0.1');
+  await once(hook, 'listening');
+  atEnd(() => hook.close().closeAllConnections());
+  url = `http://127.0.0.1:${(hook.address() as AddressInfo).port}/hooks/T0KEN`;
+  agent = await startAgent({ driver: 'process', skipsTime: true });
+  app = await agent.app();
+  await agent.ok('POST', `/v2/apps/${app.id}/alerts`, { webhook: url });
+});
+
+test('a test is delivered, and says so if it is not', async () => {
+  expect((await agent.cli(['alert', 'test', 'test'])).stdout).toBe('Delivered to hotfn-alert-1\n');
+  expect(received.find(({ event }) => event.type === 'hotfn.test').text).toContain(
+    'test of the alerts',
+  );
+  refusals = 1;
+  const [{ call_id }] = (await agent.ok('POST', `/v2/apps/${app.id}/alerts/test`)).items;
+  expect(await agent.finished(call_id)).toMatchObject({
+    status: 'failed',
+    error: expect.stringContaining('500'),
+  });
+
+  const paths = ['alerts', 'history', 'calls', 'logs', 'secrets'].map(
+    (one) => `/v2/apps/${app.id}/${one}`,
+  );
+  for (const path of [...paths, `/v2/fns?app_id=${app.id}`, `/v2/calls/${call_id}/steps`])
+    expect(JSON.stringify(await agent.ok('GET', path))).not.toContain('T0KEN');
+});
+
+test('no caller can forge one', async () => {
+  const event = { type: 'hotfn.function.failing', source: 'me', data: { text: 'forged' } };
+  const [{ function_id }] = (await agent.ok('GET', `/v2/apps/${app.id}/alerts`)).items;
+  expect((await agent.api('POST', '/v2/apps/test/events', event)).status).toBe(400);
+  expect((await agent.api('POST', `/invoke/${function_id}`, event)).status).toBe(403);
+});
+
+test('an incident has one message, retried, and one for its end; a failing handler starts no loop', async () => {
+  const [fn, handler, everything] = [
+    await agent.fn(),
+    await agent.fn({ config: { DO: 'throw' }, retries: 2 }),
+    await agent.fn(),
+  ];
+  for (const [{ id }, source] of [
+    [handler, 'hotfn.function.*'],
+    [everything, '*'],
+  ])
+    await agent.ok('POST', '/v2/triggers', {
+      app_id: app.id,
+      fn_id: id,
+      name: 'e',
+      type: 'event',
+      source,
+    });
+  refusals = 2;
+  for (let calls = 0; calls < 5; calls++) await fn.do('throw');
+  await until(fn, 'function.failing');
+  await until(handler, 'function.failing');
+  expect(received.find(({ event }) => event.subject === fn.name).text).toMatch(
+    /is failing: .*out of range/,
+  );
+
+  // It is still known after a restart, and so is not announced again.
+  await agent.stop('SIGKILL');
+  await agent.start();
+  for (let calls = 0; calls < 5; calls++) await fn.do('throw');
+  await agent.skip(1000);
+  expect((await agent.ok('GET', `/v2/apps/${app.id}/alerts`)).incidents).toHaveLength(2);
+  await fn.call();
+  await until(fn, 'function.failing', 'function.recovered');
+
+  const callsOf = async ({ id }) => (await agent.ok('GET', `/v2/fns/${id}/calls`)).items;
+  expect((await callsOf(handler)).map(({ input }) => input.subject)).toEqual([fn.name, fn.name]);
+  expect(await callsOf(everything)).toEqual([]);
+});
+
+test('a withdrawn canary is announced, and is in the history', async () => {
+  const deploy = (keys = {}) =>
+    agent.ok('PUT', '/v2/deploy/apps/test/fns/web', { image: agent.probeImage(), ...keys });
+  await deploy();
+  const { fn } = await deploy({ memory: 256, canary: { weight: 50, min_calls: 10 } });
+  await agent.ok('PUT', `/v2/fns/${fn.id}/tags/new`, {});
+  await eventually(async () => {
+    await agent.call(`/invoke/${fn.id}?tag=new`, { body: '', headers: { 'X-Do': 'throw' } });
+    expect((await agent.ok('GET', `/v2/fns/${fn.id}`)).canary.state).toBe('withdrawn');
+  });
+  await agent.skipUntil(1000, () => expect(about(fn)).toContain('hotfn.canary.withdrawn'));
+  expect((await agent.ok('GET', `/v2/apps/${app.id}/history?function=web`)).items[0]).toMatchObject(
+    {
+      author: 'hotfn',
+      text: expect.stringContaining('Withdrew the canary, revision 2'),
+    },
+  );
+});
+
+test('a deleted webhook leaves no secret behind', async () => {
+  await agent.ok('DELETE', `/v2/apps/${app.id}/alerts/hotfn-alert-1`);
+  expect((await agent.ok('GET', `/v2/apps/${app.id}/secrets`)).items).toEqual([]);
+});
