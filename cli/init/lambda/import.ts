@@ -113,8 +113,10 @@ function planFunction(
     ...settingKeys(fn),
   };
   const triggers = triggersOf(fn, name);
+  // A flag that was not given must not hide what the template says.
+  const given = Object.fromEntries(Object.entries(settings).filter(([, one]) => one !== undefined));
   const keys = {
-    ...keysOf({ name, version, runs, settings, trigger: undefined }),
+    ...keysOf({ name, version, runs, settings: given, trigger: undefined }),
     triggers: triggers.length > 0 ? triggers : undefined,
   };
   try {

@@ -16,7 +16,7 @@ function importFrom(files: Files, dir = folder(files)) {
     jest.spyOn(stream, 'write').mockImplementation((text) => Boolean((printed += String(text)))),
   );
   try {
-    importLambdaProject(dir, { version: '0.0.1', settings: {} });
+    importLambdaProject(dir, { version: '0.0.1', settings: { memory: undefined } });
   } finally {
     for (const spy of spies) spy.mockRestore();
   }
