@@ -1,13 +1,14 @@
-import { domainIn, pathShape, type Trigger, wildcardOf } from '../../common';
-import { type Match, PathRouter } from './path-router';
+import { domainIn, requestShape, type Trigger, wildcardOf } from '../../common';
+import { MethodRouter } from './method-router';
+import type { Match } from './path-router';
 import { Index } from './table';
 
 /** The triggers that have a `host`, of all apps: by that host, and by the paths that they match. */
 export class Domains extends Index<Trigger> {
-  readonly #routers = new Map<string, PathRouter>();
+  readonly #routers = new Map<string, MethodRouter>();
 
   constructor() {
-    super(({ host = '', source }) => [host, pathShape(source)]);
+    super((trigger) => [trigger.host ?? '', requestShape(trigger)]);
   }
 
   /** The `host` whose triggers serve a request's `Host`. An exact one beats a wildcard. */
@@ -18,11 +19,11 @@ export class Domains extends Index<Trigger> {
     return this.has(wildcard) ? wildcard : undefined;
   }
 
-  match(host: string, path: string): Match | undefined {
+  match(host: string, path: string, method?: string): Match | undefined {
     if (!this.has(host)) return undefined;
     let router = this.#routers.get(host);
-    if (!router) this.#routers.set(host, (router = new PathRouter(this.within(host))));
-    return router.match(path);
+    if (!router) this.#routers.set(host, (router = new MethodRouter(this.within(host))));
+    return router.match(path, method);
   }
 
   override add(trigger: Trigger): void {

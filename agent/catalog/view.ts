@@ -7,7 +7,8 @@ import {
   found,
   HotfnError,
   LATEST_TAG,
-  pathShape,
+  requestShape,
+  lambdaVariables,
   type Revision,
   type Secret,
   type Share,
@@ -20,12 +21,13 @@ import {
 import { type Clock, systemClock } from '../system/clock';
 import { Domains } from './domains';
 import { hashOf, hashOfToken, type Keys } from './keys';
-import { type Match, PathRouter } from './path-router';
+import { MethodRouter } from './method-router';
+import type { Match } from './path-router';
 import { Index, Table } from './table';
 
 /** What is worked out from one app's entities, and thrown away when any of them changes. */
 interface Derived {
-  router?: PathRouter;
+  router?: MethodRouter;
   redact?: Target['redact'];
   targets: Map<Revision, Target>;
 }
@@ -128,10 +130,10 @@ export class View {
   }
 
   /** Finds a trigger that is served below `/t/{app}`. */
-  match(app: App, path: string): Match | undefined {
+  match(app: App, path: string, method?: string): Match | undefined {
     const derived = this.#derivedFor(app.id);
-    derived.router ??= new PathRouter(this.routes.within(app.id).filter(({ host }) => !host));
-    return derived.router.match(path);
+    derived.router ??= new MethodRouter(this.routes.within(app.id).filter(({ host }) => !host));
+    return derived.router.match(path, method);
   }
 
   target(fn: Fn, revision = this.revisionOf(fn)): Target {
@@ -163,6 +165,8 @@ export class View {
     });
     const env = {
       ...(revision.spec.format === 'port' && cloudRunVariables(fn, revision)),
+      ...(revision.spec.integration === 'aws' &&
+        lambdaVariables(fn, revision, { ...app.config, ...fn.config })),
       ...app.config,
       ...fn.config,
       ...Object.fromEntries(secrets),
@@ -224,8 +228,8 @@ export class View {
   }
 }
 
-export function routeKey({ id, type, host = '', source }: Trigger): string {
-  return type === 'http' ? host + pathShape(source) : id;
+export function routeKey({ id, type, host = '', source, methods }: Trigger): string {
+  return type === 'http' ? host + requestShape({ source, methods }) : id;
 }
 
 const oldestFirst = (triggers: Trigger[]): Trigger[] =>
@@ -257,7 +261,7 @@ function platformVariables(app: App, fn: Fn, revision: Revision, triggers: Trigg
   if (spec.handler && spec.kind !== 'source') variables.FN_HANDLER = spec.handler;
   // Only the stdin formats had FN_PATH. For the others, a change of triggers restarts no container.
   const routes =
-    spec.format === 'http-stream' || spec.format === 'port'
+    spec.format === 'http-stream' || spec.format === 'port' || spec.format === 'lambda'
       ? []
       : triggers.filter(({ type }) => type === 'http');
   const path = spec.path ?? oldestFirst(routes)[0]?.source;

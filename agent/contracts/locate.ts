@@ -1,12 +1,14 @@
 import { decode, type Fn, found } from '../../common';
 import type { Match } from '../catalog/path-router';
 import type { View } from '../catalog/view';
+import { isPreflight } from '../ingress/cors';
 import type { Incoming } from '../ingress/incoming';
 
 // The ways in which a URL names a function. Each also notes on `incoming` what the rest of it says.
 
 export function byTrigger(view: View, incoming: Incoming, app: string, path: string): Fn {
-  const match = view.match(view.appNamed(decode(app)), path || '/');
+  const owner = view.appNamed(decode(app));
+  const match = matchRequest(view, incoming, (method) => view.match(owner, path || '/', method));
   const fn = view.fn(noteMatch(incoming, path, found(match, 'Trigger')));
   // Any other function's query is all its own.
   if (view.revisionOf(fn).spec.integration === 'event') incoming.tag = tagOf(incoming);
@@ -14,7 +16,19 @@ export function byTrigger(view: View, incoming: Incoming, app: string, path: str
 }
 
 export function byDomain(view: View, incoming: Incoming, host: string, path: string): Fn {
-  return view.fn(noteMatch(incoming, path, found(view.domains.match(host, path), 'Path')));
+  const match = matchRequest(view, incoming, (method) => view.domains.match(host, path, method));
+  return view.fn(noteMatch(incoming, path, found(match, 'Path')));
+}
+
+/** A preflight goes to the trigger of the method that it asks about, if the agent answers for that one. */
+function matchRequest(
+  view: View,
+  { req, method }: Incoming,
+  match: (method: string) => Match | undefined,
+): Match | undefined {
+  const asked = isPreflight(req) && match(String(req.headers['access-control-request-method']));
+  const isAnswered = asked && (asked.trigger.cors ?? view.fn(asked.trigger.fn_id).cors);
+  return isAnswered ? asked : match(method);
 }
 
 /** Returns the id of the trigger's function. */

@@ -33,6 +33,7 @@ export interface Trigger extends Resource {
   fn_id: string;
   type: string;
   source: string;
+  methods?: string[];
 }
 
 export interface Revision {

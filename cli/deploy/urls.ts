@@ -3,7 +3,9 @@ import type { Release } from './request';
 
 /** A trigger as `deploy` and `dev` list it. The agent gives one that has a `host` its domain's URL. */
 export function describeTrigger(trigger: Trigger): string {
-  return `${trigger.type}  ${trigger.type === 'http' ? endpointOf(trigger) : trigger.source}`;
+  const { type, source, methods } = trigger;
+  const only = methods ? `  (${methods.join(', ')})` : '';
+  return `${type}  ${type === 'http' ? endpointOf(trigger) : source}${only}`;
 }
 
 /** How to call a function that has no HTTP trigger. `command` runs the CLI against its agent. */

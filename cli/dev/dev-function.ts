@@ -126,7 +126,7 @@ export class DevFunction {
   async #read(fn: FuncFile): Promise<Source> {
     if (fn.build.length > 0) await this.#steps.run(fn, this.#progress);
     const source = await readSource(fn, this.#dependencies);
-    this.inputs = source.inputs;
+    this.inputs = fn.code ? [realpathSync(fn.dir), ...source.inputs] : source.inputs;
     this.#code = source.code;
     for (const line of source.warnings.filter((one) => !this.#said.has(one))) {
       this.#said.add(line);

@@ -134,6 +134,8 @@ export interface Trigger extends Entity, RequestPolicy {
   host?: string;
   /** With `false`, a web app is shown the whole path. */
   strip_prefix?: boolean;
+  /** The only HTTP methods that it takes. */
+  methods?: string[];
   timezone?: string;
   annotations: Annotations;
   declared?: Declared;

@@ -11,6 +11,11 @@ export function pathProblem(path: string): string | undefined {
   return new Set(names).size < names.length ? 'names a parameter twice' : undefined;
 }
 
+/** Equal for two HTTP triggers of one app or domain that take the same requests. */
+export function requestShape({ source, methods }: { source: string; methods?: string[] }): string {
+  return methods ? `${pathShape(source)}?${methods.toSorted().join()}` : pathShape(source);
+}
+
 /** Equal for two patterns that match the same paths. */
 export function pathShape(path: string): string {
   return path.replace(/\/:[^/]+/g, '/:');

@@ -63,7 +63,7 @@ export const triggerEndpoints = [
     summary: 'Update a trigger; an empty value removes its key',
     access: byTriggerId('deploy'),
     body: triggerFields
-      .pick({ host: true, cors: true, rate_limit: true, timezone: true, annotations: true })
+      .omit({ name: true, type: true, source: true })
       .extend({ ...identityFields, type: z.string(), source: z.string(), fn_id: z.string() })
       .partial(),
     async handle(context) {
@@ -82,6 +82,8 @@ export const triggerEndpoints = [
           host: body.host ?? stored.host,
           cors: body.cors ?? stored.cors,
           rate_limit: body.rate_limit ?? stored.rate_limit,
+          strip_prefix: body.strip_prefix ?? stored.strip_prefix,
+          methods: body.methods ?? stored.methods,
           timezone: body.timezone ?? stored.timezone,
           annotations: body.annotations,
         });

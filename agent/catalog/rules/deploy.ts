@@ -18,7 +18,7 @@ import { previewTriggers } from './in-preview';
 import { declare, declareConfig, undeclare } from './merge';
 import { withDefaults } from './specs';
 import { declareRestored, endSplit, stableRevision, startCanary } from './traffic';
-import { newTrigger, saveTrigger } from './triggers';
+import { newTrigger, saveTrigger, sharesMethod } from './triggers';
 
 // A deploy makes an entity match its file: what the file no longer declares goes back to its
 // default, and what was only ever set by hand stays.
@@ -108,7 +108,8 @@ function deployTriggers(draft: Draft, { fn, revision }: Saved, wanted: TriggerFi
     const old = draft.view.triggers.find(fn.id, fields.name) ?? newTrigger(draft, fn, fields);
     return saveTrigger(draft, { ...undeclare(old), declared: declare(fields) }, fields, revision);
   });
-  if (names.size < wanted.length || new Set(saved.map(routeKey)).size < wanted.length) {
+  const overlap = saved.some((a) => a.methods && saved.some((b) => a !== b && sharesMethod(a, b)));
+  if (names.size < wanted.length || new Set(saved.map(routeKey)).size < wanted.length || overlap) {
     throw new HotfnError('invalid', 'triggers: two have the same name, or match the same paths');
   }
   return [...saved, ...byHand];

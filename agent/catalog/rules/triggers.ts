@@ -8,11 +8,11 @@ import {
 } from '../../../common';
 import type { TriggerFields } from '../../../common/schemas';
 import type { Draft } from '../draft';
-import { routeKey } from '../view';
+import { routeKey, type View } from '../view';
 import { checkPreviewTrigger } from './in-preview';
 import { ensureRoom, mergeAnnotations } from './merge';
 
-const HTTP_KEYS = ['host', 'cors', 'rate_limit', 'strip_prefix'] as const;
+const HTTP_KEYS = ['host', 'cors', 'rate_limit', 'strip_prefix', 'methods'] as const;
 
 export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger {
   const siblings = draft.view.triggers.within(fn.id).filter((one) => !draft.touches(one));
@@ -20,6 +20,24 @@ export function newTrigger(draft: Draft, fn: Fn, fields: TriggerFields): Trigger
   const { name, type, source } = fields;
   const identity = { ...draft.fresh(`trigger ${fn.id} ${name}`), app_id: fn.app_id, fn_id: fn.id };
   return { ...identity, name, type, source, annotations: {} };
+}
+
+/** The triggers that would take the same requests. One with `methods` outranks one without, so they are no rivals. */
+function rivalsOf(view: View, trigger: Trigger): Trigger[] {
+  const { app_id, host, source, methods } = trigger;
+  if (!methods) {
+    const twin = host
+      ? view.domains.find(host, pathShape(source))
+      : view.routes.find(app_id, routeKey(trigger));
+    return twin ? [twin] : [];
+  }
+  const neighbours = host ? view.domains.within(host) : view.routes.within(app_id);
+  return neighbours.filter((other) => sharesMethod(trigger, other));
+}
+
+export function sharesMethod(a: Trigger, b: Trigger): boolean {
+  const isShared = a.methods?.some((method) => b.methods?.includes(method)) ?? false;
+  return isShared && a.host === b.host && pathShape(a.source) === pathShape(b.source);
 }
 
 /** `fields` has been validated as a whole trigger. The revision is its function's current one. */
@@ -43,6 +61,7 @@ export function saveTrigger(
     cors: fields.cors?.origins && fields.cors,
     rate_limit: fields.rate_limit || undefined,
     strip_prefix: fields.strip_prefix === false ? false : undefined,
+    methods: fields.methods?.length ? [...new Set(fields.methods)] : undefined,
     timezone: fields.timezone || undefined,
     annotations: mergeAnnotations(stored.annotations, fields.annotations),
   };
@@ -55,10 +74,8 @@ export function saveTrigger(
     throw new HotfnError('conflict', 'Trigger already exists');
   }
   const { host, source } = trigger;
-  const holder = host
-    ? view.domains.find(host, pathShape(source))
-    : view.routes.find(trigger.app_id, routeKey(trigger));
-  if (isOther(holder)) {
+  const holder = rivalsOf(view, trigger).find(isOther);
+  if (holder) {
     const app = holder.app_id === trigger.app_id ? '' : `${view.app(holder.app_id).name}/`;
     const by = `the trigger ${holder.name} of ${app}${view.fn(holder.fn_id).name}`;
     throw new HotfnError('conflict', `the source ${host ?? ''}${source} is taken by ${by}`);

@@ -19,9 +19,10 @@ const isTraceHeader = (name: string): boolean => name === 'traceparent' || name 
 
 /** The request that hands `event` to a function. Of the caller's headers, only a trace goes with it. */
 export function invocation(target: Target, from: RequestHead, event: Buffer): CallRequest {
+  const { method, route } = from;
   const headers = filterHeaders(from.headers, isTraceHeader);
   headers.push('Content-Type', 'application/json', LAMBDA_ARN_HEADER, functionArn(target));
-  return { gateway: false, method: 'POST', url: '', headers, route: from.route, body: event };
+  return { gateway: false, method, url: '', headers, route, body: event };
 }
 
 /** A caller's payload as an event. It must be JSON, because Lambda's runtimes exit on anything else. */

@@ -14,6 +14,7 @@ const SETTINGS = {
   runtime: '',
   format: '',
   integration: '',
+  payload_format: '',
   handler: '',
   port: '',
   memory: ' MB',
