@@ -7,6 +7,7 @@ import type { TestOptions } from '../deploy/test';
 import { findConnection } from '../contexts/connection';
 import type { AgentFlags } from '../servers';
 import { fnSettingsOf, type FnSettings, withFnSettings } from './functions';
+import { durationArgument } from './durations';
 import { outputOption, portNumber, verboseOption } from './options';
 import { exitAfter } from './server-options';
 import { withCanaryOptions } from './traffic';
@@ -53,6 +54,10 @@ function withBuildOptions(command: Command): Command {
     );
 }
 
+function environmentOption(): Option {
+  return new Option('--env <name>', 'apply the keys under this name in `environments`');
+}
+
 export function register(program: Command): void {
   const init = program
     .command('init')
@@ -84,6 +89,7 @@ export function register(program: Command): void {
     .description('Serve a function or an app from its folder, and reload it at each save')
     .option('--port <port>', 'port to listen on', portNumber, 8080)
     .option('--app <app>', "the app's name in URLs (default: the name in app.yaml, or dev)")
+    .addOption(environmentOption())
     .addOption(
       new Option(
         '--driver <driver>',
@@ -104,6 +110,16 @@ export function register(program: Command): void {
     .description('Build a function, push it, register it and check that it starts')
     .option('--app <app>', 'the app to deploy to (default: the name in app.yaml)')
     .option('--create-app', 'create the app if it does not exist')
+    .addOption(environmentOption())
+    .option(
+      '--preview <branch>',
+      'deploy to a preview of the app, which is named after this branch',
+    )
+    .option(
+      '--ttl <time>',
+      'remove the preview after this long with no deploy (default: 7d)',
+      durationArgument,
+    )
     .option('--local', 'push nothing: the agent uses the same Docker engine')
     .addOption(new Option('--skip-push').hideHelp().implies({ local: true }))
     .option('--no-bump', 'leave the version in func.yml as it is')

@@ -7,28 +7,33 @@ import { checkChain, checkExpectations, deployApp } from './app';
 import { askAgent } from './deliver';
 import { dryRun } from './dry-run';
 import { gitHeaders } from './git';
+import { openPreview, type PreviewOptions } from './preview';
 import { type Outcome, Rollout } from './rollout';
 import { adviceOnHosts, describeOtherWay, describeTrigger } from './urls';
 import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { nextVersion } from '../project/bump';
+import { requireEnvironment } from '../project/environments';
 import { fileError, functionsOf, needsBuild } from '../project/func-file';
 import { withAppInHosts } from '../project/hosts';
 import { findAppFile, loadFunctions, type Selection } from '../project/load';
 
-export interface DeployOptions extends ImageOptions, OutputOptions, Selection, CanaryOptions {
-  createApp?: boolean;
+export interface DeployOptions
+  extends ImageOptions, OutputOptions, Selection, CanaryOptions, PreviewOptions {
   local?: boolean;
   bump: boolean;
   changed?: boolean;
-  dryRun?: boolean;
   registry?: string;
 }
 
 export async function deploy(dir: string, options: DeployOptions): Promise<void> {
+  const isPreview = options.preview !== undefined;
+  if (options.ttl && !isPreview) throw new CliError('--ttl applies only with --preview');
+  // A branch is not a release, so it takes no version.
+  const bump = options.bump && !isPreview;
   // Whatever can be found wrong in the files is found before anything is changed.
   const files = loadFunctions(dir, options, warn).map((fn) =>
-    options.bump ? { ...fn, version: nextVersion(fn, 'patch') } : fn,
+    bump ? { ...fn, version: nextVersion(fn, 'patch') } : fn,
   );
   // A build step may be what writes the Dockerfile or the code.
   for (const fn of files) {
@@ -39,23 +44,31 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
     else if (needsBuild(fn) && fn.build.length === 0) planBuild(fn);
   }
   const appFile = findAppFile(dir, options, warn);
-  const appName = options.app ?? appFile?.name;
-  if (!appName) throw new CliError('name the app, with --app or in an app.yaml');
-  const fns = files.map((file) => withAppInHosts(file, appName));
+  requireEnvironment(options.env, [...files, appFile]);
+  const ownName = options.app ?? appFile?.name;
+  if (!ownName) throw new CliError('name the app, with --app or in an app.yaml');
+  const ownFns = files.map((file) => withAppInHosts(file, ownName));
 
   const api = new Api(process.env, undefined, await gitHeaders(dir));
   if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
   const agent = await askAgent(api);
   const push = !options.local && agent.runs === 'images';
-  const settings = { ...options, ...agent, push };
-  if (options.dryRun) return dryRun(appName, appFile, fns, settings);
-
-  for (const fn of push ? fns.filter(needsBuild) : []) {
+  for (const fn of push && !options.dryRun ? files.filter(needsBuild) : []) {
     requireRegistry(
       imageName(fn, options.registry),
       ', or add --local if the agent uses this Docker engine',
     );
   }
+  const { appName, fns } = isPreview
+    ? await openPreview(api, ownName, ownFns, options)
+    : { appName: ownName, fns: ownFns };
+  const settings = { ...options, ...agent, push, bump };
+  if (options.dryRun)
+    return dryRun(appName, appFile, fns, {
+      ...settings,
+      createApp: options.createApp ?? isPreview,
+    });
+
   const app = await deployApp(api, appName, appFile, options.createApp);
   for (const fn of fns.flatMap(functionsOf)) await checkExpectations(api, app, fn);
 

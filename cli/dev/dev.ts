@@ -20,6 +20,7 @@ import { type AgentFlags, runAgent } from '../servers';
 export interface DevOptions {
   port: number;
   app?: string;
+  env?: string;
   driver?: 'docker' | 'process';
   inspect?: boolean;
   inspectPort: number;
@@ -70,7 +71,11 @@ async function serve(
     const api = new Api(env, signal);
     print(`The console is at ${page.url}`);
     const { app, verbose } = options;
-    session = new Session(dir, app, { api, scratch, engine, inspectors, verbose, signal });
+    session = new Session(
+      dir,
+      { app, env: options.env },
+      { api, scratch, engine, inspectors, verbose, signal },
+    );
     loop = reloadOnChange(session, gate, projectPaths(dir), signal);
     loop.catch(() => stopped.abort());
   };

@@ -2,9 +2,10 @@ import { realpathSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import type { Config } from '../api/types';
 import type { AppFile } from '../project/app-file';
+import { requireEnvironment } from '../project/environments';
 import type { FuncFile } from '../project/func-file';
 import { mapHosts, withAppInHosts } from '../project/hosts';
-import { findAppFile, loadFunctions } from '../project/load';
+import { findAppFile, loadFunctions, type Selection } from '../project/load';
 import { findFile } from '../project/locate';
 import { readEnvFiles } from './variables';
 
@@ -23,12 +24,13 @@ const isApp = (dir: string): boolean => !findFile(dir, 'func') || Boolean(findFi
 /** Reads the folder as `deploy` does, with `--all` for an app, and the `.env` files in it. */
 export function loadProject(
   dir: string,
-  app: string | undefined,
+  { app, env }: Pick<Selection, 'app' | 'env'>,
   warn: (line: string) => void,
 ): Project {
-  const selection = { all: isApp(dir), app };
+  const selection = { all: isApp(dir), app, env };
   const fns = loadFunctions(dir, selection, warn);
   const appFile = findAppFile(dir, selection, warn);
+  requireEnvironment(env, [...fns, appFile]);
   const above = relative('.', dirname(resolve(dir))) || '.';
   const shared = selection.all ? [dir] : findFile(above, 'app') ? [above] : [];
   const name = app ?? appFile?.name ?? DEFAULT_APP;

@@ -9,13 +9,14 @@ import { secondsSince } from '../progress';
 import { functionsOf, mapFunctions } from '../project/func-file';
 import { DevFunction, type DevParts } from './dev-function';
 import { describeUrls, printLog } from './display';
+import type { Selection } from '../project/load';
 import { loadProject, type Project } from './project';
 import { withVariables } from './variables';
 
 /** Keeps an agent's app the same as a folder. */
 export class Session {
   readonly #dir: string;
-  readonly #appName: string | undefined;
+  readonly #selection: Selection;
   readonly #parts: DevParts;
   readonly #functions = new Map<string, DevFunction>();
   /** The name of the file that each function, or process, comes from. */
@@ -27,9 +28,9 @@ export class Session {
   readonly #shown = { urls: '', warnings: new Set<string>(), volumes: new Set<string>() };
   #app: App | undefined;
 
-  constructor(dir: string, appName: string | undefined, parts: DevParts) {
+  constructor(dir: string, selection: Selection, parts: DevParts) {
     this.#dir = dir;
-    this.#appName = appName;
+    this.#selection = selection;
     this.#parts = parts;
   }
 
@@ -65,7 +66,7 @@ export class Session {
 
   #load(): Project {
     const warnings = new Set<string>();
-    const project = loadProject(this.#dir, this.#appName, (line) => warnings.add(line));
+    const project = loadProject(this.#dir, this.#selection, (line) => warnings.add(line));
     for (const line of warnings) if (!this.#shown.warnings.has(line)) warn(line);
     this.#shown.warnings = warnings;
     return project;

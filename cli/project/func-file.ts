@@ -3,6 +3,7 @@ import { basename, isAbsolute, join, resolve } from 'node:path';
 import { isProgram } from '../../common';
 import { fnName } from '../../common/schemas';
 import { CliError } from '../errors';
+import { type HasEnvironments, readInEnvironments } from './environments';
 import {
   FUNC_FILE_SHAPE,
   funcFileSchema,
@@ -19,7 +20,7 @@ import { loadWorkflow, type WorkflowFile } from './workflow';
 import { type KeyPath, YamlFile } from './yaml-file';
 
 /** A func.yml, with the defaults that depend on its folder and its age filled in. */
-export interface FuncFile extends Omit<Keys, 'processes'> {
+export interface FuncFile extends Omit<Keys, 'processes'>, HasEnvironments {
   /** The folder of its code: the file's own, unless `code` names another. */
   dir: string;
   yaml: YamlFile;
@@ -43,6 +44,8 @@ export interface FuncFile extends Omit<Keys, 'processes'> {
 interface LoadOptions {
   /** For a file that has no `name`; by default, its folder's. */
   defaultName?: string;
+  /** Those to apply, in order, where the file has them. */
+  environments?: string[];
   warn?: (line: string) => void;
 }
 
@@ -54,7 +57,12 @@ export function loadFunction(folder: string, options: LoadOptions = {}): FuncFil
   if (shadowed) warn(`${shadowed} is ignored, because ${path} comes first`);
 
   const yaml = new YamlFile(path);
-  const { signing_details, ...keys } = readShaped(yaml, FUNC_FILE_SHAPE, funcFileSchema, warn);
+  const { signing_details, environments, ...keys } = readInEnvironments(
+    yaml,
+    [FUNC_FILE_SHAPE, funcFileSchema],
+    warn,
+    options.environments,
+  );
   if (signing_details && Object.values(signing_details).some(Boolean)) {
     warn(yaml.describe(['signing_details'], 'ignored: hotfn does not sign images'));
   }
@@ -81,6 +89,7 @@ export function loadFunction(folder: string, options: LoadOptions = {}): FuncFil
   const withDefaults = (own: Keys): FuncFile => ({
     ...own,
     processes: undefined,
+    environments,
     image,
     workflow: workflowFile?.document,
     workflowFile,

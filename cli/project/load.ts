@@ -10,27 +10,38 @@ export interface Selection {
   /** Every function under the folder, and not only its own. */
   all?: boolean;
   app?: string;
+  env?: string;
+  /** A preview also gets the environment `preview`. */
+  preview?: string;
 }
 
-export function loadFunctions(dir: string, { all }: Selection, warn: Warn): FuncFile[] {
-  return all ? loadAll(dir, warn) : [loadFunction(dir, { warn })];
+const environmentsOf = ({ env, preview }: Selection): string[] =>
+  [env, preview === undefined ? undefined : 'preview'].flatMap((name) => name ?? []);
+
+export function loadFunctions(dir: string, selection: Selection, warn: Warn): FuncFile[] {
+  const environments = environmentsOf(selection);
+  return selection.all
+    ? loadAll(dir, warn, environments)
+    : [loadFunction(dir, { warn, environments })];
 }
 
 /** `fn` looks in the current folder. An app.yaml beside or just above the function is nearer. */
-export function findAppFile(dir: string, { all, app }: Selection, warn: Warn): AppFile | undefined {
-  const near = loadApp(all ? [dir] : [dir, dirname(resolve(dir))], warn);
+export function findAppFile(dir: string, selection: Selection, warn: Warn): AppFile | undefined {
+  const { all, app } = selection;
+  const environments = environmentsOf(selection);
+  const near = loadApp(all ? [dir] : [dir, dirname(resolve(dir))], warn, environments);
   // One app's settings must not land in another merely because of where a folder lies.
   const fits = app === undefined || near?.name === app || all;
-  return (fits ? near : undefined) ?? loadApp(['.'], near ? () => {} : warn);
+  return (fits ? near : undefined) ?? loadApp(['.'], near ? () => {} : warn, environments);
 }
 
 /** The functions under a folder, each after those that it hands its outcome to. */
-function loadAll(root: string, warn: Warn): FuncFile[] {
+function loadAll(root: string, warn: Warn, environments: string[]): FuncFile[] {
   requireFolder(root);
   const byName = new Map<string, FuncFile>();
   for (const dir of findFunctionFolders(root)) {
     const defaultName = relative(root, dir).replaceAll(sep, '-') || undefined;
-    const fn = loadFunction(dir, { warn, defaultName });
+    const fn = loadFunction(dir, { warn, defaultName, environments });
     for (const name of new Set([fn, ...functionsOf(fn)].map((one) => one.name))) {
       const twin = byName.get(name);
       if (twin) throw fileError(fn, ['name'], `${twin.yaml.path} is also named ${name}`);

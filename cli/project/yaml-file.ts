@@ -33,6 +33,8 @@ export class YamlFile {
   /** Has the offsets of the file's own text. */
   readonly #text: string;
   readonly path: string;
+  /** The latest is first. */
+  readonly #origins: [used: KeyPath, written: KeyPath][] = [];
 
   constructor(path: string) {
     this.path = path;
@@ -53,7 +55,8 @@ export class YamlFile {
   }
 
   /** `file:line: key: message`. A key that is absent gets the line of what should hold it. */
-  describe(keys: KeyPath, message: string): string {
+  describe(used: KeyPath, message: string): string {
+    const keys = this.#originOf(used);
     const key = keys.map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`));
     const label = key.length === 0 ? '' : `${key.join('').replace(/^\./, '')}: `;
     return `${this.#place(this.#offsetOf(keys))}: ${label}${message}`;
@@ -62,7 +65,19 @@ export class YamlFile {
   has(keys: KeyPath): boolean {
     const at = (node: unknown, key: PropertyKey): unknown =>
       Reflect.get(Object(node) as object, key);
-    return keys.reduce(at, this.written) !== undefined;
+    return this.#originOf(keys).reduce(at, this.written) !== undefined;
+  }
+
+  /** Says that a key's value was written elsewhere, as under an environment. Messages then point there. */
+  noteOrigin(used: KeyPath, written: KeyPath): void {
+    this.#origins.unshift([used, written]);
+  }
+
+  #originOf(keys: KeyPath): KeyPath {
+    const [used, written] = this.#origins.find(([one]) =>
+      one.every((key, at) => key === keys[at]),
+    ) ?? [[], []];
+    return [...written, ...keys.slice(used.length)];
   }
 
   #explain({ code, message, pos: [offset] }: YAMLError): string {
