@@ -34,8 +34,9 @@ export async function test(dir: string, options: TestOptions): Promise<void> {
   if (cases.length === 0) {
     throw new CliError(`${file.yaml.path} has no tests, and there is no test.json beside it`);
   }
-  const tested = functionsOf(file).find(({ format }) => format !== 'worker');
-  if (!tested) throw fileError(file, ['format'], 'a worker takes no calls, so it has no tests');
+  const tested = functionsOf(file).find(({ format }) => format !== 'worker' && format !== 'job');
+  if (!tested)
+    throw fileError(file, ['format'], 'a worker or a job gives no answer that a test could check');
   const api = new Api();
   const runAll = async (fn: Fn): Promise<void> => {
     const results = [];

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { coerce } from 'semver';
 import { managerOf } from '../build/dependencies/managers';
 import { readProject } from '../build/dependencies/project';
 import { type Manifest, readManifest } from '../project/package-json';
@@ -12,7 +13,8 @@ import type { Keys } from './keys';
 interface Project {
   dir: string;
   scripts: NonNullable<Manifest['scripts']>;
-  has(name: string): boolean;
+  /** The ranges of its dependencies, with those for development. */
+  packages: Record<string, string>;
   /** The text of its `NAME.config.*` files. */
   config(...names: string[]): string;
 }
@@ -36,14 +38,14 @@ export function detectFramework(dir: string): Finding | undefined {
   const project: Project = {
     dir,
     scripts: manifest.scripts,
-    has: (name) => Object.hasOwn(packages, name),
+    packages,
     config: (...names) =>
       readdirSync(dir)
         .filter((file) => names.some((name) => file.startsWith(`${name}.config.`)))
         .map((file) => readSourceFile(dir, file)?.text)
         .join('\n'),
   };
-  return FRAMEWORKS.find(([name]) => project.has(name))?.[1](project);
+  return FRAMEWORKS.find(([name]) => Object.hasOwn(packages, name))?.[1](project);
 }
 
 /** A folder with a page and no program. With any other code in it, that code would be published. */
@@ -81,7 +83,9 @@ function next(project: Project): Finding {
     entrypoint:
       /^(next start\b.*|)$/.test(start) && start !== 'next start' ? 'next start' : undefined,
     memory: 512,
-    writable: [`/function/${folder ?? '.next'}/cache`],
+    writable: ['cache', 'server/route-cache'].map(
+      (name) => `/function/${folder ?? '.next'}/${name}`,
+    ),
   });
 }
 
@@ -126,9 +130,10 @@ function svelteKit(project: Project): Finding {
   if (!config.includes('adapter-auto') || !usesNpm) {
     return { ...finding, warnings: [`it needs the Node adapter: ${advice}`] };
   }
+  const version = coerce(project.packages['@sveltejs/kit'])?.major === 2 ? '5' : 'latest';
   // This variable is the one way to have adapter-auto choose the Node adapter.
   const build = [
-    'npm install --no-save --no-audit --no-fund @sveltejs/adapter-node',
+    `npm install --no-save --no-audit --no-fund @sveltejs/adapter-node@${version}`,
     `GCP_BUILDPACKS=1 ${BUILD}`,
   ];
   const warning = `each build fetches the Node adapter for adapter-auto. To pin it, ${advice} and \`hotfn init --force\``;

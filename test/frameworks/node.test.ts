@@ -35,46 +35,58 @@ test('Vite with React', async () => {
   expect((await call('/assets/gone.js')).status).toBe(404);
 });
 
-test('Next.js, with ISR and the image cache', async () => {
-  const dir = await generate(
-    'next',
-    'npx -y create-next-app@latest next --ts --yes --skip-install --disable-git',
-  );
-  if (process.env.HOTFN_OFFLINE) {
-    // Its build would fetch these fonts from Google.
-    edit(join(dir, 'app/layout.tsx'), (text) =>
-      text.replace(
-        /import (\{.*\}) from "next\/font\/google";/,
-        'const $1 = new Proxy({} as any, { get: () => () => ({}) });',
-      ),
-    );
-  }
-  edit(join(dir, 'next.config.ts'), (text) =>
-    text.replace('NextConfig = {', '$& poweredByHeader: false,'),
-  );
-  writeFolder(
-    {
-      'app/time/page.tsx': `import { cacheLife } from 'next/cache';
+const REGENERATED = {
+  15: 'export const revalidate = 2;\nexport default function Time() {',
+  latest: `import { cacheLife } from 'next/cache';
 export default async function Time() {
   'use cache';
-  cacheLife({ stale: 300, revalidate: 2, expire: 3600 });
-  return <p>{\`at \${Date.now()}\`}</p>;
-}`,
-    },
-    dir,
-  );
-  const { url, call } = await initAndDeploy(dir);
-  await checkPage(url, /get started/i, ['stylesheet', 'script', 'image']);
-  expect((await call('/')).headers['x-powered-by']).toBeUndefined();
+  cacheLife({ stale: 300, revalidate: 2, expire: 3600 });`,
+};
 
-  const time = async () => Number(/at (\d+)/.exec((await call('/time')).text)![1]);
-  const began = Date.now();
-  await eventually(async () => expect(await time()).toBeGreaterThan(began));
-  const image = () => call('/_next/image?url=/favicon.ico&w=64&q=75');
-  expect((await image()).status).toBe(200);
-  await eventually(async () => expect((await image()).headers['x-nextjs-cache']).toBe('HIT'));
-  expect((await hotfn(dir, 'logs', 'shop', 'next')).stdout).not.toMatch(/EROFS|ENOENT|Failed/);
-});
+test.each(Object.entries(REGENERATED))(
+  'Next.js %s, with ISR and the image cache',
+  async (version, head) => {
+    const name = `next-${version}`;
+    const dir = await generate(
+      name,
+      `npx -y create-next-app@${version} ${name} --ts --app --no-src-dir --yes --skip-install --disable-git`,
+    );
+    if (process.env.HOTFN_OFFLINE) {
+      // Its build would fetch these fonts from Google.
+      edit(join(dir, 'app/layout.tsx'), (text) =>
+        text.replace(
+          /import (\{.*\}) from "next\/font\/google";/,
+          'const $1 = new Proxy({} as any, { get: () => () => ({}) });',
+        ),
+      );
+    }
+    edit(join(dir, 'next.config.ts'), (text) =>
+      text.replace('NextConfig = {', '$& poweredByHeader: false,'),
+    );
+    writeFolder(
+      {
+        'app/time/page.tsx': `${head}\n  return <p>{'at ' + Date.now()}</p>;\n}`,
+      },
+      dir,
+    );
+    const { url, call } = await initAndDeploy(dir);
+    await checkPage(url, /get started/i, ['stylesheet', 'script', 'image']);
+    expect((await call('/')).headers['x-powered-by']).toBeUndefined();
+
+    const time = async () => Number(/at (\d+)/.exec((await call('/time')).text)![1]);
+    const began = Date.now();
+    await eventually(async () => expect(await time()).toBeGreaterThan(began));
+    const image = () => call('/_next/image?url=/favicon.ico&w=64&q=75');
+    expect((await image()).status).toBe(200);
+    await eventually(async () => expect((await image()).headers['x-nextjs-cache']).toBe('HIT'));
+    const { stdout: log } = await hotfn(dir, 'logs', 'shop', name);
+    // Version 15 would write a regenerated page over the build's own, and keeps it in memory instead.
+    const failures = log.split('\n').filter((line) => /Failed|Error/.test(line));
+    expect(
+      failures.filter((line) => version !== '15' || !line.includes('prerender cache for /time')),
+    ).toEqual([]);
+  },
+);
 
 test.each([
   ['svelte', '--no-add-ons'],

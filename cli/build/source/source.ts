@@ -16,6 +16,7 @@ import { addLinks, linkSourcePackages } from './links';
 import { References } from './references';
 import { collectSite } from './site';
 import { compileTypeScript } from '../typescript/compile';
+import { addNextConfig } from '../typescript/next-config';
 import { chooseVersion } from '../version';
 
 interface Common {
@@ -72,7 +73,8 @@ async function readOwn(fn: FuncFile, plan: OwnPlan, known?: Dependencies): Promi
   if (plan.runtime === 'python') linkSourcePackages(code.files);
   addLinks(code.files, fn.links);
 
-  const compiled = await compileTypeScript(fn.dir, plan.typescript, dependencies?.localPackages);
+  const entries = [...plan.typescript, ...(isNode ? addNextConfig(dir, code.files) : [])];
+  const compiled = await compileTypeScript(fn.dir, entries, dependencies?.localPackages);
   for (const [path, entry] of compiled.files) code.files.set(path, entry);
   const source = describe(fn, code, [VERSION, runtime, plan, dependencies?.fingerprint]);
   source.inputs.push(...compiled.inputs, ...(dependencies?.inputs ?? []));

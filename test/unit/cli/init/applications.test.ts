@@ -20,7 +20,11 @@ test.each<[string, Files, object]>([
     { ...using('vite'), 'index.html': '', 'vite.config.js': "outDir: './www'" },
     { runtime: 'static', root: 'www', spa: true },
   ],
-  ['Next.js', using('next'), { format: 'port', writable: ['/function/.next/cache'] }],
+  [
+    'Next.js',
+    using('next'),
+    { format: 'port', writable: ['/function/.next/cache', '/function/.next/server/route-cache'] },
+  ],
   [
     'an export of Next.js',
     { ...using('next'), 'next.config.ts': 'output: "export"' },
