@@ -1,14 +1,14 @@
 // The other ingresses and formats, and the queue.
-const { execFileSync } = require('node:child_process');
 const { join } = require('node:path');
 const { ROOT } = require('../support/build-images');
+const { docker } = require('../support/processes');
 const { compare, interleave, load, report } = require('./measure');
 const { until } = require('./servers');
 
 /** The URLs of one handler under both integrations, and of a custom runtime that does the same. */
 async function lambdaFunctions(agent) {
   const image = 'hotfn-test/lambda';
-  execFileSync('docker', ['build', '--quiet', '--tag', image, join(ROOT, 'test/fixtures/lambda')]);
+  await docker('build', '--quiet', '--tag', image, join(ROOT, 'test/fixtures/lambda'));
   const urlOf = async (keys) => (await agent.fn({ image, idle_timeout: 600, ...keys })).url;
   const host = { handler: 'hello.handler', cmd: ['node', '/opt/hotfn/images/node/main.js'] };
   return {

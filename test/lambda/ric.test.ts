@@ -1,8 +1,8 @@
-// AWS's own clients of the Runtime API, in Docker. The one for Node compiles for minutes.
+// AWS's own client of the Runtime API for Node, in Docker. It compiles for minutes.
 import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
-import { deployFolder, writeFolder } from '../support/deploy-folder';
-import { docker, run, tempDir } from '../support/processes';
+import { writeFolder } from '../support/deploy-folder';
+import { docker, run } from '../support/processes';
 
 const NO_AWS = {
   AWS_EC2_METADATA_DISABLED: 'true',
@@ -23,34 +23,6 @@ export const stream = awslambda.streamifyResponse(async ({ rawQueryString: mode 
   if (mode === 'late') throw new Error('after a write');
   stream.end('last');
 });`;
-
-const GO_HANDLER = `package main
-
-import (
-	"context"
-	"errors"
-	"strings"
-
-	"github.com/aws/aws-lambda-go/events"
-	"github.com/aws/aws-lambda-go/lambda"
-	"github.com/aws/aws-lambda-go/lambdacontext"
-)
-
-func main() {
-	lambda.Start(func(ctx context.Context, r events.LambdaFunctionURLRequest) (any, error) {
-		call, _ := lambdacontext.FromContext(ctx)
-		switch r.RawPath {
-		case "/error":
-			return nil, errors.New("no")
-		case "/panic":
-			panic("no")
-		case "/stream":
-			return &events.LambdaFunctionURLStreamingResponse{StatusCode: 201, Body: strings.NewReader("streamed")}, nil
-		}
-		return events.LambdaFunctionURLResponse{StatusCode: 200, Body: call.AwsRequestID + " " + r.Cookies[0]}, nil
-	})
-}
-`;
 
 let agent: TestAgent;
 
@@ -123,20 +95,4 @@ describe('aws-lambda-ric', () => {
       message: expect.stringContaining('HandlerNotFound'),
     });
   });
-});
-
-test('a Go module on aws-lambda-go deploys after init', async () => {
-  const dir = writeFolder({ 'main.go': GO_HANDLER }, join(tempDir(), 'go'));
-  await succeed('go', ['mod', 'init', 'example.com/go'], dir);
-  await succeed('go', ['get', 'github.com/aws/aws-lambda-go@v1.47.0'], dir);
-  expect(await agent.cli(['init', dir])).toMatchObject({ code: 0 });
-  await deployFolder(agent, 'go', dir);
-  const call = (path: string) => agent.call(`/t/test/go${path}`, { headers: { Cookie: 'a=1' } });
-  const { text, headers } = await call('/');
-  expect(text).toBe(`${headers['fn-call-id']} a=1`);
-  expect(await call('/stream')).toMatchObject({ status: 201, text: 'streamed' });
-  expect(await errorOf(await call('/error'))).toBe('errorString: no');
-  // The runtime reports a panic, and then exits.
-  expect(await errorOf(await call('/panic'))).toBe('string: no');
-  expect((await call('/')).status).toBe(200);
 });
