@@ -20,9 +20,11 @@ const EXPECTED_BY_PACKAGES = [
 ];
 const UNUSED_STDLIB =
   /^(test|idlelib|tkinter|turtledemo|lib2to3|ensurepip|(site|dist)-packages|config-.*|_tkinter.*|.*\.opt-\d\.pyc)$/;
+const TIME_ZONES = '/usr/share/zoneinfo';
+const UNUSED_ZONES = /^(posix|right|localtime)$/;
 const PASSWD = 'root:x:0:0::/root:/bin/sh\nfn:x:1000:1000::/tmp:/bin/sh\n';
 /** Raise this when the files of a base change, so that older bases are not reused. */
-const LAYOUT = 3;
+const LAYOUT = 4;
 
 const run = promisify(execFile);
 
@@ -70,7 +72,7 @@ async function addPython(files: TarEntries, python: string): Promise<string[]> {
 
   const addFolder = (folder: string): void => {
     for (const name of readdirSync(folder)) {
-      if (UNUSED_STDLIB.test(name)) continue;
+      if ((folder === TIME_ZONES ? UNUSED_ZONES : UNUSED_STDLIB).test(name)) continue;
       const path = join(folder, name);
       const stats = statSync(path, { throwIfNoEntry: false });
       if (stats?.isDirectory()) addFolder(path);
@@ -81,6 +83,8 @@ async function addPython(files: TarEntries, python: string): Promise<string[]> {
     }
   };
   addFolder(stdout.trim());
+  // Node carries its own time zones, but Python needs these even for UTC.
+  if (existsSync(TIME_ZONES)) addFolder(TIME_ZONES);
   return binaries;
 }
 
