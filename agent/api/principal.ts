@@ -65,7 +65,7 @@ export class Principal {
     if (this.may(scope, appId)) return;
     const { app_name, scopes } = this.identity;
     if (this.may(scope))
-      this.#refuse(`the token is for the app ${app_name}, and this is another’s`);
+      this.#refuse(`the token holds only in the app ${app_name} and its previews`);
     this.#refuse(`this needs a token with the scope ${scope}; yours has ${scopes.join(', ')}`);
   }
 

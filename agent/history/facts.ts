@@ -167,6 +167,6 @@ function triggerPhrases({ view, changes }: Draft, fnId: string, onlyId?: string)
   }
   return Object.entries(names).map(([verb, some]) => [
     'trigger',
-    listing(`${verb} the trigger`, some),
+    listing(`${verb} the trigger${some.length > 1 ? 's' : ''}`, some),
   ]);
 }

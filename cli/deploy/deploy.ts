@@ -69,7 +69,11 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
       createApp: options.createApp ?? isPreview,
     });
 
-  const app = await deployApp(api, appName, appFile, options.createApp);
+  const app = await deployApp(api, appName, appFile, options.createApp && !isPreview);
+  if (app.preview && !isPreview)
+    warn(
+      `${appName} is the preview of ${app.preview.branch}, and expires at ${app.preview.expires_at}`,
+    );
   for (const fn of fns.flatMap(functionsOf)) await checkExpectations(api, app, fn);
 
   const outcomes: Outcome[] = [];

@@ -1,45 +1,28 @@
 // Alerts, from a failing function to a webhook, on an agent whose clock skips the waits.
-import { once } from 'node:events';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import { json } from 'node:stream/consumers';
 import { startAgent, type TestAgent } from '../support/agent';
 import { eventually } from '../support/http';
-import { atEnd } from '../support/processes';
+import { startWebhook } from '../support/webhook';
 
 let agent: TestAgent;
 let app;
-let url: string;
-let refusals = 0;
-const received: any[] = [];
+let hook: Awaited<ReturnType<typeof startWebhook>>;
 
-/** The types of the messages about one function. */
-const about = ({ name }) =>
-  received.filter(({ event }) => event.subject === name).map(({ event }) => event.type);
 const until = (fn, ...types: string[]) =>
-  agent.skipUntil(5000, () => expect(about(fn)).toEqual(types.map((type) => `hotfn.${type}`)));
+  agent.skipUntil(5000, () => expect(hook.about(fn)).toEqual(types.map((type) => `hotfn.${type}`)));
 
 beforeAll(async () => {
-  const hook = createServer(async (req, res) => {
-    const message = await json(req);
-    if (refusals-- > 0) return void res.writeHead(500).end();
-    received.push(message);
-    res.end('ok');
-  }).listen(0, '127.0.0.1');
-  await once(hook, 'listening');
-  atEnd(() => hook.close().closeAllConnections());
-  url = `http://127.0.0.1:${(hook.address() as AddressInfo).port}/hooks/T0KEN`;
+  hook = await startWebhook();
   agent = await startAgent({ driver: 'process', skipsTime: true });
   app = await agent.app();
-  await agent.ok('POST', `/v2/apps/${app.id}/alerts`, { webhook: url });
+  await agent.ok('POST', `/v2/apps/${app.id}/alerts`, { webhook: hook.url });
 });
 
 test('a test is delivered, and says so if it is not', async () => {
   expect((await agent.cli(['alert', 'test', 'test'])).stdout).toBe('Delivered to hotfn-alert-1\n');
-  expect(received.find(({ event }) => event.type === 'hotfn.test').text).toContain(
+  expect(hook.received.find(({ event }) => event.type === 'hotfn.test').text).toContain(
     'test of the alerts',
   );
-  refusals = 1;
+  hook.refusals = 1;
   const [{ call_id }] = (await agent.ok('POST', `/v2/apps/${app.id}/alerts/test`)).items;
   expect(await agent.finished(call_id)).toMatchObject({
     status: 'failed',
@@ -77,11 +60,11 @@ test('an incident has one message, retried, and one for its end; a failing handl
       type: 'event',
       source,
     });
-  refusals = 2;
+  hook.refusals = 2;
   for (let calls = 0; calls < 5; calls++) await fn.do('throw');
   await until(fn, 'function.failing');
   await until(handler, 'function.failing');
-  expect(received.find(({ event }) => event.subject === fn.name).text).toMatch(
+  expect(hook.received.find(({ event }) => event.subject === fn.name).text).toMatch(
     /is failing: .*out of range/,
   );
 
@@ -109,7 +92,7 @@ test('a withdrawn canary is announced, and is in the history', async () => {
     await agent.call(`/invoke/${fn.id}?tag=new`, { body: '', headers: { 'X-Do': 'throw' } });
     expect((await agent.ok('GET', `/v2/fns/${fn.id}`)).canary.state).toBe('withdrawn');
   });
-  await agent.skipUntil(1000, () => expect(about(fn)).toContain('hotfn.canary.withdrawn'));
+  await agent.skipUntil(1000, () => expect(hook.about(fn)).toContain('hotfn.canary.withdrawn'));
   expect((await agent.ok('GET', `/v2/apps/${app.id}/history?function=web`)).items[0]).toMatchObject(
     {
       author: 'hotfn',

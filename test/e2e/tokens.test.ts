@@ -207,6 +207,13 @@ test('the history says who changed what, and holds no value', async () => {
   ]);
 });
 
+test('prune refuses a token that cannot see every app', async () => {
+  const { code, stderr } = await agent.cli(['prune', '--dry-run'], {
+    env: { HOTFN_TOKEN: tokens.deploy },
+  });
+  expect([code, stderr]).toEqual([1, expect.stringContaining('needs the admin token')]);
+});
+
 test('the console works with a read token, and passes a refusal on', async () => {
   const env = { HOTFN_API_URL: agent.url, HOTFN_TOKEN: tokens.read };
   const [, base, key] = await new Daemon('node', [HOTFN, 'console', '--port', '0'], {

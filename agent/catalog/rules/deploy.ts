@@ -32,6 +32,11 @@ export function deployApp(draft: Draft, name: string, fields: AppFields, create:
   const { view } = draft;
   const isNew = create && !view.apps.find('', name);
   const app = isNew ? createApp(draft, name, {}) : view.appNamed(name);
+  // A preview may have taken a name such as shop-staging. It expires, and its parent's tokens hold in it.
+  if (create && app.preview) {
+    const message = `the name ${name} is taken by the preview of the branch ${app.preview.branch}; delete that, or deploy with --preview`;
+    throw new HotfnError('conflict', message);
+  }
   if (Object.keys(fields).length === 0) return app;
   const cleared = omit(undeclare(app), app.declared?.keys);
   return updateApp(draft, ...declareConfig({ ...cleared, declared: declare(fields) }, fields));

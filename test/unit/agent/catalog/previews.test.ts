@@ -4,7 +4,7 @@ import {
   setPreviewSecret,
   setSecret,
 } from '../../../../agent/catalog/rules/credentials';
-import { deployFn } from '../../../../agent/catalog/rules/deploy';
+import { deployApp, deployFn } from '../../../../agent/catalog/rules/deploy';
 import { openPreview } from '../../../../agent/catalog/rules/previews';
 import { deploySchema } from '../../../../common/schemas';
 import { memoryCatalog } from '../../../support/catalog';
@@ -33,6 +33,9 @@ test('any branch gets a safe name, and never another branchâ€™s or another appâ€
     `test-cafe-${'x'.repeat(28)}-HASH`,
   ]);
   expect(open('Fix/Login').name).toBe('test-fix-login');
+  expect(() => change((draft) => deployApp(draft, 'test-fix-login', {}, true))).toThrow(
+    'is taken by the preview',
+  );
 });
 
 test('it has the branch in its domains, runs no schedules, and scales to zero', () => {
