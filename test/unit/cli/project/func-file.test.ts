@@ -85,7 +85,7 @@ describe('a mistake is reported with its file, line and key', () => {
     ['private: maybe', '2: private: must be true or false'],
     [
       'format: jsno',
-      '2: format: must be one of http-stream, default, json, http, port, worker, job. Did you mean json?',
+      '2: format: must be one of http-stream, default, json, http, port, worker, job, lambda. Did you mean json?',
     ],
     ['cpus: fast', '2: cpus: must be like 100m'],
     ['name: two words', '2: name: may hold only'],
