@@ -67,6 +67,18 @@ const AGENT_LAYERS = {
   ],
   retention: ['database', 'telemetry', 'calls', 'queue', 'workflows'],
   proxy: ['formats', 'telemetry', 'ingress'],
+  handover: [
+    'catalog',
+    'drivers',
+    'pool',
+    'containers',
+    'supervisor',
+    'releases',
+    'calls',
+    'queue',
+    'ingress',
+    'proxy',
+  ],
 };
 
 /** Each top folder, and the only files of the others that it may import. */

@@ -18,6 +18,7 @@ import * as logs from './commands/logs';
 import { verboseOption } from './commands/options';
 import * as previews from './commands/previews';
 import * as proxy from './commands/proxy';
+import * as restart from './commands/restart';
 import * as revisions from './commands/revisions';
 import * as run from './commands/run';
 import * as scale from './commands/scale';
@@ -73,7 +74,7 @@ export function createProgram(): Command {
   for (const command of [traffic, scale, run, secrets, tokens, alerts]) command.register(program);
 
   program.commandsGroup('Operate:');
-  for (const command of [start, proxy, service, backup, system]) command.register(program);
+  for (const command of [start, restart, proxy, service, backup, system]) command.register(program);
   completion.register(program);
   contexts.addContextFlag(program);
   return program.helpCommand(true);

@@ -65,6 +65,7 @@ export interface AgentParts {
   access: CallAccess;
   proxies: TrustedProxies;
   readiness: Readiness;
+  restart: () => Promise<object>;
 }
 
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`

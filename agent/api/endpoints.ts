@@ -11,6 +11,7 @@ import { historyEndpoints } from './routes/history';
 import { logEndpoints } from './routes/logs';
 import { operationEndpoints } from './routes/operations';
 import { previewEndpoints } from './routes/previews';
+import { restartEndpoints } from './routes/restart';
 import { revisionEndpoints } from './routes/revisions';
 import { secretEndpoints } from './routes/secrets';
 import { sourceEndpoints } from './routes/source';
@@ -41,4 +42,5 @@ export const ENDPOINTS = [
   ...statusEndpoints,
   ...sourceEndpoints,
   ...operationEndpoints,
+  ...restartEndpoints,
 ];

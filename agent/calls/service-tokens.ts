@@ -26,7 +26,27 @@ export class ServiceTokens {
 
   /** The call that has this token, if it runs on this agent or has just ended. */
   holder(token: string): Parent | undefined {
-    return this.#holders.get(token);
+    // A job that was adopted has the token that an earlier agent gave its call.
+    const isEarlier = ({ id, appId }: Parent): boolean =>
+      token.includes(`.${id}.`) && this.#keys.isServiceToken(token, appId, Date.now());
+    return this.#holders.get(token) ?? [...this.#holders.values()].find(isEarlier);
+  }
+
+  /** The calls that have tokens, as `admit` takes them. */
+  get parents(): Omit<Parent, 'slot'>[] {
+    return [...this.#holders.values()].map(({ id, appId, depth, token }) => ({
+      id,
+      appId,
+      depth,
+      token,
+    }));
+  }
+
+  /** Knows a call of the agent that this one replaces, until it is retired. */
+  admit(theirs: Omit<Parent, 'slot'>): Parent {
+    const parent = { ...theirs, slot: undefined };
+    this.#holders.set(parent.token, parent);
+    return parent;
   }
 
   /** The call that makes a request on its container's socket, if it may start further calls. */

@@ -114,7 +114,11 @@ export class Keys {
     throw new HotfnError('start_failed', message, { agentSpecific: true });
   }
 
-  tryUnseal({ app_id, name, sealed }: Secret): string | undefined {
+  tryUnseal({
+    app_id,
+    name,
+    sealed,
+  }: Pick<Secret, 'app_id' | 'name' | 'sealed'>): string | undefined {
     return decrypt(this.#sealing, Buffer.from(sealed, 'base64'), `${app_id}/${name}`)?.toString();
   }
 

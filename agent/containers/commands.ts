@@ -1,4 +1,4 @@
-import { type Command, HotfnError, type Target } from '../../common';
+import { type Command, HotfnError, omit, type Target } from '../../common';
 import type { Driver, Process, TerminalSize } from '../drivers/driver';
 import type { Rooms } from '../pool/rooms';
 import type { Volumes } from '../volumes/volumes';
@@ -34,14 +34,10 @@ export interface RunningCommand {
 export class Commands {
   readonly #parts: Parts;
   /** Those that have containers of their own. */
-  readonly #running = new Set<RunningCommand & { target: Target }>();
+  readonly #running = new Set<RunningCommand>();
 
   constructor(parts: Parts) {
     this.#parts = parts;
-  }
-
-  get targets(): Target[] {
-    return [...this.#running].map(({ target }) => target);
   }
 
   /** Runs a command in a new container of the target, which sees its volumes without locking them. */
@@ -52,30 +48,16 @@ export class Commands {
   ): Promise<RunningCommand> {
     const { driver, rooms, volumes, launcher, kindOf } = this.#parts;
     const { spec } = target.revision;
-    await launcher.beforeStart();
+    await launcher.beforeStart(target);
     const usual = await kindOf(spec).describe?.(target, spec);
     if (!usual) throw new HotfnError('invalid', 'the function has no image to run a command in');
     await volumes.prepare(target);
-    const {
-      name,
-      owner,
-      image,
-      env,
-      memory,
-      cpus,
-      tmpfs_size,
-      user,
-      writable,
-      network,
-      defaultNetwork,
-    } = usual;
-    const vacate = await rooms.take('the command', { owner, memory }, isGone);
+    const vacate = await rooms.take('the command', usual, isGone);
     try {
       const sandbox = await driver.start({
-        ...{ owner, image, memory, cpus, tmpfs_size, user, writable, network, defaultNetwork },
-        name: `${name}-run`,
-        env: terminal ? { TERM: 'xterm', ...env } : env,
-        volumes: usual.volumes,
+        ...omit(usual, ['port', 'isPortOpen', 'args', 'callsAgent', 'keepsOutput', 'purpose']),
+        name: `${usual.name}-run`,
+        env: terminal ? { TERM: 'xterm', ...usual.env } : usual.env,
         // It does not answer to a worker's name.
         appNetwork: usual.appNetwork && { appId: usual.appNetwork.appId },
         io: 'stdin',
@@ -87,7 +69,7 @@ export class Commands {
         this.#running.delete(running);
         vacate();
       };
-      const running = { process: sandbox, target, end };
+      const running = { process: sandbox, end };
       this.#running.add(running);
       return running;
     } catch (error) {

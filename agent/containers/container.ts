@@ -46,6 +46,10 @@ export class Container implements Instance {
   readonly ended: Promise<void>;
   /** Resolves once it has been stopped, and all that it held is free. */
   readonly stopped: Promise<void>;
+  /** Resolves once its volumes are no longer this agent's to guard. */
+  readonly freed: Promise<void>;
+  /** Another agent has adopted it. This one only finishes its own calls in it, and never stops it. */
+  isHandedOver = false;
   /** It fails its health check, and is given no calls. */
   isAiling = false;
   /** How many commands of `hotfn exec` run in it. */
@@ -68,6 +72,8 @@ export class Container implements Instance {
   #markStopped: () => void = () => {};
   #stopping: Promise<void> | undefined;
   #isRetired = false;
+  #wasFitAtStop = false;
+  #markHandedOver: () => void = () => {};
   #usable = true;
   #exit: Exit | undefined;
   #callsAtExit = 0;
@@ -88,6 +94,10 @@ export class Container implements Instance {
     this.#drainMs = drainMs;
     this.ended = new Promise((resolve) => (this.#end = resolve));
     this.stopped = new Promise((resolve) => (this.#markStopped = resolve));
+    this.freed = Promise.race([
+      this.stopped,
+      new Promise<void>((resolve) => (this.#markHandedOver = resolve)),
+    ]);
     this.startDeadline = performance.now() + spec.init_timeout * 1000;
     followOutput(log, sandbox, output, spec);
     void sandbox.endpoint?.misused?.then((error) => {
@@ -109,6 +119,11 @@ export class Container implements Instance {
   /** Whether it was told to go, rather than having failed. */
   get isRetired(): boolean {
     return this.#isRetired;
+  }
+
+  /** Whether something other than its being stopped has made it unfit for another call. */
+  get isSpoiled(): boolean {
+    return !this.#usable && !this.#wasFitAtStop;
   }
 
   get isInUse(): boolean {
@@ -203,6 +218,11 @@ export class Container implements Instance {
     this.#drainTimer = this.#endLongCallsAfter(0);
   }
 
+  handOver(): void {
+    this.isHandedOver = true;
+    this.#markHandedOver();
+  }
+
   /** Closes the WebSockets that have been silent this long, and tells both ends that it is going away. */
   closeWebSockets(silentMs: number): void {
     for (const { channel } of this.#channels) channel.goAway?.(silentMs);
@@ -225,8 +245,10 @@ export class Container implements Instance {
     const hasGrace = !this.#exit && (isHealthy || (isProgram(this.spec) && this.#format));
     const graceMs = hasGrace ? stopSeconds(this.spec) * 1000 : 0;
     const began = performance.now();
+    this.#wasFitAtStop = this.#usable;
     clearInterval(this.#drainTimer);
     this.abort(new HotfnError('unavailable', 'the container was stopped'));
+    if (this.isHandedOver) return;
     void this.sandbox.exited.then(() => {
       if (graceMs > 0 && performance.now() - began >= graceMs - 1)
         this.log.note(

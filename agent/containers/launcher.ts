@@ -34,8 +34,8 @@ interface Parts {
 export class Launcher {
   /** By their calls' ids: the jobs that have been adopted, and that wait for those calls to be delivered again. */
   readonly adoptedJobs = new Map<string, Container>();
-  /** Starts wait for this. It resolves once all that an earlier agent left has been adopted or removed. */
-  beforeStart: () => Promise<void> = () => Promise.resolve();
+  /** Starts wait for this. It resolves once nothing that an earlier agent left is in the way. */
+  beforeStart: (target: Target) => Promise<void> = () => Promise.resolve();
   readonly #parts: Parts;
   readonly #workloads = new WeakMap<Target, Workload<Container>>();
 
@@ -79,7 +79,7 @@ export class Launcher {
   async start(target: Target, call?: OnlyCall): Promise<Container> {
     const { volumes, locks, kindOf, health, sparePlan } = this.#parts;
     const { spec } = target.revision;
-    await this.beforeStart();
+    await this.beforeStart(target);
     const adopted = call && this.adoptedJobs.get(call.id);
     if (adopted && this.adoptedJobs.delete(call.id)) return adopted;
     await volumes.prepare(target);
@@ -134,7 +134,7 @@ async function holding(lock: VolumeLock, starting: Promise<Container>): Promise<
   try {
     const container = await starting;
     lock.evict = () => container.retire(true);
-    void container.stopped.then(() => lock.release());
+    void container.freed.then(() => lock.release());
     return container;
   } catch (error) {
     lock.release();

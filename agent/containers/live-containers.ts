@@ -10,6 +10,8 @@ import type { Streams } from './output';
 /** A revision logs often once this many calls to one of its containers have printed. */
 const LOGGING_CALLS = 3;
 
+const SILENT_MS = 1000;
+
 interface Parts {
   logs: FunctionLogs;
   drainMs: number;
@@ -57,8 +59,14 @@ export class LiveContainers {
     }
   }
 
+  /** Closes the WebSockets that are not in use, so that a stop need not wait for them. */
+  closeSilentWebSockets(): void {
+    for (const container of this.#all) container.closeWebSockets(SILENT_MS);
+  }
+
   /** Fails every call in flight. */
   abortAll(error: HotfnError): void {
+    for (const container of this.#all) container.closeWebSockets(0);
     for (const container of this.#all) if (!container.isIdle) container.abort(error);
   }
 

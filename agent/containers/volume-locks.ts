@@ -22,7 +22,9 @@ export class VolumeLocks {
   readonly #view: View;
   readonly #candidates: Candidates;
   readonly #locks = new Map<string, VolumeLock>();
-  #isClosed = false;
+  /** The locks that are held by the agent which this one replaces. */
+  readonly #reserved = new Set<string>();
+  #refusal: HotfnError | undefined;
 
   constructor(view: View, candidates: Candidates) {
     this.#view = view;
@@ -31,7 +33,7 @@ export class VolumeLocks {
 
   async take(target: Target): Promise<VolumeLock> {
     for (const names = namesOf(target); names.length > 0; await sleep(POLL_MS)) {
-      if (this.#isClosed) throw new HotfnError('draining', 'the agent is shutting down');
+      if (this.#refusal) throw this.#refusal;
       const standing = this.#standingOf(target);
       if (standing === 'stale') {
         const message = 'the function was changed while the call waited for its volume';
@@ -39,7 +41,7 @@ export class VolumeLocks {
       }
       if (standing === 'current' && this.#candidates.hasOneOf(target.fn.id)) continue;
       const holders = names.flatMap((name) => this.#locks.get(name) ?? []);
-      if (holders.length === 0) break;
+      if (holders.length === 0 && !names.some((name) => this.#reserved.has(name))) break;
       for (const holder of holders) {
         const isOutranked = standing === 'candidate' && holder.target.key !== target.key;
         if (isOutranked || this.#standingOf(holder.target) === 'stale') holder.evict?.();
@@ -60,8 +62,19 @@ export class VolumeLocks {
   }
 
   /** Refuses those that wait, now and from now on. */
-  close(): void {
-    this.#isClosed = true;
+  close(refusal: HotfnError): void {
+    this.#refusal ??= refusal;
+  }
+
+  /** The locks that are held, as `reserve` takes them. */
+  get names(): string[] {
+    return [...this.#locks.keys()];
+  }
+
+  /** Keeps a lock for another agent, until the result is called. */
+  reserve(name: string): () => void {
+    this.#reserved.add(name);
+    return () => this.#reserved.delete(name);
   }
 
   #standingOf(target: Target): 'candidate' | 'current' | 'stale' {

@@ -153,6 +153,9 @@ export interface Orphan {
   /** Without the variables, which may hold secrets. */
   spec: Omit<SandboxSpec, 'env'>;
   isRunning: boolean;
+  /** In milliseconds since the epoch. */
+  createdAt: number;
+  endedAt?: number;
 }
 
 export interface Images {
@@ -183,7 +186,7 @@ export interface Capabilities {
   runs: 'images' | 'folders';
   /** Whether functions are kept from each other and from the machine. */
   isolates: boolean;
-  /** Whether its sandboxes outlive the agent. It then has `list`, `adopt` and `removeLeftovers`. */
+  /** Whether its sandboxes outlive the agent. It then has `list` and `adopt`. */
   adopts: boolean;
 }
 

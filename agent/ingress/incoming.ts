@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Duplex, Writable } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import {
   type CallRequest,
   type Cors,
@@ -58,6 +58,8 @@ export class Incoming implements Caller, ReplySink {
   restricted = false;
   /** The agent, and not the function, says which pages may read the response. */
   hasCors = false;
+  /** The body, once something has begun to take it from `req`. */
+  takenBody: Promise<Buffer> | Readable | undefined;
   readonly #bodies: Bodies;
   readonly #proxies: TrustedProxies;
   readonly req: IncomingMessage;
@@ -139,7 +141,7 @@ export class Incoming implements Caller, ReplySink {
 
   /** The whole body. One over `maxBytes` is `too_large`. */
   body(maxBytes: number): Promise<Buffer> {
-    return this.#bodies.read(this.req, this.res, maxBytes, this.fnId);
+    return (this.takenBody = this.#bodies.read(this.req, this.res, maxBytes, this.fnId));
   }
 
   /** This request, with a body that has been read or made. */
@@ -162,7 +164,7 @@ export class Incoming implements Caller, ReplySink {
     if ((length ?? Infinity) <= LIMITS.smallBodyBytes || formats[revision.spec.format].buffered) {
       return this.withBody(gateway, await this.body(LIMITS.bufferedBodyBytes));
     }
-    return { ...this.withBody(gateway, this.#bodies.stream(this.req)), length };
+    return { ...this.withBody(gateway, (this.takenBody = this.#bodies.stream(this.req))), length };
   }
 
   /** Sends a whole response. The headers must be valid, and hold no framing. */

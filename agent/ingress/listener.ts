@@ -9,7 +9,7 @@ import {
   STATUS_CODES,
 } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
-import type { AddressInfo, Socket } from 'node:net';
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
 import {
   type ErrorCode,
   formatSize,
@@ -65,6 +65,8 @@ const SERVER_OPTIONS: ServerOptions = {
   maxHeaderSize: LIMITS.requestHeadBytes,
 };
 
+const BACKLOG = 4096;
+
 /** The last response that each connection has begun on. Those of pipelined requests wait for their turn. */
 const latest = new WeakMap<Socket, ServerResponse>();
 
@@ -80,6 +82,8 @@ function responseOn(socket: Socket): ServerResponse | undefined {
 
 /** A listening server that can wait for its last responses to leave. */
 export class Listener {
+  /** Takes each request. It may be replaced. */
+  serve: RequestListener;
   readonly #server: Server;
   readonly #sockets = new Set<Socket>();
 
@@ -87,6 +91,7 @@ export class Listener {
     const server = tls
       ? createTlsServer({ ...SERVER_OPTIONS, ...tls })
       : createServer(SERVER_OPTIONS);
+    this.serve = serve;
     this.#server = server;
     server.on('request', (req: IncomingMessage, res: ServerResponse) => {
       if (res.socket) latest.set(req.socket, res);
@@ -98,7 +103,7 @@ export class Listener {
         res.end(JSON.stringify({ message, code: 'invalid' }));
       } else {
         toOriginForm(req);
-        serve(req, res);
+        this.serve(req, res);
       }
     });
     server.maxConnections = LIMITS.connections;
@@ -118,16 +123,37 @@ export class Listener {
     this.#server.emit('connection', socket);
   };
 
-  /** Resolves with `host:port`. */
-  async listen(host: string, port: number): Promise<string> {
+  get hasConnections(): boolean {
+    return this.#sockets.size > 0;
+  }
+
+  /** Resolves with `host:port`. `inherited` is another process's socket, which listens there already. */
+  async listen(host: string, port: number, inherited?: NetServer): Promise<string> {
     try {
-      await once(this.#server.listen({ host, port, backlog: 4096 }), 'listening');
+      await once(
+        inherited
+          ? this.#server.listen(inherited, BACKLOG)
+          : this.#server.listen({ host, port, backlog: BACKLOG }),
+        'listening',
+      );
     } catch (error) {
       throw new HotfnError('unavailable', `cannot listen on ${host}:${port}: ${messageOf(error)}`);
     }
     // Failing to accept one connection, as when descriptors run out, must not end the process.
     this.#server.on('error', () => {});
     return `${host.includes(':') ? `[${host}]` : host}:${(this.#server.address() as AddressInfo).port}`;
+  }
+
+  /** Gives its listening socket to another process, and then accepts no more. Its connections stay open. */
+  async giveAway(send: (socket: NetServer) => Promise<unknown>): Promise<void> {
+    await send(this.#server);
+    NetServer.prototype.close.call(this.#server);
+  }
+
+  closeIdleConnections(): void {
+    this.#server.closeIdleConnections();
+    // Node takes one that has sent nothing yet to be busy.
+    for (const socket of this.#sockets) if (socket.bytesRead === 0) socket.destroy();
   }
 
   async close(signal: AbortSignal): Promise<void> {

@@ -38,6 +38,8 @@ export class Router {
   inFlight = 0;
   /** When set, new calls are refused. */
   draining = false;
+  /** Set once the agent has been replaced: has the new one serve a call that this one has not begun. */
+  passOn: ((incoming: Incoming) => Promise<void>) | undefined;
   readonly #pathRoutes: Route[];
   readonly #domainRoute: Route | undefined;
   readonly #parts: RouterParts;
@@ -112,7 +114,9 @@ export class Router {
         await ingress.handle(incoming, target, this.#parts);
       }
     } catch (thrown) {
-      this.#fail(ingress, incoming, HotfnError.from(thrown));
+      const error = HotfnError.from(thrown);
+      if (error.code === 'draining' && this.passOn) await this.passOn(incoming);
+      else this.#fail(ingress, incoming, error);
     }
     this.inFlight--;
     const { req } = incoming;

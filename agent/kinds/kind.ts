@@ -27,6 +27,6 @@ export interface Kind extends QueuedKind, ManagedKind {
   readonly endpoints?: Endpoint[];
   /** Begins, winds down and ends the work that it does between calls. */
   open?(): Promise<void>;
-  drain?(): Promise<void>;
+  drain?(hasSuccessor: boolean): Promise<void>;
   close?(): Promise<void>;
 }

@@ -75,6 +75,12 @@ export class Scheduler<I extends Item> {
     void repeat(`run ${work.name}`, TICK_MS, options, () => this.#tick());
   }
 
+  /** Performs an item that has been claimed outside the usual order. */
+  take(item: I, until: number): void {
+    this.#admit(item, until);
+    this.#dispatch();
+  }
+
   /** Claims a function's items if any are due. `dueAt` is when one that has just been stored is. */
   wake(fnId: string, dueAt = Infinity): void {
     const lane = this.#lane(fnId);

@@ -4,6 +4,7 @@ import type { View } from '../catalog/view';
 import type { Driver } from '../drivers/driver';
 import type { Clock } from '../system/clock';
 import type { Embedding } from './embedding';
+import type { OwnProcess } from './own-process';
 import type { Settings } from './settings';
 import type { Store } from './store';
 
@@ -14,6 +15,7 @@ export interface Given {
   driver: Driver;
   store: Store;
   embedding?: Embedding;
+  ownProcess?: OwnProcess;
 }
 
 /** What every group of parts is made from. */

@@ -17,23 +17,25 @@ const SQLITE_BUSY = 5;
 export class DataFolder {
   readonly path: string;
   readonly agentId: string;
-  readonly #lock: DatabaseSyncInstance;
+  #lock: DatabaseSyncInstance | undefined;
 
-  constructor(path: string) {
-    try {
+  /** An agent that is to replace another reads the folder first, and calls `lock` when its turn has come. */
+  constructor(path: string, locksNow = true) {
+    this.path = using(path, () => {
       mkdirSync(path, { recursive: true, mode: 0o700 });
-      this.path = realpathSync(path);
-      // Node has no file locks, but SQLite does, and the system releases them when a process dies.
+      return realpathSync(path);
+    });
+    if (locksNow) this.lock();
+    this.agentId = using(path, () => this.#readOrMake('agent-id', newId));
+  }
+
+  /** Node has no file locks, but SQLite does, and the system releases them when a process dies. */
+  lock(): void {
+    using(this.path, () => {
       this.#lock = new DatabaseSync(join(this.path, 'lock'), { timeout: 0 });
       this.#lock.exec('pragma journal_mode = MEMORY');
       this.#lock.exec('begin exclusive');
-      this.agentId = this.#readOrMake('agent-id', newId);
-    } catch (error) {
-      if ((error as { errcode?: number }).errcode === SQLITE_BUSY) {
-        throw new HotfnError('conflict', `another agent is using the data folder ${path}`);
-      }
-      throw new HotfnError('invalid', `cannot use the data folder ${path}: ${messageOf(error)}`);
-    }
+    });
   }
 
   /** The key that seals secrets when none is given. */
@@ -42,7 +44,8 @@ export class DataFolder {
   }
 
   release(): void {
-    this.#lock.close();
+    this.#lock?.close();
+    this.#lock = undefined;
   }
 
   #readOrMake(name: string, make: () => string): string {
@@ -52,5 +55,16 @@ export class DataFolder {
       renameSync(`${file}.new`, file);
     }
     return readFileSync(file, 'utf8').trim();
+  }
+}
+
+function using<Result>(path: string, work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    if ((error as { errcode?: number }).errcode === SQLITE_BUSY) {
+      throw new HotfnError('conflict', `another agent is using the data folder ${path}`);
+    }
+    throw new HotfnError('invalid', `cannot use the data folder ${path}: ${messageOf(error)}`);
   }
 }

@@ -26,6 +26,7 @@ export class Pool<I extends Instance> {
   readonly #groups = new Map<string, Group<I>>();
   readonly #waitQueue: WaitQueue<I>;
   readonly #scaler: Scaler<I>;
+  #refusal: HotfnError | undefined;
 
   constructor(options: PoolOptions) {
     this.#waitQueue = new WaitQueue(options.cores, (group, now) => {
@@ -46,7 +47,7 @@ export class Pool<I extends Instance> {
 
   /** A slot in a hot container, if there is one now. */
   take(workload: Workload<I>, exclusive = false): Slot<I> | undefined {
-    const group = this.#groups.get(workload.key);
+    const group = this.#refusal ? undefined : this.#groups.get(workload.key);
     const replica = exclusive
       ? group?.idle.find(({ instance }) => !instance.isAiling)
       : group?.pick();
@@ -142,11 +143,12 @@ export class Pool<I extends Instance> {
     for (const { instance } of group.ready) instance.drain?.();
   }
 
-  /** Refuses waiting calls, and resolves when every container has been released and stopped. */
-  async close(): Promise<void> {
+  /** Refuses waiting and later calls with `refusal`, and resolves when every container has been released and stopped. */
+  async close(refusal = new HotfnError('draining', 'the agent is shutting down')): Promise<void> {
+    this.#refusal = refusal;
     this.#scaler.close();
     for (const [key, group] of this.#groups) {
-      group.dismiss(() => new HotfnError('draining', 'the agent is shutting down'));
+      group.dismiss(() => refusal);
       this.drain(key);
     }
     while (this.capacity.containers > 0) await new Promise((done) => setTimeout(done, TICK_MS));
@@ -160,7 +162,7 @@ export class Pool<I extends Instance> {
   }
 
   #checkPossible(workload: Workload<I>): void {
-    if (this.#scaler.isClosed) throw new HotfnError('draining', 'the agent is shutting down');
+    if (this.#refusal) throw this.#refusal;
     const { totalMb } = this.capacity;
     if (workload.memory > totalMb) {
       const message = `the function needs ${workload.memory} MB, and this agent has ${totalMb} MB`;

@@ -9,9 +9,13 @@ export type Need = Pick<Workload<Instance>, 'owner' | 'memory'>;
 /** Gives the room back. It may be called again. */
 export type Vacate = () => void;
 
-/** Stands in the pool for a container that someone else starts and stops. */
+/** Stands in the pool for a container that someone else starts and stops. It can take no call. */
 export function placeholder<I extends Instance>(): Promise<I> {
-  const instance: Instance = { ended: new Promise(() => {}), stop: () => Promise.resolve() };
+  const instance: Instance = {
+    ended: new Promise(() => {}),
+    stop: () => Promise.resolve(),
+    isAiling: true,
+  };
   return Promise.resolve(instance as I);
 }
 

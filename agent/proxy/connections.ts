@@ -21,7 +21,7 @@ export class Connection {
   idleSince = 0;
   #exchange: HttpExchange | undefined;
 
-  constructor(address: Address) {
+  constructor(address: Address | { path: string }) {
     const onread = socketReader((chunk) => this.#read(chunk));
     this.socket = connect({ ...address, noDelay: true, onread });
     this.socket.on('error', () => {});

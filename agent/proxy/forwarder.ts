@@ -26,14 +26,14 @@ import type { Members } from './members';
 
 const NOT_RUN = NOT_RUN_HEADER.toLowerCase();
 
-const readHead: HeadReader = (status, headers, statedLength) => ({
+export const readHead: HeadReader = (status, headers, statedLength) => ({
   status,
   headers: replyHeaders(status, headers),
   statedLength,
 });
 
 /** Passes an agent's response on to the client, unless it is a refusal that another agent may not give. */
-class Response implements ReplySink {
+export class Response implements ReplySink {
   mayTryAnother = false;
   wasRefused = false;
   readonly #res: ServerResponse;

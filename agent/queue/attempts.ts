@@ -83,7 +83,7 @@ export class Attempts {
     }
     const isPostponed = !record.started_at && (error?.transient || error?.code === 'cancelled');
     if (!isPostponed) record.blocked_at = undefined;
-    if (!isPostponed && policy.isCounted) records.count(record);
+    if (!isPostponed && policy.isCounted && !error?.details.elsewhere) records.count(record);
     return retryOf(record, error, policy.retries) ?? attempt;
   }
 

@@ -1,7 +1,7 @@
 import type { Logger } from 'winston';
 import type { Catalog } from '../catalog/catalog';
 import { BUSY_BATCH, GroupCommit } from '../database/group-commit';
-import type { Lease, Work } from '../leases/lease';
+import { type Lease, LEASE_MS, type Work } from '../leases/lease';
 import { Recounts } from '../leases/recounts';
 import { type Arrival, GATHER_MS, Scheduler } from '../leases/scheduler';
 import { type Clock, repeat, sleep } from '../system/clock';
@@ -56,6 +56,7 @@ export class QueueWorker implements Work<LeasedCall> {
   readonly #held = new Map<string, Held>();
   readonly #reports: GroupCommit<Report>;
   readonly #recounts: Recounts<Backlog>;
+  #hasPredecessor = false;
 
   constructor(parts: WorkerParts) {
     const { store } = parts;
@@ -75,11 +76,22 @@ export class QueueWorker implements Work<LeasedCall> {
     );
   }
 
-  async start(signal: AbortSignal): Promise<void> {
+  /** With `hasPredecessor`, an older process of this agent still holds calls, and finishes them. */
+  async start(signal: AbortSignal, hasPredecessor = false): Promise<void> {
+    this.#hasPredecessor = hasPredecessor;
     // The limits of the queue hold from the first request on.
     await this.#count();
     await this.scheduler.start();
     void repeat('watch queued calls', TICK_MS, { ...this.#parts, signal }, () => this.#tick());
+  }
+
+  /** Delivers again a call whose job has been adopted. Says whether it is this agent's to deliver. */
+  async resume(id: string): Promise<boolean> {
+    const { store, clock } = this.#parts;
+    const now = clock.now();
+    const [call] = await store.reclaim(id, now, LEASE_MS);
+    if (call) this.scheduler.take({ ...call, id, fn_id: call.record.fn_id }, now + LEASE_MS);
+    return call !== undefined;
   }
 
   /** Stores new calls. Those that this agent can begin on at once are claimed in the same commit. */
@@ -168,8 +180,8 @@ export class QueueWorker implements Work<LeasedCall> {
     return renewed;
   }
 
-  releaseAll(): Promise<void> {
-    return this.#parts.store.releaseAll();
+  async releaseAll(): Promise<void> {
+    if (!this.#hasPredecessor) await this.#parts.store.releaseAll([...this.#held.keys()]);
   }
 
   async perform(lease: Lease<LeasedCall>): Promise<number | undefined> {

@@ -58,9 +58,12 @@ export class Supervisor {
     return !isBusy && this.#standby.size + this.#stops.size === 0;
   }
 
-  start(): void {
+  /** It begins once `mayBegin`, which is when it has been offered the workers that run already. */
+  start(mayBegin: () => boolean): void {
     const options = { ...this.#parts, signal: this.#closed.signal };
-    void repeat('supervise workers', TICK_MS, options, () => this.#reconcile());
+    void repeat('supervise workers', TICK_MS, options, () =>
+      mayBegin() ? this.#reconcile() : undefined,
+    );
     if (this.#claims) void repeat('claim workers', CLAIM_MS, options, () => this.#updateClaims());
   }
 

@@ -73,9 +73,9 @@ export class Workflows implements Kind {
   }
 
   /** Takes no more turns. Callers go on waiting only if other agents can finish their runs. */
-  async drain(): Promise<void> {
+  async drain(hasSuccessor = false): Promise<void> {
     await this.#scheduler.stop();
-    if (!this.#parts.catalog.isShared) this.#parts.waiters.close();
+    if (!this.#parts.catalog.isShared && !hasSuccessor) this.#parts.waiters.close();
   }
 
   async close(): Promise<void> {

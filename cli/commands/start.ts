@@ -1,11 +1,13 @@
+import { parseArgs } from 'node:util';
 import type { Command } from 'commander';
-import { EXPOSURES } from '../../common';
-import { type AgentFlags, DRIVERS, runAgent } from '../servers';
+import { EXPOSURES, messageOf } from '../../common';
+import { type AgentFlags, DRIVERS, reportFailure, runAgent } from '../servers';
 import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
   const options = [
     ...serverOptions(),
+    flag('--settings-file <file>', 'variables such as HOTFN_SPARES=2, read again at each restart'),
     flag('--data-dir <folder>', 'where the agent keeps its files (default: ~/.local/share/hotfn)'),
     flag('--db <url>', 'postgres://… or sqlite://PATH (default: SQLite in the data folder)'),
     flag('--db-password-file <file>', 'read the password for --db from a file'),
@@ -61,10 +63,35 @@ export function register(program: Command): void {
     ),
     numberFlag('--keep-days <days>', 'how long records and logs are kept', 1).default(7),
   ];
+  let environment = (): NodeJS.ProcessEnv => process.env;
   const command = program
     .command('start')
     .description('Run the agent')
     .addHelpText('after', '\nDOCKER_HOST, FN_PORT and FN_DB_URL are honoured too.')
-    .action(async (flags: AgentFlags) => exitAfter(runAgent(flags)));
+    .exitOverride(({ message, exitCode }) => {
+      if (exitCode !== 0) reportFailure(message.replace(/^error: /, ''));
+    })
+    .action((flags: AgentFlags) => exitAfter(runAgent(flags, undefined, environment).catch(fail)));
   options.forEach((option) => command.addOption(option));
+  // Before the flags are read, since each may come from a variable in the file.
+  program.hook('preSubcommand', async (_program, chosen) => {
+    if (chosen !== command) return;
+    const { applySettings } = await import('../service/settings-file.js');
+    try {
+      environment = applySettings(settingsFileIn(program.args));
+    } catch (error) {
+      fail(error);
+    }
+  });
+}
+
+function settingsFileIn(args: string[]): string | undefined {
+  const options = { 'settings-file': { type: 'string' } } as const;
+  const file = parseArgs({ args, options, strict: false }).values['settings-file'];
+  return typeof file === 'string' ? file : process.env.HOTFN_SETTINGS_FILE;
+}
+
+function fail(error: unknown): never {
+  reportFailure(messageOf(error));
+  throw error;
 }

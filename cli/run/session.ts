@@ -34,7 +34,10 @@ export async function runSession(
   const resize = (): void => send({ terminal: terminalSize() });
   let last: AgentMessage = {};
   agent.on('message', (data: Buffer, isBinary) => {
-    if (!isBinary) return void (last = parseJson(data.toString()) ?? {});
+    if (!isBinary) {
+      last = parseJson(data.toString()) ?? {};
+      return;
+    }
     const stream = data[0] === STREAM_BYTES.stdout ? stdout : stderr;
     if (stream.write(data.subarray(1)) || agent.isPaused) return;
     agent.pause();

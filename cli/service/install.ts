@@ -1,11 +1,11 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf } from '../../common';
 import { CliError } from '../errors';
 import { print, say, warn } from '../output';
-import { SERVICE_FILES, SETTINGS, unitFor, USERS } from './unit';
+import { DATA_FOLDER, PERMISSIONS, SERVICE_FILES, SETTINGS, unitFor, USERS } from './unit';
 
 export interface InstallOptions {
   print?: boolean;
@@ -17,9 +17,9 @@ const HIDDEN = /^\/(home|root|run\/user|tmp|var\/tmp)\//;
 
 const ACTIVATION = [
   ['systemd-sysusers', SERVICE_FILES.users],
+  ['systemd-tmpfiles', '--create', SERVICE_FILES.permissions],
   ['systemctl', 'daemon-reload'],
   ['systemctl', 'enable', 'hotfn'],
-  ['systemctl', 'restart', 'hotfn'],
 ] as const;
 
 /** Safe to run again, as after an upgrade: the token and the settings stay. */
@@ -42,10 +42,28 @@ export function installService(options: InstallOptions): void {
   if (!existsSync(at(token))) write(at(token), `${randomBytes(24).toString('hex')}\n`, 0o600);
   if (!existsSync(at(settings))) write(at(settings), SETTINGS, 0o600);
   write(at(SERVICE_FILES.users), USERS, 0o644);
+  write(at(SERVICE_FILES.permissions), PERMISSIONS, 0o644);
   write(at(SERVICE_FILES.unit), unit, 0o644);
   if (isLive) for (const [program, ...args] of ACTIVATION) run(program, args);
-  print(`${isLive ? 'Installed and started' : 'Wrote'} ${at(SERVICE_FILES.unit)}`);
+  const done = isLive ? startOrReload() : 'Wrote';
+  print(`${done} ${at(SERVICE_FILES.unit)}`);
   say(`To manage the agent: export HOTFN_TOKEN=$(sudo cat ${at(token)})`);
+}
+
+/** An agent of 0.2.0 has no control socket, and has to be stopped. */
+function startOrReload(): string {
+  const isRunning = spawnSync('systemctl', ['is-active', '--quiet', 'hotfn']).status === 0;
+  if (!isRunning || !existsSync(join(DATA_FOLDER, 'control/socket'))) {
+    run('systemctl', ['restart', 'hotfn']);
+    return 'Installed and started';
+  }
+  if (spawnSync('systemctl', ['reload', 'hotfn']).status === 0) return 'Installed, with no outage,';
+  spawnSync('journalctl', ['--unit=hotfn', '--lines=5', '--no-pager', '--output=cat'], {
+    stdio: ['ignore', 2, 2],
+  });
+  throw new CliError(
+    'the files are written, but the new agent did not start. The old one goes on serving',
+  );
 }
 
 function checkMachine(): void {

@@ -19,7 +19,7 @@ export function appOn(agent: TestAgent, app = 'test') {
       (one) => one.name === name && one.app_name === app,
     );
   const lines = async ({ id }: { id: string }): Promise<string[]> =>
-    (await agent.ok('GET', `/v2/fns/${id}/logs?per_page=5000`)).items.map(({ line }) => line);
+    (await agent.ok('GET', `/v2/fns/${id}/logs?tail=5000`)).items.map(({ line }) => line);
   return {
     fields,
     attempt,

@@ -11,6 +11,7 @@ const IS_PODMAN = process.env.HOTFN_TEST_ENGINE === 'podman';
 /** Lays out the probe function, with both versions of Fn's FDK, in `folder`. */
 function copyProbe(folder) {
   cpSync(join(ROOT, 'test/fixtures/probe'), folder, { recursive: true });
+  cpSync(join(ROOT, 'node_modules/ws'), join(folder, 'node_modules/ws'), { recursive: true });
   for (const version of ['13', '76']) {
     cpSync(join(ROOT, 'test/fixtures/fn-function.js'), join(folder, `fn-${version}/func.js`));
     const fdk = join(folder, `fn-${version}/node_modules/@fnproject/fdk`);

@@ -128,9 +128,13 @@ export class DockerDriver implements Driver {
   list(): Promise<Orphan[]> {
     return this.#withEngine(async ({ engine }) => {
       const orphans: Orphan[] = [];
-      for (const { Id: id, State } of await this.#containers.leftovers(engine.docker)) {
+      for (const { Id: id, State, Created } of await this.#containers.leftovers(engine.docker)) {
         const record = await this.#records.read(id);
-        if (record) orphans.push({ id, spec: record.spec, isRunning: State === 'running' });
+        if (!record) continue;
+        const isRunning = State === 'running';
+        const ended = isRunning ? undefined : await engine.docker.getContainer(id).inspect();
+        const endedAt = ended && Date.parse(ended.State.FinishedAt);
+        orphans.push({ id, spec: record.spec, isRunning, createdAt: Created * 1000, endedAt });
       }
       return orphans;
     });

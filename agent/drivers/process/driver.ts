@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { lstatSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -31,13 +31,29 @@ export class ProcessDriver implements Driver {
   /** Under the system's temporary folder, because the function must bind a short path. */
   readonly #root: string;
   readonly #copies: KeptCopies;
+  readonly #leftovers: string[];
+  #isYielding = false;
 
   constructor({ agentId, log }: DriverOptions) {
     log.warn('the process driver has no isolation: functions can do all that this user can');
     this.#copies = new KeptCopies(agentId);
     this.#root = join(tmpdir(), `hotfn-${agentId.slice(-12)}`);
-    rmSync(this.#root, { recursive: true, force: true });
-    mkdirSync(this.#root, { mode: 0o700 });
+    // The folder is shared with an agent that this one replaces. Otherwise it must not be another user's.
+    if (lstatSync(this.#root, { throwIfNoEntry: false })?.uid !== process.getuid?.()) {
+      rmSync(this.#root, { recursive: true, force: true });
+      mkdirSync(this.#root, { mode: 0o700 });
+    }
+    this.#leftovers = readdirSync(this.#root).map((name) => join(this.#root, name));
+  }
+
+  async removeLeftovers(): Promise<void> {
+    await Promise.allSettled(
+      this.#leftovers.map((path) => rm(path, { recursive: true, force: true })),
+    );
+  }
+
+  yieldToSuccessor(): void {
+    this.#isYielding = true;
   }
 
   async start(spec: SandboxSpec, lateEnv?: LateEnv): Promise<Sandbox> {
@@ -111,8 +127,8 @@ export class ProcessDriver implements Driver {
     return Promise.resolve('child processes, with no isolation');
   }
 
-  close(): Promise<void> {
-    return rm(this.#root, { recursive: true, force: true });
+  async close(): Promise<void> {
+    if (!this.#isYielding) await rm(this.#root, { recursive: true, force: true });
   }
 }
 

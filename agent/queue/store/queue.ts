@@ -6,6 +6,9 @@ import { functionsIn } from '../../leases/recounts';
 import type { Backlog, ClaimedCall, NewCall, QueuedCall, Report } from './types';
 import { cancelCalls, enqueueCalls, type saveProgress } from './writes';
 
+const queuedRows = (db: Db) => db.selectFrom('call_queue').select(['call_id', 'fence']);
+type QueuedRows = ReturnType<typeof queuedRows>;
+
 /** The durable queue. Only the agent that made a call's latest claim can settle it. */
 export class QueueStore {
   readonly #database: Database;
@@ -24,15 +27,28 @@ export class QueueStore {
   }
 
   claim(fnId: string, count: number, now: number, leaseMs: number): Promise<ClaimedCall[]> {
-    return this.#database.sharedTransaction(async (db) => {
-      const due = await db
-        .selectFrom('call_queue')
-        .select(['call_id', 'fence'])
+    return this.#claim(now + leaseMs, (calls) =>
+      calls
         .where('fn_id', '=', fnId)
         .where('due_at', '<=', now)
         .orderBy('due_at')
         .orderBy('call_id')
-        .limit(count)
+        .limit(count),
+    );
+  }
+
+  /** Claims one call, also if an earlier run of this agent holds it. Gives none if another agent does. */
+  reclaim(id: string, now: number, leaseMs: number): Promise<ClaimedCall[]> {
+    return this.#claim(now + leaseMs, (calls) =>
+      calls
+        .where('call_id', '=', id)
+        .where(({ eb, or }) => or([eb('holder', '=', this.holder), eb('due_at', '<=', now)])),
+    );
+  }
+
+  #claim(until: number, choose: (calls: QueuedRows) => QueuedRows): Promise<ClaimedCall[]> {
+    return this.#database.sharedTransaction(async (db) => {
+      const due = await choose(queuedRows(db))
         .$if(db.isShared, (query) => query.forUpdate().skipLocked())
         .execute();
       const fences = new Map(due.map(({ call_id, fence }) => [call_id, fence + 1]));
@@ -40,7 +56,7 @@ export class QueueStore {
       if (ids.length === 0) return [];
       await db
         .updateTable('call_queue')
-        .set({ due_at: now + leaseMs, holder: this.holder, fence: sql`fence + 1` })
+        .set({ due_at: until, holder: this.holder, fence: sql`fence + 1` })
         .where('call_id', 'in', ids)
         .execute();
       const payloads = await loadPayloads(db, ids, Number.MAX_SAFE_INTEGER);
@@ -89,9 +105,14 @@ export class QueueStore {
     return (await this.#database.transaction((db) => cancelCalls(db, [id], this.#save)))[0];
   }
 
-  /** Gives up every lease, as when an agent starts again after a crash. */
-  async releaseAll(): Promise<void> {
-    await this.#database.run((db) => this.#held(db).set({ due_at: 0, holder: null }).execute());
+  /** Gives up every lease but those on `kept`, as when an agent starts again after a crash. */
+  async releaseAll(kept: string[] = []): Promise<void> {
+    await this.#database.run((db) =>
+      this.#held(db)
+        .set({ due_at: 0, holder: null })
+        .$if(kept.length > 0, (query) => query.where('call_id', 'not in', kept))
+        .execute(),
+    );
   }
 
   /** Makes the calls of a function that wait for a delay or a retry due now. */

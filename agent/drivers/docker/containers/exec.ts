@@ -41,15 +41,14 @@ export async function execIn(
       () => {},
     );
   if (terminal) void resizeTerminal(terminal);
-  let hasEnded = false;
   return {
     stdin: socket,
     stdout: output.stdout,
     stderr: output.stderr,
-    exited: output.closed.then(() => ((hasEnded = true), readExit(exec))).catch(() => ({})),
+    exited: output.closed.then(() => readExit(exec)).catch(() => ({})),
     resizeTerminal,
     async stop() {
-      if (hasEnded) return;
+      if (socket.readableEnded) return;
       output.destroy();
       await container
         .exec({ Cmd: ['/bin/sh', '-c', KILL_MARKED, 'sh', marker] })

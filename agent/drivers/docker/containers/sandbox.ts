@@ -85,6 +85,7 @@ export class DockerSandbox implements Sandbox {
 
   letGo(): void {
     const { output, onLetGo } = this.#parts;
+    if (this.#isLetGo) return;
     this.markOutput()();
     this.#isLetGo = true;
     this.#stopped ??= Promise.resolve();
