@@ -8,9 +8,11 @@ import { atEnd } from './processes';
 export async function startWebhook() {
   const server = createServer(async (req, res) => {
     const message = await json(req);
-    if (hook.refusals-- > 0) res.statusCode = 500;
-    else hook.received.push(message);
-    res.end();
+    if (hook.refusals-- > 0) return res.writeHead(500).end(`Cannot POST ${req.url}`);
+    // The queue delivers at least once, as after a kill. An event that was sent twice would have two ids.
+    const { id } = (message as any).event;
+    if (!hook.received.some(({ event }) => event.id === id)) hook.received.push(message);
+    return res.end();
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   atEnd(() => server.close().closeAllConnections());

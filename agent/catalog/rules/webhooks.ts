@@ -19,12 +19,25 @@ const RETRIES = 12;
 
 const secretOf = (name: string): string => name.toUpperCase().replaceAll('-', '_');
 
+/** A shorter path holds no key, and hiding it would hide ordinary text. */
+const SHORTEST_SECRET_PART = 10;
+
+/**
+ * The URL, and on further lines its path and its query. Each line of a secret is redacted by itself,
+ * and a server's error may quote only the path.
+ */
+function secretFor(url: string): string {
+  const { pathname, search } = new URL(url);
+  const parts = [pathname, search].filter(({ length }) => length >= SHORTEST_SECRET_PART);
+  return [url, ...parts].join('\n');
+}
+
 function workflowFor(secret: string): object {
   // Slack reads <…> as a mention or a link. The event is nested, since Mattermost refuses a `type` of ours.
   const text = '.data.text | gsub("&"; "&amp;") | gsub("<"; "&lt;") | gsub(">"; "&gt;")';
   const request = {
     method: 'post',
-    endpoint: `\${ $secrets.${secret} }`,
+    endpoint: `\${ $secrets.${secret} | split("\\n") | first }`,
     body: `\${ { text: (${text}), event: . } }`,
   };
   const retry = {
@@ -52,7 +65,7 @@ export function addWebhook(draft: Draft, app: App, url: string): Fn {
   ensureRoom(others.length, LIMITS.webhooksPerApp, 'webhooks for an app’s alerts');
   for (const { name } of others) {
     const secret = view.secrets.find(app.id, secretOf(name));
-    if (secret && view.keys.tryUnseal(secret) === url)
+    if (secret && view.keys.tryUnseal(secret) === secretFor(url))
       throw new HotfnError('conflict', `the app has that webhook already, as ${name}`);
   }
   let name = '';
@@ -64,7 +77,7 @@ export function addWebhook(draft: Draft, app: App, url: string): Fn {
     private: true,
     triggers: [{ name: 'alerts', type: 'event', source: `${AGENT_EVENT_PREFIX}*` }],
   });
-  setSecret(draft, app, secretOf(name), url);
+  setSecret(draft, app, secretOf(name), secretFor(url));
   const { fn } = deployFn(draft, app, name, fields, undefined);
   return draft.put('fn', { ...fn, webhook: { host: new URL(url).host } });
 }
