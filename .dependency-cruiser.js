@@ -128,8 +128,8 @@ module.exports = {
     ),
     rule(
       'no-packages',
-      'The FDK and the hosts have no dependencies.',
-      { path: '^(fdk|images)/' },
+      'The FDK and the hosts have no dependencies. The static server is bundled with its own.',
+      { path: '^(fdk|images)/', pathNot: '^images/static/' },
       { path: '^node_modules/' },
     ),
     rule(
