@@ -1,6 +1,6 @@
 import type { Records } from '../calls/records';
 import type { Runner } from '../calls/runner';
-import { REPLY_READERS as readers } from '../contracts';
+import { QUEUE_ADAPTERS as adapters, REPLY_READERS as readers } from '../contracts';
 import { Backlogs } from '../queue/backlogs';
 import { Chains } from '../queue/chains';
 import { Delivery, type QueuedKind } from '../queue/delivery';
@@ -27,7 +27,7 @@ export function createQueue(parts: Parts, kinds: () => QueuedKind[]) {
   const backlogs = new Backlogs(settings.maxQueued);
   const chains = new Chains(view, backlogs);
   const maxBlockedMs = settings.maxBlocked * 1000;
-  const delivery = new Delivery({ ...parts, chains, readers, maxBlockedMs, kinds });
+  const delivery = new Delivery({ ...parts, chains, readers, adapters, maxBlockedMs, kinds });
   const worker = new QueueWorker({ ...parts, store, backlogs, delivery, chains });
   const queue = new Queue({ ...parts, store, backlogs, worker, delivery });
   const schedules = new Schedules(catalog, queue, log, parts.logs);

@@ -9,7 +9,13 @@ import {
   type Revision,
   type Target,
 } from '../../common';
-import { type Caller, finishRecord, type ReplyReaders } from '../calls/call';
+import {
+  type Caller,
+  finishRecord,
+  type QueueAdapter,
+  type QueueAdapters,
+  type ReplyReaders,
+} from '../calls/call';
 import type { Records } from '../calls/records';
 import type { Runner } from '../calls/runner';
 import { unsealBody } from '../calls/sealing';
@@ -23,6 +29,7 @@ export interface AttemptParts {
   runner: Runner;
   records: Records;
   readers: ReplyReaders;
+  adapters: QueueAdapters;
   clock: Clock;
   /** How long a call waits for an agent that can start its function. */
   maxBlockedMs: number;
@@ -88,14 +95,17 @@ export class Attempts {
   }
 
   async #run({ call, fn, watch }: Job, revision: Revision | HotfnError): Promise<Attempt> {
-    const { view, runner, readers, clock } = this.#parts;
+    const { view, runner, readers, adapters, clock } = this.#parts;
     const { record, input } = call;
     let target: Target;
+    let adapted: Awaited<ReturnType<QueueAdapter>> | undefined;
     try {
       if (revision instanceof HotfnError) throw revision;
       record.revision = revision.number;
       target = view.target(fn, revision);
       if (input.isSealed) call.input = await unsealBody(view, fn.app_id, input);
+      const adapt = adapters[revision.spec.integration];
+      if (adapt) adapted = await adapt(target, record, call.input);
     } catch (thrown) {
       const error = HotfnError.from(thrown);
       finishRecord(record, clock.now(), error);
@@ -104,8 +114,11 @@ export class Attempts {
     const contract = contractOf(call);
     const caller = { id: record.id, arrivedAt: record.created_at, ...watch };
     const outcome = await runner.fetch(
-      { caller, target, request: call.input, record, depth: input.depth },
-      { maxBytes: LIMITS.queuedBodyBytes, read: contract ? readers[contract] : () => {} },
+      { caller, target, request: adapted?.request ?? call.input, record, depth: input.depth },
+      {
+        maxBytes: LIMITS.queuedBodyBytes,
+        read: adapted?.read ?? (contract ? readers[contract] : () => {}),
+      },
     );
     return { target, ...outcome };
   }
