@@ -1,4 +1,12 @@
-import type { App, Change, Fn, HistoryAction, Revision, Trigger } from '../../common';
+import {
+  type App,
+  type Change,
+  type Fn,
+  type HistoryAction,
+  type Revision,
+  SOURCE_ANNOTATION,
+  type Trigger,
+} from '../../common';
 import { newRevisions, originOf } from '../catalog/authors';
 import type { Draft } from '../catalog/draft';
 import { compare, isSame, listing } from './differences';
@@ -17,8 +25,6 @@ export interface Fact {
 type Phrases = [HistoryAction, string[]][];
 
 const BOOKKEEPING = ['updated_at', 'declared', 'config', 'annotations'];
-/** The CLI's note of what an image was built from, which follows each deploy. */
-const SOURCE_ANNOTATION = 'hotfn/source';
 
 export function describeChanges(draft: Draft): Fact[] {
   return draft.changes.flatMap((change) => {

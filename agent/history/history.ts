@@ -49,7 +49,7 @@ function record(draft: Draft): (db: Db) => Promise<void> {
 }
 
 /** One entry for each app, and each function, that the draft changes. */
-export function entriesOf(draft: Draft): AppEntry[] {
+function entriesOf(draft: Draft): AppEntry[] {
   const groups = new Map<string, [Fact, ...Fact[]]>();
   for (const fact of describeChanges(draft)) {
     const key = `${fact.appId} ${fact.fnName ?? ''}`;

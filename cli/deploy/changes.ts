@@ -1,3 +1,4 @@
+import { SOURCE_ANNOTATION } from '../../common';
 import { type Api, route } from '../api/client';
 import type { Fn } from '../api/types';
 import { hashOf } from '../build/source/files';
@@ -12,9 +13,6 @@ export interface Change {
   from?: unknown;
   to?: unknown;
 }
-
-/** The agent keeps what each function was built from, so any machine can tell what has changed. */
-const SOURCE_ANNOTATION = 'hotfn/source';
 
 type BuildSettings = Omit<Delivery, 'api' | 'progress'>;
 

@@ -1,15 +1,10 @@
+import { plainLabel } from '../../common';
 import { type FuncFile, mapFunctions } from './func-file';
 import { APP_IN_HOST } from './func-schema';
 
 /** A name as one label of a domain. */
 export function hostLabel(name: string): string {
-  const plain = name.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
-  return (
-    plain
-      .replace(/[^a-z0-9]+/g, '-')
-      .slice(0, 63)
-      .replace(/^-|-$/g, '') || 'app'
-  );
+  return plainLabel(name).slice(0, 63).replace(/-$/, '') || 'app';
 }
 
 export function mapHosts(file: FuncFile, change: (host: string) => string): FuncFile {

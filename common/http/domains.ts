@@ -17,6 +17,12 @@ export function domainIn(host: string | undefined): string | undefined {
   return name && DOMAIN.test(name) ? name : undefined;
 }
 
+/** A name in the characters that a label of a domain may have. It is not cut to length, and may be empty. */
+export function plainLabel(name: string): string {
+  const letters = name.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
+  return letters.replace(/[^a-z0-9]+/g, '-').replace(/^-|-$/g, '');
+}
+
 /** The wildcard that covers a name. As in a certificate, it stands for one label. */
 export function wildcardOf(name: string): string {
   return `*${name.slice(name.indexOf('.'))}`;

@@ -16,6 +16,8 @@ export const LATEST_TAG = '$latest';
 /** The annotations in which Fn's clients look for a URL. They are never stored. */
 export const INVOKE_ENDPOINT = 'fnproject.io/fn/invokeEndpoint';
 export const HTTP_ENDPOINT = 'fnproject.io/trigger/httpEndpoint';
+/** The CLI notes here what each function was built from, so any machine can tell what has changed. */
+export const SOURCE_ANNOTATION = 'hotfn/source';
 
 interface Entity {
   id: string;

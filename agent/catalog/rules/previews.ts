@@ -1,4 +1,4 @@
-import { type App, HotfnError, LIMITS, type Preview } from '../../../common';
+import { type App, HotfnError, LIMITS, plainLabel, type Preview } from '../../../common';
 import type { Draft } from '../draft';
 import { hashOf } from '../keys';
 import type { View } from '../view';
@@ -11,8 +11,7 @@ const HASH_LENGTH = 6;
 
 /** The labels that a branch may have, by preference. One that is cut, or whose name is taken, ends in a hash. */
 function labelsFor(branch: string): string[] {
-  const letters = branch.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
-  const plain = letters.replace(/[^a-z0-9]+/g, '-').replace(/^-|-$/g, '');
+  const plain = plainLabel(branch);
   const start = plain.slice(0, LONGEST_LABEL - HASH_LENGTH - 1).replace(/-$/, '');
   const hashed = [start, hashOf(branch).slice(0, HASH_LENGTH)].filter(Boolean).join('-');
   return plain && plain.length <= LONGEST_LABEL ? [plain, hashed] : [hashed];
