@@ -34,9 +34,9 @@ async function printRevisions(api: Api, fn: Fn, options: OutputOptions): Promise
     REVISION: ({ number }) => number,
     IMAGE: ({ image }) => image,
     CREATED: ({ created_at }) => created_at,
-    TAGS: ({ tags }) => tags.join(', '),
     AUTHOR: ({ author }) => author,
     COMMIT: ({ git }) => describeGit(git),
+    TAGS: ({ tags }) => tags.join(', '),
   });
 }
 
