@@ -59,12 +59,9 @@ export class Alerts {
       const fns = apps.flatMap(({ id }) => catalog.view.fns.within(id)).filter((fn) => !fn.webhook);
       const isOpen = (appId: string, key: string): boolean =>
         open.has(nameOf({ type, appId, key }));
+      const now = clock.now();
       try {
-        await this.#follow(
-          watcher,
-          await watcher.look({ apps, fns, now: clock.now(), isOpen }),
-          open,
-        );
+        await this.#follow(watcher, await watcher.look({ apps, fns, now, isOpen }), open, now);
       } catch (error) {
         failure ??= `${type}: ${messageOf(error)}`;
       }
@@ -105,23 +102,28 @@ export class Alerts {
       .filter(({ id }) => view.routes.within(id).some(takesAlerts)));
   }
 
-  async #follow(watcher: Watcher, problems: Problem[], open: Map<string, Incident>): Promise<void> {
-    const { store, clock } = this.#parts;
+  /** `now` is the time of the look, so that a watcher can compare `seenAt` with what it saw then. */
+  async #follow(
+    watcher: Watcher,
+    problems: Problem[],
+    open: Map<string, Incident>,
+    now: number,
+  ): Promise<void> {
+    const { store } = this.#parts;
     const { type } = watcher;
     const unseen = new Map(open);
     for (const problem of problems) {
       const name = nameOf({ ...problem, type });
       const incident = open.get(name);
       unseen.delete(name);
-      if (!incident) await this.#begin(type, problem);
-      else if (clock.now() - incident.seenAt >= TOUCH_MS) await store.touch(incident, clock.now());
+      if (!incident) await this.#begin(type, problem, now);
+      else if (now - incident.seenAt >= TOUCH_MS) await store.touch(incident, now);
     }
     for (const incident of unseen.values()) await this.#endIfOver(watcher, incident);
   }
 
-  async #begin(type: string, problem: Problem): Promise<void> {
-    const { store, worker, clock, log } = this.#parts;
-    const now = clock.now();
+  async #begin(type: string, problem: Problem, now: number): Promise<void> {
+    const { store, worker, log } = this.#parts;
     const incident = { ...problem, id: newId(now), type, startedAt: now, seenAt: now };
     const calls = await this.#callsFor(type, incident);
     this.#hasIncidents = true;

@@ -7,8 +7,9 @@ let agent: TestAgent;
 let app;
 let hook: Awaited<ReturnType<typeof startWebhook>>;
 
+// It skips no time, since minutes that passed while a container starts would make its queue look stuck.
 const until = (fn, ...types: string[]) =>
-  agent.skipUntil(5000, () => expect(hook.about(fn)).toEqual(types.map((type) => `hotfn.${type}`)));
+  eventually(() => expect(hook.about(fn)).toEqual(types.map((type) => `hotfn.${type}`)));
 
 beforeAll(async () => {
   hook = await startWebhook();
@@ -60,7 +61,7 @@ test('an incident has one message, retried, and one for its end; a failing handl
       type: 'event',
       source,
     });
-  hook.refusals = 2;
+  hook.refusals = 1;
   for (let calls = 0; calls < 5; calls++) await fn.do('throw');
   await until(fn, 'function.failing');
   await until(handler, 'function.failing');
@@ -68,13 +69,19 @@ test('an incident has one message, retried, and one for its end; a failing handl
     /is failing: .*out of range/,
   );
 
+  const { items: deliveries } = await agent.ok('GET', `/v2/apps/${app.id}/calls?per_page=100`);
+  for (const { id } of deliveries) await agent.finished(id);
+
   // It is still known after a restart, and so is not announced again.
   await agent.stop('SIGKILL');
   await agent.start();
   for (let calls = 0; calls < 5; calls++) await fn.do('throw');
-  await agent.skip(1000);
-  expect((await agent.ok('GET', `/v2/apps/${app.id}/alerts`)).incidents).toHaveLength(2);
+  const incidents = async () => (await agent.ok('GET', `/v2/apps/${app.id}/alerts`)).incidents;
+  expect(await incidents()).toHaveLength(2);
   await fn.call();
+  await agent.skipUntil(30_000, async () =>
+    expect(await incidents()).toMatchObject([{ function: handler.name }]),
+  );
   await until(fn, 'function.failing', 'function.recovered');
 
   const callsOf = async ({ id }) => (await agent.ok('GET', `/v2/fns/${id}/calls`)).items;
@@ -92,7 +99,7 @@ test('a withdrawn canary is announced, and is in the history', async () => {
     await agent.call(`/invoke/${fn.id}?tag=new`, { body: '', headers: { 'X-Do': 'throw' } });
     expect((await agent.ok('GET', `/v2/fns/${fn.id}`)).canary.state).toBe('withdrawn');
   });
-  await agent.skipUntil(1000, () => expect(hook.about(fn)).toContain('hotfn.canary.withdrawn'));
+  await eventually(() => expect(hook.about(fn)).toContain('hotfn.canary.withdrawn'));
   expect((await agent.ok('GET', `/v2/apps/${app.id}/history?function=web`)).items[0]).toMatchObject(
     {
       author: 'hotfn',

@@ -17,8 +17,7 @@ export function stuckQueues(view: View, backlogs: Backlogs, statistics: CallStat
     const { calls = 0, held = 0, running = 0, blocked } = backlogs.byFunction.get(id) ?? {};
     if (calls <= 0 || running > 0) return undefined;
     return (
-      blocked?.reason ??
-      (held > 0 ? 'no container is free, and there is no room for one' : undefined)
+      blocked?.reason ?? (held > 0 ? 'no container has become free or has started' : undefined)
     );
   }
 
