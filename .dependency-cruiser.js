@@ -66,6 +66,7 @@ const AGENT_LAYERS = {
     'kinds',
   ],
   retention: ['database', 'telemetry', 'calls', 'queue', 'workflows'],
+  backup: ['database', 'drivers'],
   proxy: ['formats', 'telemetry', 'ingress'],
   handover: [
     'catalog',

@@ -17,6 +17,7 @@ module.exports = {
       globalSetup: '<rootDir>/test/support/build-images.js',
     },
   ],
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   testTimeout: 120_000,
   // End-to-end tests mostly wait for the engine.
   maxWorkers: 3,

@@ -23,8 +23,8 @@ export async function withControlPath<Result>(
   return (await import('../agent/handover/control.js')).withControlPath(dataDir, use);
 }
 
-export function loadBackups(): Promise<typeof import('../agent/main/backup.js')> {
-  return import('../agent/main/backup.js');
+export function loadBackups(): Promise<typeof import('../agent/main/backups.js')> {
+  return import('../agent/main/backups.js');
 }
 
 export async function runProxy(flags: ProxyFlags): Promise<void> {

@@ -15,4 +15,5 @@ export * from './runtimes/install-image';
 export * from './runtimes/runtime-images';
 export * from './runtimes/versions';
 export * from './runtimes/base-label';
+export * from './runtimes/empty-image';
 export * from './runtimes/holder-image';

@@ -6,6 +6,7 @@ module.exports = {
   displayName: 'slow',
   rootDir: '..',
   roots: [
+    '<rootDir>/test/apps',
     '<rootDir>/test/soak',
     '<rootDir>/test/install',
     '<rootDir>/test/release',

@@ -6,6 +6,7 @@ import {
   type HeaderList,
   type HotfnError,
   type Integration,
+  LIMITS,
   newRecord,
   type Reply,
   type RequestHead,
@@ -89,7 +90,7 @@ export function finishRecord(record: CallRecord, now: number, error?: HotfnError
   record.status = code === 'timeout' || code === 'cancelled' ? code : 'failed';
   record.error_code = code;
   record.exit_code = exitCode;
-  record.start_log = log;
+  record.start_log = log?.slice(-LIMITS.keptFailureLines);
   record.agent_specific = agentSpecific || undefined;
   record.error =
     failure && code === 'function_error'

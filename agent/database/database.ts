@@ -34,20 +34,19 @@ export class Database {
     });
   }
 
+  /** As `open`, but it is not migrated, and so may have an earlier version's tables. */
+  static connect(url: string, clock = systemClock): Database {
+    const [, scheme, path = ''] = /^(\w+):\/\/(.*)$/s.exec(url) ?? [];
+    if (scheme === 'sqlite' || scheme === 'sqlite3')
+      return new Database(sqliteDialect(path), 'sqlite', clock);
+    if (scheme === 'postgres' || scheme === 'postgresql')
+      return new Database(postgresDialect(url), 'postgres', clock);
+    throw new HotfnError('invalid', 'the database’s URL must start with postgres:// or sqlite://');
+  }
+
   /** `url` is `postgres://…`, `sqlite://PATH`, or Fn's `sqlite3://PATH`. */
   static async open(url: string, clock = systemClock): Promise<Database> {
-    const [, scheme, path = ''] = /^(\w+):\/\/(.*)$/s.exec(url) ?? [];
-    let database: Database;
-    if (scheme === 'sqlite' || scheme === 'sqlite3') {
-      database = new Database(sqliteDialect(path), 'sqlite', clock);
-    } else if (scheme === 'postgres' || scheme === 'postgresql') {
-      database = new Database(postgresDialect(url), 'postgres', clock);
-    } else {
-      throw new HotfnError(
-        'invalid',
-        'the database’s URL must start with postgres:// or sqlite://',
-      );
-    }
+    const database = Database.connect(url, clock);
     try {
       await (database.shared ? migratePostgres(url) : migrate<Tables>(database.#db, 'sqlite'));
     } catch (error) {

@@ -73,7 +73,8 @@ export class Predecessor {
     tellKeeper('serves', process.pid);
     this.#parts = parts;
     for (const container of containers) this.containers.set(container.id, container);
-    if (this.#holdings === NOTHING) this.#update(holdings);
+    // A later report may have overtaken this one.
+    this.#update(this.#holdings === NOTHING ? holdings : this.#holdings);
     await parts.catalog.refresh().catch(() => {});
     await this.#lendToKept(parts);
     // It may have made a last change, such as a canary's next step.

@@ -57,7 +57,7 @@ export function resolveSettings(flags: Flags): Settings {
     ...flags,
     token,
     secretsKey,
-    db: withPassword(flags.db, readSecret(flags.dbPasswordFile)),
+    db: databaseUrl(flags),
     dataDir: flags.dataDir || defaultDataDir(),
     capacity: flags.capacity ?? Math.floor((0.8 * totalmem()) / MB),
   };
@@ -82,7 +82,12 @@ function readSecret(file: string | undefined): string | undefined {
   return text || refuse(`${file} is empty`);
 }
 
-function withPassword(db: string | undefined, password: string | undefined): string | undefined {
+/** `--db`, with the password from its file. */
+export function databaseUrl({
+  db,
+  dbPasswordFile,
+}: Pick<Flags, 'db' | 'dbPasswordFile'>): string | undefined {
+  const password = readSecret(dbPasswordFile);
   if (!password) return db;
   if (!db || !/^postgres(ql)?:\/\//.test(db))
     refuse('--db-password-file needs --db with a postgres:// URL');

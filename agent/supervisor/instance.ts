@@ -1,4 +1,10 @@
-import { exclusiveVolumes, HotfnError, type InstanceStatus, type Target } from '../../common';
+import {
+  exclusiveVolumes,
+  HotfnError,
+  type InstanceStatus,
+  LIMITS,
+  type Target,
+} from '../../common';
 import type { Clock } from '../system/clock';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Running } from './worker-containers';
@@ -149,7 +155,7 @@ export class Instance {
     this.#lastFailure = {
       time: new Date(clock.now()).toISOString(),
       reason,
-      output: details.log ?? [],
+      output: details.log?.slice(-LIMITS.keptFailureLines) ?? [],
     };
     if (!isRepeat)
       logs.write(

@@ -9,7 +9,8 @@ import type { FunctionLogs } from './function-logs';
 export const MARKER = 'call-7f3c9a41e6d2';
 
 const QUOTE_LENGTH = 200;
-const TAIL_LINES = 20;
+/** A server's supervisor, such as gunicorn's, may print a long trace of its own after the one that matters. */
+const TAIL_LINES = 200;
 const TAIL_LINE_LENGTH = 500;
 /** What a line costs besides its text, so that a flood of short ones is bounded too. */
 const LINE_OVERHEAD = 100;

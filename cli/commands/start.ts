@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import type { Command } from 'commander';
 import { EXPOSURES, messageOf } from '../../common';
 import { type AgentFlags, DRIVERS, reportFailure, runAgent } from '../servers';
+import { applySettings } from '../service/settings-file';
 import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
@@ -74,9 +75,8 @@ export function register(program: Command): void {
     .action((flags: AgentFlags) => exitAfter(runAgent(flags, undefined, environment).catch(fail)));
   options.forEach((option) => command.addOption(option));
   // Before the flags are read, since each may come from a variable in the file.
-  program.hook('preSubcommand', async (_program, chosen) => {
+  program.hook('preSubcommand', (_program, chosen) => {
     if (chosen !== command) return;
-    const { applySettings } = await import('../service/settings-file.js');
     try {
       environment = applySettings(settingsFileIn(program.args));
     } catch (error) {

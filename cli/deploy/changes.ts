@@ -45,6 +45,5 @@ export async function plannedChanges(
 ): Promise<Change[]> {
   const path = route`/v2/deploy/apps/${app}/fns/${name}/plan`;
   const { changes } = await api.post<{ changes: Change[] }>(path, fields);
-  // The agent plans a process as if it were to become a function on its own.
-  return changes.filter(({ key }) => key !== 'version' && key !== 'process_of');
+  return changes.filter(({ key }) => key !== 'version');
 }

@@ -90,6 +90,8 @@ export const LIMITS = {
 
   /** The least that the engine keeps of a worker's or a job's output while no agent reads it. */
   keptOutputBytes: 4 * MB,
+  /** Of a failed container's last output, the lines that are kept in a record or a status. */
+  keptFailureLines: 20,
   logLineBytes: 16 * KB,
   logBurstBytes: 2 * MB,
   logBytesPerSecond: 256 * KB,

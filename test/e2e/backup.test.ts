@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path';
 import { startAgent, type TestAgent, type TestFn } from '../support/agent';
 import { underLoad } from '../support/http';
-import { HOTFN, run, tempDir } from '../support/processes';
+import { freePort, HOTFN, run, tempDir } from '../support/processes';
 
 const hotfn = (command: string, file: string, dataDir: string, ...flags: string[]) =>
   run('node', [HOTFN, command, file, '--data-dir', dataDir, ...flags]);
@@ -43,8 +43,10 @@ test('a backup replaces only another backup', async () => {
   for (const target of [join(dataDir, 'hotfn.db'), join(dataDir, 'secrets.key'), dataDir])
     expect(await hotfn('backup', target, dataDir)).toMatchObject(refusal('is not a backup'));
   expect(await hotfn('backup', file, tempDir())).toMatchObject(refusal('there is no database'));
-  const postgres = agent.url.replace('http', 'postgres');
-  expect(await hotfn('backup', file, dataDir, '--db', postgres)).toMatchObject(refusal('pg_dump'));
+  const postgres = `postgres://127.0.0.1:${await freePort()}`;
+  expect(await hotfn('backup', file, dataDir, '--db', postgres)).toMatchObject(
+    refusal('ECONNREFUSED'),
+  );
   expect((await hotfn('backup', file, dataDir)).code).toBe(0);
 });
 

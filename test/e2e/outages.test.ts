@@ -1,16 +1,12 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PROBE_IMAGE, ROOT, startAgent } from '../support/agent';
+import { PROBE_IMAGE, startAgent } from '../support/agent';
 import { IS_PODMAN } from '../support/build-images';
+import { asRoot, ENGINE, engine, rootCommand, startEngine } from '../support/engine';
 import { eventually, sleep, underLoad } from '../support/http';
 import { atEnd, Daemon, output } from '../support/processes';
 
 // These stop an engine and fill a disk, so they make their own of each. That takes root.
-const rootCommand = (program: string, ...args: string[]): [string, string[]] =>
-  process.getuid() === 0 ? [program, args] : ['sudo', ['--non-interactive', program, ...args]];
-const asRoot = (program: string, ...args: string[]) => output(...rootCommand(program, ...args));
-const ENGINE = join(ROOT, 'scripts/private-engine.sh');
-const engine = (...args: string[]) => asRoot(ENGINE, ...args);
 
 const echoing = (fn) =>
   underLoad(4, async (n) => {
@@ -22,11 +18,7 @@ let folder: string;
 let DOCKER_HOST: string;
 
 beforeAll(async () => {
-  folder = await engine('start');
-  atEnd(() => engine('stop', folder));
-  await asRoot('chmod', '755', folder);
-  DOCKER_HOST = `unix://${folder}/docker.sock`;
-  await output('sh', ['-c', `docker save ${PROBE_IMAGE} | docker --host ${DOCKER_HOST} load`]);
+  ({ folder, DOCKER_HOST } = await startEngine(PROBE_IMAGE));
 });
 
 test('an agent outlives its engine: down at start-up, and restarted under load', async () => {

@@ -76,8 +76,11 @@ export const deployPlanEndpoints = [
         spec.kind === 'image' ? spec.image : spec.kind === 'source' ? '' : 'to-be-built';
       const fields = body.workflow ? body : { ...body, image };
       const pin = body.workflow ? undefined : (revision.pin ?? { id: image });
+      const process = fn.process_of
+        ? { of: fn.process_of, batch: revision.batch ?? '' }
+        : undefined;
       const after = catalog.dryRun(
-        (draft) => deployFn(draft, app, fn.name, fields, pin),
+        (draft) => deployFn(draft, app, fn.name, fields, pin, undefined, process),
         idGenerator(),
       );
       const before = { fn, revision, triggers: view.triggers.within(fn.id) };

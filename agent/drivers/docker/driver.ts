@@ -31,7 +31,7 @@ import { mountFolder, type Program, readFolder } from './images/mounted-folders'
 import { FileCache } from './spares/file-cache';
 import { RevisionTags } from './images/revision-tags';
 import { Spares } from './spares/spares';
-import { DockerVolumes } from './volumes';
+import { DockerVolumes } from './volumes/volumes';
 
 const SWEEP_MS = 5000;
 /** How the engine reports that its own runtime is unavailable. From a pull, it would mean the registry. */

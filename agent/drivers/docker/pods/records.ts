@@ -1,4 +1,4 @@
-import { readdirSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Orphan } from '../../driver';
@@ -44,6 +44,7 @@ export class PodRecords {
   write(id: string, record: PodRecord): void {
     try {
       const path = this.#pathOf(id);
+      mkdirSync(this.#root, { recursive: true, mode: 0o700 });
       writeFileSync(`${path}.new`, JSON.stringify(record));
       renameSync(`${path}.new`, path);
     } catch {

@@ -1,14 +1,14 @@
 import { buffer, text } from 'node:stream/consumers';
 import type Dockerode from 'dockerode';
 import { extract, pack } from 'tar-stream';
-import { HotfnError } from '../../../common';
-import { statusOf } from '../../../engine';
-import type { SandboxSpec, VolumeRef, Volumes } from '../driver';
-import { DEFAULT_USER, engineVolumeName, volumeMount } from './containers/options';
-import type { PodContext } from './pods/pod';
+import { HotfnError } from '../../../../common';
+import { statusOf } from '../../../../engine';
+import type { SandboxSpec, VolumeRef, Volumes } from '../../driver';
+import { DEFAULT_USER, engineVolumeName, volumeMount } from '../containers/options';
+import type { PodContext } from '../pods/pod';
 
-const VOLUME_LABEL = 'hotfn.volume';
-const MOUNT_POINT = 'hotfn-volume';
+export const VOLUME_LABEL = 'hotfn.volume';
+export const MOUNT_POINT = 'hotfn-volume';
 
 type WithEngine = <T>(use: (context: PodContext) => Promise<T>) => Promise<T>;
 
@@ -73,7 +73,7 @@ export class DockerVolumes implements Volumes {
   remove(volume: VolumeRef): Promise<void> {
     return this.#withEngine(async ({ engine: { docker } }) => {
       try {
-        await docker.getVolume(engineVolumeName(volume)).remove();
+        await removeVolume(docker, volume);
       } catch (error) {
         if (statusOf(error) === 409)
           throw new HotfnError('conflict', `a container still has the volume ${volume.name}`);
@@ -81,6 +81,19 @@ export class DockerVolumes implements Volumes {
       }
     });
   }
+}
+
+/** The container through which a backup reads or writes a volume. */
+export const filesContainerName = (volume: VolumeRef): string =>
+  `${engineVolumeName(volume)}-files`;
+
+/** A backup that was killed has left its container, which would keep the volume in use. */
+export async function removeVolume(docker: Dockerode, volume: VolumeRef): Promise<void> {
+  await docker
+    .getContainer(filesContainerName(volume))
+    .remove()
+    .catch(() => {});
+  await docker.getVolume(engineVolumeName(volume)).remove();
 }
 
 /** A user's name is looked up in the image. One that is not there fails the start that follows. */
