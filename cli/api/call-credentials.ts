@@ -11,15 +11,17 @@ import { findApp, findFnById } from './lookup';
 export async function credentialsFor(api: Api, url: URL): Promise<OutgoingHttpHeaders> {
   const agent = new URL(api.base);
   const isSameOrigin = url.origin === agent.origin;
-  const isLocal = isLoopback(url.hostname) && isLoopback(agent.hostname);
+  // Through ssh, another name for loopback means this machine and not the agent's.
+  const isLocal =
+    api.address === api.base && isLoopback(url.hostname) && isLoopback(agent.hostname);
   const isSamePort = url.protocol === agent.protocol && url.port === agent.port;
   const token = isSameOrigin || (isLocal && isSamePort) ? await serviceToken(api, url) : undefined;
   if (token) return { authorization: `Bearer ${token}` };
   return isSameOrigin ? api.credentials : {};
 }
 
-async function serviceToken({ base }: Api, { pathname }: URL): Promise<string | undefined> {
-  const anonymous = new Api({ HOTFN_API_URL: base });
+async function serviceToken({ address }: Api, { pathname }: URL): Promise<string | undefined> {
+  const anonymous = new Api({ HOTFN_API_URL: address });
   try {
     const appId = await appIdOf(anonymous, pathname);
     if (appId === undefined) return undefined;

@@ -1,6 +1,7 @@
-import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
+import type { Agent, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { parseExactly, stringifyExactly } from '../../common';
+import { parseAgentAddress, type SshAddress } from '../contexts/address';
 import { findConnection } from '../contexts/connection';
 import { CliError, quoteLog } from '../errors';
 import type { Page } from './types';
@@ -58,12 +59,6 @@ export function parseJson(text: string): unknown {
   }
 }
 
-export function parseHttpUrl(text: string, what: string): URL {
-  const full = text.includes('://') ? text : `http://${text}`;
-  if (/^https?:/i.test(full) && URL.canParse(full)) return new URL(full);
-  throw new CliError(`${what} must be an http or https URL, not "${text}"`);
-}
-
 /** Gives a management request's response back if it succeeded, and otherwise throws its error. */
 export async function checkStatus(response: IncomingMessage): Promise<IncomingMessage> {
   const status = response.statusCode ?? 0;
@@ -71,7 +66,7 @@ export async function checkStatus(response: IncomingMessage): Promise<IncomingMe
   throw new ApiError(status, parseJson((await readBody(response)).toString()) ?? {});
 }
 
-export function describeFailure(
+function describeFailure(
   { code = '', message }: NodeJS.ErrnoException,
   { origin }: URL,
   context?: string,
@@ -89,7 +84,11 @@ export function describeFailure(
 
 /** The agent, as the environment or a context names it. */
 export class Api {
+  /** What precedes each path. Through ssh, it is the agent's URL on its own machine. */
   readonly base: string;
+  /** The agent as the user knows it: `base`, or the `ssh://` URL. */
+  readonly address: string;
+  readonly #ssh: SshAddress | undefined;
   readonly context: string | undefined;
   readonly #token: string | undefined;
   readonly #signal: AbortSignal | undefined;
@@ -100,10 +99,12 @@ export class Api {
     this.#headers = headers;
     this.#signal = signal;
     const connection = findConnection(env);
-    const url = parseHttpUrl(connection.url.trim(), connection.origin);
+    const { url, ssh } = parseAgentAddress(connection.url.trim(), connection.origin);
+    this.#ssh = ssh;
     this.context = connection.context;
     // `fn` accepts an address that ends in the API's version.
     this.base = url.origin + url.pathname.replace(/(\/v[12])?\/*$/, '');
+    this.address = ssh ? connection.url.trim() : this.base;
     this.#token = connection.token?.trim();
   }
 
@@ -119,6 +120,23 @@ export class Api {
     return url;
   }
 
+  /** The HTTP agent that a request to `url` must use, if it goes through ssh. */
+  async tunnelFor(url: URL): Promise<Agent | undefined> {
+    if (!this.#ssh || url.origin !== this.base) return undefined;
+    const { connectThroughSsh } = await import('../contexts/ssh-tunnel.js');
+    return connectThroughSsh(this.#ssh, url, this.#signal);
+  }
+
+  /** Explains why a request to `url` got no answer. */
+  failure(error: NodeJS.ErrnoException, url: URL): CliError {
+    if (!this.#ssh || url.origin !== this.base)
+      return new CliError(describeFailure(error, url, this.context));
+    return new CliError(
+      `ssh reached ${this.#ssh.destination}, but no agent answered there at ${url.host} (${error.message}).\n` +
+        'Check that it runs, and that sshd allows TCP forwarding. For another port, add ?port=N to the URL.',
+    );
+  }
+
   /** Sets no time limit: the agent bounds calls, pulls and starts, and some are long. */
   async send(
     method: string,
@@ -129,13 +147,14 @@ export class Api {
     const { request } = process.getBuiltinModule(
       url.protocol === 'https:' ? 'node:https' : 'node:http',
     ) as typeof import('node:http');
+    const agent = (await this.tunnelFor(url)) ?? false;
     return new Promise((resolve, reject) => {
       request(
         url,
-        { method, headers: { ...this.#headers, ...headers }, agent: false, signal: this.#signal },
+        { method, headers: { ...this.#headers, ...headers }, agent, signal: this.#signal },
         resolve,
       )
-        .on('error', (error) => reject(new CliError(describeFailure(error, url, this.context))))
+        .on('error', (error) => reject(this.failure(error, url)))
         .end(body);
     });
   }
@@ -179,7 +198,7 @@ export class Api {
     const text = (await readBody(await this.open(method, url, body))).toString();
     const result = parseJson(text);
     if (result === undefined && (text !== '' || method === 'GET')) {
-      throw new CliError(`${this.base} does not answer like an agent. Check HOTFN_API_URL.`);
+      throw new CliError(`${this.address} does not answer like an agent. Check HOTFN_API_URL.`);
     }
     return result as Result;
   }

@@ -13,7 +13,8 @@ import {
   sendCall,
   statusOf,
 } from '../api/calls';
-import { Api, ApiError, parseHttpUrl, readBody, route } from '../api/client';
+import { Api, ApiError, readBody, route } from '../api/client';
+import { parseHttpUrl } from '../contexts/address';
 import { findFnById, findFnByName, resolveFn } from '../api/lookup';
 import { CliError, quoteLog } from '../errors';
 import { readInput, readStdin } from '../input';

@@ -18,10 +18,10 @@ export function register(program: Command): void {
       port,
     )
     .action(async (options: { port?: number }) => {
-      const { base } = new Api();
+      const { address } = new Api();
       const { startConsole } = await import('../console/server.js');
       const { url } = await startConsole((signal) => new Api(process.env, signal), options.port);
-      say(`The console for ${base} is at this URL, which holds its key. Ctrl-C stops it.`);
+      say(`The console for ${address} is at this URL, which holds its key. Ctrl-C stops it.`);
       print(url);
     });
 }

@@ -1,5 +1,5 @@
 import { Argument, type Command, Option } from 'commander';
-import { parseHttpUrl } from '../api/client';
+import { parseAgentAddress } from '../contexts/address';
 import { chooseContext, chosenContextName } from '../contexts/connection';
 import {
   type Context,
@@ -30,13 +30,16 @@ export function register(program: Command, verbs: Verbs): void {
   addObject(verbs.create, 'context')
     .description('Name an agent, with its token and registry')
     .argument('<name>')
-    .option('--api-url <url>', 'the agent (default: http://127.0.0.1:8080)')
+    .option(
+      '--api-url <url>',
+      'the agent, over http, https or ssh (default: http://127.0.0.1:8080)',
+    )
     .option('--registry <registry>', 'where deploy pushes images')
     .option('--token-file <file>', "read the agent's token from a file, or with - from stdin")
     .addOption(new Option('--provider <name>').choices(['default']).hideHelp())
     .action(async (name: string, { apiUrl, registry, tokenFile }: CreateOptions) => {
       if (findContext(name)?.isOurs) throw new CliError(`the context ${name} exists already`);
-      if (apiUrl !== undefined) parseHttpUrl(apiUrl, '--api-url');
+      if (apiUrl !== undefined) parseAgentAddress(apiUrl, '--api-url');
       const token = tokenFile === undefined ? undefined : await readToken(tokenFile);
       saveContext(name, { 'api-url': apiUrl, registry, token });
       print(`Created context ${name}. To use it: hotfn use context ${name}`);
@@ -87,7 +90,7 @@ export function register(program: Command, verbs: Verbs): void {
       if ((value === undefined) !== Boolean(options.delete)) {
         throw new CliError('give a value or --delete');
       }
-      if (key === 'api-url' && value !== undefined) parseHttpUrl(value, key);
+      if (key === 'api-url' && value !== undefined) parseAgentAddress(value, key);
       saveContext(name, { ...values, [key]: value });
       print(`${options.delete ? 'Removed' : 'Set'} ${key} of context ${name}`);
     });

@@ -6,8 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import util from 'node:util';
 import type { Request, Response } from 'express';
 import type HttpProxy from 'http-proxy';
-import { type Api, checkStatus, describeFailure } from '../api/client';
-import { CliError } from '../errors';
+import { type Api, checkStatus } from '../api/client';
 
 const ID = '[\\w-]+';
 
@@ -47,8 +46,9 @@ export async function forward(api: Api, req: Request, res: Response): Promise<vo
   await pipeline(answer, res.type('json'));
 }
 
-function send(api: Api, req: Request, res: Response): Promise<IncomingMessage> {
+async function send(api: Api, req: Request, res: Response): Promise<IncomingMessage> {
   const target = api.url('');
+  const tunnel = await api.tunnelFor(target);
   req.url = req.path + new URL(req.url, target).search;
   const body = Buffer.from(req.method === 'GET' ? '' : JSON.stringify(req.body ?? {}));
   // None of the page's headers go on: not its key, its cookies, or an `Expect`, which suppresses `proxyReq`.
@@ -62,7 +62,7 @@ function send(api: Api, req: Request, res: Response): Promise<IncomingMessage> {
     headers: { ...(api.credentials as Record<string, string>), host: target.host },
     buffer: Readable.from(body),
     // Without an agent, each request would close its connection.
-    agent: (target.protocol === 'https:' ? https : http).globalAgent,
+    agent: tunnel ?? (target.protocol === 'https:' ? https : http).globalAgent,
     selfHandleResponse: true,
   });
   // http-proxy leaves its request open when the page goes away.
@@ -71,8 +71,7 @@ function send(api: Api, req: Request, res: Response): Promise<IncomingMessage> {
     else res.once('close', () => res.writableFinished || request.destroy());
   });
   return new Promise((resolve, reject) => {
-    const fail = (error: Error) =>
-      reject(new CliError(describeFailure(error, target, api.context)));
+    const fail = (error: Error) => reject(api.failure(error, target));
     proxy.on('proxyRes', resolve).on('econnreset', fail).web(req, res, {}, fail);
   });
 }

@@ -47,7 +47,7 @@ export async function startConsole(connect: Connect, port?: number): Promise<Run
 
   app.use(refuseOtherSites);
   app.use('/api', requireKey(key), express.json({ limit: '1mb' }));
-  app.get('/api/agent', (_req, res) => void res.json({ url: connect().base }));
+  app.get('/api/agent', (_req, res) => void res.json({ url: connect().address }));
   app.post('/api/test-call', async (req, res) => {
     const gone = new AbortController();
     res.once('close', () => gone.abort());

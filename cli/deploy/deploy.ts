@@ -50,7 +50,7 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   const ownFns = files.map((file) => withAppInHosts(file, ownName));
 
   const api = new Api(process.env, undefined, await gitHeaders(dir));
-  if (api.context) say(`Using the context ${api.context}, at ${api.base}`);
+  if (api.context) say(`Using the context ${api.context}, at ${api.address}`);
   const agent = await askAgent(api);
   const push = !options.local && agent.runs === 'images';
   for (const fn of push && !options.dryRun ? files.filter(needsBuild) : []) {
@@ -99,7 +99,7 @@ function report(api: Api, app: string, outcome: Outcome): void {
     print(`  removed the trigger ${name}, which the file no longer has`);
   const other = describeOtherWay(outcome, { origin: api.base, app });
   if (other) say(`  ${other}`);
-  const advice = adviceOnHosts(triggers, api.base);
+  const advice = adviceOnHosts(triggers, api.address);
   if (advice) say(`  ${advice}`);
   for (const name of outcome.removed_processes ?? [])
     print(`Deleted ${app}/${name}, which \`processes\` no longer has`);

@@ -1,12 +1,11 @@
-import type { IncomingMessage } from 'node:http';
-import { WebSocket } from 'ws';
 import {
   type AgentMessage,
   type ClientMessage,
   STREAM_BYTES,
   type TerminalSize,
 } from '../../common';
-import { type Api, checkStatus, describeFailure, parseJson } from '../api/client';
+import { type Api, parseJson } from '../api/client';
+import { openWebSocket } from '../api/websocket';
 import { CliError } from '../errors';
 import { say } from '../output';
 
@@ -29,7 +28,7 @@ export async function runSession(
 ): Promise<number> {
   const { stdin, stdout, stderr } = process;
   if (tty && !stdin.isTTY) throw new CliError('-t needs a terminal, and stdin is not one');
-  const agent = new WebSocket(api.url(path), { headers: api.credentials });
+  const agent = await openWebSocket(api, path);
   const send = (message: ClientMessage): void => agent.send(JSON.stringify(message));
   const resize = (): void => send({ terminal: terminalSize() });
   let last: AgentMessage = {};
@@ -44,7 +43,7 @@ export async function runSession(
     stream.once('drain', () => agent.resume());
   });
   const closed = new Promise((resolve) => agent.on('close', resolve));
-  await opened(api, agent);
+  agent.resume();
 
   send({ command, terminal: tty ? terminalSize() : undefined });
   if (tty) {
@@ -71,19 +70,4 @@ export async function runSession(
     );
   if (last.error) say(`hotfn: ${last.error}`);
   return last.exit_code;
-}
-
-function opened(api: Api, agent: WebSocket): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    agent.on('open', resolve);
-    agent.on('error', (error) =>
-      reject(new CliError(describeFailure(error, api.url(''), api.context))),
-    );
-    agent.on('unexpected-response', (_request, response: IncomingMessage) => {
-      const noUpgrade = new CliError(`${api.base} does not pass WebSockets on to the agent`);
-      void checkStatus(response)
-        .then(() => reject(noUpgrade), reject)
-        .then(() => agent.terminate());
-    });
-  });
 }

@@ -99,7 +99,7 @@ async function checkAgent(): Promise<{ findings: Finding[]; runs?: string }> {
 
   const { version, driver, engine_error, used_mb, capacity_mb } = system;
   const load = `${used_mb} of ${capacity_mb} MB in use`;
-  const findings = [ok('agent', `${version} at ${api.base}, ${driver} driver, ${load}`)];
+  const findings = [ok('agent', `${version} at ${api.address}, ${driver} driver, ${load}`)];
   const { runs, isolates } = capabilitiesOf(system);
   if (!isolates) {
     const fix = 'For anything but trying hotfn, start the agent with Docker.';
