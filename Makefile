@@ -6,7 +6,7 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-apps test-engines test-databases test-install test-frameworks test-lambda test-release bench soak build lint jest engine-tools tools
+.PHONY: run test test-apps test-engines test-databases test-install test-frameworks test-lambda test-release test-remote bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -25,7 +25,7 @@ bench:
 
 soak:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
-	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns='test/(apps|install|frameworks|lambda|release)'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns='test/(apps|install|frameworks|lambda|release|remote)'
 
 test-engines:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
@@ -54,6 +54,10 @@ test-lambda:
 test-release:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
 	PREVIOUS='$(PREVIOUS)' exec scripts/with-docker.sh npx jest --config test/slow.config.js --runInBand test/release/$(ARGS)
+
+test-remote:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) openssh-server'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/remote/$(ARGS)
 
 build: $(MODULES)
 	npm run build

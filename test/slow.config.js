@@ -10,6 +10,7 @@ module.exports = {
     '<rootDir>/test/soak',
     '<rootDir>/test/install',
     '<rootDir>/test/release',
+    '<rootDir>/test/remote',
     '<rootDir>/test/frameworks',
     '<rootDir>/test/lambda',
   ],
