@@ -97,7 +97,7 @@ export class Attempt implements Dispatch, ReplySink, Outcome {
 
   stream(head: ReplyHead, length: number | undefined): Writable {
     const seconds = this.#call.target.revision.spec.stream_timeout;
-    if (seconds) this.#slot?.instance.beginStream(this, seconds);
+    if (seconds) this.#slot?.instance.calls.beginStream(this, seconds);
     this.#noteStatus(head);
     return this.#sink.stream(head, length);
   }
@@ -186,7 +186,7 @@ export class Attempt implements Dispatch, ReplySink, Outcome {
       this.#own.traceHeaders = this.#trace?.headers;
     }
     this.#placeInLog = log.enter(record.id);
-    slot.instance.run(this, this, target.revision.spec.timeout, this);
+    slot.instance.calls.run(this, this, target.revision.spec.timeout, this);
   }
 
   #noteStatus({ status, headers }: ReplyHead): void {

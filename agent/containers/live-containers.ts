@@ -61,12 +61,12 @@ export class LiveContainers {
 
   /** Closes the WebSockets that are not in use, so that a stop need not wait for them. */
   closeSilentWebSockets(): void {
-    for (const container of this.#all) container.closeWebSockets(SILENT_MS);
+    for (const container of this.#all) container.calls.closeWebSockets(SILENT_MS);
   }
 
   /** Fails every call in flight. */
   abortAll(error: HotfnError): void {
-    for (const container of this.#all) container.closeWebSockets(0);
+    for (const container of this.#all) container.calls.closeWebSockets(0);
     for (const container of this.#all) if (!container.isIdle) container.abort(error);
   }
 

@@ -30,7 +30,7 @@ export async function loadCode(
   try {
     const call = { id: '', request, deadline, async: false, serviceToken: undefined, allowance };
     const sink = new Collector(LIMITS.smallBodyBytes, allowance);
-    await awaitOutcome((outcome) => container.run(call, sink, init_timeout, outcome));
+    await awaitOutcome((outcome) => container.calls.run(call, sink, init_timeout, outcome));
   } catch (thrown) {
     const { code: cause, message, details } = HotfnError.from(thrown);
     const { failure } = details;

@@ -47,8 +47,8 @@ export class HandedContainers {
     };
     for (const [id, container] of this.#containers) {
       if (keepsOutput(container.spec)) continue;
-      const { callIds, isSpoiled, spec } = container;
-      if (callIds.length > 0) holdings.calls[id] = callIds;
+      const { calls, isSpoiled, spec } = container;
+      if (calls.count > 0) holdings.calls[id] = calls.ids;
       // The new agent watches a server's health itself.
       if (isSpoiled && spec.format !== 'port') holdings.spoiled.push(id);
     }

@@ -1,12 +1,10 @@
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import type Dockerode from 'dockerode';
 import { type Config, omit } from '../../../../common';
-import { type Engine, FUNCTION_FOLDER, isPodman } from '../../../../engine';
-import { AGENT_SOCKET_NAME, AgentSocket } from '../../agent-socket';
+import { type Engine, isPodman } from '../../../../engine';
+import { AGENT_SOCKET_NAME } from '../../agent-socket';
 import type { LateEnv, Orphan, SandboxSpec } from '../../driver';
-import { SocketFolder } from '../../socket-folder';
 import {
-  AGENT_SOCKET_MOUNT,
   type Confinement,
   containerOptions,
   type Mount,
@@ -17,13 +15,14 @@ import type { Containers, Turn } from '../containers/containers';
 import type { ImageFacts, ImageStore } from '../images/image-store';
 import type { Networks } from './networks';
 import { followRelay, holderOptions, relayOptions, RUNTIME_API_PORT } from './helpers';
-import { type Layout, type PodRecords, removePath } from './records';
+import { PodFolders, type Roots } from './folders';
+import type { Layout, PodRecords } from './records';
 import type { DockerSandbox } from '../containers/sandbox';
 
 /** Renaming waits this long, so that it takes nothing from a cold start. */
 const RENAME_DELAY_MS = 500;
 
-export interface PodContext {
+export interface PodContext extends Roots {
   engine: Engine;
   containers: Containers;
   images: ImageStore;
@@ -33,9 +32,6 @@ export interface PodContext {
   allowNewPrivileges: boolean;
   /** The agent's `--network` is `none`, so apps' networks have no way out. */
   isOffline: boolean;
-  /** The agent's folder for sockets, and its path on the engine's host. */
-  socketRoot: string;
-  hostRoot: string;
 }
 
 type NetworkSpec = Pick<SandboxSpec, 'io' | 'port' | 'isPortOpen' | 'network' | 'appNetwork'>;
@@ -49,26 +45,24 @@ export class Pod {
   lost = new Promise<unknown>(() => {});
   /** The names of the variables that it has set in the function's container. */
   variables = new Set<string>();
+  readonly folders: PodFolders;
   readonly #context: PodContext;
-  readonly #mounts: Mount[] = [];
   readonly #cleanups: (() => Promise<void>)[] = [];
-  #layout: Layout = {};
+  readonly #layout: Layout;
   #network: string | undefined;
   /** These two go to the first container that starts, which owns the network. */
   #alias: string | undefined;
   #secondNetwork: string | undefined;
   #hostname: string | undefined;
-  #sockets: SocketFolder | undefined;
-  #agentSocket: AgentSocket | undefined;
-  /** The socket to which the relay carries a Lambda runtime's requests. */
-  #runtimeApi: AgentSocket | undefined;
   #helper: DockerSandbox | undefined;
   #relay: DockerSandbox | undefined;
   /** The function's container, once it has one. */
   #running: { id: string; spec: Orphan['spec'] } | undefined;
   #closed: Promise<void> | undefined;
 
-  private constructor(context: PodContext) {
+  private constructor(context: PodContext, layout: Layout = {}) {
+    this.#layout = layout;
+    this.folders = new PodFolders(context, layout, (cleanup) => this.onClose(cleanup));
     this.#context = context;
   }
 
@@ -107,15 +101,13 @@ export class Pod {
     layout: Layout,
   ): Promise<DockerSandbox> {
     const { engine, containers, networks, records } = context;
-    const pod = new Pod(context);
+    const pod = new Pod(context, layout);
     records.keep(id, layout);
-    pod.#layout = layout;
     pod.#running = { id, spec };
     return pod.#closingOnFailure(async () => {
       if (layout.ownNetwork) pod.onClose(networks.own(engine.docker, layout.ownNetwork));
-      if (layout.code) pod.mountCode(layout.code);
-      const sockets = layout.sockets && pod.#openSockets(layout.sockets);
-      if (layout.agentSocket) await pod.#openAgentSocket(layout.agentSocket);
+      await pod.folders.reopen();
+      const { sockets } = pod.folders;
       if (layout.helper) {
         const helper = pod.#joinHelper(await containers.adopt(engine, layout.helper, spec));
         if (sockets && spec.io === 'port')
@@ -124,13 +116,6 @@ export class Pod {
       const position = spec.keepsOutput ? (layout.position ?? {}) : undefined;
       return pod.#watch(await containers.adopt(engine, id, { ...spec, ...pod.#links() }, position));
     });
-  }
-
-  /** Gives the function's container a folder for its code, which goes with the pod. */
-  mountCode(folder: string): void {
-    this.#layout.code = folder;
-    this.onClose(() => removePath(folder));
-    this.#mount(folder, FUNCTION_FOLDER, true);
   }
 
   /** Cleanups run last first, after the function's container has gone. */
@@ -145,12 +130,12 @@ export class Pod {
     lateEnv?: LateEnv,
   ): Promise<DockerSandbox> {
     return this.#closingOnFailure(async () => {
-      const variables = await this.#connect(spec);
+      const variables = await this.folders.connect(spec);
       this.variables = new Set(Object.keys(variables));
       const options = (): Dockerode.ContainerCreateOptions => ({
         ...containerOptions(
           spec,
-          this.#placement(this.#mounts, { ...spec.env, ...lateEnv?.(), ...variables }),
+          this.#placement(this.folders.mounts, { ...spec.env, ...lateEnv?.(), ...variables }),
         ),
         Hostname: this.#hostname,
         ...overrides,
@@ -165,9 +150,11 @@ export class Pod {
   async runImage(spec: SandboxSpec, image: ImageFacts, lateEnv?: LateEnv): Promise<DockerSandbox> {
     const writable = [...(spec.writable ?? []), ...image.volumes];
     for (const { source, target, readOnly } of spec.mounts ?? [])
-      this.#mount(source, target, readOnly);
+      this.folders.mount(source, target, readOnly);
     const program = { Image: image.id, Entrypoint: spec.command, Cmd: spec.args };
-    const env = this.#runtimeApi ? { LAMBDA_TASK_ROOT: image.taskRoot, ...spec.env } : spec.env;
+    const env = this.folders.runtimeApi
+      ? { LAMBDA_TASK_ROOT: image.taskRoot, ...spec.env }
+      : spec.env;
     const sandbox = await this.run({ ...spec, env, writable }, program, lateEnv);
     if (spec.terminal) await sandbox.resizeTerminal(spec.terminal);
     this.begin(sandbox, spec);
@@ -177,7 +164,7 @@ export class Pod {
   /** Records which function its container runs, and tells a relay to look for the server from now on. */
   begin({ id, stdin }: DockerSandbox, spec: SandboxSpec): void {
     // This agent holds the runtime's request for its next call, so no other could adopt it.
-    if (this.#runtimeApi) return;
+    if (this.folders.runtimeApi) return;
     this.#relay?.stdin?.write('\n');
     const record = (): void => this.#record(id, omit(spec, ['env']));
     if (spec.io !== 'stdin') record();
@@ -218,9 +205,9 @@ export class Pod {
       this.rename(name, this.#running.id);
     };
     return {
-      endpoint: this.#sockets,
-      agentConnections: this.#agentSocket?.accepted,
-      runtimeConnections: this.#runtimeApi?.accepted,
+      endpoint: this.folders.sockets,
+      agentConnections: this.folders.agentSocket?.accepted,
+      runtimeConnections: this.folders.runtimeApi?.accepted,
       assign,
       isAdoptable: () => this.#running !== undefined,
       savePosition: (position: Layout['position']) => {
@@ -236,38 +223,20 @@ export class Pod {
   #letGo(): void {
     this.#closed = Promise.resolve();
     this.#helper?.letGo();
-    this.#sockets?.stopWatching();
-    this.#agentSocket?.stopListening();
+    this.folders.letGo();
     for (const id of [this.#running?.id, this.#helper?.id])
       if (id) this.#context.containers.letGo(id);
   }
 
   #watch(sandbox: DockerSandbox): DockerSandbox {
     // A relay ends by itself when its server does, and then the server's own exit says why.
-    if (!this.#relay || this.#runtimeApi) void this.lost.then(() => sandbox.stop());
+    if (!this.#relay || this.folders.runtimeApi) void this.lost.then(() => sandbox.stop());
     return sandbox;
   }
 
-  /** Makes the sockets between the agent and the function, and gives the variables that name them. */
-  async #connect({ io, port, callsAgent }: Confinement): Promise<Config> {
-    const variables: Config = {};
-    if (io === 'port') variables.PORT = String(port);
-    if (io === 'runtime-api') variables.AWS_LAMBDA_RUNTIME_API = `127.0.0.1:${RUNTIME_API_PORT}`;
-    if (io === 'socket') {
-      const sockets = this.#openSockets();
-      this.#mount(sockets.path, SOCKET_MOUNT);
-      variables.FN_LISTENER = sockets.listener;
-    }
-    if (callsAgent) {
-      this.#mount(await this.#openAgentSocket(), AGENT_SOCKET_MOUNT, true);
-      variables.FN_AGENT_SOCKET = join(AGENT_SOCKET_MOUNT, AGENT_SOCKET_NAME);
-    }
-    return variables;
-  }
-
   async #startRelay(port: number, isOpen: boolean, turn: Turn): Promise<void> {
-    const sockets = this.#openSockets();
-    const placement = this.#placement([this.#mountOf(sockets.path, SOCKET_MOUNT)]);
+    const sockets = this.folders.openSockets();
+    const placement = this.#placement([this.folders.mountOf(sockets.path, SOCKET_MOUNT)]);
     const options = relayOptions(
       turn.owner,
       { port, isOpen, to: 'server' },
@@ -280,9 +249,8 @@ export class Pod {
 
   /** Only the relay is shown the socket, and it listens only on the loopback that it shares. */
   async #startRuntimeRelay(turn: Turn): Promise<void> {
-    const socket = (this.#runtimeApi = await AgentSocket.open(this.#context.socketRoot));
-    this.onClose(() => socket.remove());
-    const mount = { ...this.#mountOf(socket.folder, SOCKET_MOUNT), readOnly: true };
+    const socket = await this.folders.openRuntimeApi();
+    const mount = this.folders.mountOf(socket.folder, SOCKET_MOUNT, true);
     const route = { port: RUNTIME_API_PORT, isOpen: false, to: 'agent' } as const;
     const path = join(SOCKET_MOUNT, AGENT_SOCKET_NAME);
     const options = relayOptions(turn.owner, route, path, this.#placement([mount]));
@@ -315,29 +283,6 @@ export class Pod {
     this.onClose(() => helper.stop());
     this.lost = helper.exited;
     return (this.#helper = helper);
-  }
-
-  #openSockets(existing?: string): SocketFolder {
-    const sockets = new SocketFolder(this.#context.socketRoot, SOCKET_MOUNT, existing);
-    this.onClose(() => sockets.remove());
-    this.#layout.sockets = sockets.path;
-    return (this.#sockets = sockets);
-  }
-
-  /** Gives the socket's folder. */
-  async #openAgentSocket(existing?: string): Promise<string> {
-    const socket = (this.#agentSocket = await AgentSocket.open(this.#context.socketRoot, existing));
-    this.onClose(() => socket.remove());
-    return (this.#layout.agentSocket = socket.folder);
-  }
-
-  #mount(folder: string, target: string, readOnly = false): void {
-    this.#mounts.push({ ...this.#mountOf(folder, target), readOnly });
-  }
-
-  #mountOf(folder: string, target: string): Mount {
-    const { socketRoot, hostRoot } = this.#context;
-    return { source: join(hostRoot, relative(socketRoot, folder)), target };
   }
 
   #placement(mounts: Mount[], env: Config = {}): Placement {

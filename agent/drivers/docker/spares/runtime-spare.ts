@@ -26,7 +26,7 @@ export async function startRuntimeSpare(
     await pod.close();
     throw error;
   });
-  pod.mountCode(mountPoint);
+  pod.folders.mountCode(mountPoint);
   const sandbox = await pod.run(
     { ...confinement, ...turn, env: { ...folder.env, ...SPARE_VARIABLES } },
     { Image: image, Entrypoint: folder.spareCommand, OpenStdin: true, StdinOnce: true },
