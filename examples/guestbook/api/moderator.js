@@ -1,15 +1,17 @@
 const database = require('./database');
 const redis = require('./redis');
 
-const JUDGE = `update entries set state = iif(text like '%://%', 'rejected', 'published') where state = 'new'`;
+const judgeNew = database.prepare(
+  `update entries set state = iif(text like '%://%', 'rejected', 'published')
+   where state = 'new' returning id, state`,
+);
 
+// A worker may be stopped between taking a message and acting on it, as at a deploy. So each
+// message, and five seconds without one, has it judge every entry that is still new.
 async function work() {
-  // An earlier worker may have been stopped between taking an entry and judging it.
-  database.exec(JUDGE);
-  const judge = database.prepare(`${JUDGE} and id = ? returning state`);
   for (;;) {
-    const [, id] = await redis.brpop('new', 0);
-    console.log(`entry ${id}: ${judge.get(id)?.state ?? 'judged already'}`);
+    await redis.brpop('new', 5);
+    for (const { id, state } of judgeNew.all()) console.log(`entry ${id}: ${state}`);
   }
 }
 
