@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type Dockerode from 'dockerode';
 import type { Logger } from 'winston';
 import { type Engine, reasonOf, statusOf } from '../../../../engine';
@@ -13,6 +14,8 @@ import { DockerSandbox, type Links } from './sandbox';
 
 const ENGINE_TIMEOUT_MS = 60_000;
 const MAX_WARNINGS = 20;
+const SWEEP_PASSES = 12;
+const SWEEP_PAUSE_MS = 300;
 const NAME_TRIES = 5;
 const INPUT = { stdin: true, stdout: false, stderr: false };
 const OUTPUT = { stdin: false, stdout: true, stderr: true };
@@ -166,7 +169,9 @@ export class Containers {
 
   async removeLeftovers(docker: Dockerode): Promise<void> {
     // Podman keeps a container while another is in its network, and its list does not say which.
-    for (let pass = 0; pass < 2; pass++) {
+    // And a removal that was begun earlier is refused a second time, though it has yet to end.
+    for (let pass = 0; pass < SWEEP_PASSES; pass++) {
+      if (pass > 1) await sleep(SWEEP_PAUSE_MS);
       const leftovers = await this.leftovers(docker);
       if (leftovers.length === 0) return;
       await Promise.all(leftovers.map(({ Id }) => this.#remove(docker, Id, 'leftovers')));
