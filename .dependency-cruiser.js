@@ -18,10 +18,12 @@ const AGENT_LAYERS = {
   queue: ['offload', 'database', 'leases', 'catalog', 'formats', 'telemetry', 'volumes', 'calls'],
   history: ['database', 'catalog'],
   alerts: ['database', 'catalog', 'telemetry', 'queue'],
+  builds: ['catalog', 'drivers'],
   previews: ['catalog', 'drivers', 'volumes'],
   ingress: ['offload', 'catalog', 'formats', 'calls', 'queue'],
   contracts: ['offload', 'catalog', 'containers', 'calls', 'ingress'],
   api: [
+    'builds',
     'history',
     'alerts',
     'previews',
@@ -89,8 +91,8 @@ const ENTRY_POINTS = {
   common: ['fdk/src/wire/index'],
   engine: ['common/index'],
   images: ['fdk/src/internal', 'common/index'],
-  agent: [...COMMON, 'engine/index'],
-  cli: [...COMMON, 'engine/index'],
+  agent: [...COMMON, 'engine/index', 'engine/builds/index'],
+  cli: [...COMMON, 'engine/index', 'engine/builds/index'],
   // It runs in a browser, and common/index needs Node.
   console: [
     'model/alerts',

@@ -56,7 +56,7 @@ test-release:
 	PREVIOUS='$(PREVIOUS)' exec scripts/with-docker.sh npx jest --config test/slow.config.js --runInBand test/release/$(ARGS)
 
 test-remote:
-	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) openssh-server'
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) openssh-server python3-pip'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/remote/$(ARGS)
 
 build: $(MODULES)

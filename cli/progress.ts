@@ -41,6 +41,10 @@ export class Progress {
     this.#prefix = options.name ? `${options.name}: ` : '';
   }
 
+  get signal(): AbortSignal | undefined {
+    return this.#options.signal;
+  }
+
   say(line: string): void {
     say(this.#prefix + line);
   }

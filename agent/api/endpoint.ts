@@ -9,6 +9,7 @@ import type { Placement } from '../volumes/placement';
 import type { Volumes } from '../volumes/volumes';
 import type { Author } from '../../common';
 import type { Alerts } from '../alerts/alerts';
+import type { Builds } from '../builds/builds';
 import type { Previews } from '../previews/previews';
 import type { Container } from '../containers/container';
 import type { Launcher } from '../containers/launcher';
@@ -60,6 +61,7 @@ export interface AgentParts {
   history: History;
   alerts: Alerts;
   previews: Previews;
+  builds: Builds;
   logs: FunctionLogs;
   metrics: Metrics;
   access: CallAccess;

@@ -1,5 +1,6 @@
 import { alertEndpoints } from './routes/alerts';
 import { appEndpoints } from './routes/apps';
+import { buildEndpoints } from './routes/builds';
 import { callControlEndpoints } from './routes/call-control';
 import { callListEndpoints } from './routes/call-lists';
 import { callEndpoints } from './routes/calls';
@@ -27,6 +28,7 @@ export const ENDPOINTS = [
   ...triggerEndpoints,
   ...deployEndpoints,
   ...deployPlanEndpoints,
+  ...buildEndpoints,
   ...revisionEndpoints,
   ...commandEndpoints,
   ...volumeEndpoints,

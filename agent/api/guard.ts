@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { domainIn, HotfnError, wildcardOf } from '../../common';
+import type { Builds } from '../builds/builds';
 import { checkImageName } from '../catalog/limits/images';
 import { TokenApp } from '../catalog/limits/token-app';
 import type { View } from '../catalog/view';
@@ -9,10 +10,10 @@ import type { Principal } from './principal';
 
 /** Call this before an image that a request names is looked up or pulled. */
 export function refuseForeignImage(
-  { view, principal: { token } }: { view: View; principal: Principal },
+  { view, builds, principal: { token } }: { view: View; builds: Builds; principal: Principal },
   image: string | undefined,
 ): void {
-  if (token && image) checkImageName(new TokenApp(view, token.app_id), image);
+  if (token && image) checkImageName(new TokenApp(view, token.app_id), image, builds.registry);
 }
 
 /** A domain has no management, so a client that made one of its own address could not undo that. */

@@ -1,15 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { finished } from 'node:stream/promises';
-import { type WebSocket, WebSocketServer } from 'ws';
+import type { WebSocket } from 'ws';
 import { z } from 'zod';
 import { type AgentMessage, HotfnError, MB, STREAM_BYTES, tryJson } from '../../common';
 import { commandWords, parse } from '../../common/schemas';
 import type { CommandOptions, RunningCommand } from '../containers/commands';
 import type { Process } from '../drivers/driver';
-import { isWebSocket } from '../ingress/listener';
+import { acceptWebSocket } from './websocket';
 
-/** Pings keep proxies from closing a silent session, and show when its client's machine has gone. */
-const PING_MS = 5000;
 const FIRST_MESSAGE_MS = 30_000;
 
 const side = z.int().min(1).max(10_000);
@@ -17,32 +15,21 @@ const terminal = z.object({ columns: side, rows: side }).optional();
 const firstMessage = z.object({ command: commandWords.min(1, 'must not be empty'), terminal });
 const laterMessage = z.object({ terminal, stdin_ended: z.boolean().optional() });
 
-const server = new WebSocketServer({ noServer: true, clientTracking: false, maxPayload: 1 * MB });
-
 type Start = (command: string[], options: CommandOptions) => Promise<RunningCommand>;
 
 /** Takes a WebSocket, runs the command that its client names, and ends that when the client leaves. */
-export async function serveSession(
+export function serveSession(
   req: IncomingMessage,
   res: ServerResponse,
   start: Start,
 ): Promise<void> {
-  if (!isWebSocket(req)) throw new HotfnError('invalid', 'this route takes a WebSocket');
-  const { socket } = req;
-  res.detachSocket(socket);
-  // Whatever is written to the response from now on goes nowhere.
-  res.writeHead(101);
-  await new Promise<void>((resolve) => {
-    socket.once('close', resolve);
-    server.handleUpgrade(req, socket, Buffer.alloc(0), (client) => void runSession(client, start));
-  });
+  return acceptWebSocket(req, res, 1 * MB, (client) => runSession(client, start));
 }
 
 async function runSession(client: WebSocket, start: Start): Promise<void> {
   const closed = new Promise<undefined>((resolve) =>
     client.on('error', () => {}).on('close', () => resolve(undefined)),
   );
-  const pings = setInterval(() => client.ping(), PING_MS);
   const silence = setTimeout(() => client.terminate(), FIRST_MESSAGE_MS);
   // One read may hold several messages, which come even while the connection is paused.
   const early: [data: Buffer, isBinary: boolean][] = [];
@@ -69,7 +56,6 @@ async function runSession(client: WebSocket, start: Start): Promise<void> {
     last = { error: HotfnError.from(thrown).message };
   }
   await running?.end();
-  clearInterval(pings);
   client.removeAllListeners('message').resume();
   client.send(JSON.stringify(last), () => client.close());
 }

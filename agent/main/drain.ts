@@ -64,6 +64,7 @@ export async function stopContainers(
     poolClosed,
     supervisor.close(releasesHolds),
     commands.endAll(),
+    parts.builds.close(),
     ...jobs,
   ]);
   // A pull cannot be hurried. What has not stopped in time, the driver removes.

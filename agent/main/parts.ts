@@ -3,6 +3,7 @@ import { type KindName, MB } from '../../common';
 import { managementApp } from '../api/app';
 import type { Restart } from '../api/routes/restart';
 import { Readiness } from '../api/readiness';
+import { Builds } from '../builds/builds';
 import type { CallEvents } from '../calls/events';
 import { Runner } from '../calls/runner';
 import { ServiceTokens } from '../calls/service-tokens';
@@ -64,11 +65,14 @@ export async function createParts(context: Context, restart: Restart) {
 
   const previews = new Previews(services);
   context.every(10_000, 'remove expired previews', () => previews.removeExpired());
+  const builds = new Builds({ ...context, agentId: context.store.agentId });
+  context.every(600_000, 'clean up after builds', () => builds.sweep());
 
   const parts = {
     ...services,
     kinds,
     previews,
+    builds,
     history: new History(context.catalog, context.store.history, context.clock),
     alerts: createAlerts(services, workflows.events),
     tokens,

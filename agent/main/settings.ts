@@ -2,11 +2,12 @@ import { readFileSync } from 'node:fs';
 import { homedir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { type Exposure, HotfnError, isLoopback, MB, messageOf } from '../../common';
+import type { BuildSettings } from '../builds/job';
 import type { LogSettings } from '../system/log';
 import type { DRIVERS } from '../drivers';
 
 /** The flags of `hotfn start`, which describes each. */
-export interface Flags extends LogSettings {
+export interface Flags extends LogSettings, BuildSettings {
   port: number;
   host: string;
   dataDir?: string;
@@ -53,8 +54,12 @@ export function resolveSettings(flags: Flags): Settings {
   if (secretsKey && secretsKey.length < SHORTEST_KEY) {
     refuse(`--secrets-key must have at least ${SHORTEST_KEY} characters`);
   }
+  const registry = flags.registry?.replace(/\/+$/, '') || undefined;
+  if (registry && !/^[a-z0-9][a-z0-9.-]*(:\d+)?(\/[a-z0-9][a-z0-9._-]*)*$/.test(registry))
+    refuse('--registry must look like ghcr.io/you or registry.example:5000');
   return {
     ...flags,
+    registry,
     token,
     secretsKey,
     db: databaseUrl(flags),

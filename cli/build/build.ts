@@ -1,6 +1,8 @@
 import { Api } from '../api/client';
 import type { System } from '../api/types';
-import { buildImage, type ImageOptions, pushImage } from './image/image';
+import type { ImageOptions } from './image/builder';
+import { buildImage } from './image/image';
+import { pushImage } from './image/local-builder';
 import { imageName, requireRegistry } from './image/name';
 import { prepareSource } from './programs/steps';
 import { type OutputOptions, printResult, warn } from '../output';

@@ -121,6 +121,12 @@ export function register(program: Command): void {
       durationArgument,
     )
     .option('--local', 'push nothing: the agent uses the same Docker engine')
+    .addOption(
+      new Option(
+        '--remote',
+        'build on the agent (default with no --local and no registry)',
+      ).conflicts(['local', 'skipPush']),
+    )
     .addOption(new Option('--skip-push').hideHelp().implies({ local: true }))
     .option('--no-bump', 'leave the version in func.yml as it is')
     .option('--all', 'deploy every function under the folder')

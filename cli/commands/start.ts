@@ -59,6 +59,12 @@ export function register(program: Command): void {
       1,
       2 ** 31,
     ).default(86_400),
+    flag('--registry <registry>', 'where remote builds are pushed; a cluster needs one for them'),
+    numberFlag('--max-builds <count>', 'the most remote builds at once; 0 for none', 0, 64).default(
+      2,
+    ),
+    numberFlag('--build-memory <MB>', 'the memory of each remote build', 32).default(2048),
+    numberFlag('--build-timeout <seconds>', 'the longest remote build', 1).default(900),
     numberFlag('--keep-records <count>', 'call records kept for each function', 0, 2 ** 31).default(
       100_000,
     ),

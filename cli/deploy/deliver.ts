@@ -3,7 +3,9 @@ import { messageOf } from '../../common';
 import { type Api, parseJson } from '../api/client';
 import { type Capabilities, capabilitiesOf, type System } from '../api/types';
 import { buildFolder } from '../build/image/folder';
-import { buildImage, type BuildOptions, pushImage } from '../build/image/image';
+import type { BuildOptions } from '../build/image/builder';
+import { buildImage } from '../build/image/image';
+import { pushImage } from '../build/image/local-builder';
 import { imageName } from '../build/image/name';
 import type { Source } from '../build/source/source';
 import { CliError } from '../errors';
@@ -16,6 +18,8 @@ export interface Delivery extends BuildOptions {
   runs: Capabilities['runs'];
   registry?: string;
   push: boolean;
+  /** The app that the agent is to build for, in place of this machine's engine. */
+  remoteApp?: string;
 }
 
 interface PullEvent {
@@ -34,7 +38,11 @@ export async function askAgent(api: Api) {
 
 /** Builds what the agent runs, puts it where the agent finds it, and gives its name. */
 export async function deliver(source: Source, delivery: Delivery): Promise<string> {
-  const { api, progress } = delivery;
+  const { api, progress, remoteApp } = delivery;
+  if (remoteApp !== undefined) {
+    const { buildOnAgent } = await import('../build/remote/agent-builder.js');
+    return buildOnAgent(source, remoteApp, delivery);
+  }
   if (delivery.runs === 'folders') return buildFolder(source, delivery);
   const image = imageName(source.fn, delivery.registry);
   await buildImage(source, image, delivery);

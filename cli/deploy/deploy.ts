@@ -1,6 +1,6 @@
 import { Api } from '../api/client';
-import type { ImageOptions } from '../build/image/image';
-import { imageName, requireRegistry } from '../build/image/name';
+import type { ImageOptions } from '../build/image/builder';
+import { hasRegistry, imageName } from '../build/image/name';
 import { planBuild } from '../build/plan';
 import { canaryOf, type CanaryOptions, reportCanary } from '../commands/traffic';
 import { checkChain, checkExpectations, deployApp } from './app';
@@ -14,13 +14,14 @@ import { CliError } from '../errors';
 import { type OutputOptions, print, printJson, say, warn } from '../output';
 import { nextVersion } from '../project/bump';
 import { requireEnvironment } from '../project/environments';
-import { fileError, functionsOf, needsBuild } from '../project/func-file';
+import { fileError, type FuncFile, functionsOf, needsBuild } from '../project/func-file';
 import { withAppInHosts } from '../project/hosts';
 import { findAppFile, loadFunctions, type Selection } from '../project/load';
 
 export interface DeployOptions
   extends ImageOptions, OutputOptions, Selection, CanaryOptions, PreviewOptions {
   local?: boolean;
+  remote?: boolean;
   bump: boolean;
   changed?: boolean;
   registry?: string;
@@ -52,17 +53,14 @@ export async function deploy(dir: string, options: DeployOptions): Promise<void>
   const api = new Api(process.env, undefined, await gitHeaders(dir));
   if (api.context) say(`Using the context ${api.context}, at ${api.address}`);
   const agent = await askAgent(api);
-  const push = !options.local && agent.runs === 'images';
-  for (const fn of push && !options.dryRun ? files.filter(needsBuild) : []) {
-    requireRegistry(
-      imageName(fn, options.registry),
-      ', or add --local if the agent uses this Docker engine',
-    );
-  }
+  const mayPush = !options.local && agent.runs === 'images';
+  const canPush = (fn: FuncFile): boolean => hasRegistry(imageName(fn, options.registry));
+  const isRemote = options.remote ?? (mayPush && !files.filter(needsBuild).every(canPush));
   const { appName, fns } = isPreview
     ? await openPreview(api, ownName, ownFns, options)
     : { appName: ownName, fns: ownFns };
-  const settings = { ...options, ...agent, push, bump };
+  const remoteApp = isRemote ? appName : undefined;
+  const settings = { ...options, ...agent, push: mayPush && !isRemote, remoteApp, bump };
   if (options.dryRun)
     return dryRun(appName, appFile, fns, {
       ...settings,

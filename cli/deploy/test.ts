@@ -5,7 +5,7 @@ import { callIdOf, callLog, causeOf, destinationOf, sendCall, statusOf } from '.
 import { Api, parseJson, readBody, route } from '../api/client';
 import { findFn } from '../api/lookup';
 import type { App, Config, Fn } from '../api/types';
-import type { ImageOptions } from '../build/image/image';
+import type { ImageOptions } from '../build/image/builder';
 import { prepareSource } from '../build/programs/steps';
 import { askAgent, deliver } from './deliver';
 import { draftRequest } from './request';

@@ -5,7 +5,9 @@ import { type Engine, FUNCTION_FOLDER } from '../../engine';
 import { environmentOf } from '../build/programs/environment';
 import { type Files, OutputFolder } from '../build/source/files';
 import { FOLDER_MANIFEST, folderContents, requireOwnRuntime } from '../build/image/folder';
-import { buildImage, type BuildOptions, layersOf } from '../build/image/image';
+import type { BuildOptions } from '../build/image/builder';
+import { buildImage, layersOf } from '../build/image/image';
+import { localBuilder } from '../build/image/local-builder';
 import type { OwnSource, Source } from '../build/source/source';
 import type { Progress } from '../progress';
 import { type FuncFile, functionsOf } from '../project/func-file';
@@ -139,7 +141,7 @@ async function inContainer(
   source: OwnSource,
   options: BuildOptions,
 ): Promise<Layout> {
-  const { base, installed, code } = await layersOf(engine, source, options);
+  const { base, installed, code } = await layersOf(localBuilder(engine), source, options);
   const { Config } = await engine.docker.getImage(base.id).inspect();
   const path = Config.Env.find((pair) => pair.startsWith('PATH='))?.slice('PATH='.length) ?? '';
   const env = environmentOf(source.plan, FUNCTION_FOLDER, path);

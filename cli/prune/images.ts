@@ -4,7 +4,7 @@ import type Dockerode from 'dockerode';
 import { type Engine, reasonOf, statusOf } from '../../engine';
 import { parseJson } from '../api/client';
 import { type BuiltImage, builtImagesFolder } from '../build/cache';
-import { DEPENDENCIES_REPOSITORY } from '../build/image/image';
+import { DEPENDENCIES_REPOSITORY } from '../build/image/local-builder';
 import { warn } from '../output';
 
 interface Candidate {

@@ -2,6 +2,9 @@ import type Dockerode from 'dockerode';
 import { pullIfMissing } from './runtime-images';
 import { resolveRuntime, type RuntimeName } from './versions';
 
+/** A script that prints what `ensureInstallImage` needs to know of a runtime image. */
+export const READ_OS_RELEASE = 'test ! -f /etc/os-release || cat /etc/os-release';
+
 /**
  * The full official image of a runtime's version, which has the git and the compilers that the slim
  * one lacks. `osRelease` is the runtime image's /etc/os-release: what is compiled on a later Debian

@@ -6,7 +6,10 @@ import { type Header, type Pack, pack } from 'tar-stream';
 
 /** A copy of a file on this machine, given contents, a symbolic link, or an empty folder. */
 export type TarEntry =
-  { copy: string } | { data: Buffer; mode?: number } | { link: string } | { folder: number };
+  | { copy: string; mode?: number; mtimeMs?: number }
+  | { data: Buffer; mode?: number }
+  | { link: string }
+  | { folder: number };
 
 /** Entries by their path in the archive, with no leading slash. */
 export type TarEntries = Map<string, TarEntry>;
@@ -48,7 +51,9 @@ async function fill(archive: Pack, entries: TarEntries): Promise<void> {
       await add({ name, type: 'symlink', linkname: entry.link, mode: 0o777 });
     else {
       // Python's bytecode is valid only while its source keeps its modification time.
-      const { size, mode, mtimeMs } = statSync(entry.copy);
+      const stats = statSync(entry.copy);
+      const { size } = stats;
+      const { mode = stats.mode, mtimeMs = stats.mtimeMs } = entry;
       const mtime = new Date(Math.floor(mtimeMs));
       const file = archive.entry({ name, size, mtime, mode: mode & 0o100 ? 0o755 : 0o644 });
       await pipeline(createReadStream(entry.copy), file as unknown as Writable);

@@ -71,3 +71,19 @@ exports.develop = async ({ method, start }) => {
     false,
   );
 };
+
+exports.remote = async ({ method, start }) => {
+  const project = await create(PROJECTS.find(({ template }) => template === 'express'));
+  const agent = await start();
+  const deploy = () => agent.deploy(project.dir, '--remote');
+  await deploy();
+  const deploys = await interleave([project], method.rounds, (one) =>
+    timeEdit(one, `${agent.url}/t/bench/${one.template}`, deploy),
+  );
+  report(
+    'hotfn deploy --remote after a change of one file, to its answer',
+    deploys,
+    { ms: 'ms' },
+    false,
+  );
+};

@@ -53,11 +53,11 @@ async function startAgentOf(root, name, args, variables) {
     { env: variables },
   );
   const env = { HOTFN_API_URL: await daemon.url() };
-  const flags = ['--app', 'bench', '--create-app', '--local', '--no-bump', '--output', 'json'];
+  const flags = ['--app', 'bench', '--create-app', '--no-bump', '--output', 'json'];
   return {
     ...client(name, env.HOTFN_API_URL, { cpuMicros: () => daemon.cpuMicros() }),
-    deploy: async (folder) =>
-      JSON.parse(await output('node', [HOTFN, 'deploy', ...flags, folder], { env })).fn,
+    deploy: async (folder, where = '--local') =>
+      JSON.parse(await output('node', [HOTFN, 'deploy', where, ...flags, folder], { env })).fn,
     /** Resolves once its stock of spares has stopped growing. */
     async restock() {
       const count = async () =>

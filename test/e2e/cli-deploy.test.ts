@@ -139,7 +139,7 @@ test('deploy refuses before it builds or bumps', async () => {
   };
   expect(await refusal('--local')).toContain('name the app');
   expect(await refusal('--local', '--app', 'absent')).toContain('--create-app');
-  expect(await refusal('--app', 'demo')).toContain('FN_REGISTRY');
+  expect(await refusal('--local', '--remote', '--app', 'demo')).toContain('cannot be used with');
   expect(await refusal('--local', '--app', 'demo', '--create-app')).toContain(
     'func.yml:6: expects.config[0]: DB_URL is not set',
   );

@@ -5,19 +5,37 @@ import {
   type Engine,
   ensureInstallImage,
   pullIfMissing,
+  READ_OS_RELEASE,
   resolveRuntime,
   type RuntimeName,
 } from '../../../engine';
+import { INSTALL_FOLDER } from '../../../engine/builds';
 import { CliError } from '../../errors';
 import type { Step } from '../../progress';
 import { docker } from '../image/engine';
 import { literal } from '../programs/shell';
 import { failureOf, type InstallSite } from './installer';
-import type { Toolchain } from './types';
+import type { InstallJob, Target, Toolchain } from './types';
 
-const FOLDER = '/install';
 /** Node's names for the architectures that Docker calls otherwise. */
 const CPUS: Partial<Record<string, string>> = { amd64: 'x64', ppc64le: 'ppc64', 386: 'ia32' };
+
+/** `arch` is as Docker names it. */
+export function containerTarget(arch: string, runtime: RuntimeName): Target {
+  const { nodeAbi = '' } = resolveRuntime(runtime);
+  return { os: 'linux', cpu: CPUS[arch] ?? arch, libc: 'glibc', nodeAbi };
+}
+
+/** A job's commands, for the shell of a container that has its files in INSTALL_FOLDER. */
+export function installScript({ commands }: Pick<InstallJob, 'commands'>): string {
+  const quote = (words: string[]): string => words.map((word) => literal(word).source).join(' ');
+  return commands
+    .flatMap(({ cwd, words, withoutProgram = words }) => [
+      quote(['cd', posix.join(INSTALL_FOLDER, cwd)]),
+      quote(withoutProgram),
+    ])
+    .join(' && ');
+}
 
 /**
  * Installs for the runtime image `base` in a container, and copies the result out. Whatever else the
@@ -30,22 +48,14 @@ export function inContainer(
   variables: string[] = [],
   toolchain?: Toolchain,
 ): InstallSite {
-  const { Arch } = engine.version;
-  const { nodeAbi = '' } = resolveRuntime(runtime);
   return {
     name: toolchain?.image ?? base,
-    target: { os: 'linux', cpu: CPUS[Arch] ?? Arch, libc: 'glibc', nodeAbi },
+    target: containerTarget(engine.version.Arch, runtime),
     async run({ commands, env = {}, title }, folder, step) {
       const image = toolchain
         ? await pullToolchain(engine, toolchain, step)
         : await chooseImage(engine, runtime, base, step);
-      const quote = (words: string[]): string =>
-        words.map((word) => literal(word).source).join(' ');
-      const script = commands
-        .map(({ cwd, words, withoutProgram = words }) =>
-          [quote(['cd', posix.join(FOLDER, cwd)]), quote(withoutProgram)].join(' && '),
-        )
-        .join(' && ');
+      const script = installScript({ commands });
       const name = `hotfn-install-${randomBytes(6).toString('hex')}`;
       const flags = [...Object.entries(env).map((pair) => pair.join('=')), ...variables].map(
         (pair) => `--env=${pair}`,
@@ -54,10 +64,10 @@ export function inContainer(
         docker(engine, args, { step, failure: failureOf({ title }) });
       try {
         await client('create', `--name=${name}`, ...flags, image, '/bin/sh', '-c', script);
-        await client('cp', `${folder}/.`, `${name}:${FOLDER}`);
+        await client('cp', `${folder}/.`, `${name}:${INSTALL_FOLDER}`);
         await client('start', '--attach', name);
         rmSync(folder, { recursive: true });
-        await client('cp', `${name}:${FOLDER}`, folder);
+        await client('cp', `${name}:${INSTALL_FOLDER}`, folder);
       } finally {
         await engine.docker
           .getContainer(name)
@@ -83,8 +93,7 @@ async function chooseImage(
   step: Step,
 ): Promise<string> {
   const lines: string[] = [];
-  const script = 'test ! -f /etc/os-release || cat /etc/os-release';
-  await docker(engine, ['run', '--rm', '--network=none', base, '/bin/sh', '-c', script], {
+  await docker(engine, ['run', '--rm', '--network=none', base, '/bin/sh', '-c', READ_OS_RELEASE], {
     step: { ...step, log: (line) => void lines.push(line) },
     failure: failureOf({}),
   }).catch((error: unknown) => {

@@ -16,9 +16,9 @@ export function imageName(fn: FuncFile, registry?: string): string {
   throw new CliError(`"${image}" is not an image's name. A registry looks like ghcr.io/you.`);
 }
 
-export function requireRegistry(image: string, otherwise = ''): void {
-  if (image.includes('/')) return;
-  throw new CliError(
-    `there is no registry to push ${image} to. Set FN_REGISTRY or --registry${otherwise}.`,
-  );
+export const hasRegistry = (image: string): boolean => image.includes('/');
+
+export function requireRegistry(image: string): void {
+  if (hasRegistry(image)) return;
+  throw new CliError(`there is no registry to push ${image} to. Set FN_REGISTRY or --registry.`);
 }

@@ -124,7 +124,7 @@ export class OutputFolder {
 }
 
 /** Puts each folder before what it holds. A link in its place gives way, so none is written through. */
-function withParents(files: Files): Files {
+export function withParents(files: Files): Files {
   const all: Files = new Map();
   const folders = new Set(['.']);
   const addFolder = (path: string): void => {
