@@ -1,11 +1,12 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { messageOf } from '../../common';
 import { CliError } from '../errors';
 import { print, say, warn } from '../output';
-import { DATA_FOLDER, PERMISSIONS, SERVICE_FILES, SETTINGS, unitFor, USERS } from './unit';
+import { activateService } from './activate';
+import { PERMISSIONS, SERVICE_FILES, SETTINGS, unitFor, USERS } from './unit';
 
 export interface InstallOptions {
   print?: boolean;
@@ -15,15 +16,10 @@ export interface InstallOptions {
 /** The unit's ProtectHome and PrivateTmp hide these. */
 const HIDDEN = /^\/(home|root|run\/user|tmp|var\/tmp)\//;
 
-const ACTIVATION = [
-  ['systemd-sysusers', SERVICE_FILES.users],
-  ['systemd-tmpfiles', '--create', SERVICE_FILES.permissions],
-  ['systemctl', 'daemon-reload'],
-  ['systemctl', 'enable', 'hotfn'],
-] as const;
+const DONE = { started: 'Installed and started', reloaded: 'Installed, with no outage,' };
 
 /** Safe to run again, as after an upgrade: the token and the settings stay. */
-export function installService(options: InstallOptions): void {
+export async function installService(options: InstallOptions): Promise<void> {
   const node = process.execPath;
   const script = realpathSync(join(__dirname, '../main.js'));
   const unit = unitFor(node, script);
@@ -44,26 +40,9 @@ export function installService(options: InstallOptions): void {
   write(at(SERVICE_FILES.users), USERS, 0o644);
   write(at(SERVICE_FILES.permissions), PERMISSIONS, 0o644);
   write(at(SERVICE_FILES.unit), unit, 0o644);
-  if (isLive) for (const [program, ...args] of ACTIVATION) run(program, args);
-  const done = isLive ? startOrReload() : 'Wrote';
+  const done = isLive ? DONE[await activateService()] : 'Wrote';
   print(`${done} ${at(SERVICE_FILES.unit)}`);
   say(`To manage the agent: export HOTFN_TOKEN=$(sudo cat ${at(token)})`);
-}
-
-/** An agent of 0.2.0 has no control socket, and has to be stopped. */
-function startOrReload(): string {
-  const isRunning = spawnSync('systemctl', ['is-active', '--quiet', 'hotfn']).status === 0;
-  if (!isRunning || !existsSync(join(DATA_FOLDER, 'control/socket'))) {
-    run('systemctl', ['restart', 'hotfn']);
-    return 'Installed and started';
-  }
-  if (spawnSync('systemctl', ['reload', 'hotfn']).status === 0) return 'Installed, with no outage,';
-  spawnSync('journalctl', ['--unit=hotfn', '--lines=5', '--no-pager', '--output=cat'], {
-    stdio: ['ignore', 2, 2],
-  });
-  throw new CliError(
-    'the files are written, but the new agent did not start. The old one goes on serving',
-  );
 }
 
 function checkMachine(): void {
@@ -83,15 +62,5 @@ function write(path: string, text: string, mode: number): void {
     writeFileSync(path, text, { mode, flush: true });
   } catch (error) {
     throw new CliError(`cannot write ${path}: ${messageOf(error)}`);
-  }
-}
-
-function run(program: string, args: string[]): void {
-  try {
-    execFileSync(program, args, { stdio: ['ignore', 2, 2] });
-  } catch (error) {
-    throw new CliError(
-      `the files are written, but the service is not running: ${messageOf(error)}`,
-    );
   }
 }
