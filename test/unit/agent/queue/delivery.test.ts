@@ -32,6 +32,7 @@ function world(
   const delivery = new Delivery({
     ...{ view: catalog.view, runner, chains: { followUp }, maxBlockedMs: DAY_MS },
     clock: systemClock,
+    adapters: {},
     kinds: () => (step ? [{ takeOver: (job) => sendHttpStep(job, catalog.view, delivery) }] : []),
     records: { count() {}, list: async () => [] },
   } as never);
