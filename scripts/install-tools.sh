@@ -18,6 +18,7 @@ provided() {
     iproute2) has ip ;;
     nginx-light) has nginx ;;
     python3-*) /usr/bin/python3 -c "import ${1#python3-}" 2>/dev/null ;;
+    openssh-server) has sshd ;;
     postgresql) has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ;;
     python3) [[ -x /usr/bin/python3 ]] || { ! has apt-get && has python3; } ;;
     systemd) has systemd-analyze ;;
