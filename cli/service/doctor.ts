@@ -24,7 +24,7 @@ const CHECK_CERTIFICATES =
 const SHARE_SOCKETS =
   'The agent and its containers must share a folder of unix sockets. Docker Desktop, and any ' +
   'engine in a virtual machine or on another host, cannot do that with a folder of this machine: ' +
-  'run the agent in a container, as docs/cluster.md shows.';
+  'run the agent in a container, as docs/guides/cluster.md shows.';
 
 const LEAVE_SNAP =
   'Install Docker from its own packages, or start the agent with --allow-new-privileges.';

@@ -1,7 +1,7 @@
 export const KB = 1024;
 export const MB = 1024 * KB;
 
-/** The fixed limits. docs/limits.md lists them, beside those that are settings. */
+/** The fixed limits. docs/reference/limits.md lists them, beside those that are settings. */
 export const LIMITS = {
   nameLength: 255,
   sourceLength: 2048,

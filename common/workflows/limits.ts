@@ -1,6 +1,6 @@
 import { KB, MB } from '../model/limits';
 
-/** docs/workflows.md lists these. */
+/** docs/reference/workflows.md lists these. */
 export const WORKFLOW_LIMITS = {
   documentBytes: 256 * KB,
   /** Any one value, as JSON: an input, an output, the context or a call's body. */

@@ -1,4 +1,4 @@
-# A cluster, for `docker stack deploy`. docs/cluster.md has the steps.
+# A cluster, for `docker stack deploy`. docs/guides/cluster.md has the steps.
 version: '3.8'
 
 services:

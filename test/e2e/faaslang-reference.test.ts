@@ -5,7 +5,7 @@ import { deployFolder, writeFolder } from '../support/deploy-folder';
 import { request } from '../support/http';
 import { Daemon } from '../support/processes';
 
-// The inputs keep clear of the differences that docs/faaslang.md lists.
+// The inputs keep clear of the differences that docs/reference/faaslang.md lists.
 
 // The gateway's own `listen` binds every interface.
 const GATEWAY = `

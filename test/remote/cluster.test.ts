@@ -8,9 +8,9 @@ import { Daemon, docker, freePort, output, startProxy, tempDir } from '../suppor
 import { PASSWORD, startRegistry, USER } from '../support/registry';
 import { withOnlyNode } from '../support/remote';
 
-/** Serves the site block of docs/deploying.md, over plain HTTP on loopback. */
+/** Serves the site block of docs/guides/deploying.md, over plain HTTP on loopback. */
 async function startCaddy(upstream: string) {
-  const page = readFileSync(join(ROOT, 'docs/deploying.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/guides/deploying.md'), 'utf8');
   const [url, folder] = [`http://127.0.0.1:${await freePort()}`, tempDir()];
   const site = /```caddyfile\n(.*?)```/s
     .exec(page)![1]!

@@ -6,7 +6,7 @@ import { type Audience, HEAD_START_MS, type KeptEvent } from './run-rows';
 // For workflows with `keep_events`. An event is kept under the listeners that could want it, so a run
 // that begins to listen finds its own events without reading those of other runs.
 
-/** What is kept for one app. docs/workflows.md lists these. */
+/** What is kept for one app. docs/reference/workflows.md lists these. */
 export const KEPT_EVENTS = { count: 10_000, bytes: 256 * MB, ms: 7 * 86_400_000 };
 
 /** The key under which an event is kept for every listener that has the selector. */
