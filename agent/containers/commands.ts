@@ -15,6 +15,7 @@ interface Parts {
   launcher: Launcher;
   live: LiveContainers;
   kindOf: KindOf;
+  wakeWorkers: (target: Target) => Promise<void>;
 }
 
 export interface CommandOptions {
@@ -46,12 +47,13 @@ export class Commands {
     command: Command,
     { terminal, isGone = () => false }: CommandOptions,
   ): Promise<RunningCommand> {
-    const { driver, rooms, volumes, launcher, kindOf } = this.#parts;
+    const { driver, rooms, volumes, launcher, kindOf, wakeWorkers } = this.#parts;
     const { spec } = target.revision;
     await launcher.beforeStart(target);
     const usual = await kindOf(spec).describe?.(target, spec);
     if (!usual) throw new HotfnError('invalid', 'the function has no image to run a command in');
     await volumes.prepare(target);
+    await wakeWorkers(target);
     const vacate = await rooms.take('the command', usual, isGone);
     try {
       const sandbox = await driver.start({

@@ -25,6 +25,8 @@ interface Parts {
   placement: Placement;
   volumes: Volumes;
   locks: VolumeLocks;
+  /** Resolves once the workers of the target's app run, if they had been scaled to zero. */
+  wakeWorkers: (target: Target) => Promise<void>;
 }
 
 /**
@@ -77,12 +79,13 @@ export class Launcher {
   }
 
   async start(target: Target, call?: OnlyCall): Promise<Container> {
-    const { volumes, locks, kindOf, health, sparePlan } = this.#parts;
+    const { volumes, locks, kindOf, health, sparePlan, wakeWorkers } = this.#parts;
     const { spec } = target.revision;
     await this.beforeStart(target);
     const adopted = call && this.adoptedJobs.get(call.id);
     if (adopted && this.adoptedJobs.delete(call.id)) return adopted;
     await volumes.prepare(target);
+    if (spec.format !== 'worker') await wakeWorkers(target);
     const lock = await locks.take(target);
     const container = await holding(lock, kindOf(spec).start(target, spec, call));
     await health.admit(container, target).catch(async (error: unknown) => {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { availableParallelism } from 'node:os';
+import type { Target } from '../../common';
 import { Candidates } from '../containers/candidates';
 import { Commands } from '../containers/commands';
 import type { Container } from '../containers/container';
@@ -16,6 +17,7 @@ import { Rooms } from '../pool/rooms';
 import { watchMemory, watchSaturation } from '../pool/saturation';
 import { Stock } from '../pool/stock';
 import { Releases } from '../releases/releases';
+import { IdlePreviews } from '../supervisor/idle-previews';
 import { Supervisor } from '../supervisor/supervisor';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import { Placement } from '../volumes/placement';
@@ -61,11 +63,13 @@ export function createContainers(
     clock,
     log,
     holds: store.holds,
+    idlePreviews: new IdlePreviews({ view, live, clock }),
+    wakeWorkers: (target: Target): Promise<void> => supervisor.wake(target),
   };
   const launcher = new Launcher(given);
   const reconciler = new Reconciler({ ...given, launcher });
   const commands = new Commands({ ...given, launcher });
-  const supervisor = new Supervisor({ ...given, launcher });
+  const supervisor: Supervisor = new Supervisor({ ...given, launcher });
   const releases = new Releases({ ...given, launcher, commands, supervisor });
   const runtimes = new Runtimes(given);
   every(600_000, 'remove old holds', () => store.holds.removeEnded());

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'winston';
 import { exclusiveVolumes, type Fn, type Target, type WorkerStatus } from '../../common';
 import type { Catalog } from '../catalog/catalog';
@@ -10,11 +11,14 @@ import { type Clock, repeat } from '../system/clock';
 import type { FunctionLogs } from '../telemetry/function-logs';
 import type { Placement } from '../volumes/placement';
 import { Claims, type Wanted } from './claims';
+import type { IdlePreviews } from './idle-previews';
 import { Instance } from './instance';
 import { type Running, startWorker } from './worker-containers';
 
 const TICK_MS = 100;
 const CLAIM_MS = 500;
+/** The longest that a container of a preview waits for that preview's workers to start. */
+const WAKE_MS = 30_000;
 
 interface Parts {
   catalog: Catalog;
@@ -23,6 +27,7 @@ interface Parts {
   rooms: Rooms<Container>;
   candidates: Candidates;
   placement: Placement;
+  idlePreviews: IdlePreviews;
   logs: FunctionLogs;
   clock: Clock;
   log: Logger;
@@ -86,6 +91,7 @@ export class Supervisor {
       ({ running }) => running?.target.key === key && running.container.usable,
     );
     if (runsAlready || countOf(fn) === 0) return;
+    await this.wake(target);
     if (exclusiveVolumes(revision.spec).length > 0) {
       // The old container has to stop first, and the new one may need its room.
       for (const { running } of this.#instancesOf(fn.id)) {
@@ -96,8 +102,27 @@ export class Supervisor {
     this.offer(await startWorker(this.#parts, target, true, () => this.#closed.signal.aborted));
   }
 
+  /** Starts the workers of the target's app, if that is a preview, and waits for them, since the target may need them. */
+  async wake({ app }: Target): Promise<void> {
+    if (!app.preview) return;
+    const { idlePreviews, candidates, placement } = this.#parts;
+    idlePreviews.noteUse(app.id);
+    const hasToWait = async (): Promise<boolean> => {
+      const all = await this.status();
+      return this.#allWorkers
+        .filter((fn) => fn.app_id === app.id && placement.isHere(fn) && !candidates.hasOneOf(fn.id))
+        .some(({ id }) => {
+          const { wanted = 0, instances = [] } = all.get(id) ?? {};
+          return instances.filter(({ state }) => state !== 'starting').length < wanted;
+        });
+    };
+    const over = AbortSignal.any([this.#closed.signal, AbortSignal.timeout(WAKE_MS)]);
+    while (!over.aborted && (await hasToWait().catch(() => false))) await sleep(TICK_MS);
+  }
+
   /** Takes a worker's container that runs already. It is stopped if no instance wants it. */
   offer(running: Running): void {
+    this.#parts.idlePreviews.noteUse(running.target.app.id);
     if (this.#closed.signal.aborted) this.#track(running.stop());
     else this.#standby.add(running);
   }
@@ -109,7 +134,7 @@ export class Supervisor {
       this.#allWorkers.map((fn) => {
         const own = this.#instancesOf(fn.id).map(({ status }) => status);
         const theirs = others.filter(({ fnId }) => fnId === fn.id).map(({ status }) => status);
-        return [fn.id, { wanted: countOf(fn), instances: [...own, ...theirs] }];
+        return [fn.id, { wanted: this.#wantedCount(fn), instances: [...own, ...theirs] }];
       }),
     );
   }
@@ -140,6 +165,10 @@ export class Supervisor {
     return [...this.#instances].filter(([name]) => name.startsWith(fnId)).map(([, one]) => one);
   }
 
+  #wantedCount(fn: Fn): number {
+    return this.#parts.idlePreviews.has(fn.app_id) ? 0 : countOf(fn);
+  }
+
   #wanted(): Wanted[] {
     const { catalog, placement, rooms } = this.#parts;
     return this.#allWorkers
@@ -147,7 +176,7 @@ export class Supervisor {
       .flatMap((fn) => {
         const isTied = placement.isTied(fn) && catalog.view.app(fn.app_id).home !== undefined;
         const fits = catalog.view.revisionOf(fn).spec.memory <= rooms.freeMb;
-        return Array.from({ length: countOf(fn) }, (_, number) => ({
+        return Array.from({ length: this.#wantedCount(fn) }, (_, number) => ({
           name: `${fn.id} ${number}`,
           fnId: fn.id,
           isTied,
@@ -163,7 +192,8 @@ export class Supervisor {
   }
 
   #reconcile(): void {
-    const { catalog, candidates } = this.#parts;
+    const { catalog, candidates, idlePreviews } = this.#parts;
+    idlePreviews.update();
     const undecided = this.#matchInstances();
     for (const running of this.#standby) {
       const { fn, key } = running.target;

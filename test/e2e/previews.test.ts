@@ -1,7 +1,11 @@
 // A preview from `hotfn deploy --preview`, with a deploy token, until it expires.
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { startAgent } from '../support/agent';
+import { appOn } from '../support/apps';
 import { writeFolder } from '../support/deploy-folder';
-import { output } from '../support/processes';
+import { eventually } from '../support/http';
+import { output, tempDir } from '../support/processes';
 
 const DAY_MS = 86_400_000;
 
@@ -67,4 +71,28 @@ test('a branch is deployed beside its app, and is removed a week after its last 
     author: 'hotfn',
     text: 'Deleted the expired preview shop-fix-login, of the branch Fix/Login',
   });
+});
+
+test('a preview’s worker stops when the preview is idle, and runs again before its server does', async () => {
+  const agent = await startAgent({ driver: 'process', skipsTime: true });
+  await agent.ok('POST', `/v2/apps/${(await agent.app('shop')).id}/previews`, { branch: 'x' });
+  const [production, preview] = [appOn(agent, 'shop'), appOn(agent, 'shop-x')];
+  const config = { DATA: tempDir() };
+  const healthcheck = { command: ['sh', '-c', 'test -s "$DATA/writers"'] };
+  await production.deploy('mail', { format: 'worker', healthcheck: { command: 'true' } });
+  await preview.deploy('mail', { format: 'worker', healthcheck, config });
+  await preview.deploy('web', { idle_timeout: 1, config });
+  await preview.running('mail', 1);
+
+  await agent.skipUntil(16 * 60_000, async () =>
+    expect((await preview.status('mail')).worker).toEqual({ wanted: 0, instances: [] }),
+  );
+  await production.running('mail', 1);
+  const writers = join(config.DATA, 'writers');
+  await eventually(() => expect(readFileSync(writers, 'utf8').match(/^end/gm)).toHaveLength(2));
+  rmSync(writers);
+
+  const { instance } = (await preview.get('/web/')).json;
+  expect(readFileSync(writers, 'utf8')).toMatch(RegExp(`^start \\S+\\nstart ${instance}\\n`));
+  await preview.running('mail', 1);
 });

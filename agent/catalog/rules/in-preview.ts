@@ -17,7 +17,7 @@ export function previewTriggers(
     .map((one) => (one.host ? { ...one, host: one.host.replace(/^(\*\.)?/, `$1${label}.`) } : one));
 }
 
-/** It scales to zero. A worker has no calls to wake it, and others may need it, so one instance runs. */
+/** It scales to zero. A worker has one instance, which the supervisor runs while the preview is in use. */
 export function previewScale(view: View, fn: Fn): Fn {
   if (!view.apps.get(fn.app_id)?.preview) return fn;
   return { ...fn, min_instances: 0, instances: fn.instances && 1 };
