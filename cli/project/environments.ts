@@ -45,7 +45,7 @@ export function readInEnvironments<Schema extends z.ZodType<object>>(
         own,
       );
   }, schema);
-  const keys = readShaped(yaml, whole, applied, warn) as z.output<Schema>;
+  const keys = readShaped<z.ZodType<z.output<Schema>>>(yaml, whole, applied, warn);
   return environments.length > 0 ? { ...keys, environments } : keys;
 }
 
