@@ -16,6 +16,7 @@ const SECTIONS = {
   ...require('./workflows'),
   ...require('./search'),
   ...require('./develop'),
+  ...require('./restart'),
   ...require('./postgres'),
   ...require('./traces'),
 };

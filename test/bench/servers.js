@@ -64,7 +64,7 @@ async function startAgentOf(root, name, args, variables) {
         (await (await fetch(`${env.HOTFN_API_URL}/v2/system`)).json()).containers;
       for (let before; before !== (before = await count());) await sleep(1200);
     },
-    stop: () => daemon.stop(),
+    stop: (signal) => daemon.stop(signal),
     residentMb: () => daemon.memoryMb(),
     peakMb: () => daemon.memoryMb('VmHWM'),
   };
