@@ -6,7 +6,7 @@ import type { Release } from '../deploy/request';
 import { describeError } from '../errors';
 import { print, say, warn } from '../output';
 import { secondsSince } from '../progress';
-import { functionsOf, mapFunctions } from '../project/func-file';
+import { functionsOf, isBackingService, mapFunctions } from '../project/func-file';
 import { DevFunction, type DevParts } from './dev-function';
 import { describeUrls, printLog } from './display';
 import type { Selection } from '../project/load';
@@ -54,9 +54,11 @@ export class Session {
       const paths = [...this.#unseen];
       this.#unseen.clear();
       await this.#removeOthers(project);
-      await Promise.all(
-        project.functions.map((one) => this.#reloadOne(app, project, one, paths, began)),
-      );
+      // A migration fails unless its database has started.
+      for (const isService of [true, false]) {
+        const group = project.functions.filter(({ fn }) => isBackingService(fn) === isService);
+        await Promise.all(group.map((one) => this.#reloadOne(app, project, one, paths, began)));
+      }
       this.#announceVolumes(project);
       this.#printUrls(app);
     } catch (error) {

@@ -174,6 +174,10 @@ function existingImage(
 /** Whether a deploy builds an image for it. */
 export const needsBuild = ({ workflow, image }: FuncFile): boolean => !workflow && !image;
 
+/** A worker on an existing image, such as a database, which the others may need in order to start. */
+export const isBackingService = ({ format, image }: FuncFile): boolean =>
+  format === 'worker' && Boolean(image);
+
 /** Refuses keys that the file's format cannot serve. */
 function checkFormat(fn: FuncFile): void {
   const { format, handler, integration, concurrency = 1 } = fn;

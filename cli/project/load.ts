@@ -1,7 +1,7 @@
 import { dirname, relative, resolve, sep } from 'node:path';
 import { CliError } from '../errors';
 import { type AppFile, loadApp } from './app-file';
-import { fileError, type FuncFile, functionsOf, loadFunction } from './func-file';
+import { fileError, type FuncFile, functionsOf, isBackingService, loadFunction } from './func-file';
 import { findFunctionFolders, requireFolder } from './locate';
 
 type Warn = (line: string) => void;
@@ -35,7 +35,7 @@ export function findAppFile(dir: string, selection: Selection, warn: Warn): AppF
   return (fits ? near : undefined) ?? loadApp(['.'], near ? () => {} : warn, environments);
 }
 
-/** The functions under a folder, each after those that it hands its outcome to. */
+/** The functions under a folder: backing services first, and each after those that it hands its outcome to. */
 function loadAll(root: string, warn: Warn, environments: string[]): FuncFile[] {
   requireFolder(root);
   const byName = new Map<string, FuncFile>();
@@ -62,6 +62,7 @@ function loadAll(root: string, warn: Warn, environments: string[]): FuncFile[] {
     for (const call of fn.workflowFile?.calls ?? []) visit(call.name);
     ordered.push(fn);
   };
+  for (const [name, fn] of byName) if (isBackingService(fn)) visit(name);
   for (const name of byName.keys()) visit(name);
   return ordered;
 }
