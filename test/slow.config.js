@@ -13,6 +13,7 @@ module.exports = {
     '<rootDir>/test/remote',
     '<rootDir>/test/frameworks',
     '<rootDir>/test/lambda',
+    '<rootDir>/test/manual',
   ],
   testTimeout: 3_600_000,
   maxWorkers: 2,

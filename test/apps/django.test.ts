@@ -1,11 +1,10 @@
 // Real Django on gunicorn, with its migrations on a PostgreSQL that is a worker of the same app.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { startAgent, type TestAgent } from '../support/agent';
-import { buildDebianImage } from '../support/debian-image';
+import { buildDebianImage, buildPostgresImage } from '../support/debian-image';
 import { writeFolder } from '../support/deploy-folder';
 import { sleep, underLoad } from '../support/http';
-import { program } from '../support/postgres';
 import { Daemon, HOTFN, output, tempDir } from '../support/processes';
 
 const PACKAGES = '/usr/lib/python3/dist-packages';
@@ -34,27 +33,14 @@ async function deployWith(file: string, text: string) {
 }
 
 async function deployPostgres() {
-  const bin = dirname(program('postgres'));
-  const version = dirname(bin).split('/').at(-1);
-  const image = await buildDebianImage(
-    'hotfn-test/postgres',
-    [
-      `/usr/share/postgresql/${version}`,
-      '/usr/share/zoneinfo/UTC',
-      `${dirname(bin)}/lib/plpgsql.so`,
-      `${dirname(bin)}/lib/dict_snowball.so`,
-    ],
-    ['postgres', 'initdb', 'pg_isready'].map((name) => join(bin, name)),
-    [`ENV PATH=${bin}:$PATH`, 'RUN echo postgres:x:999:999::/data:/bin/sh >> /etc/passwd'],
-  );
-  const start = `test -e /data/PG_VERSION || { initdb -D /data -A trust -E UTF8 && echo host all all all trust >> /data/pg_hba.conf; }; exec postgres -D /data -h '*' -k /tmp`;
   const keys = {
     name: 'db',
-    image,
+    image: await buildPostgresImage(),
     format: 'worker',
     user: 'postgres',
     memory: 256,
-    entrypoint: ['sh', '-c', start],
+    writable: ['/var/run/postgresql'],
+    config: { PGDATA: '/data', POSTGRES_PASSWORD: 'password' },
     app_network: true,
     volumes: [{ name: 'db', path: '/data' }],
     healthcheck: { command: 'pg_isready -h 127.0.0.1' },
@@ -87,7 +73,7 @@ beforeAll(async () => {
 DEBUG = False
 ALLOWED_HOSTS = ["shop.example"]
 INSTALLED_APPS += ["shop"]
-DATABASES = {"default": {"ENGINE": "django.db.backends.postgresql", "HOST": "db", "NAME": "postgres", "USER": "postgres"}}
+DATABASES = {"default": {"ENGINE": "django.db.backends.postgresql", "HOST": "db", "NAME": "postgres", "USER": "postgres", "PASSWORD": "password"}}
 `,
   );
   append(

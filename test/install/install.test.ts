@@ -1,6 +1,7 @@
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../support/agent';
+import { readPage } from '../support/markdown';
 import { output, run, tempDir } from '../support/processes';
 import { useInstalled } from '../support/use-installed';
 
@@ -8,8 +9,7 @@ const { obtainInterpreter } = require('../../dist/engine');
 
 // These run the README's own commands on the last commit, with the npm registry, as a user would.
 const GIT_URL = `git+file://${ROOT}`;
-const README = readFileSync(join(ROOT, 'README.md'), 'utf8');
-const [FROM_CLONE, FROM_GIT] = README.match(/(?<=`)npm install -g [^`]+/g);
+const [FROM_CLONE, FROM_GIT] = readPage('README.md').match(/npm install -g [^`\n]+/g);
 
 describe.each([
   ['10', '20'],

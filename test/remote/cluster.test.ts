@@ -1,8 +1,9 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, startAgent } from '../support/agent';
+import { startAgent } from '../support/agent';
 import { writeFolder } from '../support/deploy-folder';
 import { eventually, request } from '../support/http';
+import { codeBlocks, readPage } from '../support/markdown';
 import { startPostgres } from '../support/postgres';
 import { Daemon, docker, freePort, output, startProxy, tempDir } from '../support/processes';
 import { PASSWORD, startRegistry, USER } from '../support/registry';
@@ -10,11 +11,11 @@ import { withOnlyNode } from '../support/remote';
 
 /** Serves the site block of docs/guides/deploying.md, over plain HTTP on loopback. */
 async function startCaddy(upstream: string) {
-  const page = readFileSync(join(ROOT, 'docs/guides/deploying.md'), 'utf8');
+  const blocks = codeBlocks(readPage('docs/guides/deploying.md'));
   const [url, folder] = [`http://127.0.0.1:${await freePort()}`, tempDir()];
-  const site = /```caddyfile\n(.*?)```/s
-    .exec(page)![1]!
-    .replace('hotfn.example', url)
+  const site = blocks
+    .find(({ language }) => language === 'caddyfile')!
+    .code.replace('hotfn.example', url)
     .replace('127.0.0.1:8080', new URL(upstream).host);
   writeFileSync(join(folder, 'Caddyfile'), `{\nadmin off\ndefault_bind 127.0.0.1\n}\n${site}`);
   const env = { HOME: folder, XDG_DATA_HOME: folder, XDG_CONFIG_HOME: folder };

@@ -50,17 +50,19 @@ async function startDeadEnd() {
   return { asked, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
 }
 
-/** Runs docs/Caddyfile in front of an agent: on loopback, and with pebble as its only issuer. */
-export async function startCaddy(agentUrl: string) {
+/**
+ * Runs docs/Caddyfile in front of an agent: on loopback, and with pebble as its only issuer.
+ * `site` is a further site block, as a user would add it.
+ */
+export async function startCaddy(agentUrl: string, site = '') {
   const [httpPort, port, folder] = [await freePort(), await freePort(), tempDir()];
   const [pebble, deadEnd] = [await startPebble(httpPort, port), await startDeadEnd()];
+  const issuer = `issuer acme {\ndir ${pebble.directory}\ntest_dir ${pebble.directory}\ntrusted_roots ${pebble.ca}\n}`;
   const config = readFileSync(join(ROOT, 'docs/Caddyfile'), 'utf8')
-    .replaceAll('127.0.0.1:8080', new URL(agentUrl).host)
     .replace(/^\{$/m, `{\nhttp_port ${httpPort}\nhttps_port ${port}\ndefault_bind 127.0.0.1`)
-    .replace(
-      /^\s*on_demand$/m,
-      `$&\nissuer acme {\ndir ${pebble.directory}\ntest_dir ${pebble.directory}\ntrusted_roots ${pebble.ca}\n}`,
-    );
+    .replace(/^\s*on_demand$/m, `$&\n${issuer}`)
+    .concat(site.replace('{\n', `{\ntls {\n${issuer}\n}\n`))
+    .replaceAll('127.0.0.1:8080', new URL(agentUrl).host);
   expect(config).toMatch(/default_bind.*issuer acme/s);
   writeFileSync(join(folder, 'Caddyfile'), config);
   const env = {
@@ -69,5 +71,6 @@ export async function startCaddy(agentUrl: string) {
   };
   const daemon = new Daemon('caddy', ['run'], { cwd: folder, env });
   await daemon.waitFor(/serving initial configuration/);
+  if (site) await daemon.waitFor(/certificate obtained successfully/);
   return { daemon, port, httpPort, pebble, outsideRequests: deadEnd.asked };
 }
