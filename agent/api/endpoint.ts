@@ -33,6 +33,7 @@ import type { ManagedCatalog } from './authors';
 import type { Principal } from './principal';
 import type { ManagedKinds } from './kinds';
 import type { Readiness } from './readiness';
+import type { ClusterUsage } from './usage';
 import type { Canaries } from '../canaries/canaries';
 
 /** The parts of the agent that management works with. */
@@ -67,6 +68,7 @@ export interface AgentParts {
   access: CallAccess;
   proxies: TrustedProxies;
   readiness: Readiness;
+  usage: ClusterUsage;
   restart: () => Promise<object>;
 }
 

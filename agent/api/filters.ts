@@ -6,3 +6,4 @@ import { isId } from '../../common';
 export const callId = z.string().refine(isId, 'is not the id of a call');
 export const epochSeconds = z.coerce.number().min(0).max(1e11).optional();
 export const searchText = z.string().max(1000).optional();
+export const logPosition = z.coerce.number().int().min(0).optional();

@@ -15,7 +15,7 @@ import type { AgentParts } from './endpoint';
 const LISTED_PAYLOAD_BYTES = 64 * KB;
 
 interface Calls {
-  calls: { record: CallRecord; input?: Buffer; output?: Buffer }[];
+  calls: { record: CallRecord; runAt?: number; input?: Buffer; output?: Buffer }[];
   secrets: string[];
   /** The key of the list, and the fields beside it. Without one, the only call is the document. */
   list?: { key: string; fields: object };
@@ -36,19 +36,20 @@ export function presentWhole(parts: AgentParts, record: CallRecord): Promise<Buf
 }
 
 async function encode(
-  { view, records }: AgentParts,
+  { view, records, queue }: AgentParts,
   found: CallRecord[],
   maxBytes?: number,
   list?: Calls['list'],
 ): Promise<Buffer> {
   const payloads = await records.payloads(found, maxBytes);
+  const runTimes = await queue.runTimes(found);
   let size = 0;
   const calls = found.map((record) => {
     const stored = payloads.get(record.id);
     const input = (stored?.redacted_input ?? stored?.input)?.body;
     const output = stored?.output?.body;
     size += (input?.length ?? 0) + (output?.length ?? 0);
-    return { record, input, output };
+    return { record, runAt: runTimes.get(record.id), input, output };
   });
   const { secrets } = view.redactor(found[0]?.app_id ?? '');
   return encodeCalls({ calls, secrets, list }, size);
@@ -57,15 +58,15 @@ async function encode(
 const encodeCalls = defineTask(__filename, function encodeCalls({ calls, secrets, list }: Calls) {
   // A body may hold what has become a secret since it was stored.
   const redact = redactor(secrets);
-  const items = calls.map(({ record, input, output }) => ({
-    ...presentRecord(record),
+  const items = calls.map(({ record, runAt, input, output }) => ({
+    ...presentRecord(record, runAt),
     ...(input && presentBody('input', redact.bytes(input))),
     ...(output && presentBody('output', redact.bytes(output))),
   }));
   return Buffer.from(stringifyExactly(list ? { [list.key]: items, ...list.fields } : items[0]));
 });
 
-function presentRecord(record: CallRecord): object {
+function presentRecord(record: CallRecord, runAt: number | undefined): object {
   const { fn_id, fn_name, created_at, started_at, completed_at, duration_ms } = record;
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
@@ -81,6 +82,8 @@ function presentRecord(record: CallRecord): object {
       'run',
       'http_step',
     ]),
+    // An agent of 0.2.0 that ends a run leaves this in its record.
+    waiting: record.status === 'running' ? record.waiting : undefined,
     run_id: record.run?.id,
     function_id: fn_id,
     function_name: fn_name,
@@ -88,6 +91,7 @@ function presentRecord(record: CallRecord): object {
     duration_ms: Math.round(duration_ms),
     billed_time_ms: started_at && !record.workflow ? billedTime(Math.round(duration_ms)) : 0,
     created_at: time(created_at),
+    run_at: time(runAt),
     started_at: time(started_at),
     completed_at: time(completed_at),
   };

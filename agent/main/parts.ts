@@ -3,6 +3,7 @@ import { type KindName, MB } from '../../common';
 import { managementApp } from '../api/app';
 import type { Restart } from '../api/routes/restart';
 import { Readiness } from '../api/readiness';
+import { ClusterUsage, PUBLISH_MS } from '../api/usage';
 import { Builds } from '../builds/builds';
 import type { CallEvents } from '../calls/events';
 import { Runner } from '../calls/runner';
@@ -67,12 +68,15 @@ export async function createParts(context: Context, restart: Restart) {
   context.every(10_000, 'remove expired previews', () => previews.removeExpired());
   const builds = new Builds({ ...context, agentId: context.store.agentId });
   context.every(600_000, 'clean up after builds', () => builds.sweep());
+  const usage = new ClusterUsage(services);
+  if (context.catalog.isShared) context.every(PUBLISH_MS, 'publish usage', () => usage.publish());
 
   const parts = {
     ...services,
     kinds,
     previews,
     builds,
+    usage,
     history: new History(context.catalog, context.store.history, context.clock),
     alerts: createAlerts(services, workflows.events),
     tokens,

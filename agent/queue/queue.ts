@@ -90,6 +90,12 @@ export class Queue {
     return true;
   }
 
+  /** By id, when those of these calls will run that wait for a delay or a retry. */
+  async runTimes(records: CallRecord[]): Promise<Map<string, number>> {
+    const ids = records.filter(({ status }) => status === 'pending').map(({ id }) => id);
+    return ids.length > 0 ? this.#parts.store.postponed(ids) : new Map();
+  }
+
   /** The stored request names a span here, from which each attempt continues. */
   async #submitTraced(tracer: Tracer, submission: Submission): Promise<string> {
     const { id, target, trigger, request, parent, callerHeaders } = submission;

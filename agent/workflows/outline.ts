@@ -67,14 +67,16 @@ function presentStep(
   { seq, parent, task, status, doc }: StepRow,
   name: string | undefined,
 ): object {
-  const { index, attempts, call_id, started_at, completed_at, wake_at, input, output, error } =
-    JSON.parse(doc) as StepDetails;
+  const details = JSON.parse(doc) as StepDetails;
+  const { index, items, attempts, call_id, started_at, completed_at, wake_at } = details;
+  const { wait, input, output, error } = details;
   const time = (ms: number | undefined): string | undefined =>
     ms ? new Date(ms).toISOString() : undefined;
   return {
     id: seq,
     parent: parent || undefined,
     index,
+    items,
     task,
     name,
     status,
@@ -84,6 +86,7 @@ function presentStep(
     completed_at: time(completed_at),
     duration_ms: completed_at && completed_at - started_at,
     wake_at: time(wake_at),
+    wait,
     ...presentValue('input', input),
     ...presentValue('output', output),
     error,
@@ -92,8 +95,9 @@ function presentStep(
 
 function presentValue(key: string, preview: Preview | undefined): object {
   if (!preview) return {};
-  const { json, bytes } = preview;
-  if (bytes !== undefined) return { [key]: json, [`${key}_bytes`]: bytes };
+  const { json, bytes, call_id } = preview;
+  if (bytes !== undefined)
+    return { [key]: json, [`${key}_bytes`]: bytes, [`${key}_call_id`]: call_id };
   try {
     return { [key]: JSON.parse(json) as unknown };
   } catch {

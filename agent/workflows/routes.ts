@@ -24,13 +24,22 @@ export function workflowEndpoints(store: WorkflowStores, requests: EventRequests
           .regex(/^\/\P{Cc}*$/u, 'must be a JSON Pointer, such as /do/0/first')
           .optional(),
         status: z.enum(STEP_STATUSES).optional(),
+        item: z
+          .string()
+          .regex(
+            /^\d{1,6}(\.\d{1,6}){0,63}$/,
+            'must be a number such as 42, or in nested loops 3.42',
+          )
+          .optional(),
         cursor: z.coerce.number().int().min(0).max(1e9).optional(),
         per_page: pageSize(100).optional(),
       }),
       async handle({ records, view, params, query }) {
-        const { task, status, cursor, per_page } = query;
-        const isPage = (task ?? status ?? cursor ?? per_page) !== undefined;
-        const filter = isPage ? { task, status, after: cursor, limit: per_page ?? 100 } : undefined;
+        const { task, status, item, cursor, per_page } = query;
+        const isPage = (task ?? status ?? item ?? cursor ?? per_page) !== undefined;
+        const items = item?.split('.').map(Number);
+        const limit = per_page ?? 100;
+        const filter = isPage ? { task, status, items, after: cursor, limit } : undefined;
         return stepsOf(store, view, await records.get(params.call), filter);
       },
     }),

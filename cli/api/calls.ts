@@ -59,6 +59,13 @@ export function findCall(api: Api, id: string): Promise<CallRecord> {
 }
 
 export async function callLog(api: Api, fnId: string, callId: string): Promise<string[]> {
-  const { log } = await api.get<{ log: string }>(route`/v2/fns/${fnId}/calls/${callId}/log`);
+  const path = route`/v2/fns/${fnId}/calls/${callId}/log`;
+  let log = '';
+  let before: string | undefined;
+  do {
+    const page = await api.get<{ log: string; previous_cursor?: string }>(path, { before });
+    log = page.log + log;
+    before = page.previous_cursor;
+  } while (before);
   return log === '' ? [] : log.replace(/\n$/, '').split('\n');
 }

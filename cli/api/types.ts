@@ -1,4 +1,10 @@
-import { type GitState, HTTP_ENDPOINT, INVOKE_ENDPOINT, type Preview } from '../../common';
+import {
+  type GitState,
+  HTTP_ENDPOINT,
+  INVOKE_ENDPOINT,
+  type Preview,
+  type Waiting,
+} from '../../common';
 
 // The parts of the management API's bodies that the CLI reads. `--output json` prints them whole.
 
@@ -59,7 +65,9 @@ export interface CallRecord {
   async: boolean;
   retried_as?: string;
   workflow?: boolean;
+  waiting?: Waiting;
   run_id?: string;
+  run_at?: string;
   created_at: string;
   error?: string;
 }

@@ -1,3 +1,5 @@
+import { describeWait, type Wait } from '../../common';
+
 interface Step {
   id: number;
   parent?: number;
@@ -10,6 +12,7 @@ interface Step {
   started_at: string;
   duration_ms?: number;
   wake_at?: string;
+  wait?: Wait;
   input?: unknown;
   input_bytes?: number;
   output?: unknown;
@@ -90,13 +93,20 @@ function cellsOf(step: Step): string[] {
     started_at,
     duration_ms = Date.now() - Date.parse(started_at),
     wake_at,
+    wait,
     error,
   } = step;
+  const isWaiting = status === 'running' && (wait ?? wake_at) !== undefined;
   let result = valueOf(step.output, step.output_bytes);
   if (error) result = cut(error.detail ?? error.title ?? error.type, ERROR_WIDTH);
   else if (wake_at) result = `waits until ${wake_at}`;
+  else if (wait && isWaiting)
+    result = cut(
+      describeWait(wait, (time) => `at ${time}`),
+      ERROR_WIDTH,
+    );
   return [
-    status,
+    isWaiting ? 'waiting' : status,
     String(attempts),
     formatDuration(duration_ms),
     valueOf(step.input, step.input_bytes),

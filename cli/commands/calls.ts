@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Command, Option } from 'commander';
-import { isId, messageOf, stringifyExactly } from '../../common';
+import { isId, messageOf } from '../../common';
 import { findCall } from '../api/calls';
 import { Api, route } from '../api/client';
 import { resolveFn } from '../api/lookup';
 import type { CallRecord } from '../api/types';
 import { CliError } from '../errors';
-import { type OutputOptions, printResult } from '../output';
+import { type OutputOptions, printResult, warn } from '../output';
+import { describeRecord } from '../calls/record-text';
 import { describeSteps, type Steps } from '../calls/step-tree';
 
 import { registerList } from './list-calls';
@@ -25,28 +26,6 @@ interface RetryOptions extends OutputOptions {
 /** Retries that are sent together share a commit. */
 const RETRY_BATCH = 16;
 const CANCEL_WAIT = { tries: 50, ms: 100 };
-/** What it is, how it went, when, and what it belongs to. Any other field follows, and then the bodies. */
-const FIRST_FIELDS = [
-  ...['id', 'function_name', 'revision', 'trigger_type', 'async', 'workflow'],
-  ...['status', 'status_code', 'http_status', 'error', 'error_code', 'exit_code', 'retry_count'],
-  ...['created_at', 'started_at', 'completed_at', 'duration_ms', 'billed_time_ms', 'cold_start'],
-  ...['parent_id', 'run_id', 'retried_as', 'trace_id', 'function_id', 'app_id'],
-];
-
-function describe(record: CallRecord): string {
-  const rank = (key: string): number =>
-    FIRST_FIELDS.includes(key)
-      ? FIRST_FIELDS.indexOf(key)
-      : FIRST_FIELDS.length + Number(/^(in|out)put/.test(key));
-  const width = Math.max(...Object.keys(record).map((key) => key.length));
-  return Object.entries(record)
-    .sort(([a], [b]) => rank(a) - rank(b))
-    .map(
-      ([key, value]) =>
-        `${key.padEnd(width)}  ${typeof value === 'string' ? value : stringifyExactly(value)}`,
-    )
-    .join('\n');
-}
 
 async function stepsOf(api: Api, id: string, all = false): Promise<Steps> {
   const path = route`/v2/calls/${id}/steps`;
@@ -62,12 +41,12 @@ async function stepsOf(api: Api, id: string, all = false): Promise<Steps> {
 async function show(id: string, options: ShowOptions): Promise<void> {
   const api = new Api();
   const record = await findCall(api, id);
-  if (!record.workflow) return printResult(options, record, describe(record));
+  if (!record.workflow) return printResult(options, record, describeRecord(record));
   const steps = await stepsOf(api, id, options.allSteps);
   printResult(
     options,
     { ...record, steps: steps.steps, total_steps: steps.total },
-    `${describe(record)}\n\n${describeSteps(steps)}`,
+    `${describeRecord(record)}\n\n${describeSteps(steps)}`,
   );
 }
 
@@ -157,7 +136,10 @@ export function register(program: Command): void {
       if (name !== undefined || options.since !== undefined || !isId(first)) {
         throw new CliError("give a call's id, or a function and --status failed");
       }
-      const accepted = await retry(api, await findCall(api, first));
+      const record = await findCall(api, first);
+      const accepted = await retry(api, record);
+      if (record.retried_as)
+        warn(`the call had been retried already, as ${record.retried_as}, and now runs once more`);
       printResult(options, accepted, accepted.call_id);
     });
 }

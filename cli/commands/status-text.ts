@@ -1,10 +1,12 @@
 import {
+  describeSpares,
   formatAge,
   formatDuration,
   formatFailures,
   formatInstances,
   formatTraffic,
   type FunctionStatus,
+  plural,
   type Status,
 } from '../../common';
 import { formatTable } from '../output';
@@ -24,7 +26,7 @@ function describeHealth(fn: FunctionStatus, now: number): string[] {
 function describeWorker(fn: FunctionStatus, now: number): string[] {
   const failed = fn.worker?.instances.filter(({ last_failure }) => last_failure) ?? [];
   return failed.flatMap(({ state, restarts, last_failure: last }) => {
-    const count = `${restarts} restart${restarts === 1 ? '' : 's'}`;
+    const count = plural(restarts, 'restart');
     const heading = `  ${nameOf(fn)}: ${state === 'crashing' ? 'in a crash loop' : state}, after ${count}`;
     const output = state === 'running' ? [] : (last?.output.slice(-OUTPUT_LINES) ?? []);
     const cause = `    ${formatAge(last?.time ?? '', now)}: ${oneLine(last?.reason ?? '')}`;
@@ -34,10 +36,13 @@ function describeWorker(fn: FunctionStatus, now: number): string[] {
 
 /** The lines of `hotfn status`. */
 export function describeStatus(status: Status, now: number): string[] {
-  const { version, containers, used_mb, capacity_mb, problem, functions } = status;
-  const count = `${containers} container${containers === 1 ? '' : 's'}`;
-  const lines = [`hotfn ${version}: ${count}, ${used_mb} of ${capacity_mb} MB reserved`];
-  if (problem) lines.push(`It cannot take calls: ${problem}`);
+  const { version, agents = 1, containers, used_mb, capacity_mb, problem, functions } = status;
+  const where = agents > 1 ? ` on ${agents} agents` : '';
+  const spares = describeSpares(status);
+  const count = plural(containers, 'container') + (spares ? ` (${spares})` : '');
+  const lines = [`hotfn ${version}${where}: ${count}, ${used_mb} of ${capacity_mb} MB reserved`];
+  if (problem)
+    lines.push(`${agents > 1 ? 'The agent that answered' : 'It'} cannot take calls: ${problem}`);
   if (functions.length === 0) return [...lines, '', 'No functions yet. `hotfn deploy` adds one.'];
 
   const table = formatTable(functions, {

@@ -2,6 +2,7 @@ import type { Duplex, Readable, Writable } from 'node:stream';
 import type { HeaderList } from '../../fdk/src/wire';
 import type { Fn, Revision } from './entities';
 import type { ErrorCode } from './errors';
+import type { Waiting } from './status';
 
 export type TriggerType = 'http' | 'invoke' | 'cron' | 'chain' | 'event' | 'workflow';
 
@@ -118,6 +119,8 @@ export interface CallRecord {
   trace_id?: string;
   /** It is a run of a workflow, and has begun. */
   workflow?: boolean;
+  /** What the run waits for, while none of its steps is at work. */
+  waiting?: Waiting;
   /** The run that waits for its outcome. */
   run?: { id: string; fn_id: string };
   /** It is a `call: http` of that run's, and its record lasts only until it ends. */

@@ -18,7 +18,7 @@ export interface Statistics extends Summary {
   points: Summary[];
 }
 
-/** What a function's `healthcheck` says of its containers on the agent that answers. */
+/** What a function's `healthcheck` says of its containers. In a cluster, it is the worst of the agents' states. */
 export interface HealthStatus {
   /** It is `idle` while no container runs. */
   state: 'healthy' | 'starting' | 'failing' | 'idle';
@@ -59,13 +59,17 @@ export interface FunctionStatus {
   app_id: string;
   app_name: string;
   format: string;
+  /** Its app is the preview of this branch. */
+  preview?: string;
+  /** It posts its app's alerts, and only the agent may call it. */
+  webhook?: boolean;
   health?: HealthStatus;
   worker?: WorkerStatus;
   revision: number;
   traffic: Share[];
   canary?: Canary;
   urls: string[];
-  /** On the agent that answers. */
+  /** On all agents. */
   containers: number;
   /** Unfinished asynchronous calls and runs, on all agents. */
   queued: number;
@@ -76,14 +80,49 @@ export interface FunctionStatus {
   last_error?: { call_id: string; time: string; message: string };
 }
 
+/** The figures are the sums over all agents. An agent of 0.2.0 or before gives only its own. */
 export interface Status {
   version: string;
+  agents?: number;
   capacity_mb: number;
   used_mb: number;
   containers: number;
-  /** Why the agent cannot take calls. */
+  /** How many of `containers` were started ahead of need, and hold no function yet. */
+  spares?: number;
+  /** Why the agent that answers cannot take calls. */
   problem?: string;
   functions: FunctionStatus[];
+}
+
+/** One of the filters of a `listen` task. */
+export interface AwaitedEvent {
+  /** The attributes that the event must have, as the workflow gives them. */
+  with: Record<string, string>;
+  /** The value that each correlation must have, once that is known. */
+  correlations: Record<string, string>;
+  arrived: boolean;
+  /** It is one of the events of `until`, which end the task. */
+  ends_task?: boolean;
+}
+
+/** What a step of a workflow waits for: either events, or a time. */
+export interface Wait {
+  events?: AwaitedEvent[];
+  /** Whether it needs all of its events, any one of them, or takes them until a condition ends it. */
+  needs?: 'all' | 'any' | 'until';
+  /** How many events it has taken. */
+  taken?: number;
+  /** When it goes on by itself. */
+  until?: string;
+  /** When its own timeout, or that of a task around it, ends the wait with an error. */
+  deadline?: string;
+}
+
+/** A run in which no step is at work. Its `status` stays `running`, because clients poll for that to change. */
+export interface Waiting {
+  /** The first few of the steps that wait. */
+  steps: (Wait & { name: string; items?: number[] })[];
+  total: number;
 }
 
 /** How the CLI gives the console a function's answer to a test call. */

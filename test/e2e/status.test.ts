@@ -100,10 +100,17 @@ test('an app’s logs are searched and followed, and are its own alone', async (
   expect(follower.log).not.toContain('err later');
 });
 
-test('a run that waits counts as queued', async () => {
+test('a run that waits says what for, and counts as queued', async () => {
   await (await deployWorkflow(agent, [{ approval: APPROVAL }])).start({ id: 1 });
   await eventually(async () => {
-    expect(await cli('calls test --status running')).toContain('running');
+    expect(await cli('calls test --status waiting')).toMatch(
+      / waiting .* approval waits for approved \(id = 1\)\n$/,
+    );
+    const { items } = await agent.ok(
+      'GET',
+      `/v2/apps/${(await agent.app()).id}/calls?status=running`,
+    );
+    expect(items).toMatchObject([{ status: 'running', waiting: { total: 1 } }]);
     expect(JSON.parse(await cli('status test -o json')).functions[0].queued).toBe(1);
   });
 });

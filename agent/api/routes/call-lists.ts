@@ -10,7 +10,7 @@ import { presentCalls } from '../present-calls';
 
 const listQuery = pageQuery.extend({
   cursor: callId.optional(),
-  status: z.enum(CALL_STATUSES).optional(),
+  status: z.enum([...CALL_STATUSES, 'waiting']).optional(),
   http_status: z
     .string()
     .regex(/^[1-5](\d\d|xx)$/i, 'must be a status such as 404, or a class such as 5xx')
@@ -36,7 +36,8 @@ async function listCalls(
 ): Promise<Buffer> {
   const { cursor, status, http_status, grep, parent_id, from_time, to_time, per_page } = query;
   const list = await parts.records.list(fnIds, {
-    status,
+    status: status === 'waiting' ? 'running' : status,
+    isWaiting: status === 'waiting',
     outcomes: http_status ? outcomesOf(http_status) : undefined,
     error: grep,
     parentId: parent_id,

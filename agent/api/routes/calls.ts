@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { z } from 'zod';
 import { type CallRecord, found, LIMITS } from '../../../common';
 import { byCallId, byFnId } from '../access';
 import { endpoint, type AgentParts } from '../endpoint';
+import { logPosition } from '../filters';
 import { presentWhole } from '../present-calls';
 
 /** A call's output can arrive this long after its reply, and longer through another agent. */
@@ -34,17 +36,18 @@ export const callEndpoints = [
   endpoint({
     method: 'get',
     path: '/v2/fns/{id}/calls/{call}/log',
-    summary: 'Get what a call printed',
+    summary: 'Get the last lines that a call printed, or those before a cursor',
     access: byFnId('read'),
+    query: z.object({ before: logPosition }),
     async handle(context) {
       const { id, fn_id, completed_at = 0, start_log = [] } = await callOf(context, context.params);
       await sleep(Math.min(LOG_LAG_MS, Math.max(0, completed_at + LOG_LAG_MS - Date.now())));
-      const filter = { callId: id, limit: LIMITS.logLinesPerRead };
-      const { lines } = await context.logs.read([fn_id], filter);
-      const log = [...start_log, ...lines.map(({ line }) => line)]
+      const filter = { callId: id, before: context.query.before, limit: LIMITS.logLinesPerRead };
+      const { lines, previous } = await context.logs.read([fn_id], filter);
+      const log = [...(previous === undefined ? start_log : []), ...lines.map(({ line }) => line)]
         .map((line) => `${line}\n`)
         .join('');
-      return { call_id: id, log };
+      return { call_id: id, log, previous_cursor: previous?.toString() };
     },
   }),
 ];

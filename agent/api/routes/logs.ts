@@ -2,22 +2,23 @@ import { z } from 'zod';
 import { type Fn, LIMITS } from '../../../common';
 import { byAppId, byFnId } from '../access';
 import { type AgentParts, endpoint } from '../endpoint';
-import { callId, epochSeconds, searchText } from '../filters';
+import { callId, epochSeconds, logPosition, searchText } from '../filters';
 
 const logQuery = z.object({
   tail: z.coerce.number().int().min(0).default(100),
-  after: z.coerce.number().int().min(0).optional(),
+  after: logPosition,
+  before: logPosition,
   call_id: callId.optional(),
   grep: searchText,
   from_time: epochSeconds,
 });
 
 async function readLogs({ logs }: AgentParts, fns: Fn[], query: z.output<typeof logQuery>) {
-  const { tail, after, call_id, grep, from_time = 0 } = query;
+  const { tail, after, before, call_id, grep, from_time = 0 } = query;
   const names = new Map(fns.map(({ id, name }) => [id, name]));
   const limit = Math.min(LIMITS.logLinesPerRead, after === undefined ? tail : Infinity);
-  const filter = { callId: call_id, text: grep, after, limit };
-  const { lines, next } = await logs.read([...names.keys()], filter);
+  const filter = { callId: call_id, text: grep, after, before, limit };
+  const { lines, next, previous } = await logs.read([...names.keys()], filter);
   // Lines are in the order of time, so the database need not search for those that are new enough.
   const items = lines
     .filter(({ time }) => time >= from_time * 1000)
@@ -28,7 +29,7 @@ async function readLogs({ logs }: AgentParts, fns: Fn[], query: z.output<typeof 
       line: entry.line,
       function_name: names.get(entry.fn_id),
     }));
-  return { items, next_cursor: String(next) };
+  return { items, next_cursor: String(next), previous_cursor: previous?.toString() };
 }
 
 export const logEndpoints = [

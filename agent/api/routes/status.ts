@@ -23,42 +23,49 @@ export const statusEndpoints = [
   endpoint({
     method: 'get',
     path: '/v2/status',
-    summary: 'Give the state of every function, or of an app’s, and the agent’s capacity',
+    summary: 'Give the state of every function, or of an app’s, and the agents’ capacity',
     access: inApp('read', ({ query, principal }) => query.app_id ?? principal.token?.app_id ?? ''),
-    query: z.object({ app_id: z.string().optional() }),
+    query: z.object({
+      app_id: z.string().optional(),
+      /** Leaves out the functions, for a client that only wants to know that the agent is well. */
+      brief: z.stringbool().default(false),
+    }),
     async handle(context): Promise<Status> {
-      const { view, pool, backlogs, schedules, records, statistics, readiness, query } = context;
+      const { view, backlogs, schedules, records, statistics, readiness, query } = context;
+      const [{ functions: usage, ...totals }, problem] = await Promise.all([
+        context.usage.total(),
+        readiness.problem(),
+      ]);
+      const overall = { version: VERSION, ...totals, problem };
+      if (query.brief) return { ...overall, functions: [] };
       const all = query.app_id ? view.fns.within(view.app(query.app_id).id) : [...view.fns.all()];
       const fns = all.filter(({ app_id }) => context.principal.may('read', app_id));
-      const containers = new Map<string, number>();
-      for (const { workload, live } of pool.groups) {
-        containers.set(workload.owner, (containers.get(workload.owner) ?? 0) + live);
-      }
       const blocked = new Map(backlogs.blocked.map(({ fnId, reason }) => [fnId, reason]));
       const ticks = schedules.nextTicks(context.clock.now());
-      // The view is read before any wait, during which a function could be deleted.
+      // The view is read before the next wait, during which a function could be deleted.
       const current = fns.map((fn) => ({
         id: fn.id,
         name: fn.name,
         app_id: fn.app_id,
         app_name: view.app(fn.app_id).name,
         format: view.revisionOf(fn).spec.format,
-        health: view.revisionOf(fn).spec.healthcheck && context.health.statusOf(fn.id),
+        preview: view.app(fn.app_id).preview?.branch,
+        webhook: fn.webhook && true,
+        health: usage[fn.id]?.health,
         revision: view.revisionOf(fn).number,
         traffic: view.sharesOf(fn),
         canary: context.canaries.current(fn),
         urls: urlsOf(context, fn),
-        containers: containers.get(fn.id) ?? 0,
+        containers: usage[fn.id]?.containers ?? 0,
         queued:
           Math.max(0, backlogs.byFunction.get(fn.id)?.calls ?? 0) + (backlogs.runs.get(fn.id) ?? 0),
         blocked: blocked.get(fn.id),
         next_tick: ticks.get(fn.id)?.toISOString(),
       }));
       const ids = fns.map(({ id }) => id);
-      const [hours, errors, problem, workers] = await Promise.all([
+      const [hours, errors, workers] = await Promise.all([
         statistics.read(ids, LAST_HOUR),
         records.lastErrors(ids),
-        readiness.problem(),
         context.supervisor.status(),
       ]);
       const functions = current.map((fn, at): FunctionStatus => {
@@ -73,9 +80,7 @@ export const statusEndpoints = [
       functions.sort(
         (a, b) => a.app_name.localeCompare(b.app_name) || a.name.localeCompare(b.name),
       );
-      const { totalMb, usedMb, containers: total } = pool.capacity;
-      const capacity = { capacity_mb: totalMb, used_mb: usedMb, containers: total };
-      return { version: VERSION, ...capacity, problem, functions };
+      return { ...overall, functions };
     },
   }),
   endpoint({

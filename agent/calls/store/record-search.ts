@@ -5,6 +5,8 @@ import type { DialectName } from '../../database/migrations';
 
 export interface CallFilter {
   status?: CallStatus;
+  /** Only the runs of workflows in which no step is at work. */
+  isWaiting?: boolean;
   /** Statuses of replies, and for calls that had no reply, codes of errors. */
   outcomes?: string[];
   /** Text in the error's message, in either case. */
@@ -26,6 +28,7 @@ export function searchRecords(dialect: DialectName, fnIds: string[], filter: Cal
   const { index, covers } = chooseIndex(filter);
   const conditions = [sql`fn_id in (${sql.join(fnIds)})`, ...(covers ? [covers] : [])];
   if (status) conditions.push(sql`status = ${status}`);
+  if (filter.isWaiting) conditions.push(sql`doc like '%"waiting":{%'`);
   if (outcomes) conditions.push(sql`outcome in (${sql.join(outcomes)})`);
   if (parentId) conditions.push(sql`parent_id = ${parentId}`);
   if (before) conditions.push(sql`id < ${before}`);

@@ -100,6 +100,19 @@ export class QueueStore {
     return rows.map(({ id }) => id);
   }
 
+  /** By id, when those of these calls fall due that wait for a delay or a retry. */
+  async postponed(ids: string[]): Promise<Map<string, number>> {
+    const rows = await this.#database.forChunks(ids, (db, chunk) =>
+      db
+        .selectFrom('call_queue')
+        .select(['call_id', 'due_at'])
+        .where('call_id', 'in', chunk)
+        .where('holder', 'is', null)
+        .where('due_at', '>', db.now()),
+    );
+    return new Map(rows.map(({ call_id, due_at }) => [call_id, due_at]));
+  }
+
   /** Ends a call that has not ended, and gives its record if it was one. */
   async cancel(id: string): Promise<CallRecord | undefined> {
     return (await this.#database.transaction((db) => cancelCalls(db, [id], this.#save)))[0];

@@ -50,9 +50,11 @@ export async function cancelCalls(
     removed.map(({ call_id }) => call_id),
   );
   for (const record of records) {
+    record.completed_at = db.now();
+    if (record.status === 'running' && record.started_at)
+      record.duration_ms = Math.max(0, record.completed_at - record.started_at);
     record.status = record.error_code = 'cancelled';
     record.error = 'the call was cancelled';
-    record.completed_at = db.now();
   }
   await save(
     db,

@@ -12,6 +12,8 @@ export interface LogFilter {
   text?: string;
   /** Read on from this position. Without it, the last lines are read. */
   after?: number;
+  /** Read only lines before this position. */
+  before?: number;
   limit: number;
 }
 
@@ -20,6 +22,8 @@ export interface LogPage {
   lines: LogLine[];
   /** The position to read on from. */
   next: number;
+  /** The position of the first line, unless it is known that no line comes before it. */
+  previous?: number;
 }
 
 export class LogStore {
@@ -38,7 +42,8 @@ export class LogStore {
     });
   }
 
-  read(fnIds: string[], { callId, text, after, limit }: LogFilter): Promise<LogPage> {
+  read(fnIds: string[], filter: LogFilter): Promise<LogPage> {
+    const { callId, text, after, before, limit } = filter;
     const { dialectName } = this.#database;
     return this.#database.run(async (db) => {
       // A reader that follows goes on from here, so lines that it does not want are searched once.
@@ -55,13 +60,20 @@ export class LogStore {
       wanted = wanted.where(skipsIndex ? sql<string>`+fn_id` : 'fn_id', 'in', fnIds);
       if (callId) wanted = wanted.where('call_id', '=', callId);
 
-      if (after !== undefined) wanted = wanted.where('seq', '>', after);
-      wanted = wanted.orderBy('seq', after === undefined ? 'desc' : 'asc').limit(limit);
+      if (before !== undefined) wanted = wanted.where('seq', '<', before);
+      // From the end, one more line is read to learn whether there are earlier ones.
+      wanted =
+        after === undefined
+          ? wanted.orderBy('seq', 'desc').limit(limit + 1)
+          : wanted.where('seq', '>', after).orderBy('seq').limit(limit);
 
       const found = db.selectFrom('log_lines').selectAll().where('seq', 'in', wanted);
-      const lines = await found.orderBy('seq').execute();
+      const rows = await found.orderBy('seq').execute();
+      const lines = rows.slice(-limit);
       const hasMore = after !== undefined && lines.length === limit;
-      return { lines, next: hasMore ? lines.at(-1)!.seq : end };
+      const hasEarlier = after !== undefined || rows.length > limit;
+      const previous = hasEarlier ? lines[0]?.seq : undefined;
+      return { lines, next: hasMore ? lines.at(-1)!.seq : end, previous };
     });
   }
 }

@@ -39,6 +39,7 @@ export async function advanceCall(step: Step<'call'>): Promise<void> {
   const json = run.values.encode(body);
   if (node.task.with !== undefined) frame.values.sent = run.values.put(body, json);
   send(run, frame, callee.isWorkflow ? 'workflow' : 'function', name, json);
+  run.values.noteCall(frame.values.sent ?? step.input, (frame.call as FrameCall).id);
 }
 
 function waitsForRoom(run: Run, frame: Frame, isFull: boolean): boolean {
@@ -83,6 +84,7 @@ export function receiveOutcome(run: Run, frame: Frame, outcome: CallOutcome, bod
   if (!isSuccess) throw faultOf(task.call, call, outcome, body);
   const value = readBody(body);
   frame.values.result = run.values.put(call.kind === 'http' ? readHttpReply(value) : value);
+  if (call.kind !== 'http') run.values.noteCall(frame.values.result, call.id);
 }
 
 /** JSON is its value, other text is a string, and anything else is a string in base64. */

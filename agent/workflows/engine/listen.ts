@@ -3,7 +3,6 @@ import { isObject } from '../../../common';
 import {
   type CloudEvent,
   type EventFilter,
-  type EventFilters,
   expressionIn,
   outline,
   type TaskNode,
@@ -13,29 +12,12 @@ import {
 import type { Listener } from '../store/run-rows';
 import { correlationText, listenerFor, matchesText } from './event-filters';
 import { Fault } from './fault';
+import { strategyOf } from './listen-strategy';
 import { gather, join, startList } from './lists';
 import type { Run } from './run';
 import { Scope } from './scope';
 import type { Frame, Listening, ValueId } from './state';
 import type { Step } from './step';
-
-/** An empty `any` takes every event. */
-function filtersIn({ one, any, all }: EventFilters): EventFilter[] {
-  const filters = one ? [one] : (all ?? any ?? []);
-  return filters.length > 0 ? filters : [{ with: {} }];
-}
-
-function strategyOf({ task }: TaskNode<'listen'>) {
-  const { to } = task.listen;
-  const until = to.any && to.until;
-  const own = filtersIn(to);
-  return {
-    to,
-    until,
-    own,
-    filters: [...own, ...(typeof until === 'object' ? filtersIn(until) : [])],
-  };
-}
 
 export async function advanceListen(step: Step<'listen'>): Promise<ValueId | void> {
   const { run, frame, node } = step;

@@ -11,6 +11,7 @@ import type { Frame, RunState, StepDetails, ValueId } from './state';
 import { TimeBudget } from './time-budget';
 import type { EncodedEvent, Ending, StepCall, TurnInput } from './turn-types';
 import { Values } from './values';
+import { itemsOf, waitOf } from './waits';
 
 const DETAIL_LENGTH = 1000;
 const LOG_LINES_PER_TURN = 20;
@@ -143,11 +144,14 @@ export class Run {
     if (parent === undefined) return;
     const isOpen = status === 'running';
     const details: StepDetails = {
+      items: itemsOf(this, frame),
       index: frame.index,
       attempts: frame.attempts,
       started_at: frame.startedAt,
       completed_at: isOpen ? undefined : this.now(),
       wake_at: isOpen && this.childCount(frame) === 0 ? frame.wakeAt : undefined,
+      // A `listen` that has timed out still says which events never came.
+      wait: isOpen || frame.listening ? waitOf(this, frame) : undefined,
       call_id: call?.kind === 'http' ? undefined : call?.id,
       input: this.values.preview(values.sent ?? values.input ?? values.raw),
       output: end.output === undefined ? undefined : this.values.preview(end.output),

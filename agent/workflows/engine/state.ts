@@ -1,3 +1,4 @@
+import type { Wait } from '../../../common';
 import type { Problem } from '../../../common/workflows';
 
 // What a run keeps between turns. It is stored as JSON, so a field may be added only if it is optional.
@@ -7,7 +8,8 @@ export type ValueId = number;
 
 /** A small value is kept with the state, and a larger one in a row of its own. */
 export type ValueEntry =
-  { json: string } | { row: string; bytes: number; preview: string; digest?: string };
+  | { json: string }
+  | { row: string; bytes: number; preview: string; digest?: string; callId?: string };
 
 /** One run of a task that has begun and not ended. The first frame is the workflow's own. */
 export interface Frame {
@@ -98,11 +100,14 @@ export interface RunState {
 
 /** What is kept of a step for people to read. */
 export interface StepDetails {
+  /** Its item in each loop around it. The store finds an item's steps by this being the first member. */
+  items?: number[];
   index?: number;
   attempts: number;
   started_at: number;
   completed_at?: number;
   wake_at?: number;
+  wait?: Wait;
   call_id?: string;
   input?: Preview;
   output?: Preview;
@@ -113,6 +118,8 @@ export interface StepDetails {
 export interface Preview {
   json: string;
   bytes?: number;
+  /** The call whose record has the whole value, as its input or its output. */
+  call_id?: string;
 }
 
 /**

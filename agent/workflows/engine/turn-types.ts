@@ -1,3 +1,4 @@
+import type { Waiting } from '../../../common';
 import type { Sealable } from '../../database/heads';
 import type { Listener, Message, RunOrigin, StepRow, ValueRow } from '../store/run-rows';
 import type { FrameCall } from './state';
@@ -92,6 +93,8 @@ export interface TurnOutput {
   wantsKeptEvents: boolean;
   /** When it next has something to do, unless a message comes first. */
   wakeAt?: number;
+  /** What it waits for, if none of its steps is at work. */
+  waiting?: Waiting;
   ending?: Ending;
 }
 

@@ -21,6 +21,7 @@ import { decodeState, encodeState, type Frame } from './state';
 import { Timers } from './timers';
 import type { TurnInput, TurnOutput, TurnResult } from './turn-types';
 import { MissingRows } from './values';
+import { waitingOf } from './waits';
 
 /** After this much a turn ends, and the run queues behind the others for its next. */
 const TURN = { ms: 50, bytes: 16 * MB, events: 100 };
@@ -118,6 +119,7 @@ class Turn {
       takenEvents: [...this.#takenEvents],
       wantsKeptEvents: this.#wantsKeptEvents(),
       wakeAt: run.ending ? undefined : run.agenda.size > 0 ? run.now() : firstTimer,
+      waiting: run.ending || run.agenda.size > 0 ? undefined : waitingOf(run),
       ending: run.ending,
     };
   }
@@ -148,6 +150,7 @@ class Turn {
     const run = this.#run;
     try {
       const raw = run.values.put(readInput(request));
+      run.values.noteCall(raw, run.input.runId);
       const entry = run.state.values[raw];
       if (entry && 'row' in entry) run.state.inputRow = entry.row;
       run.open(run.program.tasks.get('') as TaskNode, raw, { breadth: run.input.origin.breadth });

@@ -93,7 +93,13 @@ export class Values {
   preview(id: ValueId): Preview {
     const entry = this.#entry(id);
     if ('json' in entry) return { json: this.#redact(entry.json) };
-    return { json: entry.preview, bytes: entry.bytes };
+    return { json: entry.preview, bytes: entry.bytes, call_id: entry.callId };
+  }
+
+  /** Notes that a call's record has this value, so that a preview of it can lead there. */
+  noteCall(id: ValueId, callId: string): void {
+    const entry = this.#entry(id);
+    if ('row' in entry) entry.callId = callId;
   }
 
   /** Drops what no frame refers to, and says which rows to write and to delete. */

@@ -7,6 +7,8 @@ const SAMPLE = { ofEachTask: 10, first: 500, failed: 50, running: 50 };
 export interface StepFilter {
   task?: string;
   status?: StepStatus;
+  /** The items of the outermost loops that the steps are in. */
+  items?: number[];
   after?: number;
   limit: number;
 }
@@ -42,11 +44,18 @@ export class StepStore {
     );
   }
 
-  list(runId: string, { task, status, after = 0, limit }: StepFilter): Promise<StepRow[]> {
+  list(runId: string, filter: StepFilter): Promise<StepRow[]> {
+    const { task, status, items, after = 0, limit } = filter;
     return this.#database.run((db) => {
       let query = stepsOf(db, runId).where('seq', '>', after);
       if (task) query = query.where('task', '=', task);
       if (status) query = query.where('status', '=', status);
+      if (items) {
+        const start = `{"items":[${items.join(',')}`;
+        query = query.where(({ eb, or }) =>
+          or([eb('doc', 'like', `${start}]%`), eb('doc', 'like', `${start},%`)]),
+        );
+      }
       return query.orderBy('seq').limit(limit).execute();
     });
   }

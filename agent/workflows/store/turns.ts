@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
-import { type CallRecord, toBuffer } from '../../../common';
+import { type CallRecord, toBuffer, type Waiting } from '../../../common';
+import { saveCalls } from '../../calls/store/records';
 import { cancelSteps, type Effects, noEffects, repeatCalls } from './call-control';
 import { type Database, type Db, inChunks } from '../../database/database';
 import { isKept, publishEvents, type RoutedEvent } from './events';
@@ -38,6 +39,7 @@ export interface TurnChanges {
   /** With `keep_events`: the digests of the events that it took, and whether it began to listen. */
   takenEvents: string[];
   wantsKeptEvents: boolean;
+  waiting: Waiting | undefined;
   calls: NewCall[];
   /** Calls whose id has been used before. */
   repeats: NewCall[];
@@ -128,6 +130,7 @@ export class TurnStore {
       effects.queued.push(...calls);
       await publishEvents(db, changes.events, effects);
       if (changes.ending) await saveEnding(db, changes.ending, effects);
+      else await saveWaiting(db, record, changes.waiting);
       return effects;
     });
   }
@@ -156,6 +159,12 @@ async function updateRun(
     .returning('id')
     .executeTakeFirst();
   return updated !== undefined;
+}
+
+/** Lists read this from the run's record. A run that only makes calls never has it written. */
+async function saveWaiting(db: Db, record: CallRecord, waiting?: Waiting): Promise<void> {
+  if (JSON.stringify(waiting) === JSON.stringify(record.waiting)) return;
+  await saveCalls(db, [{ record: { ...record, waiting } }]);
 }
 
 async function saveSteps(db: Db, run_id: string, steps: StepRow[]): Promise<void> {

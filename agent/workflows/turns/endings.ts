@@ -28,6 +28,7 @@ export class Endings {
     const record: CallRecord = {
       ...before,
       status,
+      waiting: undefined,
       status_code: statusCode,
       error,
       error_code: (

@@ -165,6 +165,7 @@ export class Turns {
       listeners,
       takenEvents: output.takenEvents,
       wantsKeptEvents: output.wantsKeptEvents,
+      waiting: output.waiting,
       cancels,
       calls,
       repeats,

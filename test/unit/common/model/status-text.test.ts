@@ -12,6 +12,7 @@ test.each([
   [-59_700, '1 min ago'],
   [400, 'now'],
   [3 * 3_600_000, 'in 3 h'],
+  [2 * 3_600_000 - 5000, 'in 2 h'],
   [-3 * 86_400_000, '3 days ago'],
 ])('%d ms from now is %s', (ms, text) =>
   expect(formatAge(new Date(ms).toISOString(), 0)).toBe(text),
