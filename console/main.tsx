@@ -1,4 +1,5 @@
 import { render } from 'preact';
+import { watchAgent } from './data/agent';
 import { takeKey } from './data/api';
 import { Shell } from './shell';
 import './styles/base.css';
@@ -7,4 +8,5 @@ import './styles/pages.css';
 import './styles/graph.css';
 
 takeKey();
+watchAgent();
 render(<Shell />, document.body);

@@ -7,7 +7,13 @@ import { Cell, useCell } from './data/cell';
 const here = (): string => location.pathname + location.search;
 const address = new Cell(here());
 
-addEventListener('popstate', () => address.set(here()));
+const SCROLL_BACK_MS = 1500;
+let growth: ResizeObserver | undefined;
+
+addEventListener('popstate', ({ state }) => {
+  address.set(here());
+  scrollBackTo((state as { top?: number } | null)?.top ?? 0);
+});
 addEventListener('click', (event) => {
   const link = (event.target as Element).closest('a');
   const isPlain = !(event.metaKey || event.ctrlKey || event.shiftKey || event.altKey);
@@ -18,9 +24,19 @@ addEventListener('click', (event) => {
 
 export function navigate(to: string): void {
   const isNewPage = to.split('?')[0] !== location.pathname;
+  growth?.disconnect();
+  history.replaceState({ top: scrollY }, '');
   if (to !== here()) history.pushState(null, '', to);
   address.set(here());
   if (isNewPage) scrollTo(0, 0);
+}
+
+/** The browser's own attempt comes too early, while the page is still empty and waits for its data. */
+function scrollBackTo(top: number): void {
+  growth?.disconnect();
+  const observer = (growth = new ResizeObserver(() => scrollTo(0, top)));
+  observer.observe(document.body);
+  setTimeout(() => observer.disconnect(), SCROLL_BACK_MS);
 }
 
 export function useSegments(): string[] {
@@ -32,12 +48,12 @@ export function useSegments(): string[] {
 /** The address's query, and a way to change some of it without adding to the history. */
 export function useQuery(): [Record<string, string | undefined>, (changed: Query) => void] {
   useCell(address);
-  const query = Object.fromEntries(new URLSearchParams(location.search));
+  const current = () => Object.fromEntries(new URLSearchParams(location.search));
   const update = (changed: Query): void => {
-    history.replaceState(null, '', withQuery(location.pathname, { ...query, ...changed }));
+    history.replaceState(null, '', withQuery(location.pathname, { ...current(), ...changed }));
     address.set(here());
   };
-  return [query, update];
+  return [current(), update];
 }
 
 export function useTitle(title: string): void {
@@ -48,6 +64,10 @@ export function useTitle(title: string): void {
 
 export function fnPath(fn: { app_name: string; name: string }, tab = ''): string {
   return `/${['apps', fn.app_name, fn.name, tab].filter(Boolean).map(encodeURIComponent).join('/')}`;
+}
+
+export function appPath(name: string): string {
+  return `/apps/${encodeURIComponent(name)}`;
 }
 
 export function callPath(id: string): string {

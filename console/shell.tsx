@@ -1,8 +1,11 @@
 import { useEffect } from 'preact/hooks';
-import { Empty, Notice } from './components/notices';
-import { type Outage, outage } from './data/api';
+import { Banners } from './components/banners';
+import { Empty } from './components/notices';
+import { identity, useIsWell, useMay } from './data/agent';
+import { outage } from './data/api';
 import { useCell } from './data/cell';
 import { usePolled } from './data/polling';
+import { AppPage } from './pages/app/app';
 import { CallPage } from './pages/call';
 import { FunctionPage } from './pages/function';
 import { Overview } from './pages/overview';
@@ -11,7 +14,9 @@ import { theme, toggleTheme } from './theme';
 
 export function Shell() {
   const { data: agent } = usePolled<{ url: string }>('/agent', 60_000);
-  const current = useCell(outage);
+  const isWell = useIsWell();
+  const isKnown = useCell(identity) !== undefined;
+  const mayChange = useMay('deploy');
   const otherTheme = useCell(theme) === 'dark' ? 'light' : 'dark';
   useEffect(searchOnSlash, []);
   return (
@@ -21,8 +26,9 @@ export function Shell() {
           <img src="/icon.svg" alt="" width="24" height="24" />
           hotfn
         </a>
+        {isKnown && !mayChange && <span class="tag">read-only</span>}
         <span class="agent" title="The agent">
-          <span class={`dot ${current ? 'failed' : 'success'}`} />
+          <span class={`dot ${!isWell ? 'failed' : isKnown ? 'success' : 'pending'}`} />
           {agent?.url.replace(/^https?:\/\//, '')}
         </span>
         <button class="quiet" onClick={toggleTheme} aria-label={`Use the ${otherTheme} theme`}>
@@ -32,8 +38,8 @@ export function Shell() {
           </svg>
         </button>
       </header>
-      <main class={current ? 'stale' : undefined}>
-        {current && <OutageNotice {...current} />}
+      <main class={useCell(outage) ? 'stale' : undefined}>
+        <Banners />
         <CurrentPage />
       </main>
     </>
@@ -61,33 +67,10 @@ function CurrentPage() {
   if (section === 'apps' && first && second) {
     return <FunctionPage key={`${first}/${second}`} appName={first} name={second} tab={tab} />;
   }
+  if (section === 'apps' && first) return <AppPage key={first} name={first} />;
   return (
     <Empty title="There is no such page">
       <a href="/">See all functions</a>
     </Empty>
-  );
-}
-
-function OutageNotice({ cause, message }: Outage) {
-  if (cause === 'agent_unavailable') {
-    return (
-      <Notice title="The agent is unavailable">
-        {`${message}\nThis page keeps trying. Until then, what it shows may be out of date.`}
-      </Notice>
-    );
-  }
-  return (
-    <Notice
-      title={
-        cause === 'wrong_key' ? 'This page needs the console’s key' : 'The console has stopped'
-      }
-    >
-      {cause === 'wrong_key' ? 'Open the URL that ' : 'Run '}
-      <code>hotfn console</code>
-      {cause === 'wrong_key'
-        ? ' printed, in any tab.'
-        : ', and open the URL that it prints, in any tab.'}{' '}
-      This page then goes on by itself.
-    </Notice>
   );
 }

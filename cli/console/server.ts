@@ -8,7 +8,7 @@ import { bearerToken, isLoopback, messageOf } from '../../common';
 import { type Api, ApiError } from '../api/client';
 import { CliError } from '../errors';
 import { forward } from './forward';
-import { sendTestCall } from './test-call';
+import { NoAnswer, sendTestCall } from './test-call';
 
 export const CONSOLE_PORT = 8090;
 const PAGE = join(__dirname, '../../console');
@@ -102,6 +102,7 @@ function fail(error: unknown, res: Response): void {
   const isRefused = error instanceof ApiError && status === 401;
   const isUnavailable = isRefused || (error instanceof CliError && status === undefined);
   if (res.headersSent) res.destroy();
+  else if (error instanceof NoAnswer) res.status(502).json({ code: 'no_answer', message });
   else if (isUnavailable) res.status(502).json({ code: 'agent_unavailable', message });
-  else res.status(status ?? 500).json({ message });
+  else res.status(status ?? 500).json({ code: status === 404 ? 'not_found' : undefined, message });
 }

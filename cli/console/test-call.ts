@@ -25,6 +25,9 @@ const testCall = z.object({
 });
 type TestCall = z.output<typeof testCall>;
 
+/** The request left, so the function may have run. After any other error of a test call, it has not. */
+export class NoAnswer extends Error {}
+
 const invalid = (message: string): ApiError => new ApiError(400, { message });
 
 /** Calls a function for the page, which gets the answer as data: it never loads what a function sent. */
@@ -38,12 +41,16 @@ export async function sendTestCall(api: Api, input: unknown): Promise<TestAnswer
   if (authorise) (headers.authorization ??= []).unshift(await authorizationFor(api, fn));
   const host = call.http?.host;
   const began = performance.now();
-  const response = await api.send(
-    call.http?.method ?? 'POST',
-    url,
-    { ...headers, ...(host && { host }), 'content-length': Buffer.byteLength(call.body) },
-    call.body,
-  );
+  const response = await api
+    .send(
+      call.http?.method ?? 'POST',
+      url,
+      { ...headers, ...(host && { host }), 'content-length': Buffer.byteLength(call.body) },
+      call.body,
+    )
+    .catch((error: unknown) => {
+      throw new NoAnswer(messageOf(error));
+    });
   return {
     ...(await readStart(response)),
     status: statusOf(response),

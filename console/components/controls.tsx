@@ -1,4 +1,3 @@
-import type { ComponentChildren } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Page } from '../data/types';
 
@@ -77,59 +76,7 @@ export function Pager({ cursor, next, labels, onChange }: PagerProps) {
   );
 }
 
-interface ActionProps {
-  label: string;
-  question: string;
-  /** What will happen. */
-  children: ComponentChildren;
-  disabled?: boolean;
-  run: () => Promise<unknown>;
-}
-
-/** A button for a change. It asks first, and stays open to say why the change failed. */
-export function Action({ label, question, children, disabled, run }: ActionProps) {
-  const dialog = useRef<HTMLDialogElement>(null);
-  const [state, setState] = useState<{ isBusy?: boolean; problem?: string }>({});
-  const open = (): void => {
-    setState({});
-    dialog.current?.showModal();
-  };
-  const confirm = async (): Promise<void> => {
-    setState({ isBusy: true });
-    try {
-      await run();
-      dialog.current?.close();
-    } catch (error) {
-      setState({ problem: (error as Error).message });
-    }
-  };
-  return (
-    <>
-      <button type="button" disabled={disabled} onClick={open}>
-        {label}
-      </button>
-      <dialog ref={dialog} aria-label={question}>
-        <h2>{question}</h2>
-        <p>{children}</p>
-        {state.problem && (
-          <pre class="error" role="alert">
-            {state.problem}
-          </pre>
-        )}
-        <footer>
-          <button type="button" onClick={() => dialog.current?.close()}>
-            Close
-          </button>
-          <button
-            type="button"
-            class="primary"
-            disabled={state.isBusy}
-            onClick={() => void confirm()}
-          >
-            {state.isBusy ? 'Working…' : label}
-          </button>
-        </footer>
-      </dialog>
-    </>
-  );
+/** The second click of a double click must not do the work again, even if the first is done by then. */
+export function isRepeatedClick({ detail }: MouseEvent): boolean {
+  return detail > 1;
 }

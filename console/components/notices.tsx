@@ -6,9 +6,10 @@ interface Props {
   children?: ComponentChildren;
 }
 
-export function Notice({ title, children }: Props) {
+export function Notice({ title, children, onDismiss }: Props & { onDismiss?: () => void }) {
   return (
     <div class="notice" role="alert">
+      {onDismiss && <button onClick={onDismiss}>Dismiss</button>}
       <strong>{title}</strong>
       {children && <p>{children}</p>}
     </div>

@@ -1,9 +1,5 @@
 import type { ComponentChildren } from 'preact';
 import { formatAge } from '../../common/model/status-text';
-import { stringifyExactly } from '../../common/util/exact-json';
-
-/** More would make the page slow. */
-const SHOWN_CHARACTERS = 200_000;
 
 export const count = (value: number): string => value.toLocaleString('en');
 
@@ -30,6 +26,15 @@ export function Clock({ time }: { time: string }) {
   );
 }
 
+/** A time that matters both by the clock and by how far off it is. */
+export function Moment({ time }: { time: string }) {
+  return (
+    <>
+      <Clock time={time} /> <span class="muted">({formatAge(time, Date.now())})</span>
+    </>
+  );
+}
+
 /** A URL with a parameter in its host cannot be opened, and a wildcard path opens at its root. */
 export function TriggerUrl({ url }: { url: string }) {
   const target = url.replace(/\*$/, '');
@@ -39,19 +44,6 @@ export function TriggerUrl({ url }: { url: string }) {
     <a class="url" href={target} target="_blank" rel="noreferrer">
       {url}
     </a>
-  );
-}
-
-/** Text as it is, and any other value as JSON. */
-export function Payload({ value }: { value: unknown }) {
-  const text = typeof value === 'string' ? value : stringifyExactly(value, 2);
-  if (text === '') return <p class="muted">Empty</p>;
-  const left = text.length - SHOWN_CHARACTERS;
-  return (
-    <>
-      <pre tabIndex={0}>{text.slice(0, SHOWN_CHARACTERS)}</pre>
-      {left > 0 && <p class="muted">{count(left)} more characters are not shown.</p>}
-    </>
   );
 }
 

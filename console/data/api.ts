@@ -5,7 +5,7 @@ const KEY_ITEM = 'hotfn-key';
 
 /** What keeps every request from being answered. */
 export interface Outage {
-  cause: 'wrong_key' | 'agent_unavailable' | 'console_stopped';
+  cause: 'wrong_key' | 'agent_unavailable' | 'agent_silent' | 'console_stopped';
   message: string;
 }
 
@@ -14,13 +14,21 @@ export const outage = new Cell<Outage | undefined>(undefined);
 export const changes = new Cell(0);
 
 export class RequestError extends Error {
+  /** The cause of an outage, or else the `code` in the answer. */
+  readonly code: string | undefined;
   /** The shell explains an outage, so a page need not. */
   readonly isOutage: boolean;
 
-  constructor(message: string, isOutage = false) {
+  constructor(message: string, code?: string, isOutage = false) {
     super(message);
+    this.code = code;
     this.isOutage = isOutage;
   }
+}
+
+/** Has the page read all that it shows again. */
+export function refresh(): void {
+  changes.set(changes.value + 1);
 }
 
 /** Moves the key from the address into this origin's storage, so that an address is safe to share. */
@@ -30,7 +38,7 @@ export function takeKey(): void {
     if (!key) return;
     localStorage.setItem(KEY_ITEM, key);
     history.replaceState(null, '', location.pathname + location.search);
-    changes.set(changes.value + 1);
+    refresh();
   };
   take();
   addEventListener('hashchange', take);
@@ -46,7 +54,7 @@ export function withQuery(path: string, query: Query): string {
 
 function report(cause: Outage['cause'], message: string): never {
   outage.set({ cause, message });
-  throw new RequestError(message, true);
+  throw new RequestError(message, cause, true);
 }
 
 export async function request<Result>(
@@ -76,7 +84,7 @@ export async function request<Result>(
   if (!response.ok && (code === 'wrong_key' || code === 'agent_unavailable')) report(code, message);
   // The CLI answers the others by itself.
   if (path.startsWith('/v2/') && outage.value) outage.set(undefined);
-  if (!response.ok) throw new RequestError(message);
+  if (!response.ok) throw new RequestError(message, code);
   return answer as Result;
 }
 
@@ -85,7 +93,6 @@ export async function change<Result>(
   path: string,
   body: object = {},
 ): Promise<Result> {
-  const result = await request<Result>(method, path, { body });
-  changes.set(changes.value + 1);
-  return result;
+  // One that fails may still have been made, or have failed because the page was out of date.
+  return request<Result>(method, path, { body }).finally(refresh);
 }

@@ -1,11 +1,21 @@
 // The parts of the management API's bodies that the console reads.
 
+import type { GitState } from '../../common/model/history';
+import type { Wait, Waiting } from '../../common/model/status';
+
+export type { AlertList, OpenIncident } from '../../common/model/alerts';
+export type { HistoryEntry } from '../../common/model/history';
 export type {
   FunctionStatus,
+  HealthStatus,
+  InstanceStatus,
   Statistics,
   Status,
   Summary,
   TestAnswer,
+  VolumeStatus,
+  Wait,
+  WorkerStatus,
 } from '../../common/model/status';
 
 export interface Page<Item> {
@@ -17,13 +27,15 @@ export interface App {
   id: string;
   name: string;
   config?: Record<string, string>;
+  preview?: { parent_id: string; branch: string; expires_at: string };
+  /** Only in a list of previews. */
+  urls?: string[];
 }
 
 export interface Fn {
   id: string;
+  version?: string;
   config?: Record<string, string>;
-  secrets?: string[];
-  workflow?: unknown;
   [setting: string]: unknown;
 }
 
@@ -33,6 +45,7 @@ export interface Trigger {
   type: string;
   source: string;
   host?: string;
+  methods?: string[];
   timezone?: string;
   url?: string;
 }
@@ -43,8 +56,12 @@ export interface Revision {
   runtime?: string;
   workflow?: unknown;
   tags: string[];
+  secrets?: string[];
   withdrawn?: boolean;
+  author?: string;
+  git?: GitState;
   created_at: string;
+  [key: string]: unknown;
 }
 
 export interface Call {
@@ -61,6 +78,7 @@ export interface Call {
   duration_ms: number;
   retry_count: number;
   created_at: string;
+  run_at?: string;
   started_at?: string;
   completed_at?: string;
   error?: string;
@@ -70,6 +88,8 @@ export interface Call {
   retried_as?: string;
   trace_id?: string;
   workflow?: boolean;
+  waiting?: Waiting;
+  run_id?: string;
   input?: unknown;
   input_base64?: string;
   output?: unknown;
@@ -81,6 +101,10 @@ export interface LogLine {
   stream: string;
   call_id?: string;
   line: string;
+}
+
+export interface LogPage extends Page<LogLine> {
+  previous_cursor?: string;
 }
 
 /** A task of a workflow's document, and how its steps stand in one run. */
@@ -102,13 +126,20 @@ export interface Task {
 export interface Step {
   id: number;
   index?: number;
+  items?: number[];
   status: string;
   attempts: number;
   call_id?: string;
   duration_ms?: number;
+  wait?: Wait;
   wake_at?: string;
+  /** With its `_bytes`, a value is only the start of its JSON. */
   input?: unknown;
+  input_bytes?: number;
+  input_call_id?: string;
   output?: unknown;
+  output_bytes?: number;
+  output_call_id?: string;
   error?: { title?: string; detail?: string; type?: string };
 }
 

@@ -1,21 +1,29 @@
-import { formatDuration } from '../../common/model/status-text';
+import { useCallback } from 'preact/hooks';
+import {
+  describeWaiting,
+  formatAge,
+  formatDuration,
+  stateOf,
+} from '../../common/model/status-text';
 import { CallLog } from '../components/call-log';
 import { CallTable } from '../components/call-table';
-import { Action, Pager } from '../components/controls';
+import { Pager } from '../components/controls';
 import { Empty, Pending } from '../components/notices';
-import { Badge, Card, Clock, Facts, Payload } from '../components/values';
-import { change, withQuery } from '../data/api';
+import { ErrorText, Payload } from '../components/payload';
+import { Badge, Card, Clock, Facts, Moment } from '../components/values';
+import { withQuery } from '../data/api';
+import { useCall } from '../data/calls';
 import { usePolled } from '../data/polling';
 import type { App, Call, Page } from '../data/types';
-import { callPath, fnPath, navigate, useQuery, useTitle } from '../router';
+import { isUnfinished, NEVER, recordPause } from '../logic/pauses';
+import { callPath, fnPath, useQuery, useTitle } from '../router';
+import { CallActions } from './call-actions';
 import { RunView } from './run/run-view';
 
-const isUnfinished = ({ status }: Call): boolean => status === 'pending' || status === 'running';
-
 export function CallPage({ id }: { id: string }) {
-  const { data: call, problem } = usePolled<Call>(`/v2/calls/${encodeURIComponent(id)}`);
-  const { data: app } = usePolled<App>(call && `/v2/apps/${call.app_id}`, 60_000);
-  useTitle(call ? `${call.function_name} · ${call.status}` : 'Call');
+  const { data: call, problem } = useCall(id);
+  const { data: app } = usePolled<App>(call && `/v2/apps/${call.app_id}`, NEVER);
+  useTitle(call ? `${call.function_name} · ${stateOf(call)}` : 'Call');
   if (!call && problem) {
     return (
       <Empty title={problem}>
@@ -33,6 +41,7 @@ export function CallPage({ id }: { id: string }) {
       </a>
     );
   const waited = call.started_at && Date.parse(call.started_at) - Date.parse(call.created_at);
+  const wasCutShort = wasCancelledRunning(call);
   return (
     <>
       <div class="heading">
@@ -47,19 +56,36 @@ export function CallPage({ id }: { id: string }) {
           <span class="muted"> / </span>
           {call.workflow ? 'Run' : 'Call'}
         </h1>
-        <Badge status={call.status} />
+        <Badge status={stateOf(call)} />
+        {call.retried_as && <span class="tag">retried</span>}
         <span class="actions">
-          <Actions {...call} />
+          <CallActions call={call} />
         </span>
       </div>
       <div class="urls mono muted">{call.id}</div>
-      {call.error && <pre class="error">{call.error}</pre>}
+      {call.error && <ErrorText text={call.error} />}
+      {call.waiting && (
+        <p class="aside">{describeWaiting(call.waiting, (time) => formatAge(time, Date.now()))}.</p>
+      )}
+      {wasCutShort && (
+        <p class="aside muted">
+          It was running when it was cancelled, and was told to stop. A function that takes no
+          notice runs to its end, and its result is dropped.
+        </p>
+      )}
       <Facts
         layout="figures small"
         facts={[
           ['Made', <Clock time={call.created_at} />],
-          ['Waited', typeof waited === 'number' ? formatDuration(waited) : undefined],
-          ['Ran', call.started_at && call.completed_at && formatDuration(call.duration_ms)],
+          [
+            call.started_at ? 'Runs again at' : 'Runs at',
+            call.run_at && <Moment time={call.run_at} />,
+          ],
+          ['Began after', typeof waited === 'number' ? formatDuration(waited) : undefined],
+          [
+            wasCutShort ? 'Ran until cancelled' : 'Ran',
+            call.started_at && call.completed_at && formatDuration(call.duration_ms),
+          ],
           ['Start', call.cold_start ? 'cold' : undefined],
           ['HTTP', call.http_status],
           ['Trigger', call.async ? `${call.trigger_type}, queued` : call.trigger_type],
@@ -72,42 +98,19 @@ export function CallPage({ id }: { id: string }) {
           ['Trace', call.trace_id && <span class="mono">{call.trace_id}</span>],
         ]}
       />
-      {call.workflow && <RunView id={call.id} />}
+      {call.workflow && <RunView call={call} />}
       <Payloads {...call} />
-      <Card title="Log">
-        <CallLog fnId={call.function_id} callId={call.id} />
-      </Card>
+      <CallLog call={call} />
       <Children {...call} />
     </>
   );
 }
 
-function Actions(call: Call) {
-  const noun = call.workflow ? 'run' : 'call';
-  const post = (action: string) =>
-    change<{ call_id: string }>('POST', `/v2/calls/${call.id}/${action}`);
-  if (!call.async || call.status === 'success') return null;
-  if (isUnfinished(call)) {
-    return (
-      <Action
-        key="cancel"
-        label={`Cancel the ${noun}`}
-        question={`Cancel this ${noun}?`}
-        run={() => post('cancel')}
-      >
-        {call.workflow ? 'It stops, and so do its calls.' : 'It leaves the queue.'} What it has done
-        is not undone.
-      </Action>
-    );
-  }
-  const retry = async (): Promise<void> => navigate(callPath((await post('retry')).call_id));
-  return (
-    <Action key="retry" label="Retry" question={`Retry this ${noun}?`} run={retry}>
-      {call.workflow
-        ? 'It goes on from the step that failed. Finished steps do not run again.'
-        : 'A new call is queued with the same input.'}
-    </Action>
-  );
+/** A call that was cancelled between two attempts has the duration of the earlier one instead. */
+function wasCancelledRunning(call: Call): boolean {
+  const { status, workflow, started_at = '', completed_at = '', duration_ms } = call;
+  const sinceStart = Date.parse(completed_at) - Date.parse(started_at);
+  return status === 'cancelled' && !workflow && Math.abs(sinceStart - duration_ms) <= 1;
 }
 
 function Payloads(call: Call) {
@@ -137,10 +140,16 @@ function Payloads(call: Call) {
   );
 }
 
-function Children({ id, app_id }: Call) {
+function Children(call: Call) {
+  const { id, app_id, status, retried_as } = call;
   const [{ children: cursor }, setQuery] = useQuery();
-  const { data } = usePolled<Page<Call>>(
+  const pause = useCallback(
+    ({ items }: Page<Call>) => Math.min(...[call, ...items].map(recordPause)),
+    [status, retried_as],
+  );
+  const { data } = usePolled(
     withQuery(`/v2/apps/${app_id}/calls`, { parent_id: id, per_page: 20, cursor }),
+    pause,
   );
   if (!data?.items.length) return null;
   return (

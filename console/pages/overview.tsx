@@ -1,26 +1,31 @@
-import { formatDuration, formatFailures, formatTraffic } from '../../common/model/status-text';
+import { describeSpares, formatFailures } from '../../common/model/status-text';
 import { Search } from '../components/controls';
-import { Empty, Notice, Pending } from '../components/notices';
-import { Sparkline } from '../components/sparkline';
+import { FunctionTable } from '../components/function-table';
+import { Empty, Pending } from '../components/notices';
 import { Age, Card, count, Facts } from '../components/values';
 import { usePolled } from '../data/polling';
-import type { FunctionStatus, Status } from '../data/types';
-import { callPath, fnPath, useQuery, useTitle } from '../router';
+import type { App, FunctionStatus, Page, Status } from '../data/types';
+import { plainText } from '../logic/plain-text';
+import { type Trouble, troubleOf } from '../logic/troubles';
+import { appPath, callPath, fnPath, useQuery, useTitle } from '../router';
+import { FirstSteps } from './first-steps';
 
 const POLL_MS = 3000;
 const MOST_FAILING = 5;
 
-const isFailing = (fn: FunctionStatus): boolean =>
-  fn.last_hour.failures > 0 || fn.blocked !== undefined;
-const failingShare = ({ blocked, last_hour }: FunctionStatus): number =>
-  blocked ? 1 : last_hour.failures / last_hour.calls;
+type Troubled = Trouble & { fn: FunctionStatus };
+
 const gigabytes = (mb: number): string => (mb / 1024).toFixed(1);
 
 export function Overview() {
   const { data: status, problem } = usePolled<Status>('/v2/status', POLL_MS);
   const [{ search }, setQuery] = useQuery();
-  const failing =
-    status?.functions.filter(isFailing).sort((a, b) => failingShare(b) - failingShare(a)) ?? [];
+  const failing = (status?.functions ?? [])
+    .flatMap((fn): Troubled[] => {
+      const trouble = troubleOf(fn);
+      return trouble ? [{ ...trouble, fn }] : [];
+    })
+    .sort((a, b) => b.severity - a.severity);
   useTitle(failing.length > 0 ? `${failing.length} failing` : 'Functions');
   if (!status) return <Pending problem={problem} />;
   const shown = status.functions.filter((fn) =>
@@ -28,19 +33,15 @@ export function Overview() {
   );
   return (
     <>
-      {problem && <Notice title={problem} />}
-      {status.problem && <Notice title="The agent cannot take calls">{status.problem}</Notice>}
       <div class="heading">
         <h1>Functions</h1>
         <span class="muted">in the last hour</span>
+        <Apps functions={status.functions} />
       </div>
       <Totals {...status} />
-      {failing.length > 0 && <Failing functions={failing} />}
+      {failing.length > 0 && <Failing troubles={failing} />}
       {status.functions.length === 0 ? (
-        <Empty title="No functions yet">
-          In a folder with your code, or an empty one:
-          <pre>{'hotfn init\nhotfn deploy --app demo --create-app --local'}</pre>
-        </Empty>
+        <FirstSteps />
       ) : (
         <Card
           title="All functions"
@@ -63,7 +64,28 @@ export function Overview() {
   );
 }
 
-function Totals({ functions, containers, used_mb, capacity_mb }: Status) {
+/** An app with no function can still have volumes and a history. A preview is listed on its parent's page. */
+function Apps({ functions }: { functions: FunctionStatus[] }) {
+  const { data } = usePolled<Page<App>>('/v2/apps?per_page=100', 10_000);
+  const names = new Set([
+    ...functions.filter(({ preview }) => !preview).map(({ app_name }) => app_name),
+    ...(data?.items ?? []).filter(({ preview }) => !preview).map(({ name }) => name),
+  ]);
+  if (names.size === 0) return null;
+  return (
+    <nav class="actions summary" aria-label="Apps">
+      <span class="muted">Apps</span>
+      {[...names].sort().map((name) => (
+        <a key={name} href={appPath(name)}>
+          {name}
+        </a>
+      ))}
+    </nav>
+  );
+}
+
+function Totals(status: Status) {
+  const { functions, agents = 1, containers, used_mb, capacity_mb } = status;
   const sum = (of: (fn: FunctionStatus) => number): number =>
     functions.reduce((total, fn) => total + of(fn), 0);
   const calls = sum((fn) => fn.last_hour.calls);
@@ -80,7 +102,13 @@ function Totals({ functions, containers, used_mb, capacity_mb }: Status) {
           </span>,
         ],
         ['Queued now', count(sum((fn) => fn.queued))],
-        ['Containers', count(containers)],
+        ['Agents', agents > 1 ? agents : undefined],
+        [
+          'Containers',
+          <>
+            {count(containers)} <small>{describeSpares(status)}</small>
+          </>,
+        ],
         [
           'Memory reserved',
           <>
@@ -92,91 +120,28 @@ function Totals({ functions, containers, used_mb, capacity_mb }: Status) {
   );
 }
 
-function Failing({ functions }: { functions: FunctionStatus[] }) {
-  const others = functions.length - MOST_FAILING;
+function Failing({ troubles }: { troubles: Troubled[] }) {
+  const others = troubles.length - MOST_FAILING;
   return (
     <Card title="Failing" aside={others > 0 && <span class="muted">and {others} more below</span>}>
-      <ul class="failing">
-        {functions.slice(0, MOST_FAILING).map((fn) => {
-          const { last_hour, last_error, blocked } = fn;
-          return (
-            <li key={fn.id}>
+      <ul class="troubles">
+        {troubles.slice(0, MOST_FAILING).map(({ fn, summary, cause = '', time, callId }) => (
+          <li key={fn.id}>
+            <span class="dotted">
               <span class="dot failed" />
               <a href={fnPath(fn)}>
-                {fn.app_name}/{fn.name}
+                {fn.app_name}/<wbr />
+                {fn.name}
               </a>
-              <span class="bad">
-                {blocked
-                  ? `${count(fn.queued)} calls cannot run`
-                  : `${count(last_hour.failures)} of ${count(last_hour.calls)} failed`}
-              </span>
-              {blocked ? (
-                <span class="cause">{blocked}</span>
-              ) : (
-                last_error && (
-                  <>
-                    <a class="cause" href={callPath(last_error.call_id)}>
-                      {last_error.message}
-                    </a>
-                    <Age time={last_error.time} />
-                  </>
-                )
-              )}
-            </li>
-          );
-        })}
+            </span>
+            <span class="bad">{summary}</span>
+            <a class="cause" href={callId ? callPath(callId) : fnPath(fn)}>
+              {plainText(cause)}
+            </a>
+            {time && <Age time={time} />}
+          </li>
+        ))}
       </ul>
     </Card>
-  );
-}
-
-function FunctionTable({ functions }: { functions: FunctionStatus[] }) {
-  return (
-    <table class="linked">
-      <thead>
-        <tr>
-          <th class="rest">Function</th>
-          <th class="wide">Activity</th>
-          <th class="number">Calls</th>
-          <th class="number">Failed</th>
-          <th class="number wide">p50</th>
-          <th class="number wide">p95</th>
-          <th class="number wide">Hot</th>
-          <th class="number wide">Queued</th>
-          <th class="wide">Revision</th>
-          <th class="wide">Next tick</th>
-        </tr>
-      </thead>
-      <tbody>
-        {functions.map((fn) => {
-          const { calls, failures, p50_ms, p95_ms } = fn.last_hour;
-          const health = isFailing(fn) ? 'failed' : calls > 0 ? 'success' : 'pending';
-          return (
-            <tr key={fn.id}>
-              <td class="rest">
-                <span class={`dot ${health}`} />
-                <a class="row-link" href={fnPath(fn)}>
-                  <span class="muted">{fn.app_name}/</span>
-                  <b>{fn.name}</b>
-                </a>
-              </td>
-              <td class="wide">
-                <Sparkline {...fn.last_hour} />
-              </td>
-              <td class="number">{count(calls)}</td>
-              <td class={`number ${failures > 0 ? 'bad' : 'muted'}`}>
-                {formatFailures(fn.last_hour)}
-              </td>
-              <td class="number wide">{formatDuration(p50_ms)}</td>
-              <td class="number wide">{formatDuration(p95_ms)}</td>
-              <td class="number wide">{fn.containers}</td>
-              <td class="number wide">{count(fn.queued)}</td>
-              <td class="wide muted">{formatTraffic(fn)}</td>
-              <td class="wide muted">{fn.next_tick && <Age time={fn.next_tick} />}</td>
-            </tr>
-          );
-        })}
-      </tbody>
-    </table>
   );
 }

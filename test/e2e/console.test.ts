@@ -138,7 +138,7 @@ test('a run is a graph of its steps, and is retried and cancelled', async () => 
 
   await agent.ok('PUT', `/v2/fns/${price.id}`, { config: { DO: 'echo' } });
   await confirm(page, 'Retry');
-  await node(/^approval listen running/);
+  await node(/^approval listen waiting/);
   await page.getByRole('button', { name: /^price/ }).press('Enter');
   await see(page, '#1', 'price');
   await confirm(page, 'Cancel the run');
@@ -149,10 +149,10 @@ test('a run is a graph of its steps, and is retried and cancelled', async () => 
 test('every page fits a phone, and the theme follows the system until it is chosen', async () => {
   await page.setViewportSize({ width: 360, height: 700 });
   const { items } = await agent.ok('GET', `/v2/fns/${orders.id}/calls?status=failed`);
-  const tabs = ['', 'calls', 'logs', 'test', 'revisions', 'config'].map(
+  const tabs = ['', 'calls', 'logs', 'test', 'revisions', 'config', 'history'].map(
     (tab) => `/apps/shop/orders/${tab}`,
   );
-  for (const path of ['/', ...tabs, runPath, `/calls/${items[0].id}`]) {
+  for (const path of ['/', '/apps/shop', ...tabs, runPath, `/calls/${items[0].id}`]) {
     await open(path);
     await page.locator('.card').first().waitFor();
     expect([path, await page.evaluate('document.documentElement.scrollWidth')]).toEqual([

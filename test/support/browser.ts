@@ -1,10 +1,11 @@
+import { join } from 'node:path';
 import { chromium, type Page } from 'playwright-core';
 import type { TestAgent } from './agent';
 import { atEnd, Daemon, HOTFN, output } from './processes';
 
 /** Runs `hotfn console` for the agent. */
-export async function startConsole({ url: HOTFN_API_URL, options }: TestAgent, port = '0') {
-  const env = { HOTFN_API_URL, HOTFN_TOKEN: options.token };
+export async function startConsole(agent: TestAgent, port = '0', token = agent.options.token) {
+  const env = { HOTFN_API_URL: agent.url, HOTFN_TOKEN: token };
   const daemon = new Daemon('node', [HOTFN, 'console', '--port', port], { env });
   const [url, origin, key] = await daemon.waitFor(/(http:\S+)\/#key=(\S+)\n/);
   return { daemon, url: url.trim(), origin, key };
@@ -35,4 +36,29 @@ export function see(page: Page, text: string | RegExp, card?: string) {
 export async function confirm(page: Page, name: string) {
   await page.getByRole('button', { name }).first().click();
   await page.getByRole('dialog').getByRole('button', { name }).click();
+}
+
+/** A browser that has the key of a console for the agent. */
+export async function openConsole(agent: TestAgent, token?: string) {
+  const [site, chrome] = await Promise.all([startConsole(agent, '0', token), openBrowser()]);
+  chrome.context.setDefaultTimeout(20_000);
+  await chrome.page.goto(site.url);
+  return { ...chrome, site, open: (path: string) => chrome.page.goto(site.origin + path) };
+}
+
+/** The elements whose content is wider than they are, and so is cut off or has to be scrolled to. */
+const CUT_OFF = `[...document.querySelectorAll('html, main *')]
+  .filter((one) => one.scrollWidth > one.clientWidth + 1 && !one.closest('input, select, .chart'))
+  .filter((one) => !one.parentElement || getComputedStyle(one).overflowX !== 'visible')
+  .map((one) => one.outerHTML.slice(0, 100))`;
+
+/** Checks the page at a phone's width and a desktop's. With $SCREENSHOTS, it saves both in that folder. */
+export async function expectReadable(page: Page, name: string) {
+  for (const width of [390, 1200]) {
+    await page.setViewportSize({ width, height: 800 });
+    const folder = process.env.SCREENSHOTS;
+    if (folder)
+      await page.screenshot({ path: join(folder, `${name}-${width}.png`), fullPage: true });
+    expect([name, width, await page.evaluate(CUT_OFF)]).toEqual([name, width, []]);
+  }
 }

@@ -1,8 +1,9 @@
 import { count } from '../../components/values';
 import type { Task } from '../../data/types';
+import { stateOfTask } from '../../logic/steps';
 
 // The language nests its tasks, so the graph is laid out by nesting too: a list is a column joined
-// by arrows, a fork is a row of its branches, and a jump is named under the task that makes it.
+// by arrows, a fork is a row of its branches that wraps, and a jump is named under the task that makes it.
 
 interface Choice {
   chosen: string | undefined;
@@ -44,21 +45,23 @@ function jumpsOf({ cases = [], then }: Task): string[] {
 function describe({ kind, call, concurrency, compete }: Task): string {
   if (call) return `call ${call}`;
   if (concurrency && concurrency > 1) return `${kind}, ${concurrency} at once`;
-  return compete ? `${kind}, first wins` : kind;
+  if (kind !== 'fork') return kind;
+  return compete ? 'fork, first wins' : 'fork, all at once';
 }
 
-function progress({ status, counts }: Task): string {
+function progress(task: Task): string {
+  const { status, counts } = task;
   const parts = Object.entries(counts);
   if (parts.reduce((sum, [, total]) => sum + total, 0) > 1) {
-    return parts.map(([name, total]) => `${count(total)} ${name}`).join(', ');
+    return parts.map(([name, total]) => `${count(total)} ${stateOfTask(task, name)}`).join(', ');
   }
-  return status === 'pending' ? 'not reached' : status;
+  return status === 'pending' ? 'not reached' : stateOfTask(task, status);
 }
 
 function Node({ task, ...choice }: Choice & { task: Task }) {
   const button = (
     <button
-      class={`node ${task.status}`}
+      class={`node ${stateOfTask(task, task.status)}`}
       aria-pressed={task.task === choice.chosen}
       onClick={() => choice.onChoose(task.task)}
     >

@@ -1,22 +1,32 @@
-import { useState } from 'preact/hooks';
-import { formatDuration } from '../../../common/model/status-text';
-import { Pager, Select } from '../../components/controls';
+import { useCallback } from 'preact/hooks';
+import { Pager, Search, Select } from '../../components/controls';
 import { Empty, Pending } from '../../components/notices';
-import { Age, Badge, Card, count, Payload } from '../../components/values';
-import { withQuery } from '../../data/api';
-import { usePolled } from '../../data/polling';
-import type { Run, Step, Task } from '../../data/types';
-import { callPath, useQuery } from '../../router';
+import { Badge, Card, count } from '../../components/values';
+import { type Query, withQuery } from '../../data/api';
+import { type Polled, usePolled } from '../../data/polling';
+import type { Call, Run } from '../../data/types';
+import { isUnfinished, NEVER } from '../../logic/pauses';
+import { flatten, type PlacedTask, stateOfTask } from '../../logic/steps';
+import { useQuery } from '../../router';
 import { Flow } from './graph';
+import { StepDetails } from './step';
 
 const POLL_MS = 1000;
+/** The members of the address that say which of a task's steps are shown. */
+const NO_FILTER = { status: undefined, item: undefined, cursor: undefined, open: undefined };
 
-const flatten = (tasks: Task[]): Task[] =>
-  tasks.flatMap((task) => [task, ...flatten([...(task.tasks ?? []), ...(task.catch ?? [])])]);
+/** The steps of a run that has ended are read once more, and again only if it is resumed. */
+function useSteps(call: Call, query: Query): Polled<Run> {
+  const pause = useCallback(
+    () => (isUnfinished(call) ? POLL_MS : NEVER),
+    [call.status, call.retry_count],
+  );
+  return usePolled<Run>(withQuery(`/v2/calls/${call.id}/steps`, query), pause);
+}
 
 /** A workflow's run: the graph of its tasks, beside the steps of the one that is chosen. */
-export function RunView({ id }: { id: string }) {
-  const { data: run, problem } = usePolled<Run>(`/v2/calls/${id}/steps`, POLL_MS);
+export function RunView({ call }: { call: Call }) {
+  const { data: run, problem } = useSteps(call, { per_page: 1 });
   const [query, setQuery] = useQuery();
   if (!run) return <Pending problem={problem} />;
   const tasks = flatten([...run.outline, ...run.functions]);
@@ -27,7 +37,8 @@ export function RunView({ id }: { id: string }) {
     lastWith('running') ??
     lastWith('failed') ??
     tasks[0];
-  const choice = { chosen: chosen?.task, onChoose: (task: string) => setQuery({ task }) };
+  const onChoose = (task: string) => setQuery({ ...NO_FILTER, task });
+  const choice = { chosen: chosen?.task, onChoose };
   return (
     <div class="columns">
       <Card title="Steps">
@@ -38,87 +49,76 @@ export function RunView({ id }: { id: string }) {
           ))}
         </div>
       </Card>
-      {chosen && <TaskSteps key={chosen.task} id={id} task={chosen} />}
+      {chosen && <TaskSteps key={chosen.task} call={call} task={chosen} />}
     </div>
   );
 }
 
-function TaskSteps({ id, task }: { id: string; task: Task }) {
+/** Its filters, its page and its open steps are in the address, so that they are as they were on return. */
+function TaskSteps({ call, task }: { call: Call; task: PlacedTask }) {
+  const [query, setQuery] = useQuery();
   const counts = Object.entries(task.counts);
-  const [picked, setPicked] = useState(counts.length > 1 ? task.status : '');
-  const [cursor, setCursor] = useState<string>();
-  const status = counts.length > 1 && task.counts[picked] ? picked : '';
-  const query = { task: task.task, status, cursor, per_page: 10 };
-  const { data, problem } = usePolled<Run>(withQuery(`/v2/calls/${id}/steps`, query), POLL_MS);
+  const { item, cursor, status: picked = item ? 'all' : task.status } = query;
+  const status = counts.length > 1 && task.counts[picked] ? picked : undefined;
+  const { data, problem } = useSteps(call, { task: task.task, status, item, cursor, per_page: 10 });
+  // The task goes in too, because the one that is chosen by default changes as the run goes on.
+  const show = (changed: Query): void => setQuery({ task: task.task, ...changed });
+  const opened = query.open?.split(',') ?? [];
+  const toggle = (id: string, isOpen: boolean): void =>
+    show({ open: [...opened.filter((one) => one !== id), ...(isOpen ? [id] : [])].join(',') });
+
   const options = counts.map(([name, total]): [string, string] => [
     name,
-    `${count(total)} ${name}`,
+    `${count(total)} ${stateOfTask(task, name)}`,
   ]);
-  const pick = (name: string): void => {
-    setPicked(name);
-    setCursor(undefined);
-  };
-  const aside =
-    counts.length > 1 ? (
-      <Select label="Status" value={status} options={[['', 'All'], ...options]} onChange={pick} />
-    ) : (
-      <Badge status={task.status} />
-    );
+  const hasItems = task.isInLoop || data?.steps.some(({ items }) => items) || item !== undefined;
+  const aside = (
+    <span class="summary">
+      {hasItems && (
+        <Search
+          label="Go to item"
+          value={item}
+          onChange={(text) => show({ ...NO_FILTER, item: text.replace(/[#\s]/g, '') })}
+        />
+      )}
+      {counts.length > 1 ? (
+        <Select
+          label="Status"
+          value={status ?? 'all'}
+          options={[['all', 'All'], ...options]}
+          onChange={(name) => show({ ...NO_FILTER, status: name })}
+        />
+      ) : (
+        <Badge status={stateOfTask(task, task.status)} />
+      )}
+    </span>
+  );
   return (
     <div>
       <Card title={task.name} aside={aside}>
         {!data && <Pending problem={problem} />}
-        {data?.steps.length === 0 && <Empty title="The run has not come to this task" />}
+        {data?.steps.length === 0 && (
+          <Empty
+            title={item ? `It has no step for item ${item}` : 'The run has not come to this task'}
+          />
+        )}
         {data?.steps.map((step) => (
-          <StepDetails key={step.id} step={step} isOnly={data.steps.length === 1} />
+          <StepDetails
+            key={step.id}
+            runId={call.id}
+            step={step}
+            task={task}
+            isOpen={data.steps.length === 1 || opened.includes(String(step.id))}
+            onToggle={(isOpen) => toggle(String(step.id), isOpen)}
+          />
         ))}
       </Card>
       <Pager
         cursor={cursor}
         next={data?.next_cursor}
         labels={['First', 'Next']}
-        onChange={setCursor}
+        onChange={(next) => show({ status: status ?? 'all', cursor: next, open: undefined })}
       />
     </div>
-  );
-}
-
-function StepDetails({ step, isOnly }: { step: Step; isOnly: boolean }) {
-  const { index, status, attempts, duration_ms, wake_at, call_id, error } = step;
-  return (
-    <details class="step" open={isOnly}>
-      <summary>
-        <span class="summary">
-          <Badge status={status} />
-          {index !== undefined && (index > 0 || !isOnly) && <span>#{index}</span>}
-          {duration_ms !== undefined && <span class="muted">{formatDuration(duration_ms)}</span>}
-          {attempts > 1 && <span class="muted">{attempts} attempts</span>}
-          {wake_at && (
-            <span class="muted">
-              goes on <Age time={wake_at} />
-            </span>
-          )}
-        </span>
-      </summary>
-      {error && (
-        <pre class="error">
-          {[error.title ?? error.type, error.detail].filter(Boolean).join('\n')}
-        </pre>
-      )}
-      {(['input', 'output'] as const).map(
-        (part) =>
-          step[part] !== undefined && (
-            <>
-              <h3>{part}</h3>
-              <Payload value={step[part]} />
-            </>
-          ),
-      )}
-      {call_id && (
-        <p>
-          <a href={callPath(call_id)}>See its call</a>
-        </p>
-      )}
-    </details>
   );
 }

@@ -6,7 +6,10 @@ import { Age, Card, count } from '../../components/values';
 import { withQuery } from '../../data/api';
 import { usePolled } from '../../data/polling';
 import type { FunctionStatus, Statistics } from '../../data/types';
-import { callPath, fnPath, useQuery } from '../../router';
+import { plainText } from '../../logic/plain-text';
+import { callPath, useQuery } from '../../router';
+import { Health } from './health';
+import { TestLink } from './test-link';
 
 const WINDOWS: [string, string][] = [
   ['15', 'Last 15 minutes'],
@@ -25,6 +28,7 @@ export function Activity({ fn }: { fn: FunctionStatus }) {
   const { last_error } = fn;
   return (
     <>
+      {fn.health && <Health {...fn.health} />}
       <div class="toolbar">
         <Select
           label="Period"
@@ -38,7 +42,7 @@ export function Activity({ fn }: { fn: FunctionStatus }) {
               Last error, <Age time={last_error.time} />:
             </span>{' '}
             <a class="cause" href={callPath(last_error.call_id)}>
-              {last_error.message}
+              {plainText(last_error.message)}
             </a>
           </span>
         )}
@@ -46,7 +50,7 @@ export function Activity({ fn }: { fn: FunctionStatus }) {
       {!data && <Pending problem={problem} />}
       {data?.calls === 0 && (
         <Empty title="No calls in this period">
-          Choose a longer one, or <a href={fnPath(fn, 'test')}>send a test call</a>.
+          <TestLink fn={fn} />
         </Empty>
       )}
       {data && data.calls > 0 && <Charts statistics={data} />}

@@ -6,6 +6,7 @@ import { withQuery } from '../../data/api';
 import { usePolled } from '../../data/polling';
 import type { Call, FunctionStatus, Page } from '../../data/types';
 import { fnPath, useQuery } from '../../router';
+import { TestLink } from './test-link';
 
 const choices = (any: string, values: string[]): [string, string][] => [
   ['', any],
@@ -18,6 +19,7 @@ const STATUSES = choices('Any status', [
   'cancelled',
   'pending',
   'running',
+  'waiting',
 ]);
 const HTTP_STATUSES = choices('Any HTTP status', ['2xx', '3xx', '4xx', '5xx']);
 const PERIODS: [string, string][] = [
@@ -56,11 +58,7 @@ export function Calls({ fn }: { fn: FunctionStatus }) {
       {!data && <Pending problem={problem} />}
       {data?.items.length === 0 && (
         <Empty title={isFiltered ? 'No call matches these filters' : 'No calls yet'}>
-          {isFiltered ? (
-            <a href={fnPath(fn, 'calls')}>See all calls</a>
-          ) : (
-            <a href={fnPath(fn, 'test')}>Send a test call</a>
-          )}
+          {isFiltered ? <a href={fnPath(fn, 'calls')}>See all calls</a> : <TestLink fn={fn} />}
         </Empty>
       )}
       {data && data.items.length > 0 && (

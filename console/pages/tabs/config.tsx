@@ -1,55 +1,27 @@
 import { Pending } from '../../components/notices';
-import { Age, Card, Facts, Payload, TriggerUrl } from '../../components/values';
+import { Age, Card, Facts, TriggerUrl } from '../../components/values';
 import { usePolled } from '../../data/polling';
 import { useTriggers } from '../../data/triggers';
-import type { App, Fn, FunctionStatus, Page } from '../../data/types';
+import type { App, Fn, FunctionStatus, Page, Revision } from '../../data/types';
+import { Settings } from './settings';
 
 const POLL_MS = 5000;
 
-/** The keys of func.yml, in the order that they are shown, with their units. */
-const SETTINGS = {
-  description: '',
-  version: '',
-  image: '',
-  runtime: '',
-  format: '',
-  integration: '',
-  payload_format: '',
-  handler: '',
-  port: '',
-  memory: ' MB',
-  cpus: '',
-  timeout: ' s',
-  idle_timeout: ' s',
-  concurrency: '',
-  min_instances: '',
-  max_instances: '',
-  network: '',
-  type: '',
-  retries: '',
-  on_success: '',
-  on_failure: '',
-  private: '',
-  expose: '',
-  service_account: '',
-  rate_limit: '',
-  cors: '',
-};
-
-const text = (value: unknown): string =>
-  typeof value === 'string' ? value : JSON.stringify(value);
-
 export function Config({ fn: status }: { fn: FunctionStatus }) {
-  const { id, name, app_id, app_name } = status;
+  const { id, name, app_id, app_name, traffic } = status;
   const { data: fn, problem } = usePolled<Fn>(`/v2/fns/${id}`, POLL_MS);
   const { data: app } = usePolled<App>(`/v2/apps/${app_id}`, POLL_MS);
+  const { data: revisions } = usePolled<Page<Revision>>(`/v2/fns/${id}/revisions`);
   const { data: secrets } = usePolled<Page<{ name: string; updated_at: string }>>(
     `/v2/apps/${app_id}/secrets`,
     POLL_MS,
   );
   const { data: triggers } = useTriggers(status);
-  if (!fn || !app || !secrets || !triggers) return <Pending problem={problem} />;
+  if (!fn || !app || !revisions || !secrets || !triggers) return <Pending problem={problem} />;
 
+  const usedSecrets = revisions.items
+    .filter(({ number }) => traffic.some(({ revision }) => revision === number))
+    .flatMap((revision) => revision.secrets ?? []);
   const variables = Object.entries({ ...app.config, ...fn.config }).sort(([a], [b]) =>
     a.localeCompare(b),
   );
@@ -88,7 +60,7 @@ export function Config({ fn: status }: { fn: FunctionStatus }) {
               secret.name,
               <>
                 Set <Age time={secret.updated_at} />{' '}
-                {!fn.secrets?.includes(secret.name) && <span class="tag">not used here</span>}
+                {!usedSecrets.includes(secret.name) && <span class="tag">not used here</span>}
               </>,
             ])}
           />
@@ -115,22 +87,7 @@ export function Config({ fn: status }: { fn: FunctionStatus }) {
           />
         </Card>
       </div>
-      <div>
-        <Card title="Settings">
-          <Facts
-            layout="rows"
-            facts={Object.entries(SETTINGS).map(([key, unit]) => [
-              key,
-              fn[key] ? text(fn[key]) + unit : undefined,
-            ])}
-          />
-        </Card>
-        {fn.workflow !== undefined && (
-          <Card title="Workflow">
-            <Payload value={fn.workflow} />
-          </Card>
-        )}
-      </div>
+      <Settings fn={fn} revisions={revisions.items} traffic={traffic} />
     </div>
   );
 }

@@ -1,89 +1,56 @@
-import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
 import { Search } from '../../components/controls';
 import { Empty, Pending } from '../../components/notices';
+import { useFollowing } from '../../components/payload';
 import { Clock } from '../../components/values';
-import { request, withQuery } from '../../data/api';
-import { poll, type Polled, problemOf } from '../../data/polling';
-import type { FunctionStatus, LogLine, Page } from '../../data/types';
+import { useIsWell } from '../../data/agent';
+import type { Query } from '../../data/api';
+import { type Log, useLog } from '../../data/log';
+import type { FunctionStatus } from '../../data/types';
+import { plainText } from '../../logic/plain-text';
 import { callPath, useQuery } from '../../router';
 
-const POLL_MS = 700;
-const MOST_LINES = 1000;
-
-type Numbered = LogLine & { number: number };
-
-/** The last lines, and each new one unless it is paused. */
-function useLog(fnId: string, grep: string | undefined, isPaused: boolean): Polled<Numbered[]> {
-  const [state, setState] = useState<Polled<Numbered[]>>({});
-  useEffect(() => {
-    if (isPaused) return;
-    let lines: Numbered[] | undefined;
-    let after: string | undefined;
-    let number = 0;
-    return poll(POLL_MS, async (signal) => {
-      try {
-        const path = withQuery(`/v2/fns/${fnId}/logs`, { grep, after, tail: MOST_LINES });
-        const { items, next_cursor } = await request<Page<LogLine>>('GET', path, { signal });
-        after = next_cursor;
-        if (lines && items.length === 0) return;
-        const added = items.map((item) => ({ ...item, number: number++ }));
-        lines = [...(lines ?? []), ...added].slice(-MOST_LINES);
-        setState({ data: lines });
-      } catch (error) {
-        if (!signal.aborted) setState({ data: lines, problem: problemOf(error) });
-      }
-    });
-  }, [fnId, grep, isPaused]);
-  return state;
-}
-
 export function Logs({ fn }: { fn: FunctionStatus }) {
-  const [{ grep }, setQuery] = useQuery();
+  const [{ grep, before }, setQuery] = useQuery();
   const [isPaused, setPaused] = useState(false);
-  const { data: lines, problem } = useLog(fn.id, grep, isPaused);
-  const search = (text: string): void => {
+  const { data: log, problem } = useLog(fn.id, { grep, before }, isPaused);
+  const isLive = useIsWell() && !isPaused && !before && !problem;
+  const show = (query: Query): void => {
     setPaused(false);
-    setQuery({ grep: text });
+    setQuery({ before: undefined, ...query });
   };
   return (
     <>
       <div class="toolbar">
-        <Search label="Search the log" value={grep} onChange={search} />
-        <button onClick={() => setPaused(!isPaused)}>{isPaused ? 'Resume' : 'Pause'}</button>
-        {!isPaused && <span class="badge running">live</span>}
+        <Search label="Search the log" value={grep} onChange={(text) => show({ grep: text })} />
+        {before ? (
+          <button onClick={() => show({})}>Latest</button>
+        ) : (
+          <button onClick={() => setPaused(!isPaused)}>{isPaused ? 'Resume' : 'Pause'}</button>
+        )}
+        {isLive && <span class="badge running">live</span>}
+        {log?.earlier && (
+          <span class="cut">
+            The log has more lines before these.
+            <button onClick={() => show({ before: log.earlier })}>Earlier lines</button>
+          </span>
+        )}
       </div>
-      {!lines && <Pending problem={problem} />}
-      {lines?.length === 0 && (
-        <Empty title={grep ? 'No line matches' : 'Nothing has been printed yet'}>
+      {!log && <Pending problem={problem} />}
+      {log?.lines.length === 0 && (
+        <Empty title={grep || before ? 'No line matches' : 'Nothing has been printed yet'}>
           What the function writes to stdout and stderr appears here as it happens.
         </Empty>
       )}
-      {lines && lines.length > 0 && <Lines lines={lines} />}
+      {log && log.lines.length > 0 && <Lines key={before} lines={log.lines} />}
     </>
   );
 }
 
-/** It follows new lines until the reader scrolls back. */
-function Lines({ lines }: { lines: Numbered[] }) {
-  const box = useRef<HTMLDivElement>(null);
-  const isAtEnd = useRef(true);
-  useLayoutEffect(() => {
-    if (isAtEnd.current) box.current?.scrollTo(0, box.current.scrollHeight);
-  }, [lines]);
-  const onScroll = (): void => {
-    const { scrollHeight, scrollTop, clientHeight } = box.current!;
-    isAtEnd.current = scrollHeight - scrollTop - clientHeight < 24;
-  };
+function Lines({ lines }: Pick<Log, 'lines'>) {
+  const box = useFollowing<HTMLDivElement>(lines);
   return (
-    <div
-      class="card log"
-      role="log"
-      aria-live="off"
-      aria-label="Log"
-      tabIndex={0}
-      ref={box}
-      onScroll={onScroll}
-    >
+    <div class="card log" role="log" aria-live="off" aria-label="Log" tabIndex={0} {...box}>
       {lines.map(({ number, time, stream, call_id, line }) => (
         <div key={number} class={`from-${stream}`}>
           <Clock time={time} />
@@ -94,7 +61,7 @@ function Lines({ lines }: { lines: Numbered[] }) {
           ) : (
             <span />
           )}
-          <span>{line}</span>
+          <span>{plainText(line)}</span>
         </div>
       ))}
     </div>

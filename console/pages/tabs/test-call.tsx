@@ -1,59 +1,44 @@
-import { useEffect, useRef, useState } from 'preact/hooks';
 import { parseExactly, stringifyExactly } from '../../../common/util/exact-json';
-import { formatDuration } from '../../../common/model/status-text';
+import { formatDuration, stateOf } from '../../../common/model/status-text';
 import { CallLog } from '../../components/call-log';
 import { Empty, Notice, Pending } from '../../components/notices';
-import { Card, Payload } from '../../components/values';
-import { request } from '../../data/api';
+import { Payload } from '../../components/payload';
+import { Badge, Card } from '../../components/values';
+import { useCall } from '../../data/calls';
+import { useCell } from '../../data/cell';
+import { testerOf } from '../../data/test-calls';
 import type { FunctionStatus, TestAnswer } from '../../data/types';
 import { useTriggers } from '../../data/triggers';
-import { callPath } from '../../router';
+import { callPath, fnPath } from '../../router';
 import { TestForm } from './test-form';
-
-interface Attempt {
-  isBusy?: boolean;
-  answer?: TestAnswer;
-  problem?: string;
-}
 
 export function TestCall({ fn }: { fn: FunctionStatus }) {
   const triggers = useTriggers(fn);
-  const [attempt, setAttempt] = useState<Attempt>({});
-  const sending = useRef<AbortController | undefined>(undefined);
-  const stop = (): void => sending.current?.abort();
-  useEffect(() => stop, []);
+  const tester = testerOf(fn.id);
+  const { stopWaiting, answer, failure } = useCell(tester.attempt);
   if (!triggers.data) return <Pending problem={triggers.problem} />;
-
-  const send = async (describe: () => object): Promise<void> => {
-    stop();
-    const { signal } = (sending.current = new AbortController());
-    setAttempt({ isBusy: true });
-    try {
-      const body = { fn_id: fn.id, ...describe() };
-      setAttempt({ answer: await request<TestAnswer>('POST', '/test-call', { body, signal }) });
-    } catch (error) {
-      if (sending.current.signal === signal)
-        setAttempt(signal.aborted ? {} : { problem: (error as Error).message });
-    }
-  };
-  const { isBusy, answer, problem } = attempt;
   return (
     <div class="columns">
       <Card title="Request">
         <TestForm
+          tester={tester}
           triggers={triggers.data.items.filter(({ type }) => type === 'http')}
-          onSend={(describe) => void send(describe)}
+          isJob={fn.format === 'job'}
         />
       </Card>
       <div aria-live="polite">
-        {problem && <Notice title="The call was not sent">{problem}</Notice>}
-        {answer && <Answer fnId={fn.id} {...answer} />}
-        {isBusy && (
+        {failure && (
+          <Notice title={failure.title}>
+            {failure.message} <a href={fnPath(fn, 'calls')}>See the function’s calls</a>
+          </Notice>
+        )}
+        {answer && <Answer {...answer} />}
+        {stopWaiting && (
           <Empty title="Waiting for the answer…">
-            <button onClick={stop}>Stop waiting</button>
+            <button onClick={stopWaiting}>Stop waiting</button>
           </Empty>
         )}
-        {!isBusy && !answer && !problem && (
+        {!stopWaiting && !answer && !failure && (
           <Empty title="The answer appears here">
             It is a real call, which is recorded like any other.
           </Empty>
@@ -73,21 +58,16 @@ function indented(body: string): string {
   }
 }
 
-function Answer({
-  fnId,
-  status,
-  headers,
-  body,
-  note,
-  call_id,
-  duration_ms,
-}: TestAnswer & { fnId: string }) {
+function Answer({ status, headers, body, note, call_id, duration_ms }: TestAnswer) {
+  // Every answer has an id, but a request that the agent refused has no record under it.
+  const { data: call, problem } = useCall(call_id);
   const lines = headers.flatMap((name, at) => (at % 2 === 0 ? `${name}: ${headers[at + 1]}` : []));
   const summary = (
     <span class="summary">
       <span class={`badge ${status < 400 ? 'success' : 'failed'}`}>{status}</span>
       <span class="muted">{formatDuration(duration_ms)}</span>
-      {call_id && <a href={callPath(call_id)}>See the call</a>}
+      {call?.async && <Badge status={stateOf(call)} />}
+      {call && <a href={callPath(call.id)}>See the call</a>}
     </span>
   );
   return (
@@ -95,16 +75,18 @@ function Answer({
       <Card title="Answer" aside={summary}>
         <Payload value={indented(body)} />
         {note && <p class="muted">{note}</p>}
+        {!call && problem && (
+          <p class="muted">
+            It has no record. A request that the agent refuses gets none, as when no trigger matches
+            it.
+          </p>
+        )}
         <details>
           <summary>Headers</summary>
           <Payload value={lines.join('\n')} />
         </details>
       </Card>
-      {call_id && (
-        <Card title="Log">
-          <CallLog fnId={fnId} callId={call_id} />
-        </Card>
-      )}
+      {call && <CallLog key={call.id} call={call} />}
     </>
   );
 }

@@ -1,111 +1,101 @@
-import { useState } from 'preact/hooks';
-import { Select } from '../../components/controls';
+import { isRepeatedClick, Select } from '../../components/controls';
+import { useCell } from '../../data/cell';
+import { type Draft, hasBody, routeFields, type Tester } from '../../data/test-calls';
 import type { Trigger } from '../../data/types';
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+const BLANK = { headers: 'Content-Type: application/json', body: '{}', queue: false };
 
-function parseHeaders(text: string): [string, string][] {
-  return text
-    .split('\n')
-    .filter((line) => line.trim())
-    .map((line) => {
-      const at = line.indexOf(':');
-      if (at < 1) throw new Error(`A header must be "Name: value", and this is not: ${line}`);
-      return [line.slice(0, at).trim(), line.slice(at + 1).trim()];
-    });
+interface Props {
+  tester: Tester;
+  triggers: Trigger[];
+  isJob: boolean;
 }
 
-/** `onSend` gets a function that describes the call, or throws what is wrong with it. */
-export function TestForm({
-  triggers,
-  onSend,
-}: {
-  triggers: Trigger[];
-  onSend: (describe: () => object) => void;
-}) {
-  const [triggerId, setTriggerId] = useState(triggers[0]?.id ?? '');
-  const trigger = triggers.find(({ id }) => id === triggerId);
-  const [method, setMethod] = useState(trigger?.source.endsWith('*') ? 'GET' : 'POST');
-  const hasBody = !trigger || !['GET', 'HEAD'].includes(method);
+export function TestForm({ tester, triggers, isJob }: Props) {
+  const draft = useCell(tester.draft) ?? { ...BLANK, ...routeFields(triggers[0]) };
+  const isBusy = useCell(tester.attempt).stopWaiting !== undefined;
+  const edit = (changed: Partial<Draft>): void => tester.draft.set({ ...draft, ...changed });
+  const field = (name: 'host' | 'path' | 'headers' | 'body') => ({
+    value: draft[name],
+    spellcheck: false,
+    onInput: ({ currentTarget }: { currentTarget: { value: string } }) =>
+      edit({ [name]: currentTarget.value }),
+  });
+  const triggerOf = (id: string) => triggers.find((one) => one.id === id);
   const routes = triggers.map(({ id, host = '', source }): [string, string] => [
     id,
     `Trigger ${host}${source}`,
   ]);
-
-  const send = (form: HTMLFormElement): void => {
-    const fields = Object.fromEntries(new FormData(form)) as Record<string, string | undefined>;
-    onSend(() => ({
-      http: trigger && { method, host: fields.host, path: fields.path },
-      headers: parseHeaders(fields.headers ?? ''),
-      body: fields.body ?? '',
-      queue: fields.queue !== undefined,
-    }));
-  };
   return (
     <form
       onSubmit={(event) => {
         event.preventDefault();
-        send(event.currentTarget);
+        void tester.send(draft);
       }}
       onKeyDown={(event) => {
-        if (event.key === 'Enter' && (event.ctrlKey || event.metaKey))
-          event.currentTarget.requestSubmit();
+        if (event.key !== 'Enter') return;
+        const isShortcut = event.ctrlKey || event.metaKey;
+        // A key that is held down must not send the call again and again.
+        if (isShortcut || (event.repeat && !(event.target instanceof HTMLTextAreaElement)))
+          event.preventDefault();
+        if (isShortcut && !event.repeat) event.currentTarget.requestSubmit();
       }}
     >
-      {routes.length > 0 && (
+      {(routes.length > 0 || draft.triggerId) && (
         <Select
           label="Route"
-          value={triggerId}
+          value={draft.triggerId}
           options={[...routes, ['', 'Direct invocation']]}
-          onChange={setTriggerId}
+          onChange={(id) => edit(routeFields(triggerOf(id)))}
         />
       )}
-      {trigger && (
-        <div class="request-line" key={trigger.id}>
+      {draft.triggerId && (
+        <div class="request-line">
           <Select
             label="Method"
-            value={method}
+            value={draft.method}
             options={METHODS.map((one) => [one, one])}
-            onChange={setMethod}
+            onChange={(method) => edit({ method })}
           />
-          {trigger.host && (
-            <input
-              name="host"
-              aria-label="Host"
-              required
-              defaultValue={trigger.host.replace('*', 'www')}
-            />
+          {triggerOf(draft.triggerId)?.host && (
+            <input aria-label="Host" required {...field('host')} />
           )}
           <input
-            name="path"
             aria-label="Path"
             required
             pattern="/.*"
             title="A path, from its first /"
-            defaultValue={trigger.source.replace(/\*$/, '')}
+            {...field('path')}
           />
         </div>
       )}
       <label>
         Headers
-        <textarea
-          name="headers"
-          rows={2}
-          spellcheck={false}
-          defaultValue="Content-Type: application/json"
-        />
+        <textarea rows={2} {...field('headers')} />
       </label>
-      <label hidden={!hasBody}>
+      <label hidden={!hasBody(draft)}>
         Body
-        <textarea name="body" rows={8} spellcheck={false} disabled={!hasBody} defaultValue="{}" />
+        <textarea rows={8} {...field('body')} />
       </label>
       <footer>
-        <button class="primary" title="Ctrl+Enter">
+        <button
+          class="primary"
+          title="Ctrl+Enter"
+          aria-disabled={isBusy}
+          onClick={(event) => isRepeatedClick(event) && event.preventDefault()}
+        >
           Send
         </button>
-        {!trigger && (
+        {isJob && <span class="muted">A job is always queued, and the body is its stdin.</span>}
+        {!draft.triggerId && !isJob && (
           <label class="inline">
-            <input type="checkbox" name="queue" /> Queue it, and do not wait
+            <input
+              type="checkbox"
+              checked={draft.queue}
+              onChange={(event) => edit({ queue: event.currentTarget.checked })}
+            />{' '}
+            Queue it, and do not wait
           </label>
         )}
       </footer>
