@@ -12,6 +12,9 @@ const event = (type: string, subject = '7') => ({ source: 'test', type, subject 
 const stepsOf = (run: TestRun, name: string) =>
   run.last.steps.filter(({ task }) => task.endsWith(name)).map(({ doc }) => JSON.parse(doc));
 
+// These tests read the steps of the last turn, so a slow machine must not split a turn in two.
+beforeAll(() => jest.spyOn(performance, 'now').mockReturnValue(0));
+
 test('a listen says which events have come, and when it times out', async () => {
   const run = await begin(APPROVALS, { id: 7 });
   const deadline = new Date(Date.now() + 7_200_000).toISOString();
