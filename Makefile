@@ -6,7 +6,7 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-apps test-engines test-databases test-install test-frameworks test-lambda test-release test-remote bench soak build lint jest engine-tools tools
+.PHONY: run test test-apps test-engines test-databases test-install test-frameworks test-lambda test-release test-remote test-vm bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -58,6 +58,10 @@ test-release:
 test-remote:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) openssh-server python3-pip'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/remote/$(ARGS)
+
+test-vm:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='qemu-system-x86 e2fsprogs'
+	PREVIOUS='$(PREVIOUS)' exec npx jest --config test/vm.config.js test/vm/$(ARGS)
 
 build: $(MODULES)
 	npm run build

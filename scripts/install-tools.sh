@@ -14,6 +14,7 @@ provided() {
     busybox-static) has busybox && ! ldd "$(command -v busybox)" >/dev/null 2>&1 ;;
     docker-cli) has docker ;;
     docker.io) has dockerd ;;
+    e2fsprogs) has mke2fs ;;
     golang-go) has go ;;
     iproute2) has ip ;;
     nginx-light) has nginx ;;
@@ -21,6 +22,7 @@ provided() {
     openssh-server) has sshd ;;
     postgresql) has initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ;;
     python3) [[ -x /usr/bin/python3 ]] || { ! has apt-get && has python3; } ;;
+    qemu-system-x86) has qemu-system-x86_64 ;;
     systemd) has systemd-analyze ;;
     *) has "$1" ;;
   esac
