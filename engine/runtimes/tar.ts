@@ -1,8 +1,12 @@
 import { createReadStream, statSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type Header, type Pack, pack } from 'tar-stream';
+
+/** Setting up a stream costs more than reading a file of this size, and most files are smaller. */
+const SMALL_BYTES = 256 * 1024;
 
 /** A copy of a file on this machine, given contents, a symbolic link, or an empty folder. */
 export type TarEntry =
@@ -55,8 +59,10 @@ async function fill(archive: Pack, entries: TarEntries): Promise<void> {
       const { size } = stats;
       const { mode = stats.mode, mtimeMs = stats.mtimeMs } = entry;
       const mtime = new Date(Math.floor(mtimeMs));
-      const file = archive.entry({ name, size, mtime, mode: mode & 0o100 ? 0o755 : 0o644 });
-      await pipeline(createReadStream(entry.copy), file as unknown as Writable);
+      const header = { name, size, mtime, mode: mode & 0o100 ? 0o755 : 0o644 };
+      if (size <= SMALL_BYTES) await add(header, await readFile(entry.copy));
+      else
+        await pipeline(createReadStream(entry.copy), archive.entry(header) as unknown as Writable);
     }
   }
 }
