@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type ProxyFlags, runProxy } from '../servers';
-import { exitAfter, flag, listFlag, numberFlag, serverOptions } from './server-options';
+import { addOptions, exitAfter, flag, listFlag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
   const options = [
@@ -22,13 +22,6 @@ export function register(program: Command): void {
   const command = program
     .command('proxy')
     .description('Run the reverse proxy in front of several agents')
-    .action(async (flags: ProxyFlags) => {
-      // To commander any value of the variable is a yes, even `false`.
-      if (command.getOptionValueSource('exposeManagement') === 'env') {
-        flags.exposeManagement = /^(1|true|yes)$/i.test(process.env.HOTFN_EXPOSE_MANAGEMENT ?? '');
-      }
-
-      await exitAfter(runProxy(flags));
-    });
-  options.forEach((option) => command.addOption(option));
+    .action((flags: ProxyFlags) => exitAfter(runProxy(flags)));
+  addOptions(command, options);
 }

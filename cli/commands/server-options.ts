@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 
 /** Fn's variables, which count where ours are not set. */
 const FN_VARIABLES: Record<string, string> = { HOTFN_PORT: 'FN_PORT', HOTFN_DB: 'FN_DB_URL' };
@@ -27,6 +27,19 @@ export function listFlag(flags: string, description: string): Option {
   return flag(flags, description)
     .argParser((text, earlier: string[]) => [...earlier, ...text.split(/[\s,]+/).filter(Boolean)])
     .default([], 'none');
+}
+
+/** Commander turns a switch on if its variable has any value at all, even `false`. This reads the value. */
+export function addOptions(command: Command, options: Option[]): void {
+  options.forEach((option) => command.addOption(option));
+  command.hook('preAction', () => {
+    for (const option of options.filter((one) => one.isBoolean())) {
+      const name = option.attributeName();
+      if (command.getOptionValueSource(name) !== 'env') continue;
+      const isOn = /^(1|true|yes|on)$/i.test(process.env[option.envVar ?? ''] ?? '');
+      command.setOptionValueWithSource(name, isOn, 'env');
+    }
+  });
 }
 
 /** What the agent and the proxy have in common. */

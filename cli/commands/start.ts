@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { EXPOSURES, messageOf } from '../../common';
 import { type AgentFlags, DRIVERS, reportFailure, runAgent } from '../servers';
 import { applySettings } from '../service/settings-file';
-import { exitAfter, flag, numberFlag, serverOptions } from './server-options';
+import { addOptions, exitAfter, flag, numberFlag, serverOptions } from './server-options';
 
 export function register(program: Command): void {
   const options = [
@@ -79,7 +79,7 @@ export function register(program: Command): void {
       if (exitCode !== 0) reportFailure(message.replace(/^error: /, ''));
     })
     .action((flags: AgentFlags) => exitAfter(runAgent(flags, undefined, environment).catch(fail)));
-  options.forEach((option) => command.addOption(option));
+  addOptions(command, options);
   // Before the flags are read, since each may come from a variable in the file.
   program.hook('preSubcommand', (_program, chosen) => {
     if (chosen !== command) return;
