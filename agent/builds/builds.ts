@@ -59,16 +59,20 @@ export class Builds {
     return this.#parts.settings.registry;
   }
 
+  /** Why this agent takes no builds at all, if it does not. */
+  get obstacle(): string | undefined {
+    const { settings, driver, catalog } = this.#parts;
+    if (driver.capabilities.runs !== 'images') return `its ${driver.name} driver runs no images`;
+    if (settings.maxBuilds === 0) return 'its --max-builds is 0. Use --local or a registry';
+    if (catalog.isShared && !settings.registry)
+      return 'the other agents of its cluster could not get the image. Start each with --registry';
+    return undefined;
+  }
+
   /** Throws if this agent cannot take a build for the app now. */
   check(app: App): void {
-    const { settings, driver, catalog } = this.#parts;
-    const refuse = (reason: string): never => {
-      throw new HotfnError('conflict', `the agent cannot build, because ${reason}`);
-    };
-    if (driver.capabilities.runs !== 'images') refuse(`its ${driver.name} driver runs no images`);
-    if (settings.maxBuilds === 0) refuse('its --max-builds is 0. Use --local or a registry');
-    if (catalog.isShared && !settings.registry)
-      refuse('the other agents of its cluster could not get the image. Start each with --registry');
+    if (this.obstacle)
+      throw new HotfnError('conflict', `the agent cannot build, because ${this.obstacle}`);
     if (this.#isClosed) throw new HotfnError('draining', 'the agent is shutting down');
     if (this.#sessions.size >= MAX_SESSIONS || this.#countOf(app.id) >= MAX_SESSIONS_OF_APP)
       throw new HotfnError('busy', 'too many builds are waiting on the agent. Try again later');

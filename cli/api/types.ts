@@ -80,6 +80,8 @@ export interface Capabilities {
 export interface System {
   version: string;
   driver: string;
+  /** Whether it takes `deploy --remote`. */
+  remote_builds?: boolean;
   /** Absent from an agent of 0.2.0 or before: read it with `capabilitiesOf`. */
   capabilities?: Capabilities;
   platform?: string;

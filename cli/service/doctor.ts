@@ -35,8 +35,7 @@ const APPLY_LIMITS =
 export async function doctor(options: OutputOptions): Promise<void> {
   const [engine, client, agent] = await Promise.all([checkEngine(), checkClient(), checkAgent()]);
   const findings = [engine, client, ...agent.findings];
-  if (agent.runs === 'folders') {
-    // Deploying to such an agent builds no image.
+  if (agent.canDeployWithoutEngine) {
     for (const finding of [engine, client]) if (finding.fix) finding.status = 'warn';
   }
   if (findings.some(({ status }) => status === 'FAIL')) process.exitCode = 1;
@@ -83,7 +82,7 @@ async function checkClient(): Promise<Finding> {
   }
 }
 
-async function checkAgent(): Promise<{ findings: Finding[]; runs?: string }> {
+async function checkAgent(): Promise<{ findings: Finding[]; canDeployWithoutEngine?: boolean }> {
   const api = new Api();
   let system: System;
   try {
@@ -122,7 +121,7 @@ async function checkAgent(): Promise<{ findings: Finding[]; runs?: string }> {
   }
   if (engine_error) findings.push(engineFailure("agent's engine", engine_error));
   else findings.push(...(await roundTrip(api)));
-  return { findings, runs };
+  return { findings, canDeployWithoutEngine: runs === 'folders' || system.remote_builds };
 }
 
 async function roundTrip(api: Api): Promise<Finding[]> {
@@ -141,6 +140,14 @@ async function roundTrip(api: Api): Promise<Finding[]> {
       })),
     ];
   } catch (error) {
+    if (error instanceof ApiError && error.status === 403)
+      return [
+        {
+          check: 'round trip',
+          status: 'warn',
+          detail: 'not tried, since it needs the admin token',
+        },
+      ];
     const cause = messageOf(error);
     const fix = cause.includes('no-new-privileges') ? LEAVE_SNAP : SHARE_SOCKETS;
     return [failed('round trip', cause, fix)];

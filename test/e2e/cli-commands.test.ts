@@ -226,6 +226,16 @@ describe('doctor', () => {
     );
   });
 
+  test('only warns on a laptop that has a deploy token and no engine', async () => {
+    const { id } = await agent.app('laptop');
+    const { token } = await agent.ok('POST', `/v2/apps/${id}/tokens`, { scopes: ['deploy'] });
+    const env = { DOCKER_HOST: `unix://${dir}/absent.sock`, HOTFN_TOKEN: token };
+    expect(await agent.cli(['doctor'], { env })).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/^warn +engine[^]*^warn +round trip.*admin token/m),
+    });
+  });
+
   test('names the fix when sockets do not cross into containers', async () => {
     // Stands in for an agent on Docker Desktop.
     const server = createServer((request, response) => {

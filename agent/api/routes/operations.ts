@@ -63,7 +63,7 @@ export const operationEndpoints = [
     path: '/v2/system',
     summary: 'Describe the driver, its engine and the capacity',
     access: filtered('read'),
-    handle: async ({ view, principal, driver, backlogs, pool: { capacity } }) => ({
+    handle: async ({ view, principal, driver, backlogs, builds, pool: { capacity } }) => ({
       version: VERSION,
       driver: driver.name,
       capabilities: driver.capabilities,
@@ -72,6 +72,7 @@ export const operationEndpoints = [
         (engine) => ({ engine }),
         (error: unknown) => ({ engine_error: messageOf(error) }),
       )),
+      remote_builds: !builds.obstacle,
       capacity_mb: capacity.totalMb,
       used_mb: capacity.usedMb,
       containers: capacity.containers,
