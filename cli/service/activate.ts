@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../common';
 import { CliError } from '../errors';
 import { withControlPath } from '../servers';
+import { restartAgent } from './restart';
 import { DATA_FOLDER, SERVICE_FILES } from './unit';
 
 const PREPARATION = [
@@ -23,9 +24,11 @@ export async function activateService(): Promise<'started' | 'reloaded'> {
   for (const [program, ...args] of PREPARATION) run(program, args);
   // An agent of 0.2.0 has no control socket, and has to be stopped.
   if (property('ActiveState') === 'active' && (await hasControlSocket())) {
-    const since = Date.now();
-    if (spawnSync('systemctl', ['reload', 'hotfn']).status === 0) return 'reloaded';
-    throw failure(since, 'the new agent did not start. The old one goes on serving');
+    // The unit's reload does the same, but leaves the reason for a failure among the functions' output.
+    await restartAgent(DATA_FOLDER).catch((error: unknown) => {
+      throw new CliError(`the files are written, but ${messageOf(error)}`);
+    });
+    return 'reloaded';
   }
   const since = Date.now();
   run('systemctl', ['restart', 'hotfn']);

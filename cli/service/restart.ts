@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { messageOf } from '../../common';
 import { Api, checkStatus, parseJson, readBody } from '../api/client';
@@ -16,7 +17,9 @@ export async function restartAgent(dataDir: string | undefined): Promise<Restart
     new Promise((resolve, reject) => {
       request({ socketPath, method: 'POST', path: '/restart', agent: false }, resolve)
         .on('error', reject)
-        .end(JSON.stringify({ installed: [process.execPath, process.argv[1]] }));
+        .end(
+          JSON.stringify({ installed: [process.execPath, realpathSync(process.argv[1] ?? '')] }),
+        );
     });
   const response = await withControlPath(dataDir, ask).catch((error: unknown) => {
     throw new CliError(`cannot reach an agent in ${dataDir}: ${messageOf(error)}`);

@@ -1,11 +1,11 @@
-// A new machine as docs/production.md expects it, with stand-ins for all that needs the internet:
+// A new machine as docs/guides/production.md expects it, with stand-ins for all that needs the internet:
 //
 // - apt: Debian's packages are in the machine's image, so `apt-get install` finds nothing to do.
 // - npm: this machine installs the package, and the VM moves the result into place.
 // - DNS: /etc/hosts names the domains.
 // - The certificate authority: Caddy's own, which one more line in the Caddyfile selects.
 // - Docker Hub: with HOTFN_OFFLINE=1, hotfn makes its runtime images from the machine's Node.
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually } from '../support/http';
 import { output, tempDir } from '../support/processes';
@@ -59,9 +59,12 @@ sudo rm -rf /usr/local/lib/node_modules/hotfn
 sudo mv /usr/local/packages/${name}/lib/node_modules/hotfn /usr/local/lib/node_modules
 sudo mv /usr/local/packages/${name}/bin/hotfn /usr/local/bin`;
 
-/** The code blocks of a checkout's docs/production.md, under one heading. */
+/** The code blocks of a checkout's page on production, under one heading. */
 export function printedBlocks(checkout: string, heading: string): string[] {
-  const page = readFileSync(join(checkout, 'docs/production.md'), 'utf8');
+  const paths = ['docs/guides/production.md', 'docs/production.md'].map((one) =>
+    join(checkout, one),
+  );
+  const page = readFileSync(paths.find(existsSync)!, 'utf8');
   const section = page.split(/^##? (?=[A-Z])/m).find((text) => text.startsWith(`${heading}\n`));
   return [...section!.matchAll(/^```\w+\n(.*?)^```$/gms)].map(([, code]) => code);
 }

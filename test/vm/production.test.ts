@@ -1,4 +1,4 @@
-// One machine is set up as docs/production.md says, and then each test goes on from the last.
+// One machine is set up as docs/guides/production.md says, and then each test goes on from the last.
 // new-server.ts lists what stands in for the internet.
 import { ROOT } from '../support/agent';
 import type { Machine } from './machine';
@@ -66,9 +66,9 @@ test('a reload with a bad setting fails, says why, and leaves the agent serving'
     await shop.withNoFailedCall(async () =>
       expect(await machine.run('sudo systemctl reload hotfn')).toMatchObject({ code: 1 }),
     );
-    expect(await machine.output('sudo journalctl -u hotfn -n 10')).toMatch(/old one goes on.*soon/);
+    expect(await machine.output('sudo journalctl -u hotfn')).toMatch(/old one goes on.*soon/);
     const { code, stderr } = await machine.run('sudo hotfn service install');
-    expect([code, stderr]).toEqual([1, expect.stringMatching(/soon.*old one goes on serving/s)]);
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/old one goes on.*soon/)]);
   } finally {
     await changeSettings('/HOTFN_MAX_TIMEOUT=soon/d');
   }
