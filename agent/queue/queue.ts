@@ -32,7 +32,7 @@ export interface Submission {
   target: Pick<Target, 'fn' | 'revision'>;
   trigger: TriggerType;
   request: RequestHead & { body: Buffer };
-  /** The call runs whichever revision this tag names when its turn comes; without one, the newest. */
+  /** The call runs whichever revision this tag names when its turn comes; without one, a revision that serves then. */
   tag?: string;
   contract?: ContractName;
   /** The caller's credentials, where they are in the body. They are hidden as secrets are. */

@@ -60,7 +60,7 @@ export function fnSettingsOf(options: FnSettings): object {
 function withAllSettings(command: Command): Command {
   return withFnSettings(command)
     .option('--image <image>', 'the image to run')
-    .option('--format <format>', 'http-stream, default, json, http or port')
+    .option('--format <format>', 'http-stream, default, json, http, port, lambda, worker or job')
     .option('--cpus <cpus>', 'the CPU limit, such as 100m or 0.1')
     .option('--init-timeout <seconds>', 'how long it may take to start', wholeNumber)
     .option('--min-instances <count>', 'containers kept warm', wholeNumber)

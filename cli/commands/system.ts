@@ -21,7 +21,7 @@ export function register(program: Command): void {
     .description('Build runtime images anew; a missing one is otherwise built on first need')
     .argument(
       '[runtime...]',
-      'node, python, exec or wasm (default: all four), or a version such as node24 or python3.13',
+      'node, python, exec, wasm or static (default: all five), or a version such as node24 or python3.13',
     )
     .option('--from-host', "make the base from this machine's programs, and pull nothing")
     .addOption(outputOption())
