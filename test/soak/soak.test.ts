@@ -4,6 +4,7 @@ import { startAgent } from '../support/agent';
 import { eventually, sleep, underLoad } from '../support/http';
 import { startPostgres } from '../support/postgres';
 import { run } from '../support/processes';
+import { startStateful } from './stateful';
 
 const SECONDS = Number(process.env.SOAK_SECONDS ?? 150);
 const SEED = Number(process.env.SOAK_SEED ?? 1);
@@ -18,12 +19,12 @@ const random = (below: number) => (state = (state * 48271) % 0x7fffffff) % below
 const pick = <T>(items: T[]) => items[random(items.length)];
 
 test.each(['SQLite', 'PostgreSQL'])(
-  `on %s, ${SECONDS} s of mixed load with random kills lose and leak nothing`,
+  `on %s, ${SECONDS} s of mixed load with random kills, restarts and deploys lose and leak nothing`,
   async (database) => {
     const db = database === 'PostgreSQL' ? ['--db', (await startPostgres()).url] : [];
     // Too little room for all at once, so that they evict each other too.
     const agent = await startAgent({
-      args: [...db, '--capacity', '2048', '--secrets-key', 'the key of this soak'],
+      args: [...db, '--capacity', '2240', '--secrets-key', 'the key of this soak'],
     });
     // It claims calls too, but has the wrong key for some and too little memory for the rest.
     const misfit =
@@ -63,11 +64,11 @@ test.each(['SQLite', 'PostgreSQL'])(
       code: 'exports.h = (event) => event',
     });
 
+    const stateful = await startStateful(agent);
+
     const tally: Record<string, number> = {};
     const count = (outcome: string) => void (tally[outcome] = (tally[outcome] ?? 0) + 1);
     const accepted: string[] = [];
-    // The agent is killed only in the first half, so that the second shows what one process leaks.
-    let isBeingKilled = true;
     const loops = [
       ...echoes.map((fn) =>
         underLoad(fn.format === 'default' ? 1 : 3, async (n) => {
@@ -100,26 +101,42 @@ test.each(['SQLite', 'PostgreSQL'])(
       ),
     ];
 
-    for (
-      const began = Date.now();
-      Date.now() - began < SECONDS * 1000;
-      await sleep(1000 + random(2000))
-    ) {
-      isBeingKilled &&= Date.now() - began < SECONDS * 500;
-      const mischief = random(12);
-      const victim = pick(await agent.containers());
-      if (mischief === 0 && isBeingKilled) {
-        await agent.stop('SIGKILL');
-        expect(agent.log).not.toMatch(/^\S+ error /m);
-        await agent.start();
-      } else if (mischief === 3) await redeploy();
-      else if (mischief < 3)
-        await agent.ok('PUT', `/v2/fns/${pick([...echoes, large, source]).id}`, {
-          config: { N: `${random(1e6)}` },
-        });
-      else if (victim) await run('docker', [...pick([['kill'], ['rm', '--force']]), victim]);
+    async function killAgent() {
+      await agent.stop('SIGKILL');
+      expect(agent.log).not.toMatch(/^\S+ error /m);
+      await agent.start();
     }
+    let restarts = 0;
+    async function restartAgent() {
+      expect(await agent.cli(['restart'])).toMatchObject({ code: 0 });
+      restarts++;
+    }
+    async function killContainer() {
+      const victim = pick(await agent.containers());
+      if (victim) await run('docker', [...pick([['kill'], ['rm', '--force']]), victim]);
+    }
+    const changeConfig = () =>
+      agent.ok('PUT', `/v2/fns/${pick([...echoes, large, source]).id}`, {
+        config: { N: `${random(1e6)}` },
+      });
+    const redeployStateful = () => stateful.redeploy(random(2) === 0);
+    const usual = [changeConfig, changeConfig, redeploy, redeployStateful];
+    async function disturb(seconds: number, ...further: (() => Promise<unknown>)[]) {
+      const choices = [...usual, ...Array(8).fill(killContainer), ...further];
+      for (const end = Date.now() + seconds * 1000; Date.now() < end;) {
+        await pick(choices)();
+        await sleep(1000 + random(2000));
+      }
+    }
+
+    // The agent is replaced only in the first half, so that the second shows what one process leaks.
+    await disturb(SECONDS / 2, killAgent, restartAgent, restartAgent);
+    await restartAgent();
+    await killAgent();
+    await stateful.redeploy(false);
+    await disturb(SECONDS / 2);
     const results = await Promise.all(loops.map((loop) => loop.stop()));
+    const rows = await stateful.finish();
     // A connection is cut by the agent's death, or by a container's in mid-reply.
     const cut = results
       .slice(0, echoes.length)
@@ -127,7 +144,7 @@ test.each(['SQLite', 'PostgreSQL'])(
       .filter((result) => result !== undefined).length;
 
     console.log(
-      `seed ${SEED}, ${accepted.length} asynchronous calls, ${cut} connections cut or refused,`,
+      `seed ${SEED}, ${restarts} restarts, ${rows}, ${accepted.length} asynchronous calls, ${cut} connections cut or refused,`,
       tally,
     );
     expect(['right', ...EXCUSES]).toEqual(expect.arrayContaining(Object.keys(tally)));
