@@ -6,7 +6,7 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-apps test-engines test-databases test-install test-frameworks test-lambda test-release test-remote test-vm bench soak build lint jest engine-tools tools
+.PHONY: run test test-apps test-console test-engines test-databases test-install test-frameworks test-lambda test-release test-remote test-vm bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -25,7 +25,7 @@ bench:
 
 soak:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
-	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --testPathIgnorePatterns='test/(apps|install|frameworks|lambda|release|remote)'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js $(ARGS) --roots '<rootDir>/test/soak'
 
 test-engines:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
@@ -46,6 +46,10 @@ test-frameworks:
 test-apps:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) python3-django gunicorn python3-psycopg2 redis-server'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/apps/$(ARGS)
+
+test-console:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/console/$(ARGS)
 
 test-lambda:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) cmake g++ make xz-utils'

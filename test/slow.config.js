@@ -7,6 +7,7 @@ module.exports = {
   rootDir: '..',
   roots: [
     '<rootDir>/test/apps',
+    '<rootDir>/test/console',
     '<rootDir>/test/soak',
     '<rootDir>/test/install',
     '<rootDir>/test/release',
