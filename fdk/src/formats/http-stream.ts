@@ -9,7 +9,7 @@ import { eachHeader, findHeader, type HeaderList } from '../wire/headers';
 import type { Dialect } from './http-answer';
 import { HttpConnection } from './http-connection';
 
-const VERSION = 'Fn-Fdk-Version: fdk-hotfn/0.2.0\r\n';
+const VERSION = 'Fn-Fdk-Version: fdk-hotfn/0.3.0\r\n';
 const MAX_PATH_BYTES = 107;
 /** The agent opens a connection for each call in flight, of which there may be 1,000. */
 const BACKLOG = 1024;

@@ -11,7 +11,7 @@ Message = tuple[str, Headers, bytes]
 # Whether the function succeeded, the content type, and the body.
 Reply = tuple[bool, str, bytes]
 
-VERSION = "Fn-Fdk-Version: fdk-hotfn-python/0.2.0\r\n"
+VERSION = "Fn-Fdk-Version: fdk-hotfn-python/0.3.0\r\n"
 MAX_HEAD_BYTES = 256 * 1024
 READ_BYTES = 64 * 1024
 
