@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { startAgent, TestAgent } from '../support/agent';
 import { writeFolder } from '../support/deploy-folder';
 import { startPostgres } from '../support/postgres';
-import { atEnd, Daemon, output, tempDir } from '../support/processes';
+import { atEnd, Daemon, HOTFN, output, tempDir } from '../support/processes';
 
 const previous = resolve(process.env.PREVIOUS ?? '');
 const OLD_CLI = join(previous, 'dist/cli/main.js');
@@ -36,6 +36,7 @@ describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
     return answer.replace(/"calls":\d+/, '"calls":N');
   };
   const before: Record<string, string> = {};
+  const backup = join(tempDir(), 'backup.tar.gz');
 
   beforeAll(async () => {
     const dataDir = tempDir();
@@ -83,6 +84,7 @@ describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
     await first.finished(firstCall);
     expect(await old('calls shop slow --status pending')).toContain('pending');
     await old(`logs --call ${firstCall}`);
+    if (kind === 'SQLite') await old(`backup --data-dir ${dataDir} ${backup}`);
     await daemon.stop('SIGKILL');
 
     agent = await startAgent({ dataDir, args, env: { DOCKER_HOST: env.DOCKER_HOST } });
@@ -111,6 +113,18 @@ describe.each(['SQLite', 'PostgreSQL'])('on %s', (kind) => {
       (await call({ Authorization: `Bearer ${token}` })).status,
     ]).toEqual([401, 200]);
   });
+
+  // 0.2.0 could not back up PostgreSQL.
+  if (kind === 'SQLite') {
+    test('the old release’s backup is restored, with its functions, secret and queue', async () => {
+      const dataDir = tempDir();
+      await output('node', [HOTFN, 'restore', '--data-dir', dataDir, backup]);
+      const restored = await startAgent({ ...agent.options, dataDir });
+      for (const [n, id] of queued.entries())
+        expect((await restored.finished(id)).output).toEqual({ n, keyLength: 7 });
+      await restored.stop();
+    });
+  }
 
   test('the old CLI deploys and manages, and so does the new one after it', async () => {
     const cwd = tempDir();
