@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import type { Piscina } from 'piscina';
-import { type ErrorCode, type ErrorDetails, HotfnError, KB, MB } from '../../common';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Piscina } from 'piscina';
+import { type ErrorCode, type ErrorDetails, HotfnError, KB, MB, messageOf } from '../../common';
 import { prepareTransfer, restoreBuffers } from './buffers';
 
 /** The worst JSON of this size is parsed and written again in about ten milliseconds. */
@@ -10,6 +11,9 @@ const MEDIUM_BYTES = 4 * MB;
 const THREADS_PER_SIZE = 2;
 /** A thread's exit is what returns its heap to the system. */
 const IDLE_MS = 10_000;
+/** A new thread loads its code from the package, which is absent for a while as npm installs a new version. */
+const REINSTALL_MS = 120_000;
+const RETRY_MS = 250;
 
 export interface TaskMessage {
   file: string;
@@ -23,7 +27,7 @@ export type TaskOutcome =
 /** The tasks that this thread's modules have defined, by file and name. */
 export const definedTasks = new Map<string, (input: never) => unknown>();
 
-const pools: { medium?: Promise<Piscina>; large?: Promise<Piscina> } = {};
+const pools: { medium?: Piscina; large?: Piscina } = {};
 
 /**
  * Defines work on a body that would hold up other calls if the body were large. The task runs at
@@ -42,29 +46,43 @@ export function defineTask<Input, Output>(
     bytes <= INLINE_BYTES ? work(input) : (runInThread({ file, name, input }, bytes) as Output);
 }
 
-async function runInThread(task: TaskMessage, bytes: number): Promise<unknown> {
-  return runInPool(await (pools[bytes > MEDIUM_BYTES ? 'large' : 'medium'] ??= startPool()), task);
+function runInThread(task: TaskMessage, bytes: number): Promise<unknown> {
+  return runInPool((pools[bytes > MEDIUM_BYTES ? 'large' : 'medium'] ??= startPool()), task);
 }
 
 /** Runs a task on threads that the caller has started for itself, whatever its size. */
 export async function runInPool(pool: Piscina, task: TaskMessage): Promise<unknown> {
-  const [message, transferList] = await prepareTransfer(task);
-  let outcome: TaskOutcome;
-  try {
-    outcome = restoreBuffers((await pool.run(message, { transferList })) as TaskOutcome);
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_WORKER_OUT_OF_MEMORY') throw error;
-    throw new HotfnError('too_large', 'the body takes more memory to read than the agent has');
-  }
+  const outcome = await outcomeOf(pool, task);
   if ('output' in outcome) return outcome.output;
   throw new HotfnError(outcome.error.code, outcome.error.message, outcome.error.details);
 }
 
+async function outcomeOf(pool: Piscina, task: TaskMessage): Promise<TaskOutcome> {
+  for (const deadline = performance.now() + REINSTALL_MS; ; await sleep(RETRY_MS)) {
+    const [message, transferList] = await prepareTransfer(task);
+    // When a thread cannot start, the pool reports that, and leaves the task waiting for ever.
+    const noThread = new AbortController();
+    const giveUp = (error: Error): void => noThread.abort(error);
+    pool.on('error', giveUp);
+    try {
+      const options = { transferList, signal: noThread.signal };
+      return restoreBuffers((await pool.run(message, options)) as TaskOutcome);
+    } catch (error) {
+      const { code = '' } = error as NodeJS.ErrnoException;
+      if (code === 'ERR_WORKER_OUT_OF_MEMORY')
+        throw new HotfnError('too_large', 'the body takes more memory to read than the agent has');
+      if (!noThread.signal.aborted && !/MODULE_NOT_FOUND$|^ENOENT$/.test(code)) throw error;
+      if (performance.now() < deadline) continue;
+      const problem = `the agent cannot start a thread: ${messageOf(noThread.signal.reason ?? error)}`;
+      throw new HotfnError('unavailable', problem, { agentSpecific: true });
+    } finally {
+      pool.off('error', giveUp);
+    }
+  }
+}
+
 /** Its queue is bounded by the memory for held bodies, since each task belongs to one. */
-export async function startPool(
-  options: ConstructorParameters<typeof Piscina>[0] = {},
-): Promise<Piscina> {
-  const { Piscina } = await import('piscina');
+export function startPool(options: ConstructorParameters<typeof Piscina>[0] = {}): Piscina {
   return new Piscina({
     filename: join(__dirname, 'worker.js'),
     minThreads: 0,
@@ -73,5 +91,7 @@ export async function startPool(
     niceIncrement: 10,
     recordTiming: false,
     ...options,
-  }).on('error', () => {});
+  })
+    .setMaxListeners(0)
+    .on('error', () => {});
 }

@@ -8,7 +8,7 @@ import { type BuildContext, buildContext } from './build-context';
 import { hostBaseFiles, hostBaseName } from './host-base';
 import { findInterpreter, obtainInterpreter } from './interpreters';
 import { packTar } from './tar';
-import { resolveRuntime, type RuntimeName } from './versions';
+import { resolveRuntime, type RuntimeImage, type RuntimeName } from './versions';
 
 interface Options {
   /** Build on this machine's interpreter and ask no registry, as `HOTFN_OFFLINE=1` does. */
@@ -28,6 +28,17 @@ interface BuiltImage {
 /** How many characters of a failed build step's output go into the error. */
 const REPORTED_OUTPUT = 1000;
 
+const contexts = new Map<RuntimeImage, BuildContext>();
+
+/** A runtime's files are read once, so an agent that has read them is not disturbed when an upgrade replaces them. */
+export function runtimeContext(runtime: RuntimeName): BuildContext {
+  const { image, interpreter } = resolveRuntime(runtime);
+  const context =
+    contexts.get(image) ?? new Map([...buildContext(image), ...baseSetup(interpreter)]);
+  contexts.set(image, context);
+  return context;
+}
+
 /**
  * Finds or builds `hotfn/<runtime>:<hash of its content>`, and tags it `latest`.
  *
@@ -39,9 +50,9 @@ export async function ensureRuntimeImage(
   runtime: RuntimeName,
   options: Options = {},
 ): Promise<BuiltImage> {
-  const { image, interpreter, officialBase: official } = resolveRuntime(runtime);
+  const { interpreter, officialBase: official } = resolveRuntime(runtime);
   const offline = options.fromHost || isOffline();
-  const context = new Map([...buildContext(image), ...baseSetup(interpreter)]);
+  const context = runtimeContext(runtime);
   const nameOn = (base: string): string => `hotfn/${runtime}:${hashOf(base, context)}`;
   const find = async (base: string): Promise<BuiltImage | undefined> => {
     const name = nameOn(base);

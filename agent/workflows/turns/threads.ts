@@ -18,7 +18,7 @@ const IDLE_MS = 60_000;
 
 /** The threads on which workflows are interpreted. There are none until one is. */
 export class Threads {
-  readonly #pools: Partial<Record<Speed, Promise<Piscina>>> = {};
+  readonly #pools: Partial<Record<Speed, Piscina>> = {};
 
   async takeTurn(input: ThreadInput): Promise<Exclude<TurnResult, { isSlow: true }>> {
     let result = await this.run('quick', 'takeSealedTurn', {
@@ -40,7 +40,7 @@ export class Threads {
     name: Name,
     input: Parameters<Tasks[Name]>[0],
   ): Promise<Awaited<ReturnType<Tasks[Name]>>> {
-    const pool = await (this.#pools[speed] ??= startPool({
+    const pool = (this.#pools[speed] ??= startPool({
       maxThreads: THREADS,
       idleTimeout: IDLE_MS,
       niceIncrement: speed === 'slow' ? 10 : 0,
@@ -51,6 +51,6 @@ export class Threads {
   }
 
   async close(): Promise<void> {
-    for (const pool of Object.values(this.#pools)) await (await pool).destroy();
+    for (const pool of Object.values(this.#pools)) await pool.destroy();
   }
 }

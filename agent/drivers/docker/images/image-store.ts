@@ -6,6 +6,7 @@ import {
   type Engine,
   ensureHolderImage,
   ensureRuntimeImage,
+  runtimeContext,
   findImage,
   isEngineUnavailable,
   isOnDockerHub,
@@ -45,6 +46,8 @@ export class ImageStore {
   constructor(log: Logger, onPull: () => void) {
     this.#log = log;
     this.#onPull = onPull;
+    // These are the runtimes that a call may need.
+    for (const runtime of ['node', 'python', 'exec', 'wasm'] as const) runtimeContext(runtime);
   }
 
   /**

@@ -19,7 +19,8 @@ const HOLDER_MEMORY = 16;
 /** Where Lambda itself serves the Runtime API. */
 export const RUNTIME_API_PORT = 9001;
 
-let script: string | undefined;
+/** It is read now, because an upgrade may replace the file while this agent runs. */
+const RELAY_SCRIPT = readFileSync(packagePath('images/relay/relay.py'), 'utf8');
 
 export function needsRelay({ io }: Pick<SandboxSpec, 'io'>): boolean {
   return io === 'port' || io === 'runtime-api';
@@ -52,7 +53,6 @@ export function relayOptions(
     const message = `${to === 'server' ? 'a server' : 'a Lambda runtime'} needs a network of its own, which --network ${network} does not give`;
     throw new HotfnError('start_failed', message, { agentSpecific: true });
   }
-  script ??= readFileSync(packagePath('images/relay/relay.py'), 'utf8');
   // It gives up root, and these capabilities with it, before the server starts.
   const spec = {
     owner: `relay-${owner}`,
@@ -65,7 +65,7 @@ export function relayOptions(
   const access = isOpen || network === 'none' ? 'open' : 'closed';
   return {
     ...options,
-    Entrypoint: ['python3', '-I', '-S', '-c', script, socketPath, String(port), access, to],
+    Entrypoint: ['python3', '-I', '-S', '-c', RELAY_SCRIPT, socketPath, String(port), access, to],
     OpenStdin: true,
     StdinOnce: true,
     // Many servers bind `localhost`, and without this the engine writes no /etc/hosts.
