@@ -21,6 +21,8 @@ export interface Mount {
 export interface Placement {
   agentId: string;
   allowNewPrivileges: boolean;
+  /** Podman refuses to give a tmpfs an owner. */
+  canOwnTmpfs: boolean;
   network: string | undefined;
   /** Its name on that network. */
   alias?: string;
@@ -33,14 +35,16 @@ export type Confinement = Omit<SandboxSpec, 'image' | 'env' | 'name'>;
 /** Everything that confines a function is here. */
 export function containerOptions(
   spec: Confinement,
-  { agentId, allowNewPrivileges, network, alias, mounts, env }: Placement,
+  { agentId, allowNewPrivileges, canOwnTmpfs, network, alias, mounts, env }: Placement,
 ): Dockerode.ContainerCreateOptions {
   const { volumes = [] } = spec;
   const stdin = spec.io === 'stdin';
   const fileBytes = Math.max(1, spec.tmpfs_size) * MB;
   // No file can outgrow /tmp, not even in the socket folder, which is on the host's disk.
   const fileSize = { Name: 'fsize', Soft: fileBytes + 1, Hard: fileBytes + 1 };
-  const tmpfs = `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m`;
+  // Where the image has the folder, runc before 1.1.8 keeps that folder's mode. Its owner can still write.
+  const uid = canOwnTmpfs && /^(\d+)(:|$)/.exec(spec.user ?? DEFAULT_USER)?.[1];
+  const tmpfs = `rw,exec,nosuid,nodev,mode=1777,size=${spec.tmpfs_size}m${uid ? `,uid=${uid}` : ''}`;
   const folders = ['/tmp', ...(spec.writable ?? [])]
     .map((path) => path.replace(/\/+$/, ''))
     .filter((folder) => !volumes.some(({ path }) => path === folder));

@@ -286,8 +286,9 @@ export class Pod {
   }
 
   #placement(mounts: Mount[], env: Config = {}): Placement {
-    const { agentId, allowNewPrivileges } = this.#context;
-    return { agentId, allowNewPrivileges, network: this.#network, alias: this.#alias, mounts, env };
+    const { agentId, allowNewPrivileges, engine } = this.#context;
+    const confinement = { agentId, allowNewPrivileges, canOwnTmpfs: !isPodman(engine) };
+    return { ...confinement, network: this.#network, alias: this.#alias, mounts, env };
   }
 
   async #closingOnFailure<T>(work: () => Promise<T>): Promise<T> {
