@@ -87,6 +87,11 @@ export class Supervisor {
   /** Starts one container of a worker that is being released, and fails unless it works. An instance then takes it over. */
   async tryOut(target: Target): Promise<void> {
     const { fn, revision, key } = target;
+    // An instance that is still starting this very target holds its volume, and would never give it up.
+    const isStarting = (): boolean =>
+      this.#parts.catalog.view.currentTarget(fn.id)?.key === key &&
+      this.#instancesOf(fn.id).some(({ isBusy }) => isBusy);
+    while (isStarting()) await sleep(TICK_MS);
     const runsAlready = this.#instancesOf(fn.id).some(
       ({ running }) => running?.target.key === key && running.container.usable,
     );

@@ -93,6 +93,12 @@ describe('a job', () => {
   });
 });
 
+test('a `writable` folder can be written even if the image has it, and gives it to root', async () => {
+  await app.deploy('scratch', { format: 'job', entrypoint: ['true'], writable: ['/etc/ssl'] });
+  const touched = await agent.cli(['run', 'test', 'scratch', '--', 'touch', '/etc/ssl/x']);
+  expect(touched).toMatchObject({ code: 0, stderr: '' });
+});
+
 describe('a volume', () => {
   const volumes = [{ name: 'data', path: '/function/data' }];
   const keys = (config = {}, more = {}) => ({
@@ -133,6 +139,18 @@ describe('a volume', () => {
       expect.stringMatching(/the function db mounts the volume/),
       expect.stringMatching(/add --volumes/),
     ]);
+  });
+
+  test('a worker that is still starting on it can be deployed again, unchanged', async () => {
+    const worker = { format: 'worker', healthcheck: { command: 'sleep 1' }, volumes };
+    const { id: app_id } = await agent.app('cache');
+    const cache = appOn(agent, 'cache');
+    const fn = await cache.deploy('redis', { ...worker, instances: 0 });
+    await agent.ok('PUT', `/v2/fns/${fn.id}`, { instances: 1 });
+    await eventually(async () => expect(await agent.containers(fn.id)).toHaveLength(1));
+    await cache.deploy('redis', worker);
+    await cache.running('redis', 1);
+    await agent.ok('DELETE', `/v2/apps/${app_id}?volumes=true`);
   });
 
   test('outlives its function, is never replaced by an empty one, and goes with --volumes', async () => {
