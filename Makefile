@@ -6,7 +6,7 @@ MODULES := node_modules/.package-lock.json
 # A fresh clone installs its tools while it builds.
 TOGETHER := --no-print-directory -j3
 
-.PHONY: run test test-apps test-console test-engines test-databases test-install test-frameworks test-lambda test-release test-remote test-vm bench soak build lint jest engine-tools tools
+.PHONY: run test test-apps test-console test-engines test-databases test-install test-frameworks test-lambda test-manual test-release test-remote test-vm bench soak build lint jest engine-tools tools
 
 run:
 	@$(MAKE) $(TOGETHER) engine-tools build
@@ -54,6 +54,10 @@ test-console:
 test-lambda:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) cmake g++ make xz-utils'
 	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/lambda/$(ARGS)
+
+test-manual:
+	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS) openssh-server'
+	exec scripts/with-docker.sh npx jest --config test/slow.config.js test/manual/$(ARGS)
 
 test-release:
 	@$(MAKE) $(TOGETHER) tools build TOOLS='$(TEST_TOOLS)'
