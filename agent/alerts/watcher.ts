@@ -1,4 +1,5 @@
 import type { App, Fn } from '../../common';
+import type { AgentEventType } from '../../common/workflows';
 import type { View } from '../catalog/view';
 
 /** Something that is wrong now. */
@@ -32,8 +33,8 @@ export interface Look {
 /** Looks for one type of problem. */
 export interface Watcher {
   /** The types of the events for an incident's start and, if it has one, its end. */
-  readonly type: string;
-  readonly endType?: string;
+  readonly type: AgentEventType;
+  readonly endType?: AgentEventType;
   /** An incident can end once no agent has seen its problem for this long. */
   readonly quietMs: number;
   /** It is called every second. */

@@ -3,8 +3,24 @@ import { isObject } from '../faaslang/types';
 import { newId } from '../model/ids';
 import { parse } from '../schemas/parse';
 
-/** Only the agent sends events of these types. */
 export const AGENT_EVENT_PREFIX = 'hotfn.';
+
+/** Only the agent sends these. The rest of their prefix is not reserved, since apps have been free to use it. */
+export const AGENT_EVENT_TYPES = [
+  'hotfn.function.failing',
+  'hotfn.function.recovered',
+  'hotfn.worker.crashing',
+  'hotfn.worker.recovered',
+  'hotfn.canary.withdrawn',
+  'hotfn.queue.stuck',
+  'hotfn.queue.recovered',
+  'hotfn.disk.low',
+  'hotfn.disk.recovered',
+  'hotfn.test',
+] as const;
+export type AgentEventType = (typeof AGENT_EVENT_TYPES)[number];
+
+const isAgentEvent = (type: string): boolean => AGENT_EVENT_TYPES.some((own) => own === type);
 
 const attribute = z
   .string()
@@ -17,8 +33,8 @@ const cloudEventSchema = z.looseObject({
   id: attribute.default(newId),
   source: attribute,
   type: attribute.refine(
-    (type) => !type.startsWith(AGENT_EVENT_PREFIX),
-    `must not start with "${AGENT_EVENT_PREFIX}", which is kept for the agent’s own events`,
+    (type) => !isAgentEvent(type),
+    'is the type of an alert, which only the agent can send',
   ),
   subject: attribute.optional(),
   time: z.iso
@@ -46,6 +62,6 @@ function withoutUnset(fields: object): object {
  * events match only a pattern that asks for them, so a trigger on `*` does not get them.
  */
 export function matchesEventPattern(pattern: string, type: string): boolean {
-  if (type.startsWith(AGENT_EVENT_PREFIX) && !pattern.startsWith(AGENT_EVENT_PREFIX)) return false;
+  if (isAgentEvent(type) && !pattern.startsWith(AGENT_EVENT_PREFIX)) return false;
   return pattern.endsWith('*') ? type.startsWith(pattern.slice(0, -1)) : type === pattern;
 }

@@ -44,6 +44,21 @@ test('no caller can forge one', async () => {
   expect((await agent.api('POST', `/invoke/${function_id}`, event)).status).toBe(403);
 });
 
+test('another type with the same prefix is an ordinary event, and reaches no webhook', async () => {
+  const { id: ownId } = await agent.app('own');
+  await agent.ok('POST', `/v2/apps/${ownId}/alerts`, { webhook: hook.url });
+  const fns = [];
+  for (const source of ['*', 'hotfn.*', 'hotfn.deployed']) {
+    const fn = await agent.fn({}, 'own');
+    fns.push(fn.id);
+    const trigger = { app_id: ownId, fn_id: fn.id, name: 'e', type: 'event', source };
+    await agent.ok('POST', '/v2/triggers', trigger);
+  }
+  await agent.ok('POST', '/v2/apps/own/events', { type: 'hotfn.deployed', source: 'ci' });
+  const { items } = await agent.ok('GET', `/v2/apps/${ownId}/calls`);
+  expect(items.map(({ function_id }) => function_id).sort()).toEqual(fns.sort());
+});
+
 test('an incident has one message, retried, and one for its end; a failing handler starts no loop', async () => {
   const [fn, handler, everything] = [
     await agent.fn(),

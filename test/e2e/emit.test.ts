@@ -39,7 +39,9 @@ test.each([
     parent_id: request_id,
     input: { id, source: `/default/${name}`, subject: '7', data: { total: 12 } },
   });
-  expect((await from.emit('hotfn.function.failing')).body).toMatch(/400: type: must not start/);
+  expect((await from.emit('hotfn.function.failing')).body).toMatch(
+    /400: type: is the type of an alert/,
+  );
 });
 
 test('it needs a service account', async () => {

@@ -1,6 +1,6 @@
 import { type App, type Fn, HotfnError, LIMITS } from '../../../common';
 import { deploySchema } from '../../../common/schemas';
-import { AGENT_EVENT_PREFIX } from '../../../common/workflows';
+import { AGENT_EVENT_PREFIX, type AgentEventType } from '../../../common/workflows';
 import type { Draft } from '../draft';
 import type { View } from '../view';
 import { setSecret } from './credentials';
@@ -12,7 +12,7 @@ import { ensureRoom } from './merge';
 // secret. So the queue delivers it, and a container makes the request, as for any workflow.
 
 /** What `hotfn alert test` sends. It is not retried, since someone is waiting for the result. */
-export const TEST_EVENT = `${AGENT_EVENT_PREFIX}test`;
+export const TEST_EVENT: AgentEventType = 'hotfn.test';
 
 /** The pauses double from 2 s, so these take a little over two hours. */
 const RETRIES = 12;

@@ -148,8 +148,12 @@ export class Events {
     return selectors;
   }
 
+  /** A webhook for alerts gets only the agent's events, whatever else its trigger would match. */
   #triggersOf(appId: string): Trigger[] {
-    return this.#parts.view.routes.within(appId).filter(({ type }) => type === 'event');
+    const { view } = this.#parts;
+    return view.routes
+      .within(appId)
+      .filter(({ type, fn_id }) => type === 'event' && !view.fn(fn_id).webhook);
   }
 
   #triggersFor(appId: string, type: string): Trigger[] {
