@@ -74,6 +74,7 @@ export async function followPage(
   machine: Machine,
   checkout: string,
   name: string,
+  afterInstall?: () => Promise<unknown>,
 ): Promise<string> {
   const [install, init, triggers, deploy] = printedBlocks(checkout, 'From a new VM to HTTPS');
   await machine.output(`
@@ -81,6 +82,7 @@ export async function followPage(
     sed -i 's/^\\tadmin off$/&\\n\\tlocal_certs\\n\\tskip_install_trust/' docs/Caddyfile`);
   await machine.output(install.replace(/^sudo npm install -g .*$/m, npmInstall(name)));
   await eventually(() => machine.output(TRUST_CADDY), PATIENCE_MS);
+  await afterInstall?.();
   // An emulated processor needs more than the default 5 s to start a container.
   const printed = await machine.output(`${init}
 sed -i '/^triggers:/,$d' func.yml

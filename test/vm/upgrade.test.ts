@@ -2,7 +2,8 @@
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { ROOT } from '../support/agent';
-import type { Machine } from './machine';
+import { eventually } from '../support/http';
+import { type Machine, PATIENCE_MS } from './machine';
 import { followPage, newServer, npmInstall } from './new-server';
 import { API_URL, Shop } from './shop';
 
@@ -17,7 +18,10 @@ beforeAll(async () => {
     throw new Error('PREVIOUS must name a built checkout of an earlier release');
   machine = await newServer({ previous, current: ROOT });
   shop = new Shop(machine);
-  greeting = JSON.parse(await followPage(machine, previous, 'previous'));
+  // The `service install` of 0.2.0 returns before its agent listens.
+  const untilListening = () =>
+    eventually(() => machine.output('curl -fsS http://127.0.0.1:8080/version'), PATIENCE_MS);
+  greeting = JSON.parse(await followPage(machine, previous, 'previous', untilListening));
 });
 
 test('service install keeps the token, the settings and the functions', async () => {
